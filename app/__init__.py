@@ -1,0 +1,1 @@
+"""The ways in: the command line, REST, kestrel, the dashboard and the client."""

@@ -1,0 +1,31 @@
+"""Compiles every Cython module under solver/. The rest of the packaging is in pyproject.toml."""
+
+import os
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+SOLVER = Path("src/pennon/solver")
+if not SOLVER.is_dir():
+    raise SystemExit("This checkout has no symbolic links: clone with `git clone -c core.symlinks=true`.")
+
+# No -march, so that one wheel runs everywhere. Without errno and traps, loops over sqrt and ?: vectorise.
+FLAGS = [] if os.name == "nt" else ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+DIRECTIVES = {"boundscheck": False, "wraparound": False, "cdivision": True, "initializedcheck": False}
+
+
+def extension(source: Path) -> Extension:
+    name = ".".join(source.relative_to("src").with_suffix("").parts)
+    return Extension(name, [source.as_posix()], include_dirs=[SOLVER.as_posix()], extra_compile_args=FLAGS)
+
+
+setup(
+    ext_modules=cythonize(
+        [extension(source) for source in sorted(SOLVER.rglob("*.pyx"))],
+        build_dir="build",
+        include_path=["src"],
+        compiler_directives=DIRECTIVES,
+    ),
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)

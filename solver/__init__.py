@@ -1,0 +1,1 @@
+"""Mathematics and file formats. Nothing here knows of jobs, Redis or HTTP."""

@@ -1,0 +1,9 @@
+"""What is raised for bad input. Each message is one line that gives the place and the cause."""
+
+
+class ModelError(ValueError):
+    """A model that cannot be read, or that has something which the solver does not handle."""
+
+
+class OptionError(ValueError):
+    """An unknown option, or a value outside its range."""

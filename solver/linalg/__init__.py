@@ -1,0 +1,1 @@
+"""Factorising the symmetric indefinite systems of Newton's method."""

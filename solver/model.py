@@ -1,0 +1,38 @@
+"""A problem as the user wrote it, whatever file it came from."""
+
+from dataclasses import dataclass
+
+from pennon.solver.arrays import Indices, Vector
+from pennon.solver.graph import Graph
+from pennon.solver.names import Names
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Model:
+    """Minimise or maximise f(x) subject to row_lower ≤ c(x) ≤ row_upper and lower ≤ x ≤ upper.
+
+    f and the rows of c are nodes of the graph. A missing bound is ±inf. Bounds may cross.
+    """
+
+    graph: Graph
+    objective: int  # A model without one points at the constant 0.
+    maximize: bool
+    rows: Indices
+    row_lower: Vector
+    row_upper: Vector
+    lower: Vector
+    upper: Vector
+    start: Vector
+    variable_names: Names
+    row_names: Names
+    start_duals: Vector | None = None  # With AMPL's sign.
+    objective_name: str = "objective"
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def n(self) -> int:
+        return len(self.lower)
+
+    @property
+    def m(self) -> int:
+        return len(self.rows)

@@ -1,0 +1,1 @@
+"""A job's record and life: the store, the queue, running one job and recovery."""

@@ -46,4 +46,4 @@ cpdef enum Op:
     AND
     OR
     # Three operands: condition, then, else. The branch that is not chosen may be undefined.
-    IF
+    IF_ELSE

@@ -8,6 +8,22 @@ from pennon.solver.names import Names
 
 
 @dataclass(frozen=True, slots=True, eq=False)
+class MatrixInequality:
+    """A symmetric matrix M(x), the left side minus the right, that must be semidefinite.
+
+    Entry (rows[k], cols[k]) is the graph's node nodes[k]. Only the lower triangle is listed, by rows
+    and without repeats, and an entry that is not listed is zero.
+    """
+
+    name: str
+    order: int
+    rows: Indices
+    cols: Indices
+    nodes: Indices
+    positive: bool  # M ⪰ 0, or else M ⪯ 0.
+
+
+@dataclass(frozen=True, slots=True, eq=False)
 class Model:
     """Minimise or maximise f(x) subject to row_lower ≤ c(x) ≤ row_upper and lower ≤ x ≤ upper.
 
@@ -28,6 +44,7 @@ class Model:
     start_duals: Vector | None = None  # With AMPL's sign.
     objective_name: str = "objective"
     warnings: tuple[str, ...] = ()
+    matrices: tuple[MatrixInequality, ...] = ()
 
     @property
     def n(self) -> int:

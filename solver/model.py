@@ -1,10 +1,19 @@
 """A problem as the user wrote it, whatever file it came from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pennon.solver.arrays import Indices, Vector
 from pennon.solver.graph import Graph
 from pennon.solver.names import Names
+
+
+@dataclass(frozen=True, slots=True)
+class Echo:
+    """What a .sol file repeats from the .nl file that it answers."""
+
+    options: tuple[int, ...] = (1, 1, 0)
+    vbtol: float | None = None
+    objective: int = 0  # The index of the objective in use.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -45,6 +54,7 @@ class Model:
     objective_name: str = "objective"
     warnings: tuple[str, ...] = ()
     matrices: tuple[MatrixInequality, ...] = ()
+    echo: Echo = field(default_factory=Echo)
 
     @property
     def n(self) -> int:

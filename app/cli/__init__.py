@@ -1,0 +1,23 @@
+"""The `pennon` command. It imports only what the chosen subcommand needs, since start-up time counts."""
+
+import sys
+from importlib import import_module
+
+from pennon import __version__
+
+# Subcommand: its module in this package, and its line in the usage. The module's `main(arguments) -> int`
+# gets the arguments with the subcommand's name first, so that one module can serve several.
+COMMANDS: dict[str, tuple[str, str]] = {}
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Run a subcommand, or else solve a file here. Returns the exit code."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    first = arguments[0] if arguments else ""
+    if first in ("-v", "--version"):  # Pyomo asks before every solve, and gives up after five seconds.
+        print(f"pennon {__version__}")
+        return 0
+    # AMPL may call a stub "jobs" or "log".
+    module = COMMANDS[first][0] if first in COMMANDS and "-AMPL" not in arguments else "local"
+    code: int = import_module(f"{__name__}.{module}").main(arguments)
+    return code

@@ -10,7 +10,7 @@ from pennon.solver.errors import ModelError
 from pennon.solver.formats.encoding import plain_start
 from pennon.solver.formats.header import read_header
 from pennon.solver.model import Echo, Model
-from pennon.solver.outcome import Point, Solution, Status
+from pennon.solver.outcome import Solution, Status
 from pennon.solver.result import all_warnings
 
 _FEASIBLE = 1e-6
@@ -24,19 +24,23 @@ def sol_text(solution: Solution, source: Model | bytes = b"") -> str:
     `source` is the model or, where that was not or could not be read, its file: clients want the true
     sizes even in a refusal, and the header may still give them.
     """
-    model = source if isinstance(source, Model) else None
-    echo, n, m = (source.echo, source.n, source.m) if isinstance(source, Model) else _from_header(source)
-    point = solution.point
-    duals = _numbers(point.duals) if point else []
-    primals = _numbers(point.x) if point else []
+    duals: list[str] = []
+    primals: list[str] = []
+    suffixes: list[str] = []
+    if isinstance(source, Model):
+        model, echo, m, unfold = source, source.echo, source.m, source.variable_names.unfold
+        n = len(unfold(source.start))
+        if point := solution.point:
+            duals, primals = _numbers(point.duals), _numbers(unfold(point.x))
+            suffixes = list(_bound_duals(unfold(point.bound_duals), source.maximize))
+    else:
+        model, (echo, n, m) = None, _from_header(source)
 
     options = echo.options + (0,) * (3 - len(echo.options))  # Readers refuse fewer than three.
     vbtol = [] if echo.vbtol is None else [echo.vbtol]
     counts = (len(options) + 2 * len(vbtol), *options, m, len(duals), n, len(primals), *vbtol)
     lines = [*_message(solution, model), "", "Options", *map(str, counts), *duals, *primals]
-    lines.append(f"objno {echo.objective} {solution.status.code}")
-    if point and model:
-        lines += _bound_duals(point, model.maximize)
+    lines += [f"objno {echo.objective} {solution.status.code}", *suffixes]
     return "\n".join(lines) + "\n"
 
 
@@ -78,8 +82,8 @@ def _lines(text: str) -> Iterator[str]:
         yield line
 
 
-def _bound_duals(point: Point, maximize: bool) -> Iterator[str]:
-    duals = np.nan_to_num(point.bound_duals, nan=0.0, posinf=0.0, neginf=0.0)
+def _bound_duals(duals: Vector, maximize: bool) -> Iterator[str]:
+    duals = np.nan_to_num(duals, nan=0.0, posinf=0.0, neginf=0.0)
     towards_lower = -duals if maximize else duals
     for name, active in (("lower_bound_duals", towards_lower > 0), ("upper_bound_duals", towards_lower < 0)):
         if len(indices := np.flatnonzero(active)):

@@ -1,0 +1,99 @@
+"""Reads a model file of any kind. Its content decides what it is, never its name."""
+
+import re
+from enum import StrEnum
+from pathlib import Path
+
+from pennon.solver.errors import ModelError
+from pennon.solver.formats.encoding import MAX_BYTES, plain_bytes, plain_start
+from pennon.solver.formats.header import OPENING
+from pennon.solver.model import Model
+
+_AMPL_TEXT = rb"(?m)^[ \t]*(var|param|set|minimize|maximize|subject to|s\.t\.|model|data)[ \t;]"
+_OTHER_FILES = {
+    b"PK\x03\x04": "a zip archive; unpack it, or pack the model alone with gzip",
+    b"BZh": "packed with bzip2; unpack it, or pack it with gzip",
+    b"\xfd7zXZ": "packed with xz; unpack it, or pack it with gzip",
+    b"\x28\xb5\x2f\xfd": "packed with zstd; unpack it, or pack it with gzip",
+    b"\x1f\x8b": "gzipped twice; unpack it once",
+}
+
+
+class Kind(StrEnum):
+    NL = "nl"
+    SPEC = "spec"
+
+
+def detect_kind(data: bytes) -> Kind:
+    """What the file is, from its first bytes alone. Raises ModelError, with advice, if it is no model."""
+    start = plain_start(data).lstrip()
+    if OPENING.match(start):
+        return Kind.NL
+    if start.startswith((b"{", b"[")):
+        return Kind.SPEC
+    if not start:
+        raise ModelError("the file is empty")
+    for magic, cause in _OTHER_FILES.items():
+        if start.startswith(magic):
+            raise ModelError(f"the file is {cause}")
+    if re.search(_AMPL_TEXT, start):
+        raise ModelError(
+            "this is AMPL model or data text, which only AMPL can translate; in AMPL, load the model and its "
+            "data, run 'option auxfiles rc; write gmodel;' and use the model.nl that it writes"
+        )
+    found = start[:20].splitlines()[0].decode(errors="replace")
+    raise ModelError(
+        f"line 1: expected an .nl file, which begins like 'g3 1 1 0', or a JSON spec, but found {found!r}"
+    )
+
+
+def read_model(
+    data: bytes,
+    *,
+    row: bytes | None = None,
+    col: bytes | None = None,
+    objno: int = 1,
+    max_bytes: int = MAX_BYTES,
+) -> Model:
+    """The model in a file, gzipped or not, in any Unicode encoding. Raises ModelError with place and cause.
+
+    `row` and `col` are the name files of an .nl file. `max_bytes` limits the unpacked size of each file.
+    """
+    kind = detect_kind(data)
+    data = plain_bytes(data, max_bytes)
+    if kind is Kind.SPEC:
+        raise ModelError("JSON specs cannot be read yet")
+    from pennon.solver.formats.nl import read_nl
+
+    return read_nl(data, row, col, objno, max_bytes)
+
+
+def read_path(path: str | Path, *, objno: int = 1) -> Model:
+    """The model in STUB or STUB.nl, with the names in STUB.row and STUB.col. May also raise OSError."""
+    path = find_model(path)
+    row, col = (beside.read_bytes() if beside else None for beside in find_names(path))
+    return read_model(path.read_bytes(), row=row, col=col, objno=objno)
+
+
+def find_model(stub: str | Path) -> Path:
+    """The file that a stub means. As in AMPL's solvers, STUB.nl comes before STUB itself."""
+    for suffix in (".nl", "", ".NL", ".nl.gz"):
+        if (path := Path(f"{stub}{suffix}")).exists() and not path.is_dir():
+            return path
+    return Path(stub)
+
+
+def find_names(path: Path) -> tuple[Path | None, Path | None]:
+    """The .row and the .col file beside a model, where they exist."""
+    stub = stub_of(path)
+
+    def beside(suffix: str) -> Path | None:
+        spellings = (suffix, suffix.upper(), suffix.title(), f"{suffix}.gz")
+        return next((found for end in spellings if (found := Path(stub + end)).is_file()), None)
+
+    return beside(".row"), beside(".col")
+
+
+def stub_of(path: Path) -> str:
+    """The path without the extensions of a model file. Other dots belong to the name."""
+    return re.sub(r"(?i)(\.nl|\.json|\.dat-s)?(\.gz)?$", "", str(path), count=1)

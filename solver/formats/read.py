@@ -62,7 +62,9 @@ def read_model(
     kind = detect_kind(data)
     data = plain_bytes(data, max_bytes)
     if kind is Kind.SPEC:
-        raise ModelError("JSON specs cannot be read yet")
+        from pennon.solver.spec import build_model, load_spec
+
+        return build_model(load_spec(data))
     from pennon.solver.formats.nl import read_nl
 
     return read_nl(data, row, col, objno, max_bytes)

@@ -17,7 +17,10 @@ DIRECTIVES = {"boundscheck": False, "wraparound": False, "cdivision": True, "ini
 
 def extension(source: Path) -> Extension:
     name = ".".join(source.relative_to("src").with_suffix("").parts)
-    return Extension(name, [source.as_posix()], include_dirs=[SOLVER.as_posix()], extra_compile_args=FLAGS)
+    headers = [header.as_posix() for header in sorted(source.parent.glob("*.h"))]
+    return Extension(
+        name, [source.as_posix()], include_dirs=[SOLVER.as_posix()], depends=headers, extra_compile_args=FLAGS
+    )
 
 
 setup(

@@ -1,8 +1,19 @@
 """The Newton system of the method: factorise it, test its inertia, and solve with it."""
 
+import math
+
 import numpy as np
 
 from pennon.solver.arrays import Mask, Pattern, Vector
+from pennon.solver.linalg.backends import FeralFactors, LapackFactors
+from pennon.solver.linalg.matrix import ScaledMatrix
+from pennon.solver.linalg.sparse import SparseFactors
+
+# A solution's error is ‖residual‖ / (‖rhs‖ + SOLUTION_WEIGHT·‖solution‖), in the scaled system.
+SOLUTION_WEIGHT = 1e-4
+ACCURATE = 1e-10  # Refinement stops here.
+ACCEPTABLE = 1e-6  # If it stalls above this, the factors are bad.
+REFINEMENTS = 10
 
 
 class WrongInertia(ArithmeticError):
@@ -10,44 +21,79 @@ class WrongInertia(ArithmeticError):
 
 
 class SaddleSystem:
-    """K = [[H + diag(primal), Jᵀ], [J, -diag(dual)]], with H n×n and J m×n; n or m may be 0."""
+    """K = [[H + diag(primal), Jᵀ], [J, -diag(dual)]], with H n×n and J m×n; n or m may be 0.
+
+    It counts the calls of `factorise`, the steps of refinement, the repairs (factorising again with stricter
+    pivoting) and the fallbacks (factorising again with feral).
+    """
 
     def __init__(
         self, hessian: Pattern, jacobian: Pattern, equalities: Mask, *, dense: bool = False, threads: int = 1
     ) -> None:
-        import feral
-
-        self.factorisations = 0
-        self.fallbacks = 0
-        self._n, self._size = hessian.height, hessian.height + jacobian.height
-        diagonal = np.arange(self._size)
-        rows = np.concatenate([hessian.rows(), jacobian.rows() + self._n, diagonal])
-        columns = np.concatenate([hessian.columns, jacobian.columns, diagonal])
-        keys, self._slots = np.unique(columns * self._size + rows, return_inverse=True)
-        if self._size:
-            starts = np.searchsorted(keys, np.arange(self._size + 1) * self._size)
-            self._matrix = feral.CscMatrix(self._size, starts, keys % self._size, np.zeros(len(keys)))
-        self._solver = feral.Solver(parallel=False)
+        self.factorisations = self.refinements = self.repairs = self.fallbacks = 0
+        self._matrix = ScaledMatrix(hessian, jacobian)
+        self._scales = np.asarray(self._matrix.scales)
+        self._residual = np.empty(self._matrix.size)
+        self._first = (
+            LapackFactors(self._matrix) if dense else SparseFactors(self._matrix, equalities, threads)
+        )
+        self._feral: FeralFactors | None = None
+        self._factors: SparseFactors | LapackFactors | FeralFactors = self._first
 
     def factorise(self, hessian: Vector, jacobian: Vector, primal: Vector, dual: Vector) -> bool:
         """Factorise K, and say whether its inertia is (n, m, 0). Values that are not finite give False."""
-        import feral
-
         self.factorisations += 1
-        if not self._size:
-            return True
-        values = np.bincount(self._slots, np.concatenate([hessian, jacobian, primal, -dual]))
-        if not np.isfinite(values).all():
+        self._factors = self._first
+        if not self._matrix.load(hessian, jacobian, primal, dual):
             return False
-        self._matrix.set_values(values)
-        try:
-            _, inertia = self._solver.factor(self._matrix)
-        except feral.FeralError:
-            return False
-        return inertia is not None and bool(inertia.n_pos == self._n and inertia.n_zero == 0)
+        return self._matrix.size == 0 or self._factors.factorise()
 
     def solve(self, rhs: Vector) -> Vector:
-        """K⁻¹ rhs, after a `factorise` that gave True."""
-        if not self._size:
+        """K⁻¹ rhs, after a `factorise` that gave True. May raise WrongInertia."""
+        if self._matrix.size == 0:
             return np.zeros(0)
-        return np.asarray(self._solver.solve_refined(self._matrix, rhs))
+        rhs = rhs * self._scales
+        best, least = self._refined(rhs)
+        while least > ACCEPTABLE and np.isfinite(rhs).all() and self._repair():
+            solution, error = self._refined(rhs)
+            if error < least:
+                best, least = solution, error
+        best *= self._scales
+        return best
+
+    def _refined(self, rhs: Vector) -> tuple[Vector, float]:
+        """A solution and its error, refined for as long as each step halves that."""
+        solution = rhs.copy()
+        self._factors.solve(solution)
+        error = self._error(rhs, solution)
+        for _ in range(REFINEMENTS):
+            if not ACCURATE < error < math.inf:
+                break
+            self.refinements += 1
+            self._factors.solve(self._residual)
+            trial = solution + self._residual
+            previous, trial_error = error, self._error(rhs, trial)
+            if trial_error < error:
+                solution, error = trial, trial_error
+            if error > previous / 2:
+                break
+        return solution, error
+
+    def _error(self, rhs: Vector, solution: Vector) -> float:
+        residual, rhs_norm, solution_norm = self._matrix.residual(rhs, solution, self._residual)
+        if not math.isfinite(residual):
+            return math.inf
+        return residual and residual / (rhs_norm + SOLUTION_WEIGHT * solution_norm)
+
+    def _repair(self) -> bool:
+        """Factorise again with more care, if there is a way left."""
+        if not isinstance(self._factors, SparseFactors):
+            return False
+        if self._factors.tighten():
+            self.repairs += 1
+        else:
+            self.fallbacks += 1
+            self._factors = self._feral = self._feral or FeralFactors(self._matrix)
+        if not self._factors.factorise():
+            raise WrongInertia
+        return True

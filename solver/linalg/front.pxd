@@ -1,0 +1,19 @@
+from pennon.solver.linalg.kernels cimport Dense, Kernels
+from pennon.solver.linalg.strips cimport Pivot, Strips
+
+cdef enum:
+    BLOCK = 48  # Pivots between updates of the rest of a front.
+
+
+cdef struct Front:
+    Dense dense
+    const Kernels* kernels
+    int* labels  # Each row's number in K.
+    const int* mates
+    int variables  # Labels from here on are constraint rows.
+    int summed  # The first so many rows have all their terms, and may be pivots.
+    int surplus  # Negative pivots less constraint rows, among those eliminated here and in the fronts below.
+    Pivot[BLOCK + 1] pivots  # Of the open block.
+
+
+cdef int eliminate(Front* front, Strips* strips, double growth) except -1 nogil

@@ -1,0 +1,77 @@
+/* The dense loops of a front, compiled once for each vector width and chosen when the program runs.
+
+   Matrices are stored by columns, `stride` apart. Each column starts on a 64-byte boundary and is padded
+   with zeros to a whole number of vectors, so that no loop has a remainder. */
+#ifndef PENNON_KERNELS_H
+#define PENNON_KERNELS_H
+
+#include <math.h>
+#include <stddef.h>
+
+/* A dense symmetric matrix, part-way through its elimination. Its values lag behind by the pivots of
+   the open block, whose columns of L and of L·D are kept apart. */
+typedef struct {
+    double *values;     /* The lower triangle. */
+    double *lower;      /* The open block's columns of L. */
+    double *products;   /* The open block's columns of L·D, then the candidates for the next pivot. */
+    double *magnitudes; /* For each diagonal entry, the sum of the absolute values of its terms. */
+    ptrdiff_t stride;
+    int size;
+    int done; /* Pivots so far. */
+    int open; /* How many of them are in the open block. */
+} Dense;
+
+typedef struct {
+    /* Set the lower triangle and the magnitudes to zero. */
+    void (*clear)(const Dense *);
+    /* Bring the next column, or the next two, up to date as candidates. */
+    void (*load_one)(const Dense *);
+    void (*load_two)(const Dense *);
+    /* Multiply the candidates by the pivot's inverse, 1/d or [[a, b], [b, c]], to give columns of L.
+       Return whether the sum of their squares is at most `limit`. If not, nothing has changed. */
+    int (*divide_one)(const Dense *, double inverse, double limit);
+    int (*divide_two)(const Dense *, double a, double b, double c, double limit);
+    /* Subtract the open block from the columns first..last-1. Entry (i, j) goes to out[i + j·stride]. */
+    void (*update)(const Dense *, int first, int last, double *out, ptrdiff_t stride);
+} Kernels;
+
+/* A vector read from ONES - k has k zeros, then ones. */
+static const double ZEROS_AND_ONES[] = {0, 0, 0, 0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 1, 1, 1};
+#define ONES (ZEROS_AND_ONES + 8)
+
+#if defined(__GNUC__) && defined(__x86_64__)
+#define HAS_WIDE_KERNELS
+
+#define NAME(name) name##_avx512
+#define TARGET __attribute__((target("avx512f,fma")))
+#define LANES 8
+#define TILE_COLUMNS 8
+#include "kernels_template.h"
+
+#define NAME(name) name##_avx2
+#define TARGET __attribute__((target("avx2,fma")))
+#define LANES 4
+#define TILE_COLUMNS 4
+#include "kernels_template.h"
+#endif
+
+#define NAME(name) name##_plain
+#define TARGET
+#ifdef __GNUC__
+#define LANES 2
+#else
+#define LANES 1
+#endif
+#define TILE_COLUMNS 4
+#include "kernels_template.h"
+
+/* The widest kernels that this processor runs, with at most so many numbers in a vector. */
+static inline const Kernels *widest_kernels(int lanes) {
+#ifdef HAS_WIDE_KERNELS
+    if (lanes >= 8 && __builtin_cpu_supports("avx512f")) return &kernels_avx512;
+    if (lanes >= 4 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return &kernels_avx2;
+#endif
+    return &kernels_plain;
+}
+
+#endif

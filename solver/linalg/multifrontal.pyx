@@ -1,0 +1,228 @@
+"""Multifrontal LDLᵀ with threshold pivoting (Duff and Reid, 1983), for a matrix whose inertia should be (n, m, 0).
+
+Each front sums its entries of K and its children's remainders, eliminates the pivots that it can, and
+leaves its own remainder on a stack. Pivots that it refuses are *delayed*: they go first in the parent.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport fabs
+from libc.string cimport memset
+
+from pennon.solver.linalg.buffer cimport Buffer, release, reserve
+from pennon.solver.linalg.front cimport BLOCK, Front, eliminate
+from pennon.solver.linalg.kernels cimport Dense, widest_kernels
+from pennon.solver.linalg.matrix cimport ScaledMatrix
+from pennon.solver.linalg.strips cimport (
+    Strips,
+    append_block,
+    clear_strips,
+    release_strips,
+    solve_diagonal,
+    solve_lower,
+    solve_upper,
+)
+from pennon.solver.linalg.tree cimport AssemblyTree, Entry, Plan, front_cost
+
+cdef enum:
+    LINE = 8  # Numbers in a cache line, and in the widest vector.
+    SPARE_COLUMNS = 8  # The kernels run over the last column by less than this.
+    FREE_DELAYS = 200  # A front takes this many delayed pivots, and as many again as it has rows.
+
+cdef double ANY_GROWTH = 1e50
+
+
+cdef struct Remainder:
+    # On the stack: the lower triangle, a column of magnitudes, and the labels of the delayed rows.
+    Py_ssize_t start, stride  # `start` is that of its first column's padding.
+    int padding  # Rows above the first, which keep the columns aligned as they were in the front.
+    int front, size, delayed, surplus
+
+
+@cython.final
+cdef class Factors:
+    """L and D of a scaled matrix, in the order that a tree plans."""
+
+    cdef ScaledMatrix matrix
+    cdef AssemblyTree tree
+    cdef Strips strips
+    cdef Front front
+    cdef Buffer workspace, rows, stack, remainders
+    cdef Py_ssize_t top  # Of the stack.
+    cdef int depth  # Remainders on the stack.
+    cdef int[::1] delays  # Into each front.
+    cdef readonly double work
+    cdef readonly int forced
+
+    def __init__(self, ScaledMatrix matrix, AssemblyTree tree, int lanes=LINE):
+        self.matrix = matrix
+        self.tree = tree
+        self.delays = np.empty(tree.count, np.int32)
+        self.front.kernels = widest_kernels(lanes)
+        self.front.mates = &tree.mates[0]
+        self.front.variables = matrix.variables
+
+    def __dealloc__(self):
+        release_strips(&self.strips)
+        release(&self.workspace)
+        release(&self.rows)
+        release(&self.stack)
+        release(&self.remainders)
+
+    @property
+    def nonzeros(self):
+        return self.strips.value_count
+
+    @property
+    def delayed(self):
+        return int(np.sum(self.delays))
+
+    def factorise(self, double growth):
+        """Say whether the inertia is (n, m, 0), stopping as soon as it cannot be."""
+        cdef int index
+        cdef bint possible = True
+        with nogil:
+            clear_strips(&self.strips)
+            self.delays[:] = 0
+            self.work = self.top = self.depth = self.forced = 0
+            for index in range(self.tree.count):
+                self.assemble(index)
+                possible = self.reduce(index, growth)
+                if not possible:
+                    break
+        return possible
+
+    def solve(self, double[::1] x):
+        """Overwrite x with (LDLᵀ)⁻¹x."""
+        with nogil:
+            solve_lower(&self.strips, &x[0])
+            solve_diagonal(&self.strips, &x[0])
+            solve_upper(&self.strips, &x[0])
+
+    cdef int open_front(self, int size) except -1 nogil:
+        cdef Dense* dense = &self.front.dense
+        cdef Py_ssize_t stride = (size + LINE - 1) & -LINE
+        cdef Py_ssize_t block = min(size, BLOCK) + 2
+        if stride % (8 * LINE) == 0:  # Such columns would compete for the same places in the cache.
+            stride += LINE
+        reserve(&self.workspace, (1 + 2 * block + size + SPARE_COLUMNS) * stride * sizeof(double))
+        reserve(&self.rows, 2 * size * sizeof(int))
+        dense.magnitudes = <double*>self.workspace.data
+        dense.lower = dense.magnitudes + stride
+        dense.products = dense.lower + block * stride
+        dense.values = dense.products + block * stride
+        dense.stride, dense.size, dense.done, dense.open = stride, size, 0, 0
+        self.front.labels = <int*>self.rows.data
+        self.front.surplus = 0
+        self.front.kernels.clear(dense)
+        return 0
+
+    cdef int assemble(self, int index) except -1 nogil:
+        cdef const Plan* plan = self.tree.plans + index
+        cdef const int* labels = &self.tree.labels[plan.rows]
+        cdef const double* values = &self.matrix.values[0]
+        cdef const Entry* entry
+        cdef const Remainder* child
+        cdef int k, delayed = self.delays[index], place = 0
+
+        self.open_front(plan.size + delayed)
+        self.front.summed = plan.pivots + delayed
+        cdef Py_ssize_t stride = self.front.dense.stride
+        cdef double* planned = self.front.dense.values + delayed * (stride + 1)
+        for k in range(plan.size):
+            self.front.labels[delayed + k] = labels[k]
+        for k in range(plan.pivots):
+            planned[k * (stride + 1)] = self.matrix.diagonal[labels[k]]
+            self.front.dense.magnitudes[delayed + k] = fabs(self.matrix.diagonal[labels[k]])
+        for k in range(plan.entries, plan[1].entries):
+            entry = self.tree.entries + k
+            planned[entry.column * stride + entry.row] = values[entry.source]
+
+        for k in range(plan.children):
+            self.depth -= 1
+            child = <Remainder*>self.remainders.data + self.depth
+            self.add_remainder(child, place, delayed)
+            place += child.delayed
+            self.top = child.start
+        return 0
+
+    cdef inline void add_remainder(self, const Remainder* child, int first_delayed, int shift) noexcept nogil:
+        """Add a child's remainder to the front, whose planned rows come after `shift` delayed ones."""
+        cdef const Plan* plan = self.tree.plans + child.front
+        cdef const int* places = &self.tree.places[0] + plan.rows + plan.pivots
+        cdef const double* source = <double*>self.stack.data + child.start + child.padding
+        cdef const double* magnitudes = source + child.size * child.stride
+        cdef Dense* dense = &self.front.dense
+        cdef int* shifted = self.front.labels + dense.size
+        cdef double* target
+        cdef Py_ssize_t i, j, size = child.size
+
+        if shift:
+            for i in range(child.delayed):
+                shifted[i] = first_delayed + i
+                self.front.labels[first_delayed + i] = <int>magnitudes[child.stride + i]
+            for i in range(child.delayed, size):
+                shifted[i] = places[i - child.delayed] + shift
+            places = shifted
+        for j in range(size):
+            dense.magnitudes[places[j]] += magnitudes[j]
+            target = dense.values + places[j] * dense.stride
+            for i in range(j, size):
+                target[places[i]] += source[i]
+            source += child.stride
+        self.front.surplus += child.surplus
+
+    cdef int reduce(self, int index, double growth) except -1 nogil:
+        """Eliminate the front's pivots, and return whether the inertia can still be right."""
+        cdef Front* front = &self.front
+        cdef Dense* dense = &front.dense
+        cdef int parent = self.tree.plans[index].parent, room = 0
+
+        eliminate(front, &self.strips, growth)
+        if dense.done < front.summed:
+            if parent >= 0:
+                room = FREE_DELAYS + self.tree.plans[parent].size - self.delays[parent]
+            if front.summed - dense.done > room:
+                self.forced += 1
+                eliminate(front, &self.strips, ANY_GROWTH)
+            if front.summed - dense.done > room:
+                return False
+        self.work += front_cost(dense.done, dense.size - dense.done)
+        if front.surplus > 0 and front.surplus > self.constraints_left():
+            return False
+        append_block(&self.strips, dense, front.labels, front.pivots)
+        if parent >= 0:
+            self.delays[parent] += front.summed - dense.done
+            self.push_remainder(index)
+        return True
+
+    cdef int constraints_left(self) noexcept nogil:
+        """Each can make up for one negative pivot too many. Other rows do not touch this subtree's variables."""
+        cdef int row, count = 0
+        for row in range(self.front.dense.done, self.front.dense.size):
+            count += self.front.labels[row] >= self.front.variables
+        return count
+
+    cdef int push_remainder(self, int index) except -1 nogil:
+        cdef Dense* dense = &self.front.dense
+        cdef int k, done = dense.done, size = dense.size - done, delayed = self.front.summed - done
+        cdef int padding = done % LINE
+        cdef Py_ssize_t stride = dense.stride - (done - padding)
+
+        reserve(&self.stack, (self.top + (size + SPARE_COLUMNS) * stride) * sizeof(double))
+        reserve(&self.remainders, (self.depth + 1) * sizeof(Remainder))
+        cdef double* values = <double*>self.stack.data + self.top + padding
+        cdef double* magnitudes = values + size * stride
+        self.front.kernels.update(dense, done, dense.size, values - done * (stride + 1), stride)
+        for k in range(size):
+            magnitudes[k] = dense.magnitudes[done + k]
+        for k in range(delayed):
+            magnitudes[stride + k] = self.front.labels[done + k]
+
+        (<Remainder*>self.remainders.data)[self.depth] = Remainder(
+            self.top, stride, padding, index, size, delayed, self.front.surplus
+        )
+        self.depth += 1
+        self.top += (size + 1 + (delayed > 0)) * stride
+        return 0

@@ -1,0 +1,54 @@
+"""Our own sparse factorisation, and when to plan it anew or pivot more strictly."""
+
+import math
+
+import numpy as np
+
+from pennon.solver.arrays import Mask, Vector
+from pennon.solver.linalg.matching import match_rows
+from pennon.solver.linalg.matrix import ScaledMatrix
+from pennon.solver.linalg.multifrontal import Factors
+from pennon.solver.linalg.ordering import minimum_degree_order
+from pennon.solver.linalg.tree import AssemblyTree
+
+GROWTHS = (1e8, 1e5, 1e2)  # Limits on the length of a column of L, from quick to careful.
+ANALYSIS_COST = 300  # For each row and entry of K, in the units of `AssemblyTree.work`.
+
+
+class SparseFactors:
+    """Plans on the first values that it sees, and again once delayed pivots have cost as much as that."""
+
+    def __init__(self, matrix: ScaledMatrix, equalities: Mask, threads: int) -> None:
+        self.analyses = 0
+        self._matrix = matrix
+        self._equalities = equalities
+        self._strictness = 0
+        self._patience = 0.0  # Work that delays may yet waste.
+
+    def factorise(self) -> bool:
+        if self._patience <= 0:
+            self._analyse()
+        right = self._factors.factorise(GROWTHS[self._strictness])
+        self._patience -= max(0.0, self._factors.work - 1.5 * self._tree.work)
+        return right
+
+    def solve(self, x: Vector) -> None:
+        self._factors.solve(x)
+
+    def tighten(self) -> bool:
+        """Pivot more strictly from now on, if that is possible."""
+        if self._strictness + 1 == len(GROWTHS):
+            return False
+        self._strictness += 1
+        return True
+
+    def _analyse(self) -> None:
+        matrix = self._matrix
+        crowded = max(40, int(10 * math.sqrt(matrix.size)))
+        weak = np.asarray(matrix.diagonal)[matrix.variables :] > -10 / GROWTHS[self._strictness]
+        mates = match_rows(matrix, (self._equalities | weak).view(np.uint8), crowded)
+        self._tree = AssemblyTree(matrix, minimum_degree_order(matrix, mates, crowded), mates)
+        self._factors = Factors(matrix, self._tree)
+        # Doubling it bounds the loss where a new plan does not help.
+        self._patience = ANALYSIS_COST * (matrix.size + len(matrix.values)) * 2.0**self.analyses
+        self.analyses += 1

@@ -1,0 +1,22 @@
+cdef struct Entry:
+    int source  # Its place among the matrix's values.
+    int row, column  # Its place in the front.
+
+
+cdef struct Plan:
+    Py_ssize_t rows  # Where its part of `labels` and `places` starts.
+    int entries  # Where its part of `entries` starts.
+    int size, pivots, children, parent
+
+
+cdef class AssemblyTree:
+    cdef readonly int count
+    cdef readonly double work
+    cdef readonly Py_ssize_t nonzeros
+    cdef const int[::1] mates
+    cdef Plan* plans
+    cdef Entry* entries
+    cdef int[::1] labels, places
+
+
+cdef double front_cost(double pivots, double passed) noexcept nogil

@@ -1,0 +1,140 @@
+"""The problem that the methods see: presolved, scaled, and always a minimisation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pennon.solver.arrays import Indices, Pattern, Vector
+from pennon.solver.derivatives.evaluator import Derivatives, Evaluator
+from pennon.solver.derivatives.sparse import row_sizes
+from pennon.solver.model import Model
+from pennon.solver.presolve import Reduction
+from pennon.solver.stopwatch import Stopwatch
+
+LARGEST_SLOPE = (
+    100.0  # Scaling brings larger gradients at the start down to this (Wächter and Biegler, 2006).
+)
+SMALLEST_SCALE = 1e-8
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Values:
+    """f and c at x, and the same three as the model has them."""
+
+    x: Vector
+    f: float
+    c: Vector
+    model_x: Vector
+    model_f: float
+    model_c: Vector
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Slopes:
+    """The first derivatives at a point."""
+
+    values: Values
+    gradient: Vector
+    jacobian: Vector
+    model: Derivatives
+
+
+class Problem:
+    """Minimise f(x) subject to row_lower ≤ c(x) ≤ row_upper and lower ≤ x ≤ upper, with lower < upper.
+
+    Multipliers y belong to the Lagrangian f + yᵀc, so they are positive at upper bounds.
+    """
+
+    def __init__(
+        self, model: Model, evaluator: Evaluator, reduction: Reduction, stopwatch: Stopwatch
+    ) -> None:
+        self.model, self.evaluator, self.reduction, self.stopwatch = model, evaluator, reduction, stopwatch
+        variables, rows = reduction.variables, reduction.rows
+        self.n, self.m = len(variables), len(rows)
+        self.lower, self.upper = reduction.lower[variables], reduction.upper[variables]
+        self.jacobian_pattern, self._jacobian_entries = _select(evaluator.jacobian_pattern, rows, variables)
+        self.hessian_pattern, self._hessian_entries = _select(evaluator.hessian_pattern, variables, variables)
+        self._variables = slice(None) if self.n == model.n else variables.astype(np.intp)
+        self._rows = slice(None) if self.m == model.m else rows.astype(np.intp)
+        self.equalities = reduction.row_lower[rows] == reduction.row_upper[rows]
+        self.rescale(None)
+
+    def rescale(self, at: Slopes | None) -> None:
+        """Scale f and each row by its gradient here, or not at all. Earlier Values no longer hold."""
+        self.objective_scale = -1.0 if self.model.maximize else 1.0
+        self.row_scales = np.ones(self.m)
+        self._entry_scales: Vector | None = None
+        if at is not None:
+            steepest = np.abs(at.model.gradient[self._variables]).max(initial=0.0)
+            self.objective_scale *= float(_scale_for(steepest))
+            self.row_scales = _scale_for(
+                row_sizes(self.jacobian_pattern, at.model.jacobian[self._jacobian_entries])
+            )
+            if (self.row_scales != 1).any():
+                self._entry_scales = np.repeat(self.row_scales, np.diff(self.jacobian_pattern.starts))
+        self.row_lower = self.reduction.row_lower[self._rows] * self.row_scales
+        self.row_upper = self.reduction.row_upper[self._rows] * self.row_scales
+
+    def values(self, x: Vector) -> Values | None:
+        """None where a function is undefined."""
+        model_x = self.model_point(x)
+        with self.stopwatch.timing("derivatives"):
+            f, c = self.evaluator.values(model_x)
+        if not np.isfinite(f + c.sum()):
+            return None
+        return Values(x, f * self.objective_scale, c[self._rows] * self.row_scales, model_x, f, c)
+
+    def slopes(self, at: Values) -> Slopes | None:
+        """None where a first derivative is undefined."""
+        with self.stopwatch.timing("derivatives"):
+            whole = self.evaluator.derivatives(at.model_x)
+            gradient = whole.gradient[self._variables] * self.objective_scale
+            jacobian = whole.jacobian[self._jacobian_entries]
+            if self._entry_scales is not None:
+                jacobian = jacobian * self._entry_scales
+        return Slopes(at, gradient, jacobian, whole) if np.isfinite(gradient.sum() + jacobian.sum()) else None
+
+    def hessian(self, at: Slopes, y: Vector, objective_weight: float = 1.0) -> Vector:
+        """∇²L. An undefined entry, as of x^1.5 at 0, counts as 0: the line search copes with that."""
+        with self.stopwatch.timing("derivatives"):
+            weight = objective_weight * self.objective_scale
+            entries = self.evaluator.hessian(at.model, self._spread(y), weight)[self._hessian_entries]
+        return entries if np.isfinite(entries.sum()) else np.where(np.isfinite(entries), entries, 0.0)
+
+    def model_point(self, x: Vector) -> Vector:
+        if self.n == self.model.n:
+            return x
+        whole = self.reduction.lower.copy()
+        whole[self._variables] = x
+        return whole
+
+    def _spread(self, y: Vector) -> Vector:
+        if self.m == self.model.m:
+            return y * self.row_scales
+        whole = np.zeros(self.model.m)
+        whole[self._rows] = y * self.row_scales
+        return whole
+
+    def model_duals(self, y: Vector) -> Vector:
+        """Multipliers as AMPL's duals. Rows that presolve took out get 0."""
+        return self._spread(y) / -self.objective_scale
+
+    def multipliers(self, duals: Vector) -> Vector:
+        """The inverse of `model_duals`."""
+        return duals[self._rows] * -self.objective_scale / self.row_scales
+
+
+def _scale_for(steepest: Vector) -> Vector:
+    return np.maximum(LARGEST_SLOPE / np.maximum(steepest, LARGEST_SLOPE), SMALLEST_SCALE)
+
+
+def _select(pattern: Pattern, rows: Indices, columns: Indices) -> tuple[Pattern, slice | NDArray[np.intp]]:
+    """The pattern of a submatrix, and how to take its values from the whole matrix's."""
+    if len(rows) == pattern.height and len(columns) == pattern.width:
+        return pattern, slice(None)
+    row_kept, place = np.zeros(pattern.height, np.bool_), np.full(pattern.width, -1, np.int32)
+    row_kept[rows], place[columns] = True, np.arange(len(columns))
+    entries = np.flatnonzero(np.repeat(row_kept, np.diff(pattern.starts)) & (place[pattern.columns] >= 0))
+    starts = np.append(np.searchsorted(entries, pattern.starts[rows]), len(entries)).astype(np.int32)
+    return Pattern(starts, place[pattern.columns[entries]], len(columns)), entries

@@ -1,0 +1,43 @@
+"""Finds a first point: inside the bounds, and where the functions and their derivatives are defined."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pennon.solver.arrays import Vector
+from pennon.solver.problem import Problem, Slopes
+
+SPREADS = (1e-3, 1e-1, 1.0, 10.0)
+DRAWS = 5  # Random points at each spread.
+
+
+def inside(z: Vector, lower: Vector, upper: Vector, margin: float) -> Vector:
+    """z, kept off each bound by this fraction of the bound's size, or of the interval if that is less."""
+    width = upper - lower
+    lowest = np.where(
+        np.isfinite(lower), lower + margin * np.minimum(np.maximum(1, np.abs(lower)), width), lower
+    )
+    highest = np.where(
+        np.isfinite(upper), upper - margin * np.minimum(np.maximum(1, np.abs(upper)), width), upper
+    )
+    return np.minimum(np.maximum(z, lowest), highest)
+
+
+def first_point(problem: Problem, x: Vector, margin: float) -> Slopes | None:
+    for candidate in _candidates(x):
+        values = problem.values(inside(candidate, problem.lower, problem.upper, margin))
+        if values is not None and (slopes := problem.slopes(values)) is not None:
+            return slopes
+    return None
+
+
+def _candidates(x: Vector) -> Iterator[Vector]:
+    """x, then points ever further from it. Most domains lie on the positive side, so that comes first."""
+    yield x
+    random = np.random.default_rng(0)
+    for spread in SPREADS:
+        yield x + spread * random.uniform(0.5, 1, len(x))
+        for _ in range(DRAWS):
+            yield x + spread * np.maximum(1, np.abs(x)) * random.uniform(-1, 1, len(x))
+    for size in (1.0, 0.1, 0.0):
+        yield size * random.uniform(0.5, 1, len(x))

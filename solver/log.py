@@ -79,13 +79,18 @@ class TextLog(Observer):
     def note(self, text: str) -> None:
         self._say(text)
 
-    def finish(self, solution: Solution, *, reading: float = 0.0, message: bool = True) -> None:
-        """The summary and the timing. `reading` is the seconds that reading the model took."""
+    def finish(
+        self, solution: Solution, *, reading: float = 0.0, summary: bool = True, message: bool = True
+    ) -> None:
+        """The summary, with or without the status and its message, and the timing.
+
+        `reading` is the seconds that reading the model took.
+        """
         if self._last:
             self._say("")
         self._warn(solution.warnings)
-        if message:
-            self._say(*_summary(solution))
+        if summary:
+            self._say(*(_message(solution) if message else ()), *_figures(solution))
         if timing := self._options.timing:
             text = _timing(solution, reading)
             if timing & 1 or not self._write_error:
@@ -102,19 +107,21 @@ class TextLog(Observer):
             self._write("".join(f"{line}\n" for line in lines))
 
 
-def _summary(solution: Solution) -> list[str]:
-    lines = [f"Status      {solution.status.value}", f"            {solution.message}"]
-    lines += [f"            - {finding.text}" for finding in solution.diagnosis]
-    if point := solution.point:
-        residuals = point.residuals
-        lines += [
-            f"Objective   {point.objective:.12g}",
-            f"Residuals   feasibility {residuals.feasibility:.1e}, "
-            f"stationarity {residuals.stationarity:.1e}, complementarity {residuals.complementarity:.1e}",
-            f"Iterations  {solution.iterations.outer} outer, {solution.iterations.newton} Newton, "
-            f"in {solution.seconds:.3f} s",
-        ]
-    return lines
+def _message(solution: Solution) -> list[str]:
+    details = (solution.message, *(f"- {finding.text}" for finding in solution.diagnosis))
+    return [f"Status      {solution.status.value}", *(f"            {text}" for text in details)]
+
+
+def _figures(solution: Solution) -> list[str]:
+    if solution.point is None:
+        return []
+    residuals, iterations = solution.point.residuals, solution.iterations
+    return [
+        f"Objective   {solution.point.objective:.12g}",
+        f"Residuals   feasibility {residuals.feasibility:.1e}, stationarity {residuals.stationarity:.1e}, "
+        f"complementarity {residuals.complementarity:.1e}",
+        f"Iterations  {iterations.outer} outer, {iterations.newton} Newton, in {solution.seconds:.3f} s",
+    ]
 
 
 def _timing(solution: Solution, reading: float) -> str:

@@ -48,7 +48,7 @@ class Result:
         result = cls(
             solution.status,
             solution.message,
-            warnings=all_warnings(solution, model),
+            warnings=list(dict.fromkeys((model.warnings if model else ()) + solution.warnings)),
             diagnosis=list(solution.diagnosis),
             iterations=solution.iterations,
             seconds=solution.seconds,
@@ -119,11 +119,6 @@ class Result:
         if self.status is not Status.OPTIMAL:
             parts.append(f"message={self.message!r}")
         return f"<Result {', '.join(parts)}>"
-
-
-def all_warnings(solution: Solution, model: Model | None) -> list[str]:
-    """The warnings of reading and of solving, each once."""
-    return list(dict.fromkeys((*(model.warnings if model else ()), *solution.warnings)))
 
 
 def _plain(value: Any) -> Any:

@@ -18,13 +18,13 @@ _MARKS = (
 
 
 def plain_bytes(data: bytes, max_bytes: int = MAX_BYTES) -> bytes:
-    """Unpacked, and without a byte-order mark. Anything but UTF-16 and UTF-32 is otherwise left as it is."""
+    """Unpacked, without a byte-order mark, and in UTF-8 if it was in UTF-16 or UTF-32."""
     max_bytes = min(max_bytes, MAX_BYTES)
     if data.startswith(_GZIP):
         data = _gunzip(data, max_bytes)
     if len(data) > max_bytes:
         raise ModelError(f"the file is larger than the limit of {max_bytes:,} bytes")
-    return _to_utf8(data, "strict")
+    return _with_line_feeds(_to_utf8(data, "strict"))
 
 
 def plain_start(data: bytes, size: int = 1 << 16) -> bytes:
@@ -34,7 +34,7 @@ def plain_start(data: bytes, size: int = 1 << 16) -> bytes:
             data = zlib.decompressobj(_GZIP_WINDOW).decompress(data[: 2 * size], size)
         except zlib.error:
             raise _damaged() from None
-    return _to_utf8(data[:size], "ignore")
+    return _with_line_feeds(_to_utf8(data[:size], "ignore"))
 
 
 def _gunzip(data: bytes, max_bytes: int) -> bytes:
@@ -55,6 +55,11 @@ def _gunzip(data: bytes, max_bytes: int) -> bytes:
 
 def _damaged() -> ModelError:
     return ModelError("the gzip data is cut off or damaged; pack or send the file again")
+
+
+def _with_line_feeds(data: bytes) -> bytes:
+    """Lines that end in CR alone. A binary .nl file is safe, since its header has line feeds."""
+    return data if b"\n" in data else data.replace(b"\r", b"\n")
 
 
 def _to_utf8(data: bytes, errors: str) -> bytes:

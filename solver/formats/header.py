@@ -80,10 +80,11 @@ def check_promises(header: Header, file_size: int) -> None:
 
 
 def _split(data: bytes) -> tuple[list[bytes], int]:
-    if not OPENING.match(data[:_LONGEST_LINE]):
+    if not OPENING.match(data[:_LONGEST_LINE].lstrip()):
         raise ModelError("line 1: this is not an .nl file, which begins with a line such as 'g3 1 1 0'")
     lines, start = [], 0
     for number in range(1, 11):
+        start += len(text := data[start : start + _LONGEST_LINE]) - len(text.lstrip())
         end = data.find(b"\n", start, start + _LONGEST_LINE)
         if end < 0:
             cause = "the file ends" if len(data) - start < _LONGEST_LINE else "the line is too long"

@@ -93,9 +93,7 @@ def _read_names(
     if data is None:
         return None
     try:
-        data = plain_bytes(data, max_bytes).strip()
-        if b"\n" not in data:
-            data = data.replace(b"\r", b"\n")
+        data = plain_bytes(data, max_bytes)
         names = [name for line in data.decode().split("\n") if (name := line.strip())]
     except UnicodeDecodeError as error:
         fault = f"line {data.count(10, 0, error.start) + 1} is not UTF-8; save the file as UTF-8"

@@ -11,7 +11,6 @@ from pennon.solver.formats.encoding import plain_start
 from pennon.solver.formats.header import read_header
 from pennon.solver.model import Echo, Model
 from pennon.solver.outcome import Solution, Status
-from pennon.solver.result import all_warnings
 
 _FEASIBLE = 1e-6
 _REAL_VARIABLE_SUFFIX = 4
@@ -28,18 +27,18 @@ def sol_text(solution: Solution, source: Model | bytes = b"") -> str:
     primals: list[str] = []
     suffixes: list[str] = []
     if isinstance(source, Model):
-        model, echo, m, unfold = source, source.echo, source.m, source.variable_names.unfold
+        warnings, echo, m, unfold = source.warnings, source.echo, source.m, source.variable_names.unfold
         n = len(unfold(source.start))
         if point := solution.point:
             duals, primals = _numbers(point.duals), _numbers(unfold(point.x))
             suffixes = list(_bound_duals(unfold(point.bound_duals), source.maximize))
     else:
-        model, (echo, n, m) = None, _from_header(source)
+        warnings, (echo, n, m) = (), _from_header(source)
 
     options = echo.options + (0,) * (3 - len(echo.options))  # Readers refuse fewer than three.
     vbtol = [] if echo.vbtol is None else [echo.vbtol]
     counts = (len(options) + 2 * len(vbtol), *options, m, len(duals), n, len(primals), *vbtol)
-    lines = [*_message(solution, model), "", "Options", *map(str, counts), *duals, *primals]
+    lines = [*_message(solution, warnings), "", "Options", *map(str, counts), *duals, *primals]
     lines += [f"objno {echo.objective} {solution.status.code}", *suffixes]
     return "\n".join(lines) + "\n"
 
@@ -57,14 +56,14 @@ def _numbers(values: Vector) -> list[str]:
     return list(map(repr, values.tolist())) if np.isfinite(values).all() else []
 
 
-def _message(solution: Solution, model: Model | None) -> Iterator[str]:
+def _message(solution: Solution, reading_warnings: tuple[str, ...]) -> Iterator[str]:
     # The heading has no colon, which Pyomo would show as \x3a.
     heading = f"pennon {__version__}, {solution.status.value.replace('_', ' ')}"
     if point := solution.point:
         if solution.status is Status.TIME_LIMIT and point.residuals.feasibility <= _FEASIBLE:
             heading += ", feasible solution"  # JuMP looks for "time limit, feasible solution".
         heading += f", objective {point.objective:.12g}"
-    warnings = (f"Warning - {text}" for text in all_warnings(solution, model))
+    warnings = (f"Warning - {text}" for text in dict.fromkeys(reading_warnings + solution.warnings))
     for text in (heading, solution.message, *(finding.text for finding in solution.diagnosis), *warnings):
         for line in _lines(text):
             # An empty line ends the message, and so does one that begins with "Options".

@@ -1,5 +1,8 @@
 import json
 import math
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -94,3 +97,9 @@ def test_given_options_are_strict_json_and_parse_back():
     assert parse_given(format_given(given)) == given
     assert check_given({"timelimit": math.inf}) == {}
     assert json.dumps([option.describe() for option in TABLE.values()], allow_nan=False)
+
+
+def test_the_docs_page_is_current():
+    docs = Path(__file__).parents[2] / "docs"
+    page = subprocess.check_output([sys.executable, docs / "generate_options.py"], text=True)
+    assert (docs / "options.md").read_text() == page, "run `make docs`"

@@ -1,0 +1,123 @@
+"""Solves one file in this process, and reports as an AMPL solver does."""
+
+import errno
+import os
+import signal
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import IntFlag
+from pathlib import Path
+
+from pennon.app.cli import COMMANDS
+from pennon.app.cli.output import write_atomically, writer
+from pennon.solver.arrays import Vector
+from pennon.solver.errors import ModelError
+from pennon.solver.formats.read import find_model, read_path, stub_of
+from pennon.solver.formats.sol import sol_text
+from pennon.solver.log import TextLog
+from pennon.solver.model import Model
+from pennon.solver.names import Names
+from pennon.solver.options import Given, Options
+from pennon.solver.outcome import Solution, Status
+from pennon.solver.solve import solve_model
+
+_EXIT_CODES = {Status.INVALID_MODEL: 1, Status.CANCELLED: 128 + signal.SIGINT}
+
+
+class Want(IntFlag):
+    """The parts of the option `wantsol`."""
+
+    SOL = 1
+    VARIABLES = 2
+    DUALS = 4
+    NO_MESSAGE = 8
+
+
+class InterruptibleLog(TextLog):
+    _interrupted = False
+
+    def cancelled(self) -> bool:
+        return self._interrupted
+
+    @contextmanager
+    def catching_ctrl_c(self) -> Iterator[None]:
+        """The first Ctrl-C ends the solve at its best point. A second one ends the process at once."""
+
+        def interrupt(*_: object) -> None:
+            self._interrupted = True
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+        previous = signal.signal(signal.SIGINT, interrupt)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, previous)
+
+
+def solve_file(
+    stub: str, switches: frozenset[str], options: Options, given: Given, answers: list[str]
+) -> int:
+    """Returns the exit code, which is 0 whenever a .sol was written."""
+    as_json, for_ampl = "--json" in switches, "-AMPL" in switches
+    want = Want.SOL if for_ampl else Want(options.wantsol | ("-s" in switches))
+    write = writer(sys.stderr if as_json else sys.stdout)
+    log = InterruptibleLog(write, options, None if as_json else writer(sys.stderr))
+    path = _existing_model(stub)
+    sol_path = Path(stub_of(path) + ".sol")
+    if Want.SOL in want and not os.access(sol_path.parent, os.W_OK):  # Better now than after the solve.
+        raise OSError(errno.EACCES, "cannot be written", str(sol_path))
+
+    with log.catching_ctrl_c():
+        log.begin(None if "-e" in switches else given)
+        write("".join(f"{answer}\n" for answer in answers))
+        began = time.perf_counter()
+        try:
+            model = read_path(path, objno=options.objno)
+        except ModelError as error:
+            if as_json:
+                _print_json(Solution(Status.INVALID_MODEL, str(error)), None)
+            raise ModelError(f"{path}: {error}") from None
+        reading = time.perf_counter() - began
+        log.describe(model)
+        solution = solve_model(model, options, observer=log)
+        if Want.SOL in want:
+            write_atomically(sol_path, sol_text(solution, model))
+
+    # AMPL shows the message of the .sol itself. Pyomo hides that of a failure, so the log has that one.
+    message = not for_ampl or solution.status.code >= Status.FAILED.code
+    log.finish(solution, reading=reading, summary=Want.NO_MESSAGE not in want, message=message)
+    if solution.point and Want.VARIABLES in want:
+        write(_table("variable", "value", model.variable_names, solution.point.x))
+    if solution.point and Want.DUALS in want:
+        write(_table("constraint", "dual", model.row_names, solution.point.duals))
+    if as_json:
+        _print_json(solution, model)
+    return 0 if Want.SOL in want else _EXIT_CODES.get(solution.status, 0)
+
+
+def _existing_model(stub: str) -> Path:
+    if (path := find_model(stub)).exists():
+        return path
+    from difflib import get_close_matches
+
+    cause = "no such file" if path.suffix else "no such file, with or without .nl"
+    for command in get_close_matches(stub, COMMANDS, n=1, cutoff=0.7):
+        cause += f"; did you mean 'pennon {command}'?"
+    raise OSError(errno.ENOENT, cause, stub)
+
+
+def _table(what: str, title: str, names: Names, values: Vector) -> str:
+    labels = names.labels()
+    width = max(map(len, [what, *labels]))
+    rows = (
+        f"{name:<{width}}  {value: .15g}\n" for name, value in zip(labels, names.unfold(values), strict=True)
+    )
+    return f"\n{what:<{width}}   {title}\n" + "".join(rows)
+
+
+def _print_json(solution: Solution, model: Model | None) -> None:
+    from pennon.solver.result import Result
+
+    writer(sys.stdout)(Result.from_solution(solution, model).to_json() + "\n")

@@ -1,0 +1,65 @@
+# Needs Python 3.11+ and a C compiler. Each target sets up what it needs in $(VENV).
+
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+PIP := "$(BIN)/python" -m pip --quiet --disable-pip-version-check
+CYTHON_SOURCES := $(shell find solver -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
+
+# Pyomo finds the solver by its name.
+export PATH := $(BIN):$(PATH)
+
+# Writes a list of pyproject.toml, such as ["build-system"]["requires"], to a requirements file.
+requirements = "$(BIN)/python" -c 'import tomllib; \
+	print(*tomllib.load(open("pyproject.toml", "rb"))$(1), sep="\n")' > $(VENV)/requirements.txt
+
+.PHONY: run test lint format docs build dev clean
+
+run: build ## Start the service. ARGS go to `pennon serve`.
+	@exec "$(BIN)/pennon" serve $(ARGS)
+
+test: dev ## Run the tests. ARGS go to pytest.
+	"$(BIN)/pytest" $(ARGS)
+
+lint: dev ## Check style, types and the direction of imports.
+	"$(BIN)/ruff" check
+	"$(BIN)/ruff" format --check
+	"$(BIN)/mypy"
+	"$(BIN)/lint-imports"
+
+format: dev ## Rewrite the code in the project's style.
+	"$(BIN)/ruff" check --fix-only
+	"$(BIN)/ruff" format
+
+docs: build ## Write the pages that come from the code.
+	"$(BIN)/python" docs/generate_options.py > docs/options.md
+
+build: $(VENV)/.built ## Install pennon, and compile what has changed.
+
+dev: build $(VENV)/.tools ## The same, with the tools for tests and lint.
+
+clean: ## Remove the environment and everything compiled.
+	rm -rf $(VENV) build dist src/*.egg-info
+	find solver -name '*.so' -delete
+
+$(VENV)/pyvenv.cfg:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("pennon needs Python 3.11 or later: make PYTHON=...")'
+	$(PYTHON) -m venv $(VENV) || { rm -f $@; exit 1; }
+
+define install
+@echo "Installing and compiling pennon in $(VENV). This takes a few minutes, once."
+@$(call requirements,["build-system"]["requires"])
+@$(PIP) install --requirement $(VENV)/requirements.txt
+@$(PIP) install --no-build-isolation --editable .
+endef
+
+# Installing compiles everything. After an edit of the Cython alone, compiling is enough.
+$(VENV)/.built: pyproject.toml setup.py $(CYTHON_SOURCES) | $(VENV)/pyvenv.cfg
+	$(if $(filter pyproject.toml setup.py,$?),$(install),"$(BIN)/python" setup.py --quiet build_ext --inplace)
+	@touch $@
+
+$(VENV)/.tools: pyproject.toml | $(VENV)/.built
+	@echo "Installing the development tools."
+	@$(call requirements,["project"]["optional-dependencies"]["dev"])
+	@$(PIP) install --requirement $(VENV)/requirements.txt
+	@touch $@

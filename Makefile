@@ -4,6 +4,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 PIP := "$(BIN)/python" -m pip --quiet --disable-pip-version-check
+SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all
 CYTHON_SOURCES := $(shell find solver -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 
 # Pyomo finds the solver by its name.
@@ -13,7 +14,7 @@ export PATH := $(BIN):$(PATH)
 requirements = "$(BIN)/python" -c 'import tomllib; \
 	print(*tomllib.load(open("pyproject.toml", "rb"))$(1), sep="\n")' > $(VENV)/requirements.txt
 
-.PHONY: run test lint format docs build dev clean
+.PHONY: run test lint format docs fuzz build dev clean
 
 run: build ## Start the service. ARGS go to `pennon serve`.
 	@exec "$(BIN)/pennon" serve $(ARGS)
@@ -33,6 +34,14 @@ format: dev ## Rewrite the code in the project's style.
 
 docs: build ## Write the pages that come from the code.
 	"$(BIN)/python" docs/generate_options.py > docs/options.md
+
+# Builds a second copy of the package, in which only the readers are compiled. Needs GCC on Linux.
+fuzz: dev ## Fuzz the .nl reader for ten minutes under AddressSanitizer. ARGS go to the fuzzer.
+	rm -rf build/asan && mkdir -p build/asan/src && cp -RL src/pennon build/asan/src && cp setup.py build/asan
+	find build/asan -name '*.pyx' ! -path '*/formats/*' -delete
+	cd build/asan && CFLAGS="$(SANITIZE)" LDFLAGS="$(SANITIZE)" "$(BIN)/python" setup.py --quiet build_ext --inplace
+	LD_PRELOAD=$$($(CC) -print-file-name=libasan.so) ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
+		PYTHONPATH=build/asan/src "$(BIN)/python" -m tests.fuzz.nl $(ARGS)
 
 build: $(VENV)/.built ## Install pennon, and compile what has changed.
 

@@ -7,7 +7,10 @@ from pennon import __version__
 
 # Subcommand: its module in this package, and its line in the usage. The module's `main(arguments) -> int`
 # gets the arguments with the subcommand's name first, so that one module can serve several.
-COMMANDS: dict[str, tuple[str, str]] = {}
+COMMANDS: dict[str, tuple[str, str]] = {
+    "serve": ("serve", "start the service: the API, a queue and workers"),
+    "worker": ("serve", "start one more worker, on any machine"),
+}
 
 
 def main(arguments: list[str] | None = None) -> int:

@@ -1,0 +1,1 @@
+"""The HTTP side of the server: thin routes over the job service, and the guards in front of them."""

@@ -1,0 +1,63 @@
+"""A child of the supervisor, which is started again whenever it dies."""
+
+import logging
+import signal
+import subprocess
+import time
+from collections.abc import Sequence
+from typing import Any
+
+LEAST_LIFE = 1.0  # Seconds between two starts, so that a child which cannot start does not take a core.
+STOP_SECONDS = 15.0
+
+logger = logging.getLogger(__name__)
+
+
+class ServeError(Exception):
+    """The server cannot start. The message says what to change."""
+
+
+class Process:
+    """It has a session of its own, so Ctrl-C reaches only the supervisor, which stops all in order."""
+
+    def __init__(self, title: str, command: Sequence[str], **options: Any) -> None:
+        self.title = title
+        self._command = command
+        self._options = options
+        self._start()
+
+    def _start(self) -> None:
+        self._started = time.monotonic()
+        self._process = subprocess.Popen(
+            self._command, stdin=subprocess.DEVNULL, start_new_session=True, **self._options
+        )
+
+    @property
+    def pid(self) -> int:
+        return self._process.pid
+
+    @property
+    def alive(self) -> bool:
+        return self._process.poll() is None
+
+    def revive(self) -> None:
+        if not self.alive and time.monotonic() - self._started >= LEAST_LIFE:
+            code = self._process.returncode
+            how = signal.strsignal(-code) if code < 0 else f"exit code {code}"
+            logger.warning("%s ended (%s); starting it again", self.title, how)
+            self._start()
+
+
+def stop(processes: Sequence[Process]) -> None:
+    """Ask all of them at once, and kill those that take too long."""
+    children = [process._process for process in processes]
+    for child in children:
+        child.terminate()
+        child.send_signal(signal.SIGCONT)
+    deadline = time.monotonic() + STOP_SECONDS
+    for child in children:
+        try:
+            child.wait(max(deadline - time.monotonic(), 0))
+        except subprocess.TimeoutExpired:
+            child.kill()
+            child.wait()

@@ -1,0 +1,35 @@
+"""Fixtures that start real servers. tests/servers.py says what one can do."""
+
+import pytest
+
+from tests.servers import Server
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    """Shared, without keys, with one worker. Leave no job of yours running, and kill nothing of it."""
+    shared = Server(tmp_path_factory.mktemp("server"))
+    yield shared
+    shared.close()
+
+
+@pytest.fixture(scope="session")
+def keyed_server(tmp_path_factory):
+    """As `server`, but it needs keys. `.http` has the admin key; `.client(.new_key(name))` has another."""
+    shared = Server(tmp_path_factory.mktemp("keyed"), admin_key="the-admin-key-of-the-tests")
+    yield shared
+    shared.close()
+
+
+@pytest.fixture
+def start_server(tmp_path_factory):
+    """`start_server(*flags, **settings)` gives a server of the test's own, which it may kill and restart."""
+    servers = []
+
+    def start(*flags, **settings):
+        servers.append(Server(tmp_path_factory.mktemp("own"), *flags, **settings))
+        return servers[-1]
+
+    yield start
+    for own in servers:
+        own.close()

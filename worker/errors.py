@@ -1,0 +1,41 @@
+"""Why the job service refuses. Each message is a sentence for the user, which says what to change."""
+
+
+class Refusal(Exception):
+    """The root of the tree."""
+
+
+class NoSuchJob(Refusal):
+    def __init__(self, job: str | int) -> None:
+        super().__init__(
+            f"There is no job {job}. It may have been deleted, or be past the time that jobs are kept."
+        )
+
+
+class NotDone(Refusal):
+    """The job has no result yet."""
+
+
+class BadSubmission(Refusal):
+    """A model, option or other field that cannot be right. `field` and `column` say where."""
+
+    def __init__(self, message: str, field: str | None = None, column: int | None = None) -> None:
+        super().__init__(message)
+        self.field = field
+        self.column = column
+
+
+class TooLarge(Refusal):
+    """An upload above a limit, packed or unpacked."""
+
+
+class TooMany(Refusal):
+    """The caller has too many queued jobs, requests or open streams."""
+
+    def __init__(self, message: str, retry_after: float = 2.0) -> None:
+        super().__init__(message)
+        self.retry_after = retry_after
+
+
+class Unavailable(Refusal):
+    """Redis is away or full. Nothing that was accepted is lost."""

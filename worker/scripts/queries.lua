@@ -1,0 +1,63 @@
+-- Questions that need more than one read, and one consistent answer.
+
+local SCAN_BUDGET = 1000 -- Jobs looked at in one call, so that a search never holds Redis for long.
+
+local function matches(id, request)
+  for _, facet in ipairs(request.facets) do
+    if not redis.call('ZSCORE', index_key(request.scope, facet), id) then return false end
+  end
+  return not request.search or string.find(redis.call('HGET', job_key(id), 'search'), request.search, 1, true)
+end
+
+-- Answers matching jobs below the number `before`, newest first, and the number to go on from (0 at the end).
+function commands.list(request)
+  local index
+  for _, facet in ipairs(request.facets) do
+    local key = index_key(request.scope, facet)
+    if not index or redis.call('ZCARD', key) < redis.call('ZCARD', index) then index = key end
+  end
+  local budget = (request.search or #request.facets > 1) and SCAN_BUDGET or request.limit
+  local entries = redis.call('ZRANGE', index, '(' .. request.before, 0, 'BYSCORE', 'REV', 'LIMIT', 0, budget + 1, 'WITHSCORES')
+  local jobs = {}
+  for i = 1, #entries, 2 do
+    if #jobs == request.limit or i > 2 * budget then return {jobs, entries[i - 1]} end
+    if matches(entries[i], request) then table.insert(jobs, cjson.encode(load(entries[i]))) end
+  end
+  return {jobs, 0}
+end
+
+-- Answers the job with its log and iterations from the given offsets. Those of a done job come whole, packed.
+function commands.progress(request)
+  local job = load(request.id)
+  if not job then return nil end
+  local log, iterations = false, false
+  if job.state == 'done' then
+    if request.log then log = redis.call('GET', part_key(job.id, 'log.z')) end
+    if request.iterations then iterations = redis.call('GET', part_key(job.id, 'iterations.z')) end
+  else
+    if request.log then log = redis.call('GETRANGE', part_key(job.id, 'log'), request.log, -1) end
+    if request.iterations then
+      iterations = redis.call('LRANGE', part_key(job.id, 'iterations'), request.iterations, -1)
+    end
+  end
+  return {cjson.encode(job), log, iterations}
+end
+
+-- Answers the numbers of queued and running jobs, and each live worker with the job that it holds.
+function commands.overview()
+  local busy, workers = {}, {}
+  for _, id in ipairs(redis.call('ZRANGE', LEASES, 0, -1)) do
+    local job = load(id)
+    busy['rq:worker:' .. job.worker] = cjson.encode(job)
+  end
+  for _, key in ipairs(redis.call('SMEMBERS', WORKERS)) do
+    local worker = redis.call('HMGET', key, 'queues', 'hostname', 'pid')
+    if worker[1] == 'pennon' then
+      table.insert(workers, {string.sub(key, #'rq:worker:' + 1), worker[2], worker[3], busy[key] or false})
+    elseif not worker[1] then
+      redis.call('SREM', WORKERS, key)
+    end
+  end
+  local function count(state) return redis.call('ZCARD', index_key(EVERYONE, 'state:' .. state)) end
+  return {count('queued'), count('running'), workers}
+end

@@ -1,0 +1,151 @@
+"""What the forked child does: read one model, solve it, and tell its worker."""
+
+import json
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+
+from pennon.solver.errors import ModelError
+from pennon.solver.formats.encoding import plain_bytes
+from pennon.solver.formats.read import read_model
+from pennon.solver.log import TextLog
+from pennon.solver.model import Model
+from pennon.solver.options import Options, make_options
+from pennon.solver.outcome import Iterations, Observer, Point, Record, Solution, Status
+from pennon.solver.solve import solve_model
+from pennon.solver.spec import build_model, load_spec
+from pennon.worker.channel import Kind, Sender
+from pennon.worker.ending import Ending, Trail
+from pennon.worker.job import Job, Source, stored_fields
+from pennon.worker.limits import MB, Limits
+from pennon.worker.snapshots import pack_outline, pack_point, unpack_start
+
+CHECKPOINT_SECONDS = 1.0
+CHECKPOINT_SHARE = 0.02  # Of the solve's time, at most.
+LEAST_SECONDS = 1e-3  # What a resumed job gets if its time is up: enough to report its checkpoint.
+
+_RECORD_FIELDS = tuple(field.name for field in fields(Record))
+
+
+@dataclass(frozen=True, slots=True)
+class Task:
+    """A claimed job, with all that an attempt at it needs."""
+
+    job: Job
+    source: Source
+    start: bytes  # Packed, or empty.
+    trail: Trail
+    limits: Limits
+
+    def options(self) -> Options:
+        """The job's options within the worker's limits, less the time that earlier attempts took."""
+        asked = make_options(self.job.options)
+        seconds = min(asked.timelimit, self.limits.max_job_seconds)
+        if self.trail.records:
+            seconds = max(seconds - self.trail.spent()[1], LEAST_SECONDS)
+        return replace(
+            asked,
+            timelimit=seconds,
+            threads=min(asked.threads, self.limits.max_job_threads),
+            ignoreinit=0 if self.trail.checkpoint else asked.ignoreinit,
+        )
+
+
+class _Reporter(Observer):
+    """Passes each step on, numbered after those of earlier attempts, and now and then the best point."""
+
+    def __init__(self, trail: Trail, log: TextLog, sender: Sender, cancelled: Callable[[], bool]) -> None:
+        self._log = log
+        self._sender = sender
+        self._cancelled = cancelled
+        self._first_step = len(trail.records)
+        self._earlier, self._earlier_seconds = trail.spent()
+        self._next_checkpoint = time.monotonic() + CHECKPOINT_SECONDS / 4
+
+    def step(self, record: Record, best: Callable[[], Point]) -> None:
+        record = replace(
+            record,
+            step=self._first_step + record.step,
+            outer=self._earlier.outer + record.outer,
+            seconds=self._earlier_seconds + record.seconds,
+        )
+        self._log.step(record, best)
+        self._sender.send(Kind.RECORD, _line(record))
+        if (began := time.monotonic()) >= self._next_checkpoint:
+            self._sender.send(Kind.CHECKPOINT, pack_point(best()))
+            cost = time.monotonic() - began
+            self._next_checkpoint = began + max(CHECKPOINT_SECONDS, cost / CHECKPOINT_SHARE)
+
+    def note(self, text: str) -> None:
+        self._log.note(text)
+
+    def cancelled(self) -> bool:
+        return self._cancelled()
+
+    def in_total(self, solution: Solution) -> Solution:
+        own = solution.iterations
+        iterations = Iterations(self._earlier.outer + own.outer, self._first_step + own.newton)
+        return replace(solution, iterations=iterations, seconds=self._earlier_seconds + solution.seconds)
+
+
+def _line(record: Record) -> bytes:
+    values = ((name, getattr(record, name)) for name in _RECORD_FIELDS)
+    strict = {name: None if isinstance(v, float) and not math.isfinite(v) else v for name, v in values}
+    return json.dumps(strict, separators=(",", ":")).encode()
+
+
+def solve_task(task: Task, sender: Sender, cancelled: Callable[[], bool]) -> None:
+    options = task.options()
+    text_kind = Kind.LOG
+    log = TextLog(lambda text: sender.send(text_kind, text.encode(errors="replace")), options)
+    _introduce(task, log)
+
+    began = time.perf_counter()
+    source: Model | bytes = task.source.model
+    try:
+        source = model = _read(task, options)
+    except ModelError as error:
+        solution, reading = Solution(Status.INVALID_MODEL, str(error)), 0.0
+    else:
+        reading = time.perf_counter() - began
+        sender.send(Kind.SIZES, json.dumps(stored_fields(variables=model.n, constraints=model.m)).encode())
+        sender.send(Kind.OUTLINE, pack_outline(model))
+        log.describe(model)
+        start = task.trail.checkpoint or task.start
+        reporter = _Reporter(task.trail, log, sender, cancelled)
+        solution = reporter.in_total(
+            solve_model(model, options, unpack_start(start) if start else None, reporter)
+        )
+
+    ending = Ending.of(solution, source)
+    text_kind = Kind.SUMMARY
+    log.finish(solution, reading=reading)
+    sender.send(Kind.POINT, ending.point)
+    sender.send(Kind.RESULT, ending.result)
+    sender.send(Kind.SOL, ending.sol)
+    sender.send(Kind.END, json.dumps([ending.status, ending.fields]).encode())
+
+
+def _introduce(task: Task, log: TextLog) -> None:
+    if task.trail.log or task.job.attempts > 1:
+        place = "its last checkpoint" if task.trail.checkpoint else "the start"
+        log.note(f"\nThe solve was interrupted, and goes on from {place}.")
+        return
+    log.begin(task.job.options)
+    for name, most in (("timelimit", task.limits.max_job_seconds), ("threads", task.limits.max_job_threads)):
+        if float(task.job.options.get(name, 0)) > most:
+            log.note(f"This server allows at most {name}={most:g}.")
+
+
+def _read(task: Task, options: Options) -> Model:
+    source, most = task.source, int(task.limits.max_unpacked_mb * MB)
+    if task.job.parameters:
+        return build_model(load_spec(plain_bytes(source.model, most).decode()), task.job.parameters)
+    return read_model(
+        source.model,
+        row=source.row or None,
+        col=source.col or None,
+        objno=options.objno,
+        max_bytes=most,
+    )

@@ -118,7 +118,8 @@ def _counts(number: int, line: bytes) -> list[int]:
             break
         counts.append(int(word))
     if len(counts) < least:
-        raise ModelError(f"line {number}: expected at least {least} counts in this line of the header")
+        found = line.strip()[:40].decode(errors="replace")
+        raise ModelError(f"line {number}: expected at least {least} counts in the header, found {found!r}")
     return counts + [0] * (most - len(counts))
 
 

@@ -147,6 +147,7 @@ def test_a_binary_file_gives_the_byte():
         ({"entries": f"{10**9} 0"}, "line 8: the header promises"),
         ({"n": -1}, "line 2: expected at least 3 counts"),
         ({"line2": "3 5 2 0 0 1"}, "logical constraints"),
+        ({"line3": "2\N{NO-BREAK SPACE}1"}, r"found '2\xa01'"),
         ({"line7": "9 0 0 0 0"}, "line 7"),
         ({"options": "12 1 1"}, "line 1"),
     ],

@@ -57,6 +57,11 @@ def _overridden(given: object, overrides: Spec | None) -> Spec:
     return {**parameters, **(overrides or {})}
 
 
+def _stretches(shape: Shape, target: Shape) -> bool:
+    pairs = zip(shape[::-1], target[::-1], strict=False)
+    return len(shape) <= len(target) and all(length in (1, full) for length, full in pairs)
+
+
 class _Checker:
     def __init__(self, keep: bool) -> None:
         self.outline = Outline()
@@ -143,8 +148,7 @@ class _Checker:
         settings = []
         for key, default in _DEFAULTS.items():
             term = self._setting(fields.get(key), (*path, key), default)
-            fits = zip(term.shape[::-1], shape[::-1], strict=False)
-            if len(term.shape) > len(shape) or any(length not in (1, full) for length, full in fits):
+            if term.shape and not _stretches(term.shape, shape):
                 wanted = f"the variable's shape {show(shape)}" if shape else 'a scalar; is "shape" missing?'
                 raise SpecError(f"shape {show(term.shape)} does not fit {wanted}", (*path, key))
             settings.append(term)

@@ -56,8 +56,8 @@ def numbers(value: object, path: Path, null: float | None = None) -> float | Arr
     """A number or a regular array of them. `null` is what null stands for, where it is allowed."""
     if value is None and null is not None:
         return null
-    if type(value) is float and not isnan(value):
-        return value
+    if (type(value) is float and not isnan(value)) or (type(value) is int and abs(value) < 2**63):
+        return float(value)
     array = _from_array(value, path) if hasattr(value, "__array__") else _from_lists(value, path, null)
     if array.ndim > limits.DIMENSIONS:
         raise SpecError(f"an array may have at most {limits.DIMENSIONS} dimensions", path)

@@ -11,19 +11,14 @@ from pennon.solver.spec.nodes import Nodes
 from pennon.solver.spec.values import Array, Value, dense, is_constant
 
 
-def _round(a: Array, decimals: Array) -> Array:
-    """Halves go away from zero, as in the graph."""
-    scale = 10.0 ** np.trunc(decimals)
-    return np.asarray(np.copysign(np.floor(np.abs(a) * scale + 0.5), a) / scale)
-
-
-def _truncate(a: Array, decimals: Array) -> Array:
-    scale = 10.0 ** np.trunc(decimals)
-    return np.asarray(np.trunc(a * scale) / scale)
+def _at_decimals(a: Array, decimals: Array, whole: Callable[[Array], Array] = np.rint) -> Array:
+    scale = 10.0 ** np.abs(np.trunc(decimals))
+    return np.where(decimals >= 0, whole(a * scale) / scale, whole(a / scale) * scale)
 
 
 def _precision(a: Array, digits: Array) -> Array:
-    return np.where(a == 0, 0.0, _round(a, np.trunc(digits) - 1 - np.floor(np.log10(np.abs(a)))))
+    decimals = np.trunc(digits) - 1 - np.floor(np.log10(np.abs(a)))
+    return np.where((a == 0) | (digits < 1), a, _at_decimals(a, decimals))
 
 
 FOLDS: dict[Op, Callable[..., Any]] = {
@@ -57,8 +52,8 @@ FOLDS: dict[Op, Callable[..., Any]] = {
     Op.REMAINDER: np.fmod,
     Op.QUOTIENT: lambda a, b: np.trunc(a / b),
     Op.PRECISION: _precision,
-    Op.ROUND: _round,
-    Op.TRUNCATE: _truncate,
+    Op.ROUND: _at_decimals,
+    Op.TRUNCATE: lambda a, b: _at_decimals(a, b, np.trunc),
     Op.LESS: np.less,
     Op.LESS_EQUAL: np.less_equal,
     Op.EQUAL: np.equal,

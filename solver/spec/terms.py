@@ -115,7 +115,7 @@ def compute(nodes: Nodes, term: Term, function: Function, operands: Sequence[Ter
 def check_shape(shape: Shape, sparse: bool = False) -> None:
     if len(shape) > limits.DIMENSIONS:
         raise SpecError(f"an array may have at most {limits.DIMENSIONS} dimensions")
-    if (max(shape) if sparse else prod(max(length, 1) for length in shape)) > limits.ELEMENTS:
+    if (max(shape, default=0) if sparse else prod(filter(None, shape))) > limits.ELEMENTS:
         raise SpecError(f"shape {show(shape)} is past the limit of {limits.ELEMENTS:,} elements")
 
 

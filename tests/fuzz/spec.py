@@ -1,6 +1,6 @@
 """Feeds the spec reader damaged and nonsensical specs. Each must give a sound model or a SpecError.
 
-    python -m tests.solver.spec.fuzz SECONDS [SEED]
+    python -m tests.fuzz.spec SECONDS [SEED]
 
 A case depends on its number alone, so `try_case(number)` repeats a failure.
 """
@@ -20,7 +20,7 @@ import numpy as np
 from pennon.solver.spec import SpecError, build_model, check_spec, limits, load_spec
 from pennon.solver.spec.functions import FUNCTIONS
 
-EXAMPLES = [path.read_text() for path in sorted(Path(__file__).parents[3].glob("examples/*.json"))]
+EXAMPLES = [path.read_text() for path in sorted(Path(__file__).parents[2].glob("examples/*.json"))]
 BASE = {
     "variables": {
         "t": {},
@@ -41,6 +41,7 @@ NAMES = [*BASE["variables"], *BASE["parameters"]]
 NUMBERS = ["0", "1", "2", "3", "-1", "0.5", "70", "1e5", "1e19", "1e308", "1e-320", "inf", "(0/0)", "[]"]
 SIGNS = ["+", "-", "*", "/", "@", "^"]
 RELATIONS = ["<=", ">=", "==", ">>", "<<"]
+REDUCTIONS = ["sum", "prod", "max", "mean", "diff"]
 SCRAPS = [*SIGNS, *RELATIONS, *'()[]{},:.=<"\\ ²é−\0\ud800', "...", "None", "axis=", "NaN", "null", "9" * 500]
 VALUES = [
     None,
@@ -81,7 +82,7 @@ def expression(choose, depth):
         *[lambda: f"({inner()} {choose.choice(SIGNS)} {inner()})"] * 4,
         *[lambda: f"{choose.choice(CALLS)}({listed(inner, choose.choice([1, 1, 2, 3]))})"] * 3,
         lambda: (
-            f"{choose.choice(['sum', 'prod', 'max', 'mean', 'diff'])}({inner()}, axis={choose.randint(-1, 1)})"
+            f"{choose.choice(REDUCTIONS)}({inner()}, axis={choose.randint(-1, 1)})"
         ),
         lambda: f"{inner()}[{listed(subscript, 2)}]",
         lambda: choose.choice([f"-{inner()}", f"{inner()}.T", f"[{listed(inner)}]"]),

@@ -1,6 +1,6 @@
 from collections import Counter
 
-from tests.solver.spec.fuzz import try_case
+from tests.fuzz.spec import try_case
 
 
 def test_no_spec_crashes_the_reader():

@@ -1,3 +1,29 @@
 """Nonlinear optimisation, in this process or as a service."""
 
+from importlib import import_module
+
 __version__ = "0.1.0"
+__all__ = ["ModelError", "OptionError", "Result", "solve"]
+
+# Each name is imported at its first use, so that `pennon -v` loads neither NumPy nor `typing`.
+_HOMES = {
+    "ModelError": "pennon.solver.errors",
+    "OptionError": "pennon.solver.errors",
+    "Result": "pennon.solver.result",
+    "solve": "pennon.app.in_process",
+}
+
+TYPE_CHECKING = False  # Type checkers take this name for true.
+if TYPE_CHECKING:
+    from pennon.app.in_process import solve
+    from pennon.solver.errors import ModelError, OptionError
+    from pennon.solver.result import Result
+else:
+
+    def __getattr__(name):
+        if name not in _HOMES:
+            raise AttributeError(f"module 'pennon' has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name]), name)
+
+    def __dir__():
+        return [*__all__, "__version__"]

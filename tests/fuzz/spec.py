@@ -81,9 +81,7 @@ def expression(choose, depth):
     forms = [
         *[lambda: f"({inner()} {choose.choice(SIGNS)} {inner()})"] * 4,
         *[lambda: f"{choose.choice(CALLS)}({listed(inner, choose.choice([1, 1, 2, 3]))})"] * 3,
-        lambda: (
-            f"{choose.choice(REDUCTIONS)}({inner()}, axis={choose.randint(-1, 1)})"
-        ),
+        lambda: f"{choose.choice(REDUCTIONS)}({inner()}, axis={choose.randint(-1, 1)})",
         lambda: f"{inner()}[{listed(subscript, 2)}]",
         lambda: choose.choice([f"-{inner()}", f"{inner()}.T", f"[{listed(inner)}]"]),
         lambda: f"{choose.choice(['block', 'concatenate'])}([{listed(lambda: f'[{listed(inner, 2)}]', 2)}])",

@@ -1,0 +1,48 @@
+"""`pennon.solve`: a model solved in the caller's process."""
+
+import os
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from pennon.solver.errors import ModelError
+from pennon.solver.formats.read import read_path
+from pennon.solver.log import TextLog
+from pennon.solver.model import Model
+from pennon.solver.options import check_given, make_options
+from pennon.solver.result import Result
+from pennon.solver.solve import solve_model
+
+
+def solve(problem: str | os.PathLike[str] | Mapping[str, Any], /, **options: object) -> Result:
+    """Solve a model file, or a JSON spec given as a dict, here and now.
+
+    A dict may hold NumPy arrays, and SciPy sparse matrices as parameters. The options are those that
+    `pennon -=` lists. Nothing is printed unless `outlev` or `timing` is given.
+
+    Raises ModelError, OptionError or OSError for what cannot be read. A solve that does not succeed
+    raises nothing: the result's `status` and `message` say how it ended.
+    """
+    given = check_given(options)
+    settings = make_options({"outlev": 0, **given})
+    log = TextLog(lambda text: print(text, end="", flush=True), settings)
+    log.begin(given)
+    began = time.perf_counter()
+    model = _read(problem, settings.objno)
+    reading = time.perf_counter() - began
+    log.describe(model)
+    solution = solve_model(model, settings, observer=log)
+    log.finish(solution, reading=reading)
+    return Result.from_solution(solution, model)
+
+
+def _read(problem: str | os.PathLike[str] | Mapping[str, Any], objno: int) -> Model:
+    if isinstance(problem, Mapping):
+        from pennon.solver.spec import build_model
+
+        return build_model(problem)
+    if not isinstance(problem, str | os.PathLike):
+        raise TypeError(f"expected a path, or a spec as a dict, not {type(problem).__name__}")
+    if isinstance(problem, str) and problem.lstrip().startswith("{") and '"variables"' in problem:
+        raise ModelError("a text is taken for a path; pass a spec as a dict, with json.loads(text)")
+    return read_path(os.fspath(problem), objno=objno)

@@ -1,0 +1,86 @@
+"""Each example spec, against an answer that was derived without our code."""
+
+import json
+from pathlib import Path
+
+import jsonschema
+import numpy as np
+import pytest
+from scipy.optimize import brentq, curve_fit
+
+import pennon
+from pennon.solver.spec import SCHEMA
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+
+
+def solved(name):
+    """The result, and the example's parameters."""
+    path = EXAMPLES / f"{name}.json"
+    spec = json.loads(path.read_text())
+    jsonschema.validate(spec, SCHEMA)
+    result = pennon.solve(path)
+    assert result.status == "optimal"
+    return result, {key: np.array(value) for key, value in spec["parameters"].items()}
+
+
+def close(expected):
+    return pytest.approx(expected, rel=1e-5, abs=1e-5)
+
+
+def test_can():
+    """The height is twice the radius."""
+    result, data = solved("can")
+    radius = (data["volume"] / (2 * np.pi)) ** (1 / 3)
+    assert result.variables == close({"radius": radius, "height": 2 * radius})
+    assert result.duals["capacity"] == close(2 / radius)
+
+
+def test_curve_fit():
+    result, data = solved("curve_fit")
+    (top, half), _ = curve_fit(lambda c, top, half: top * c / (half + c), data["concentration"], data["rate"])
+    assert result.variables == close({"top": top, "half": half})
+
+
+def test_portfolio():
+    """No weight is 0, so the answer is the least-variance portfolio plus a step along the frontier."""
+    result, data = solved("portfolio")
+    C, returns = data["covariance"], data["returns"]
+    safest = np.linalg.solve(C, np.ones(4))
+    safest /= safest.sum()
+    step = np.linalg.solve(C, returns - returns @ safest)
+    weights = safest + step * np.sqrt((data["risk"] - safest @ C @ safest) / (step @ C @ step))
+    assert weights.min() > 0
+    assert result.variables["weights"] == close(weights)
+    assert result.objective == close(returns @ weights)
+
+
+def test_trajectory():
+    """Five seconds each of full thrust, cruising and braking cover 25 + 50 + 25 metres."""
+    result, _ = solved("trajectory")
+    assert result.objective == close(15)
+    times = np.linspace(0, 15, 61)
+    assert result.variables["speed"] == pytest.approx(
+        np.minimum(10, 2 * np.minimum(times, 15 - times)), abs=1e-3
+    )
+
+
+def test_hanging_chain():
+    """The horizontal tension is the same everywhere, so the links' slopes rise in equal steps."""
+    result, data = solved("hanging_chain")
+    link, loads = data["length"] / data["links"], np.arange(data["links"]) - (data["links"] - 1) / 2
+    tension = brentq(lambda H: link * np.cos(np.arctan(loads / H)).sum() - data["span"], 0.01, 100)
+    assert result.variables["y"][1:] == close(np.cumsum(link * np.sin(np.arctan(loads / tension))))
+
+
+def test_loaded_die():
+    """The answer is a Gibbs distribution."""
+    result, data = solved("loaded_die")
+    faces = np.arange(1, 7)
+
+    def gibbs(beta):
+        return np.exp(beta * faces) / np.exp(beta * faces).sum()
+
+    beta = brentq(lambda beta: gibbs(beta) @ faces - data["average"], -5, 5)
+    assert result.variables["p"] == close(gibbs(beta))
+    assert result.duals["throws"] == close(-beta)

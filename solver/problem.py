@@ -58,7 +58,13 @@ class Problem:
         self._variables = slice(None) if self.n == model.n else variables.astype(np.intp)
         self._rows = slice(None) if self.m == model.m else rows.astype(np.intp)
         self.equalities = reduction.row_lower[rows] == reduction.row_upper[rows]
+        self.warnings: list[str] = []
         self.rescale(None)
+
+    def warn(self, text: str) -> None:
+        """Add a sentence to the result's warnings."""
+        if text not in self.warnings:
+            self.warnings.append(text)
 
     def rescale(self, at: Slopes | None) -> None:
         """Scale f and each row by its gradient here, or not at all. Earlier Values no longer hold."""

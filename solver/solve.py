@@ -4,7 +4,7 @@ import numpy as np
 
 from pennon.solver.derivatives.evaluator import Evaluator
 from pennon.solver.judge import Judge
-from pennon.solver.method.lifted import Lifted
+from pennon.solver.method.choice import methods
 from pennon.solver.method.outer import Iterate, LocallyInfeasible, Stalled, iterates
 from pennon.solver.model import Model
 from pennon.solver.options import Options
@@ -30,13 +30,14 @@ def _worst(point: Point) -> float:
 def _solve(model: Model, options: Options, start: Start | None, observer: Observer) -> Solution:
     stopwatch = Stopwatch()
     step = outer = 0
+    warnings: list[str] = []
 
     def end(status: Status, message: str, point: Point | None = None) -> Solution:
         return Solution(
             status,
             message,
             point,
-            model.warnings,
+            (*model.warnings, *warnings),
             (),
             Iterations(outer, step),
             stopwatch.seconds,
@@ -51,6 +52,7 @@ def _solve(model: Model, options: Options, start: Start | None, observer: Observ
         problem = Problem(model, evaluator, Reduction(model, evaluator), stopwatch)
     except Contradiction:
         return end(Status.INFEASIBLE, "The bounds contradict each other.")
+    warnings = problem.warnings
     x = start.x if start else np.zeros(model.n) if options.ignoreinit else model.start
     at = first_point(problem, x[problem.reduction.variables], 1e-2)
     if at is None:
@@ -68,9 +70,9 @@ def _solve(model: Model, options: Options, start: Start | None, observer: Observ
         return max(point.residuals.feasibility, 1e-6), sense * point.objective
 
     status, message = Status.ITERATION_LIMIT, "The limit on outer iterations was reached."
-    near = 0
+    near, method = 0, methods(options)[0]
     try:
-        for step, (outer, iterate) in enumerate(iterates(Lifted(problem, options, at, bool(0)), options)):
+        for step, (outer, iterate) in enumerate(iterates(method.build(problem, options, at), options)):
             point = judge.point(iterate)
             r = point.residuals
             best = min(point, best, key=rank)
@@ -85,7 +87,7 @@ def _solve(model: Model, options: Options, start: Start | None, observer: Observ
                 r.complementarity,
                 point.penalty,
                 iterate.step_length,
-                "lifted",
+                method.name,
                 stopwatch.seconds,
             )
             observer.step(record, lambda: best)  # noqa: B023

@@ -13,7 +13,7 @@ from pennon.solver.spec.errors import Path, SpecError, kind_of, quoted, suggesti
 from pennon.solver.spec.functions import lengths
 from pennon.solver.spec.outline import Constraint, Formula, MatrixConstraint, Outline, Variable
 from pennon.solver.spec.parser import Parser
-from pennon.solver.spec.terms import Tape, Term, broadcast, check_shape, show
+from pennon.solver.spec.terms import ZERO, Tape, Term, broadcast, check_shape, show
 from pennon.solver.spec.tokens import canonical, is_name
 from pennon.solver.spec.values import Shape
 
@@ -206,7 +206,7 @@ class _Checker:
         if body.constant and not bound.constant:
             body, bound, sign = bound, body, {"<=": ">=", ">=": "<=", "==": "=="}[sign]
         elif not bound.constant:
-            body, bound = operators.subtract(self.tape, body, bound), Term.known(0.0)
+            body, bound = operators.subtract(self.tape, body, bound), ZERO
         return body, _NO_LOWER if sign == "<=" else bound, _NO_UPPER if sign == ">=" else bound
 
     def _matrix_difference(self, sides: list[Term]) -> Term:

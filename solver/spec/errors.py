@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
+from heapq import nsmallest
 
 from pennon.solver.errors import ModelError
 
@@ -38,10 +39,13 @@ def quoted(text: str) -> str:
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """`; did you mean …?` with the nearest known word, or nothing if none is near."""
-    by_lowercase = {name.lower(): name for name in known}
-    nearest = get_close_matches(word[:200].lower(), by_lowercase, n=1)
-    if not nearest and len(by_lowercase) <= 10:
-        nearest = get_close_matches(word[:200].lower(), by_lowercase, n=1, cutoff=0.45)
+    word, by_lowercase = word[:200].lower(), {name.lower(): name for name in known}
+    # A close comparison is slow, so a rough one goes first.
+    letters = set(word)
+    likely = nsmallest(
+        200, by_lowercase, key=lambda name: len(letters ^ set(name)) + abs(len(name) - len(word))
+    )
+    nearest = get_close_matches(word, likely, n=1, cutoff=0.45 if len(likely) <= 10 else 0.6)
     return f"; did you mean {by_lowercase[nearest[0]]!r}?" if nearest else ""
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from functools import cache, partial, reduce
 from inspect import Signature, signature
-from itertools import accumulate
 from math import log, prod
 
 import numpy as np
@@ -12,12 +11,11 @@ from pennon.solver.operations import Op
 from pennon.solver.spec import algebra, elementwise, operators
 from pennon.solver.spec.errors import SpecError
 from pennon.solver.spec.indexing import index
-from pennon.solver.spec.terms import Tape, Term, show
+from pennon.solver.spec.joining import Pieces, block, concatenate
+from pennon.solver.spec.terms import ZERO, Tape, Term, show
 from pennon.solver.spec.values import Shape
 
-Pieces = list["Term | Pieces"]  # A list whose items need not have one shape.
-
-ZERO, TWO = Term.known(0.0), Term.known(2.0)
+TWO = Term.known(2.0)
 
 
 def call(tape: Tape, name: str, arguments: Sequence[Term | Pieces], keywords: dict[str, Term]) -> Term:
@@ -73,17 +71,10 @@ def _extreme(op: Op) -> Callable[..., Term]:
     return extreme
 
 
-def _axis(axis: Term, dimensions: int) -> int:
-    along = axis.whole("axis")
-    if not -dimensions <= along < dimensions:
-        raise SpecError(f"there is no axis {along:.15g} in {dimensions} dimensions; axes count from 0")
-    return along % dimensions
-
-
 def _reduced(x: Term, axis: Term | None) -> tuple[int | None, Shape]:
     if axis is None:
         return None, ()
-    along = _axis(axis, len(x.shape))
+    along = axis.axis(len(x.shape))
     return along, x.shape[:along] + x.shape[along + 1 :]
 
 
@@ -120,7 +111,7 @@ def _where(tape: Tape, condition: Term, x: Term, y: Term) -> Term:
 
 
 def _diff(tape: Tape, x: Term, *, axis: Term | None = None) -> Term:
-    whole = [slice(None)] * _axis(axis or Term.known(-1.0), len(x.shape))
+    whole = [slice(None)] * (axis or Term.known(-1.0)).axis(len(x.shape))
     later, earlier = (index(tape, x, [*whole, part]) for part in (slice(1, None), slice(-1)))
     return operators.subtract(tape, later, earlier)
 
@@ -181,6 +172,15 @@ def _arange(tape: Tape, start: Term, stop: Term | None = None) -> Term:
     return tape.add((count,), lambda _: float(first) + np.arange(count), ())
 
 
+def _linspace(tape: Tape, start: Term, stop: Term, num: Term) -> Term:
+    steps = num.whole("the number of points") - 1
+    if start.shape or stop.shape or steps < 0:
+        raise SpecError("linspace needs two scalars and a positive number of points")
+    shares = operators.divide(tape, _arange(tape, num), Term.known(float(max(steps, 1))))
+    rise = operators.multiply(tape, operators.subtract(tape, stop, start), shares)
+    return operators.add(tape, (start, rise), (1.0, 1.0))
+
+
 def _reshape(tape: Tape, x: Term, shape: Term) -> Term:
     asked = size = lengths(shape, least=-1)
     others = -prod(asked)
@@ -193,73 +193,6 @@ def _reshape(tape: Tape, x: Term, shape: Term) -> Term:
 
 def _reshaped(tape: Tape, x: Term, shape: Shape) -> Term:
     return tape.add(shape, partial(algebra.reshape, shape=shape), (x,))
-
-
-def _terms(pieces: Term | Pieces) -> list[Term]:
-    terms = [piece for piece in pieces if isinstance(piece, Term)] if isinstance(pieces, list) else []
-    if not terms or not isinstance(pieces, list) or len(terms) < len(pieces):
-        raise SpecError(
-            "expected a list of parts, as in [a, b]; for block, also rows, as in [[A, B], [C, D]]"
-        )
-    return terms
-
-
-def _concatenate(tape: Tape, parts: Term | Pieces, axis: Term = ZERO) -> Term:
-    terms = _terms(parts)
-    shapes = [term.shape or (1,) for term in terms]
-    along = _axis(axis, len(shapes[0]))
-    before, after = shapes[0][:along], shapes[0][along + 1 :]
-    for shape in shapes:
-        if len(shape) != len(shapes[0]) or (shape[:along], shape[along + 1 :]) != (before, after):
-            raise SpecError(f"shapes {show(shapes[0])} and {show(shape)} cannot be joined along axis {along}")
-    length = sum(shape[along] for shape in shapes)
-    return tape.add((*before, length, *after), partial(algebra.concatenate, axis=along), terms)
-
-
-def _block(tape: Tape, rows: Term | Pieces) -> Term:
-    if not (isinstance(rows, list) and rows and isinstance(rows[0], list)):
-        if all(len(term.shape) != 2 for term in _terms(rows)):
-            return _concatenate(tape, rows, Term.known(-1.0))
-        rows = [rows]
-    grid = [_terms(row) for row in rows]
-    shapes = _block_shapes(grid)
-    widths = [sum(width for _, width in row) for row in shapes]
-    for number, row in enumerate(shapes):
-        if len({height for height, _ in row}) > 1:
-            heights = ", ".join(str(height) for height, _ in row[:10])
-            raise SpecError(
-                f"the blocks of row {number} have heights {heights}; a vector counts as a row,"
-                " and v[:, None] makes it a column"
-            )
-        if widths[number] != widths[0]:
-            raise SpecError(f"row {number} of the blocks is {widths[number]} wide, but row 0 is {widths[0]}")
-    tops = [0, *accumulate(row[0][0] for row in shapes)]
-    corners = [
-        (top, left)
-        for top, row in zip(tops, shapes, strict=False)
-        for left in accumulate((width for _, width in row[:-1]), initial=0)
-    ]
-    terms = [term for row in grid for term in row]
-    shape = (tops[-1], widths[0])
-    function = partial(algebra.block, corners=corners, shapes=[s for row in shapes for s in row], shape=shape)
-    return tape.add(shape, function, terms, entries=sum(term.stored for term in terms))
-
-
-def _block_shapes(grid: list[list[Term]]) -> list[list[Shape]]:
-    """Each block as a matrix. A bare 0 is as high as its row, and as wide as its column."""
-    if any(len(term.shape) > 2 for row in grid for term in row):
-        raise SpecError("a block must be a scalar, a vector or a matrix")
-    shapes = [[(1, 1, *term.shape)[-2:] for term in row] for row in grid]
-    heights = [max(height for height, _ in row) for row in shapes]
-    regular = len({len(row) for row in grid}) == 1
-    widths = [max(width for _, width in column) for column in zip(*shapes, strict=True)] if regular else None
-    return [
-        [
-            (heights[i], widths[j] if widths else 1) if term.is_zero else shapes[i][j]
-            for j, term in enumerate(row)
-        ]
-        for i, row in enumerate(grid)
-    ]
 
 
 _INVERSES = (Op.ASIN, Op.ACOS, Op.ATAN, Op.ASINH, Op.ACOSH, Op.ATANH)
@@ -311,7 +244,8 @@ FUNCTIONS: dict[str, Callable[..., Term]] = {
     "zeros": _filled(0.0),
     "ones": _filled(1.0),
     "arange": _arange,
+    "linspace": _linspace,
     "reshape": _reshape,
-    "concatenate": _concatenate,
-    "block": _block,
+    "concatenate": concatenate,
+    "block": block,
 }

@@ -16,7 +16,7 @@ Item = Term | slice | EllipsisType | None
 
 
 def index(tape: Tape, array: Term, items: Sequence[Item]) -> Term:
-    if len(items) == len(array.shape) and not array.sparse:
+    if len(items) == len(array.shape):
         numbers = [item.value for item in items if isinstance(item, Term) and isinstance(item.value, float)]
         if len(numbers) == len(items):
             return tape.add((), partial(_element, tuple(map(_position, numbers, array.shape))), (array,))
@@ -75,7 +75,7 @@ def _position(number: float, length: int) -> int:
         raise SpecError(f"an index must be a whole number, not {number:.15g}")
     if not -length <= number < length:
         raise SpecError(f"index {number:.15g} is out of range for length {length}; indices count from 0")
-    return int(number)
+    return int(number) % length
 
 
 def _positions(value: Value, length: int) -> Array | int:
@@ -88,7 +88,9 @@ def _positions(value: Value, length: int) -> Array | int:
     return numbers.astype(np.intp)
 
 
-def _element(place: Shape, _: Nodes, array: Array) -> Value:
+def _element(place: Shape, _: Nodes, array: Array | Sparse) -> Value:
+    if isinstance(array, Sparse):
+        return array.at(*np.array(place))
     element: float | int = array.item(place)
     return element
 

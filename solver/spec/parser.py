@@ -13,8 +13,9 @@ from typing import NoReturn
 
 from pennon.solver.spec import limits, operators
 from pennon.solver.spec.errors import SpecError, quoted, suggestion
-from pennon.solver.spec.functions import FUNCTIONS, Pieces, call
+from pennon.solver.spec.functions import FUNCTIONS, call
 from pennon.solver.spec.indexing import Item, index
+from pennon.solver.spec.joining import Pieces
 from pennon.solver.spec.terms import Tape, Term, broadcast
 from pennon.solver.spec.tokens import END, is_name, is_number, tokenize
 

@@ -59,6 +59,15 @@ class Term:
             raise SpecError(f"{what} must be a whole number, not {self.value:.15g}")
         return int(self.value)
 
+    def axis(self, dimensions: int) -> int:
+        """The value of a term that names an axis."""
+        along = self.whole("axis")
+        if not -dimensions <= along < dimensions:
+            raise SpecError(f"there is no axis {along:.15g} in {dimensions} dimensions; axes count from 0")
+        return along % dimensions
+
+
+ZERO = Term.known(0.0)
 
 # The result, how to compute it, its operands, and the number of the token that it belongs to.
 Step = tuple[Term, Function, Sequence[Term], int]

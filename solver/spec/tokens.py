@@ -4,6 +4,8 @@ import re
 from itertools import islice
 from unicodedata import normalize
 
+from pennon.solver.spec import limits
+
 END = ""
 
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
@@ -28,8 +30,8 @@ def column(text: str, place: int) -> int:
 
 
 def canonical(name: str) -> str:
-    """The same spelling for é as one character and as two."""
-    return normalize("NFC", name)
+    """The same spelling for é as one character and as two. On long texts that can take quadratic time."""
+    return normalize("NFC", name) if len(name) <= limits.NAME_LENGTH else name
 
 
 def is_name(text: str) -> bool:

@@ -201,6 +201,8 @@ def test_functions_of_one_argument(name):
         ("dot(arange(1, 4), ones(3) + zeros(3)) * len(arange(5)) * b", 60),
         ("sum(block([[a * ones([2, 2]), 0], [0, b * eye(3)]])[1:, 1:])", 3.5),
         ("sum(block([[a, [1, 2]], [[b, b][:, None], eye(2)]])[:, 0])", 1.5),
+        ("linspace(a, b, 4) @ [1, 10, 100, 1000]", -2.5 - 10 + 50 + 2000),
+        ("(a * eye(1e6))[-1, -1] + (b * eye(1e6))[0, -1]", -2.5),
         ("2 × a − b · pi", -5 - 2 * np.pi),
         ("1e1 + .5 + 2. + 25E-2 + 0 * a", 12.75),
     ],

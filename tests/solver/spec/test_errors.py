@@ -163,6 +163,17 @@ def test_faults_in_the_json(marked, field, words):
     assert words in error.reason
 
 
+def test_the_nearest_of_many_names_is_found():
+    variables = {f"flow_{k}": {} for k in range(5000)}
+    assert "'flow_4321'" in refusal(check_spec, {"variables": variables, "minimize": "flwo_4321"}).reason
+
+
+def test_a_very_long_name_is_refused_in_few_words():
+    name = "x" + "\u0301\u0316" * 500_000  # Putting these accents in order would take hours.
+    for change in {"minimize": name}, {"variables": {name: {}}}:
+        assert len(str(refusal(check_spec, BASE | change))) < 200
+
+
 def test_a_legacy_code_page_is_named_and_not_guessed():
     error = refusal(load_spec, '{"variables":\n{"größe": {}}}'.encode("cp1252"))
     assert str(error) == "line 2, column 5: byte 0xF6 is not UTF-8; save the file as UTF-8"

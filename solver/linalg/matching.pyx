@@ -12,6 +12,8 @@ SMALLEST_ENTRIES = (0.1, 1e-3, 0.0)
 
 cdef enum:
     SEARCHES = 4  # Sweeps for augmenting paths in each round. A row left single is merely delayed.
+    # A variable with so many times fewer entries than its row comes first anyway. Tying it would only add fill.
+    MISMATCH = 8
 
 
 def match_rows(ScaledMatrix matrix, const unsigned char[::1] wanted, int crowded):
@@ -20,7 +22,7 @@ def match_rows(ScaledMatrix matrix, const unsigned char[::1] wanted, int crowded
     Rows and variables with more than `crowded` entries stay single, as a mate would inherit them all.
     """
     cdef Matching matching = Matching(matrix, crowded)
-    cdef int row, count = 0
+    cdef int row, variable, count = 0
     cdef int[::1] single = np.empty(wanted.shape[0], np.int32)
 
     for row in range(matrix.variables, matrix.size):
@@ -29,6 +31,10 @@ def match_rows(ScaledMatrix matrix, const unsigned char[::1] wanted, int crowded
             count += 1
     for smallest in SMALLEST_ENTRIES:
         count = matching.extend(single, count, smallest)
+    for row in range(matrix.variables, matrix.size):
+        variable = matching.mates[row]
+        if variable >= 0 and matching.degrees[row] >= MISMATCH * matching.degrees[variable]:
+            matching.mates[row] = matching.mates[variable] = -1
     return matching.mates.base
 
 

@@ -17,13 +17,14 @@ from pennon.solver.linalg.matrix cimport ScaledMatrix
 from pennon.solver.linalg.strips cimport (
     Strips,
     append_block,
+    append_column,
     clear_strips,
     release_strips,
     solve_diagonal,
     solve_lower,
     solve_upper,
 )
-from pennon.solver.linalg.tree cimport AssemblyTree, Entry, Plan, front_cost
+from pennon.solver.linalg.tree cimport LEAF_ROWS, AssemblyTree, Entry, Plan, front_cost
 
 cdef enum:
     LINE = 8  # Numbers in a cache line, and in the widest vector.
@@ -35,6 +36,7 @@ cdef double ANY_GROWTH = 1e50
 
 cdef struct Remainder:
     # On the stack: the lower triangle, a column of magnitudes, and the labels of the delayed rows.
+    # A leaf's has no stride: it is the pivot's inverse and the column below it.
     Py_ssize_t start, stride  # `start` is that of its first column's padding.
     int padding  # Rows above the first, which keep the columns aligned as they were in the front.
     int front, size, delayed, surplus
@@ -52,13 +54,14 @@ cdef class Factors:
     cdef Py_ssize_t top  # Of the stack.
     cdef int depth  # Remainders on the stack.
     cdef int[::1] delays  # Into each front.
+    cdef int[::1] zeros  # Of those, the variables that have no pivot of any size.
     cdef readonly double work
     cdef readonly int forced
 
     def __init__(self, ScaledMatrix matrix, AssemblyTree tree, int lanes=LINE):
         self.matrix = matrix
         self.tree = tree
-        self.delays = np.empty(tree.count, np.int32)
+        self.delays, self.zeros = np.empty((2, tree.count), np.int32)
         self.front.kernels = widest_kernels(lanes)
         self.front.mates = &tree.mates[0]
         self.front.variables = matrix.variables
@@ -85,8 +88,11 @@ cdef class Factors:
         with nogil:
             clear_strips(&self.strips)
             self.delays[:] = 0
+            self.zeros[:] = 0
             self.work = self.top = self.depth = self.forced = 0
             for index in range(self.tree.count):
+                if self.try_leaf(index, growth):
+                    continue
                 self.assemble(index)
                 possible = self.reduce(index, growth)
                 if not possible:
@@ -99,6 +105,50 @@ cdef class Factors:
             solve_lower(&self.strips, &x[0])
             solve_diagonal(&self.strips, &x[0])
             solve_upper(&self.strips, &x[0])
+
+    cdef inline int try_leaf(self, int index, double growth) except -1 nogil:
+        """Eliminate a leaf without a front, if its pivot is large enough and has the usual sign."""
+        cdef const Plan* plan = self.tree.plans + index
+        cdef int row, height = plan.size - 1
+        if plan.pivots > 1 or plan.children or height > LEAF_ROWS:
+            return False
+
+        cdef const int* labels = &self.tree.labels[plan.rows]
+        cdef double squares = 0, inverse = 1 / self.matrix.diagonal[labels[0]]
+        reserve(&self.stack, (self.top + plan.size) * sizeof(double))
+        cdef double* column = <double*>self.stack.data + self.top + 1
+        column[-1] = inverse
+        for row in range(height):
+            column[row] = self.matrix.values[self.tree.entries[plan.entries + row].source]
+            squares += column[row] * column[row]
+        if not squares * inverse * inverse <= growth * growth or (inverse < 0) != (labels[0] >= self.matrix.variables):
+            return False
+        append_column(&self.strips, labels, column, height, inverse)
+        self.work += front_cost(1, height)
+        if plan.parent >= 0:
+            self.push(Remainder(self.top, 0, 0, index, height, 0, 0))
+            self.top += plan.size
+        return True
+
+    cdef inline void add_leaf(self, const Remainder* leaf, int shift) noexcept nogil:
+        cdef const int* places = &self.tree.places[self.tree.plans[leaf.front].rows + 1]
+        cdef const double* column = <double*>self.stack.data + leaf.start + 1
+        cdef Dense* dense = &self.front.dense
+        cdef double* target
+        cdef double factor
+        cdef Py_ssize_t i, j
+        for j in range(leaf.size):
+            factor = column[j] * column[-1]
+            dense.magnitudes[places[j] + shift] += fabs(factor * column[j])
+            target = dense.values + (places[j] + shift) * dense.stride + shift
+            for i in range(j, leaf.size):
+                target[places[i]] -= factor * column[i]
+
+    cdef inline int push(self, Remainder remainder) except -1 nogil:
+        reserve(&self.remainders, (self.depth + 1) * sizeof(Remainder))
+        (<Remainder*>self.remainders.data)[self.depth] = remainder
+        self.depth += 1
+        return 0
 
     cdef int open_front(self, int size) except -1 nogil:
         cdef Dense* dense = &self.front.dense
@@ -142,7 +192,10 @@ cdef class Factors:
         for k in range(plan.children):
             self.depth -= 1
             child = <Remainder*>self.remainders.data + self.depth
-            self.add_remainder(child, place, delayed)
+            if child.stride:
+                self.add_remainder(child, place, delayed)
+            else:
+                self.add_leaf(child, delayed)
             place += child.delayed
             self.top = child.start
         return 0
@@ -177,17 +230,11 @@ cdef class Factors:
         """Eliminate the front's pivots, and return whether the inertia can still be right."""
         cdef Front* front = &self.front
         cdef Dense* dense = &front.dense
-        cdef int parent = self.tree.plans[index].parent, room = 0
+        cdef int parent = self.tree.plans[index].parent
 
         eliminate(front, &self.strips, growth)
-        if dense.done < front.summed:
-            if parent >= 0:
-                room = FREE_DELAYS + self.tree.plans[parent].size - self.delays[parent]
-            if front.summed - dense.done > room:
-                self.forced += 1
-                eliminate(front, &self.strips, ANY_GROWTH)
-            if front.summed - dense.done > room:
-                return False
+        if dense.done < front.summed and not self.make_room(parent):
+            return False
         self.work += front_cost(dense.done, dense.size - dense.done)
         if front.surplus > 0 and front.surplus > self.constraints_left():
             return False
@@ -196,6 +243,19 @@ cdef class Factors:
             self.delays[parent] += front.summed - dense.done
             self.push_remainder(index)
         return True
+
+    cdef int make_room(self, int parent) except -1 nogil:
+        """Force pivots that the parent has no room for. Return False if K turns out to be singular."""
+        cdef Front* front = &self.front
+        cdef int rows = self.tree.plans[parent].size if parent >= 0 else 0
+        if parent >= 0 and self.delays[parent] + front.summed - front.dense.done <= FREE_DELAYS + rows:
+            return True
+        self.forced += 1
+        eliminate(front, &self.strips, ANY_GROWTH)
+        if parent < 0:
+            return front.dense.done == front.summed
+        self.zeros[parent] += front.summed - front.dense.done
+        return self.zeros[parent] <= rows  # They have entries in those rows alone.
 
     cdef int constraints_left(self) noexcept nogil:
         """Each can make up for one negative pivot too many. Other rows do not touch this subtree's variables."""
@@ -210,9 +270,9 @@ cdef class Factors:
         cdef int padding = done % LINE
         cdef Py_ssize_t stride = dense.stride - (done - padding)
 
-        reserve(&self.stack, (self.top + (size + SPARE_COLUMNS) * stride) * sizeof(double))
-        reserve(&self.remainders, (self.depth + 1) * sizeof(Remainder))
-        cdef double* values = <double*>self.stack.data + self.top + padding
+        cdef Py_ssize_t start = (self.top + LINE - 1) & -LINE
+        reserve(&self.stack, (start + (size + SPARE_COLUMNS) * stride) * sizeof(double))
+        cdef double* values = <double*>self.stack.data + start + padding
         cdef double* magnitudes = values + size * stride
         self.front.kernels.update(dense, done, dense.size, values - done * (stride + 1), stride)
         for k in range(size):
@@ -220,9 +280,6 @@ cdef class Factors:
         for k in range(delayed):
             magnitudes[stride + k] = self.front.labels[done + k]
 
-        (<Remainder*>self.remainders.data)[self.depth] = Remainder(
-            self.top, stride, padding, index, size, delayed, self.front.surplus
-        )
-        self.depth += 1
-        self.top += (size + 1 + (delayed > 0)) * stride
+        self.push(Remainder(start, stride, padding, index, size, delayed, self.front.surplus))
+        self.top = start + (size + 1 + (delayed > 0)) * stride
         return 0

@@ -125,7 +125,7 @@ cdef class QuotientGraph:
             if nodes[i].weight:
                 for k in range(nodes[i].length):
                     nodes[i].degree += nodes[self.pool[nodes[i].start + k]].weight
-                self.enqueue(i, nodes[i].degree)
+                self.enqueue(i, self.score(nodes + i, 0))
 
     cdef int eliminate(self, int pivot) except -1:
         cdef int weight = self.nodes[pivot].weight
@@ -269,11 +269,19 @@ cdef class QuotientGraph:
             node = self.nodes + members[i]
             if node.weight:
                 node.degree = min(node.degree + element.degree, self.remaining) - node.weight
-                self.enqueue(members[i], node.degree)
+                self.enqueue(members[i], self.score(node, element.degree - node.weight))
                 members[count] = members[i]
                 count += 1
         element.length = count
         self.used = element.start + count
+
+    cdef inline int score(self, const Node* node, double joined) noexcept:
+        """The fill that eliminating it would cause, when `joined` of its neighbours already form a clique.
+
+        This beats the degree itself (Rothberg and Eisenstat, 1998). The root keeps the buckets few.
+        """
+        cdef double fill = max(0.0, <double>node.degree * node.degree - joined * joined)
+        return <int>min(self.size, 4 * sqrt(fill / sqrt(node.weight)))
 
     cdef inline void merge(self, int kept, int other) noexcept:
         self.nodes[kept].weight += self.nodes[other].weight

@@ -22,24 +22,34 @@ class SparseFactors:
         self.analyses = 0
         self._matrix = matrix
         self._equalities = equalities
-        self._strictness = 0
         self._patience = 0.0  # Work that delays may yet waste.
+        self._strictness = 0
+        self._strict_for = 0  # Factorisations.
+        self._tightenings = 0
 
     def factorise(self) -> bool:
+        self._strict_for -= 1
+        if self._strict_for < 0:
+            self._strictness = 0
         if self._patience <= 0:
             self._analyse()
         right = self._factors.factorise(GROWTHS[self._strictness])
-        self._patience -= max(0.0, self._factors.work - 1.5 * self._tree.work)
+        useful = 0 if self._factors.forced else min(self._factors.work, 1.5 * self._tree.work)
+        self._patience -= self._factors.work - useful
         return right
 
     def solve(self, x: Vector) -> None:
         self._factors.solve(x)
 
     def tighten(self) -> bool:
-        """Pivot more strictly from now on, if that is possible."""
+        """Pivot more strictly, if that is possible: for a while, and for longer each time."""
         if self._strictness + 1 == len(GROWTHS):
             return False
         self._strictness += 1
+        self._tightenings += 1
+        self._strict_for = 2 * self._tightenings
+        if self._factors.forced:
+            self._patience = 0
         return True
 
     def _analyse(self) -> None:

@@ -28,16 +28,37 @@ cdef void release_strips(Strips* strips) noexcept nogil:
     release(&strips.order)
 
 
+cdef inline int make_room(Strips* strips, Py_ssize_t columns, Py_ssize_t rows) except -1 nogil:
+    reserve(&strips.values, (strips.value_count + columns * rows) * sizeof(double))
+    reserve(&strips.labels, (strips.label_count + (columns // WIDTH + 1) * rows) * sizeof(int))
+    reserve(&strips.shapes, (strips.count + columns) * sizeof(Shape))
+    reserve(&strips.pivots, (strips.pivot_count + columns) * sizeof(Pivot))
+    return reserve(&strips.order, (strips.pivot_count + columns) * sizeof(int))
+
+
+cdef int append_column(
+    Strips* strips, const int* labels, const double* column, int height, double inverse
+) except -1 nogil:
+    """Store a 1×1 pivot and the column of L·D below it. `labels` starts with the pivot's."""
+    cdef int row
+    make_room(strips, 1, height)
+    for row in range(height):
+        (<double*>strips.values.data)[strips.value_count + row] = column[row] * inverse
+        (<int*>strips.labels.data)[strips.label_count + row] = labels[row + 1]
+    (<Shape*>strips.shapes.data)[strips.count] = Shape(1, height)
+    (<Pivot*>strips.pivots.data)[strips.pivot_count] = Pivot(inverse, 0)
+    (<int*>strips.order.data)[strips.pivot_count] = labels[0]
+    strips.value_count += height
+    strips.label_count += height
+    strips.count += 1
+    strips.pivot_count += 1
+    return 0
+
+
 cdef int append_block(Strips* strips, const Dense* front, const int* labels, const Pivot* pivots) except -1 nogil:
     """Store the front's open block."""
     cdef int k, count = front.open
-    cdef Py_ssize_t size = front.size
-    reserve(&strips.values, (strips.value_count + count * size) * sizeof(double))
-    reserve(&strips.labels, (strips.label_count + (count // WIDTH + 1) * size) * sizeof(int))
-    reserve(&strips.shapes, (strips.count + count) * sizeof(Shape))
-    reserve(&strips.pivots, (strips.pivot_count + count) * sizeof(Pivot))
-    reserve(&strips.order, (strips.pivot_count + count) * sizeof(int))
-
+    make_room(strips, count, front.size)
     for k in range(count):
         (<Pivot*>strips.pivots.data)[strips.pivot_count + k] = pivots[k]
         (<int*>strips.order.data)[strips.pivot_count + k] = labels[front.done - count + k]

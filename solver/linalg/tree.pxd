@@ -1,3 +1,7 @@
+cdef enum:
+    LEAF_ROWS = 12  # A leaf is one pivot with no children and at most so many rows below it. It needs no front.
+
+
 cdef struct Entry:
     int source  # Its place among the matrix's values.
     int row, column  # Its place in the front.

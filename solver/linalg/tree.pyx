@@ -9,7 +9,7 @@ from libc.stdlib cimport calloc, free
 
 from pennon.solver.linalg.matrix cimport ScaledMatrix
 
-cdef double FRONT_COST = 150, ENTRY_COST = 1.0, PRODUCT_COST = 0.06  # Roughly, in processor cycles.
+cdef double FRONT_COST = 150, ENTRY_COST = 1.0, PRODUCT_COST = 0.06  # Roughly, in nanoseconds.
 
 
 cdef class AssemblyTree:
@@ -162,20 +162,39 @@ cdef double front_cost(double pivots, double passed) noexcept nogil:
     )
 
 
-cdef int[::1] amalgamate(const int[::1] parents, const int[::1] heights, const int[::1] order, const int[::1] mates):
-    """The last pivot of each row's front. A child joins its parent if it is its mate, or if that saves time."""
-    cdef int size = parents.shape[0], node, parent
+cdef int[::1] amalgamate(
+    const int[::1] parents, const int[::1] heights, const int[::1] order, const int[::1] mates
+):
+    """The last pivot of each row's front.
+
+    Mates share one. A child joins its parent if that adds no zeros, or if all the zeros of the joint front
+    cost less than one more front would. That balances the two costs along a chain.
+    """
+    cdef int size = parents.shape[0], node, parent, new_rows
     cdef int[::1] tops, pivots
+    cdef double[::1] wasted = np.zeros(size)
+    cdef unsigned char[::1] has_children = np.zeros(size, np.uint8)
+    cdef double waste, saving
     tops, pivots = np.ones((2, size), np.int32)
     for node in range(size):
-        parent = parents[node]
         tops[node] = node
-        if parent >= 0 and (
-            mates[order[node]] == order[parent]
-            or front_cost(pivots[node] + pivots[parent], heights[parent])
-            <= front_cost(pivots[node], heights[node]) + front_cost(pivots[parent], heights[parent])
-        ):
+        if parents[node] >= 0 and mates[order[node]] == order[parents[node]]:
+            tops[node] = parents[node]
+            pivots[parents[node]] = 2
+    for node in range(size):
+        if parents[node] < 0 or tops[node] != node:
+            continue
+        parent = tops[parents[node]]
+        new_rows = pivots[parent] + heights[parent] - heights[node]
+        saving = front_cost(0, heights[node])
+        waste = wasted[node] + wasted[parent] + saving - front_cost(pivots[node], heights[node])
+        waste += front_cost(pivots[node], heights[node] + new_rows) - front_cost(0, heights[node] + new_rows)
+        if pivots[node] == 1 and not has_children[node] and heights[node] <= LEAF_ROWS:
+            saving -= FRONT_COST
+        has_children[parent] = True
+        if new_rows == 0 or waste <= saving:
             pivots[parent] += pivots[node]
+            wasted[parent] = waste
             tops[node] = parent
     for node in reversed(range(size)):
         tops[node] = tops[tops[node]]

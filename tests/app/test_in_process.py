@@ -86,3 +86,18 @@ def test_the_manuals_example_runs():
     code = re.search(r"(?s)```python\n(.*?)```", (ROOT / "docs/python.md").read_text())[1]
     exec(code, names := {})
     assert names["result"].objective == pytest.approx(1.5)
+
+
+def test_a_model_of_thirty_thousand_variables():
+    """The least effort that moves a cart by 1 in n equal steps is 12 / (1 - 1/n²)."""
+    spec = {
+        "variables": {"x": {"shape": "n + 1"}, "v": {"shape": "n + 1"}, "a": {"shape": "n"}},
+        "parameters": {"n": 10_000},
+        "minimize": "mean(a^2)",
+        "constraints": [
+            "diff(v) == a / n",
+            "diff(x) == (v[1:] + v[:-1]) / (2 * n)",
+            "[x[0], v[0], x[-1], v[-1]] == [0, 0, 1, 0]",
+        ],
+    }
+    assert pennon.solve(spec).objective == pytest.approx(12 / (1 - 1e-8))

@@ -37,7 +37,8 @@ docs: build ## Write the pages that come from the code.
 
 # Builds a second copy of the package, in which only the readers are compiled. Needs GCC on Linux.
 fuzz: dev ## Fuzz the .nl reader for ten minutes under AddressSanitizer. ARGS go to the fuzzer.
-	rm -rf build/asan && mkdir -p build/asan/src && cp -RL src/pennon build/asan/src && cp setup.py build/asan
+	rm -rf build/asan && mkdir -p build/asan/src && cp -RL src/pennon build/asan/src
+	cp setup.py pyproject.toml README.md LICENSE build/asan
 	find build/asan -name '*.pyx' ! -path '*/formats/*' -delete
 	cd build/asan && CFLAGS="$(SANITIZE)" LDFLAGS="$(SANITIZE)" "$(BIN)/python" setup.py --quiet build_ext --inplace
 	LD_PRELOAD=$$($(CC) -print-file-name=libasan.so) ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \

@@ -88,6 +88,7 @@ cdef class TextScanner(Scanner):
         return self.at == self.end
 
     cdef int letter(self) except -1:
+        """Repeated in this final class, where `exhausted` is inlined: it runs for nearly every line."""
         if self.exhausted():
             raise ModelError(CUT_OFF)
         self.at += 1

@@ -10,6 +10,7 @@ from redis.asyncio import Redis
 from pennon.worker.store import NEWS, OUTAGES
 
 RECONNECT_PAUSE = 0.25
+RETRY_PAUSE = 1.0
 QUIET_SECONDS = 5.0  # After this long without news, a ping tells a quiet Redis from a lost one.
 
 
@@ -21,6 +22,10 @@ class Bell:
 
     def ring(self) -> None:
         self._rung.set()
+
+    def ring_soon(self) -> None:
+        """After a read that failed. Redis takes subscribers while still loading, so there may be no news."""
+        asyncio.get_running_loop().call_later(RETRY_PAUSE, self.ring)
 
     async def wait(self, seconds: float) -> bool:
         """False if that long passed in silence."""

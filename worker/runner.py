@@ -7,7 +7,9 @@ doubles the job, and they name a function to call, so that whoever can write to 
 import gc
 import logging
 import math
+import os
 import pkgutil
+import secrets
 import time
 from contextlib import suppress
 from importlib import import_module
@@ -23,7 +25,7 @@ from rq.worker import WorkerStatus
 import pennon.solver
 from pennon.worker.attempt import Attempt
 from pennon.worker.limits import Limits
-from pennon.worker.store import OUTAGES, QUEUE, Store
+from pennon.worker.store import OUTAGES, QUEUE, Store, worker_prefix
 
 BEAT_SECONDS = 2.0
 SWEEP_SECONDS = 0.8
@@ -58,7 +60,8 @@ class Worker(rq.Worker):
     max_connection_wait_time = 1.0
 
     def __init__(self, connection: redis.Redis, limits: Limits) -> None:
-        super().__init__(QUEUE, connection=connection, serializer="json", log_job_description=False)
+        name = worker_prefix(os.getpid()) + secrets.token_hex(3)
+        super().__init__(QUEUE, name, connection=connection, serializer="json", log_job_description=False)
         self._store = Store(connection)
         self._limits = limits
         self._next_beat = self._next_sweep = 0.0

@@ -6,8 +6,9 @@ import json
 import logging
 import time
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
-from contextlib import asynccontextmanager, contextmanager, suppress
+from contextlib import asynccontextmanager, contextmanager
 from dataclasses import asdict, dataclass
+from functools import lru_cache
 from typing import Any, Self, TypeVar
 
 from pennon.solver.model import Model
@@ -56,12 +57,18 @@ async def off_loop(size: int, work: Callable[[], _T]) -> _T:
     return work() if size < SMALL else await asyncio.to_thread(work)
 
 
+@lru_cache(maxsize=16)
+def _complain(error: str, minute: int) -> None:
+    """The cache makes it once a minute, however many requests fail."""
+    logger.warning("Redis: %s", error)
+
+
 @contextmanager
 def reaching_redis() -> Iterator[None]:
     try:
         yield
     except OUTAGES as error:
-        logger.warning("Redis: %s", error)
+        _complain(str(error), int(time.monotonic() / 60))
         raise Unavailable(
             "The job store is away or full. Accepted jobs are safe; try again shortly."
         ) from error
@@ -180,8 +187,10 @@ class JobService:
         deadline = time.monotonic() + seconds
         with self.news.watch(f"state:{job.id}") as bell:
             while not job.done:
-                with suppress(Unavailable):
+                try:
                     job = await self._load(job.id)
+                except Unavailable:
+                    bell.ring_soon()
                 left = deadline - time.monotonic()
                 if job.done or left <= 0 or self.news.closing:
                     break
@@ -216,6 +225,7 @@ class JobService:
                 except Unavailable:
                     if found.job.done or time.monotonic() >= deadline:
                         raise
+                    bell.ring_soon()
                 left = deadline - time.monotonic()
                 if found.log or found.records or found.job.done or left <= 0 or self.news.closing:
                     return found

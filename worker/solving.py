@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
+from itertools import count
 
 from pennon.solver.errors import ModelError
 from pennon.solver.formats.encoding import plain_bytes
@@ -60,13 +61,14 @@ class _Reporter(Observer):
         self._sender = sender
         self._cancelled = cancelled
         self._first_step = len(trail.records)
+        self._steps = count(self._first_step)  # A record's step is its place in the list.
         self._earlier, self._earlier_seconds = trail.spent()
         self._next_checkpoint = time.monotonic() + CHECKPOINT_SECONDS / 4
 
     def step(self, record: Record, best: Callable[[], Point]) -> None:
         record = replace(
             record,
-            step=self._first_step + record.step,
+            step=next(self._steps),
             outer=self._earlier.outer + record.outer,
             seconds=self._earlier_seconds + record.seconds,
         )

@@ -1,6 +1,7 @@
 """The way to Redis: connections, the script that makes every change, and the version of what is stored."""
 
 import json
+import socket
 import zlib
 from importlib.resources import files
 from typing import Any
@@ -94,6 +95,11 @@ class Store:
 
     def call(self, command: str, /, *blobs: bytes, **request: Any) -> Any:
         return self._script(args=arguments(command, blobs, request))
+
+
+def worker_prefix(pid: int) -> str:
+    """How the name of a worker on this machine begins."""
+    return f"{socket.gethostname()}-{pid}-"
 
 
 def pack(data: bytes) -> bytes:

@@ -63,7 +63,7 @@ async def _stream(service: JobService, job: Job, place: _Place) -> AsyncIterator
                 yield format_sse_event(event="deleted", data_str="{}")
                 return
             except Unavailable:
-                pass  # The bell rings when Redis is back.
+                bell.ring_soon()
             else:
                 if events := place.events(news):
                     yield events

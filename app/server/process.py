@@ -40,12 +40,15 @@ class Process:
     def alive(self) -> bool:
         return self._process.poll() is None
 
-    def revive(self) -> None:
-        if not self.alive and time.monotonic() - self._started >= LEAST_LIFE:
-            code = self._process.returncode
-            how = signal.strsignal(-code) if code < 0 else f"exit code {code}"
-            logger.warning("%s ended (%s); starting it again", self.title, how)
-            self._start()
+    def revive(self) -> int | None:
+        """Start it again if it has died. Then the old process's id is returned."""
+        if self.alive or time.monotonic() - self._started < LEAST_LIFE:
+            return None
+        dead, code = self.pid, self._process.returncode
+        how = signal.strsignal(-code) if code < 0 else f"exit code {code}"
+        logger.warning("%s ended (%s); starting it again", self.title, how)
+        self._start()
+        return dead
 
 
 def stop(processes: Sequence[Process]) -> None:

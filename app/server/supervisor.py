@@ -23,7 +23,7 @@ from pennon.app.server.startup import reach_redis
 from pennon.app.server.valkey import embedded_valkey, last_words
 from pennon.app.settings import PREFIX, Settings
 from pennon.worker.processes import cores
-from pennon.worker.store import OUTAGES, Store, without_password
+from pennon.worker.store import OUTAGES, Store, without_password, worker_prefix
 
 EXAMPLE = (Path(pennon.__file__).parent / "examples" / "hs071.nl").resolve()
 LOOK_SECONDS = 0.2
@@ -51,6 +51,8 @@ def serve(settings: Settings) -> None:
                 flush=True,
             )
 
+        if processes:  # The store is ours alone, so the workers that it remembers are of an earlier run.
+            _bury(connection, "")
         children: list[Process] = []
         stack.callback(stop, children)
         _start_children(settings, listener, connection, children)
@@ -58,7 +60,14 @@ def serve(settings: Settings) -> None:
         while True:
             time.sleep(LOOK_SECONDS)
             for process in (*processes, *children):
-                process.revive()
+                if (dead := process.revive()) and process in children:
+                    _bury(connection, worker_prefix(dead))
+
+
+def _bury(connection: redis.Redis, prefix: str) -> None:
+    """Free the jobs of dead workers now, for their replacements to take first. Else their leases run out."""
+    with suppress(*OUTAGES):
+        Store(connection).call("bury", prefix=prefix)
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:

@@ -107,7 +107,27 @@ function commands.finish(request, log, iterations, outline, point, result, sol)
   return 1
 end
 
--- Queues again the jobs of dead workers. Answers the queued jobs whose owners have asked to cancel them.
+local function take_back(id)
+  redis.call('ZREM', LEASES, id)
+  local job = load(id)
+  if job then
+    redis.call('HINCRBY', COUNTERS, 'retries', 1)
+    requeue(job)
+  end
+end
+
+-- For a supervisor, which knows of a death at once: forgets the workers whose names begin so, and frees their jobs.
+function commands.bury(request)
+  local function is_dead(name) return string.sub(name, 1, #request.prefix) == request.prefix end
+  for _, id in ipairs(redis.call('ZRANGE', LEASES, 0, -1)) do
+    if is_dead(redis.call('HGET', job_key(id), 'worker') or '') then take_back(id) end
+  end
+  for _, key in ipairs(redis.call('SMEMBERS', WORKERS)) do
+    if is_dead(string.sub(key, #WORKER + 1)) then redis.call('DEL', key) end
+  end
+end
+
+-- Queues again the jobs of silent workers. Answers the queued jobs whose owners have asked to cancel them.
 function commands.sweep()
   local taken = redis.call('LRANGE', TAKEN, 0, -1)
   if #taken > 0 or redis.call('EXISTS', LEASES) == 1 then
@@ -116,10 +136,7 @@ function commands.sweep()
     local reading = watch() + math.max(0, math.min(tick, LONGEST_TICK))
     redis.call('HSET', WATCH, 'reading', reading, 'moved_at', time)
 
-    for _, id in ipairs(redis.call('ZRANGE', LEASES, '-inf', reading, 'BYSCORE')) do
-      redis.call('HINCRBY', COUNTERS, 'retries', 1)
-      requeue(load(id))
-    end
+    for _, id in ipairs(redis.call('ZRANGE', LEASES, '-inf', reading, 'BYSCORE')) do take_back(id) end
     for _, id in ipairs(taken) do -- A worker may have died between taking an id and claiming the job.
       redis.call('HSETNX', STRANDED, id, reading)
       if reading - redis.call('HGET', STRANDED, id) > LONGEST_STRANDING then

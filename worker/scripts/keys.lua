@@ -6,6 +6,7 @@
 local QUEUE = 'rq:queue:pennon'
 local TAKEN = QUEUE .. ':intermediate' -- RQ moves an id here as a worker takes it.
 local WORKERS = 'rq:workers'
+local WORKER = 'rq:worker:' -- Followed by its name.
 local URGENT = 'pennon:urgent'
 local LEASES = 'pennon:leases'
 local STRANDED = 'pennon:stranded'

@@ -48,12 +48,12 @@ function commands.overview()
   local busy, workers = {}, {}
   for _, id in ipairs(redis.call('ZRANGE', LEASES, 0, -1)) do
     local job = load(id)
-    busy['rq:worker:' .. job.worker] = cjson.encode(job)
+    if job then busy[WORKER .. job.worker] = cjson.encode(job) end
   end
   for _, key in ipairs(redis.call('SMEMBERS', WORKERS)) do
     local worker = redis.call('HMGET', key, 'queues', 'hostname', 'pid')
     if worker[1] == 'pennon' then
-      table.insert(workers, {string.sub(key, #'rq:worker:' + 1), worker[2], worker[3], busy[key] or false})
+      table.insert(workers, {string.sub(key, #WORKER + 1), worker[2], worker[3], busy[key] or false})
     elseif not worker[1] then
       redis.call('SREM', WORKERS, key)
     end

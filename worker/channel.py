@@ -31,6 +31,9 @@ class Sender:
         self._pipe.write(data)
         self._pipe.flush()
 
+    def close(self) -> None:
+        self._pipe.close()
+
 
 class Receiver:
     """Never waits for the rest of a message, since the child may be stopped or killed halfway through one."""

@@ -4,15 +4,12 @@ RQ's own records of a job are not used. They change in several steps, between wh
 doubles the job, and they name a function to call, so that whoever can write to Redis could run any.
 """
 
-import gc
 import logging
 import math
 import os
-import pkgutil
 import secrets
 import time
 from contextlib import suppress
-from importlib import import_module
 from types import FrameType
 from typing import Any
 
@@ -22,9 +19,9 @@ from rq.exceptions import DequeueTimeout, StopRequested
 from rq.utils import now
 from rq.worker import WorkerStatus
 
-import pennon.solver
 from pennon.worker.attempt import Attempt
 from pennon.worker.limits import Limits
+from pennon.worker.preload import preload
 from pennon.worker.store import OUTAGES, QUEUE, Store, worker_prefix
 
 BEAT_SECONDS = 2.0
@@ -120,18 +117,9 @@ class Worker(rq.Worker):
         """The sweep in `heartbeat` does this work, and takes no lock that a killed worker could leave."""
 
 
-def preload_solver() -> None:
-    """Import here what the solver imports lazily, so that no child pays for it. Nothing may be computed."""
-    for module in pkgutil.walk_packages(pennon.solver.__path__, "pennon.solver."):
-        import_module(module.name)
-    for name in ("gzip", "feral", "scipy.linalg.cython_blas", "scipy.linalg.cython_lapack", "scipy.sparse"):
-        import_module(name)
-    gc.freeze()  # A collection in a child would otherwise copy every page of the parent.
-
-
 def work(connection: redis.Redis, limits: Limits) -> bool:
     """Solve jobs until SIGINT or SIGTERM. False if the worker ended for another reason."""
-    preload_solver()
+    preload(limits)
     logging.getLogger("rq.worker").setLevel(logging.WARNING)
     worker = Worker(connection, limits)
     with suppress(StopRequested):

@@ -10,7 +10,6 @@ import socket
 import sys
 import time
 from contextlib import ExitStack, suppress
-from pathlib import Path
 from types import FrameType
 
 import redis
@@ -22,10 +21,10 @@ from pennon.app.server.process import Process, ServeError, stop
 from pennon.app.server.startup import reach_redis
 from pennon.app.server.valkey import embedded_valkey, last_words
 from pennon.app.settings import PREFIX, Settings
+from pennon.worker.example import EXAMPLE
 from pennon.worker.processes import cores
 from pennon.worker.store import OUTAGES, Store, without_password, worker_prefix
 
-EXAMPLE = (Path(pennon.__file__).parent / "examples" / "hs071.nl").resolve()
 LOOK_SECONDS = 0.2
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 

@@ -1,0 +1,43 @@
+"""What a worker does once, so that none of its children has to."""
+
+import gc
+import json
+import os
+import pkgutil
+from contextlib import closing
+from datetime import UTC, datetime
+from importlib import import_module
+
+import pennon.solver
+from pennon.solver.spec import EXAMPLE as EXAMPLE_SPEC
+from pennon.worker.channel import Sender
+from pennon.worker.ending import Trail
+from pennon.worker.example import EXAMPLE
+from pennon.worker.job import Job, Source, State
+from pennon.worker.limits import Limits
+from pennon.worker.solving import Task, solve_task
+
+LIBRARIES = ("gzip", "feral", "scipy.linalg.cython_blas")  # The solver imports these only when it needs them.
+REHEARSALS = 5  # Of each kind of model. Python specialises a function's code after its first few calls.
+
+
+def preload(limits: Limits) -> None:
+    for module in pkgutil.walk_packages(pennon.solver.__path__, "pennon.solver."):
+        import_module(module.name)
+    for name in LIBRARIES:
+        import_module(name)
+    _rehearse(limits)
+    gc.collect()
+    gc.freeze()  # A collection in a child would otherwise copy every page of the parent.
+
+
+def _rehearse(limits: Limits) -> None:
+    """Fill the caches that a first solve fills. On one thread: a forked child cannot use a pool."""
+    blank = dict.fromkeys(("id", "name", "owner", "filename", "source"), "")
+    job = Job.model_validate(
+        blank
+        | {"number": 0, "state": State.RUNNING, "options": {"threads": 1}, "created_at": datetime.now(UTC)}
+    )
+    with closing(Sender(os.open(os.devnull, os.O_WRONLY))) as nowhere:
+        for model in REHEARSALS * (EXAMPLE.read_bytes(), json.dumps(EXAMPLE_SPEC).encode()):
+            solve_task(Task(job, Source(model), b"", Trail(), limits), nowhere, lambda: False)

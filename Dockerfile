@@ -1,5 +1,5 @@
 # The API and the workers share this image; docker-compose.yml runs both.
-FROM python:3.12-slim AS build
+FROM python:3.11-slim AS build
 
 # hadolint ignore=DL3008
 RUN apt-get update \
@@ -10,7 +10,7 @@ RUN python -m venv /opt/pennon \
     && /opt/pennon/bin/pip install --no-cache-dir /source
 
 
-FROM python:3.12-slim
+FROM python:3.11-slim
 
 RUN useradd --uid 10001 --create-home pennon \
     && install --directory --owner pennon /data

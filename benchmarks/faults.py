@@ -30,7 +30,7 @@ LONG_EVERY = 25  # Such a job runs for about a second, so that some are killed a
 def problem(k):
     """A spec and its optimal value."""
     if k % LONG_EVERY == LONG_EVERY - 1:
-        spec = slow_spec(1200)
+        spec = slow_spec(600)
         return spec | {"minimize": f"{spec['minimize']} + {k}"}, k
     # The point of the unit disc that is nearest to (k + 2, 1).
     spec = {
@@ -74,8 +74,9 @@ def strike(victim, server, outside, rng):
     elif victim == "supervisor":
         server.stop(by=9)
     else:
-        role = "valkey" if victim == "redis" else victim
-        targets = server.solvers() if victim == "solver" else server.children(role)
+        targets = server.children({"redis": "valkey", "solver": "worker"}.get(victim, victim))
+        if victim == "solver":
+            targets = [child for worker in targets for child in worker.children()]
         if not targets:
             return False
         rng.choice(targets).kill()

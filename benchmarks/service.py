@@ -105,13 +105,11 @@ def latency(stack, folder):
 
 def workers(stack, folder, jobs=6):
     def solve_all(server):
-        submitted = [
-            server.submit(slow_spec(1500), options=SLOW_OPTIONS | {"outlev": 1}) for _ in range(jobs)
-        ]
+        submitted = [server.submit(slow_spec(700), options=SLOW_OPTIONS | {"outlev": 1}) for _ in range(jobs)]
         assert all(server.done(job)["status"] == "optimal" for job in submitted)
 
     one, two = (partial(solve_all, started(stack, folder / str(n), workers=n)) for n in (1, 2))
-    report(f"{jobs} solves by one worker / by two", *medians(one, two, rounds=2), "at least 1.7")
+    report(f"{jobs} solves by one worker / by two", *medians(one, two, rounds=3), "at least 1.7")
 
 
 def fill(server, count):

@@ -36,10 +36,10 @@ SLOW_OPTIONS = {"nwtiters": 1_000_000, "maxit": 1_000_000, "outlev": 2}
 
 
 def until(condition, what="the condition", seconds=PATIENCE):
-    """The first true value of `condition()`. A server that is away counts as not yet."""
+    """The first true value of `condition()`. A server or process that is away counts as not yet."""
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
-        with suppress(httpx.TransportError):
+        with suppress(httpx.TransportError, psutil.NoSuchProcess):
             if value := condition():
                 return value
         time.sleep(0.05)
@@ -169,9 +169,10 @@ class Server:
         return found
 
     def solvers(self):
-        return [
-            child for worker in self.children("worker") for child in worker.children() if not is_gone(child)
-        ]
+        """The children of the busy workers. An idle worker has one too, which waits for the next job."""
+        busy = {worker["pid"] for worker in self.http.get("/v1/workers").json()["workers"] if worker["busy"]}
+        workers = (worker for worker in self.children("worker") if worker.pid in busy)
+        return [child for worker in workers for child in worker.children() if not is_gone(child)]
 
     def stop(self, by=signal.SIGINT):
         """Signal the supervisor alone. Returns its exit code, once all that it started is gone."""

@@ -13,13 +13,13 @@ from pennon.solver.outcome import Iterations, Status
 from pennon.worker.channel import Kind
 from pennon.worker.child import Child
 from pennon.worker.ending import CANCELLED_WHILE_QUEUED, Ending, Trail, progress_fields
-from pennon.worker.job import Job, Source
 from pennon.worker.limits import MB, Limits
-from pennon.worker.solving import Task
-from pennon.worker.store import OUTAGES, Store, unpack
+from pennon.worker.store import OUTAGES, Store
+from pennon.worker.task import Task
 
 REPORT_SECONDS = 0.2  # How stale a live log may be, and how long a cancel takes to arrive.
 OUTAGE_PAUSE = 0.25
+QUICK_SECONDS = 0.5  # A child that has worked longer is replaced, which gives its memory back.
 
 logger = logging.getLogger(__name__)
 
@@ -40,8 +40,9 @@ class Attempt:
         self._record_bytes = 0
         self._log_is_cut = False
         self._has_stepped = False
+        self._went_well = False
 
-    def run(self, worker: str) -> None:
+    def run(self, worker: str, child_for: Callable[[str], Child]) -> None:
         if (task := self._claim(worker)) is None:
             return
         if task.job.cancelling:
@@ -53,37 +54,36 @@ class Attempt:
             )
             self._conclude(task, Status.FAILED, message)
         else:
-            child = Child(task)
-            try:
-                self._follow(task, child)
-            finally:
+            child, began = child_for(task.job.owner), time.monotonic()
+            child.begin(task)
+            self._follow(task, child)
+            if not self._went_well or time.monotonic() - began > QUICK_SECONDS:
                 child.end()
 
     def _claim(self, worker: str) -> Task | None:
-        if not (claimed := self._insist("claim", worker=worker)):
+        if not (pieces := self._insist("claim", worker=worker)):
             return None
-        record, files, (start, outline, checkpoint, log), records = claimed
-        self._trail = Trail(bytearray(log or b""), records, outline or b"", checkpoint or b"")
-        self._stored_log, self._stored_records = len(self._trail.log), len(records)
-        self._record_bytes = sum(map(len, records))
-        source = Source(*(unpack(blob) for blob in files))
-        return Task(Job.from_stored(json.loads(record)), source, start or b"", self._trail, self._limits)
+        task = Task(pieces, self._limits)
+        self._trail = task.trail
+        self._stored_log, self._stored_records = len(task.trail.log), len(task.trail.records)
+        self._record_bytes = sum(map(len, task.trail.records))
+        return task
 
     def _follow(self, task: Task, child: Child) -> None:
         """Until the child has given its ending, died, or must be killed."""
         grace, seconds = self._limits.grace_seconds, task.options().timelimit
         began = time.monotonic()
         next_report = began + REPORT_SECONDS
-        out_of_time = (
-            began + self._limits.max_job_seconds + grace
-        )  # Reading does not count against timelimit.
+        out_of_time = began + self._limits.max_job_seconds + grace  # timelimit starts once it is read.
         out_of_grace = None
 
         while not child.receiver.ended:
             if select.select([child.receiver.descriptor], [], [], max(next_report - time.monotonic(), 0))[0]:
                 for kind, data in child.receiver.receive():
                     if kind is Kind.END:
-                        return self._finish(self._ending(data))
+                        ending = self._ending(data)
+                        self._went_well = ending.status not in (Status.FAILED, Status.INVALID_MODEL)
+                        return self._finish(ending)
                     if kind is Kind.OUTLINE:
                         out_of_time = time.monotonic() + seconds + grace
                     self._take(kind, data)
@@ -98,9 +98,7 @@ class Attempt:
                 return self._release(child, counts=False)
             if verdict == b"cancel" and out_of_grace is None:
                 child.ask_to_stop()
-                out_of_grace = now + (
-                    grace if self._has_stepped else 0
-                )  # Without a step there is nothing to save.
+                out_of_grace = now + grace if self._has_stepped else now  # Before a step, nothing is lost.
             if out_of_grace is not None and now >= out_of_grace:
                 child.end()
                 return self._conclude(task, Status.CANCELLED, f"Cancelled. {self._what_was_kept()}")
@@ -112,6 +110,8 @@ class Attempt:
         if (failure := child.failure()) is None:
             return self._release(child, counts=True)
         logger.error("Job %s: %s\n%s", task.job.id, failure, child.last_words)
+        if child.jobs > 1:  # An earlier job may have left the damage. Only a new process can tell.
+            return self._release(child, counts=True)
         return self._conclude(task, Status.FAILED, failure)
 
     def _what_was_kept(self) -> str:

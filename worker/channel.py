@@ -10,6 +10,7 @@ _CHUNK = 1 << 16
 
 
 class Kind(IntEnum):
+    TASK = auto()  # A piece of one. Only this goes from the worker to the child.
     LOG = auto()  # Text.
     SUMMARY = auto()  # The text that ends the log, which is kept even past the log's limit.
     RECORD = auto()  # A line of JSON.

@@ -5,17 +5,17 @@ import json
 import os
 import pkgutil
 from contextlib import closing
-from datetime import UTC, datetime
 from importlib import import_module
 
 import pennon.solver
 from pennon.solver.spec import EXAMPLE as EXAMPLE_SPEC
 from pennon.worker.channel import Sender
-from pennon.worker.ending import Trail
 from pennon.worker.example import EXAMPLE
-from pennon.worker.job import Job, Source, State
+from pennon.worker.job import State, stored_fields
 from pennon.worker.limits import Limits
-from pennon.worker.solving import Task, solve_task
+from pennon.worker.solving import solve_task
+from pennon.worker.store import pack
+from pennon.worker.task import Task
 
 LIBRARIES = ("gzip", "feral", "scipy.linalg.cython_blas")  # The solver imports these only when it needs them.
 REHEARSALS = 5  # Of each kind of model. Python specialises a function's code after its first few calls.
@@ -33,11 +33,9 @@ def preload(limits: Limits) -> None:
 
 def _rehearse(limits: Limits) -> None:
     """Fill the caches that a first solve fills. On one thread: a forked child cannot use a pool."""
-    blank = dict.fromkeys(("id", "name", "owner", "filename", "source"), "")
-    job = Job.model_validate(
-        blank
-        | {"number": 0, "state": State.RUNNING, "options": {"threads": 1}, "created_at": datetime.now(UTC)}
-    )
+    names = dict.fromkeys(("id", "name", "owner", "filename", "source"), "rehearsal")
+    record = stored_fields(**names, number=0, state=State.RUNNING, options={"threads": 1}, created_at=0)
     with closing(Sender(os.open(os.devnull, os.O_WRONLY))) as nowhere:
         for model in REHEARSALS * (EXAMPLE.read_bytes(), json.dumps(EXAMPLE_SPEC).encode()):
-            solve_task(Task(job, Source(model), b"", Trail(), limits), nowhere, lambda: False)
+            pieces = [json.dumps(record).encode(), pack(model), pack(b""), pack(b""), *5 * [b""]]
+            solve_task(Task(pieces, limits), nowhere, lambda: False)

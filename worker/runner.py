@@ -20,6 +20,7 @@ from rq.utils import now
 from rq.worker import WorkerStatus
 
 from pennon.worker.attempt import Attempt
+from pennon.worker.child import Child
 from pennon.worker.limits import Limits
 from pennon.worker.preload import preload
 from pennon.worker.store import OUTAGES, QUEUE, Store, worker_prefix
@@ -62,6 +63,7 @@ class Worker(rq.Worker):
         self._store = Store(connection)
         self._limits = limits
         self._next_beat = self._next_sweep = 0.0
+        self._child = Child(limits)
         self.was_stopped = False
 
     @property
@@ -70,8 +72,19 @@ class Worker(rq.Worker):
 
     def execute_job(self, job: rq.job.Job, queue: rq.Queue) -> None:
         self.set_state(WorkerStatus.BUSY)
-        Attempt(self._store, self._limits, job.id, self._tend).run(self.name)
+        Attempt(self._store, self._limits, job.id, self._tend).run(self.name, self._child_for)
+        if not self._child.is_waiting:
+            self._renew_child()
         self.set_state(WorkerStatus.IDLE)
+
+    def _child_for(self, owner: str) -> Child:
+        if not self._child.suits(owner):
+            self._renew_child()
+        return self._child
+
+    def _renew_child(self) -> None:
+        self._child.end()
+        self._child = Child(self._limits)
 
     def _tend(self) -> bool:
         self.heartbeat()
@@ -107,6 +120,7 @@ class Worker(rq.Worker):
 
     def teardown(self) -> None:
         self.was_stopped, self._stop_requested = self._stop_requested, True
+        self._child.end()
         with suppress(*OUTAGES):
             self.connection.delete(self.key)
 

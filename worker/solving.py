@@ -4,7 +4,7 @@ import json
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from itertools import count
 
 from pennon.solver.errors import ModelError
@@ -12,45 +12,21 @@ from pennon.solver.formats.encoding import plain_bytes
 from pennon.solver.formats.read import read_model
 from pennon.solver.log import TextLog
 from pennon.solver.model import Model
-from pennon.solver.options import Options, make_options
+from pennon.solver.options import Options
 from pennon.solver.outcome import Iterations, Observer, Point, Record, Solution, Status
 from pennon.solver.solve import solve_model
 from pennon.solver.spec import build_model, load_spec
 from pennon.worker.channel import Kind, Sender
 from pennon.worker.ending import Ending, Trail
-from pennon.worker.job import Job, Source, stored_fields
-from pennon.worker.limits import MB, Limits
+from pennon.worker.job import stored_fields
+from pennon.worker.limits import MB
 from pennon.worker.snapshots import pack_outline, pack_point, unpack_start
+from pennon.worker.task import Task
 
 CHECKPOINT_SECONDS = 1.0
 CHECKPOINT_SHARE = 0.02  # Of the solve's time, at most.
-LEAST_SECONDS = 1e-3  # What a resumed job gets if its time is up: enough to report its checkpoint.
 
 _RECORD_FIELDS = tuple(field.name for field in fields(Record))
-
-
-@dataclass(frozen=True, slots=True)
-class Task:
-    """A claimed job, with all that an attempt at it needs."""
-
-    job: Job
-    source: Source
-    start: bytes  # Packed, or empty.
-    trail: Trail
-    limits: Limits
-
-    def options(self) -> Options:
-        """The job's options within the worker's limits, less the time that earlier attempts took."""
-        asked = make_options(self.job.options)
-        seconds = min(asked.timelimit, self.limits.max_job_seconds)
-        if self.trail.records:
-            seconds = max(seconds - self.trail.spent()[1], LEAST_SECONDS)
-        return replace(
-            asked,
-            timelimit=seconds,
-            threads=min(asked.threads, self.limits.max_job_threads),
-            ignoreinit=0 if self.trail.checkpoint else asked.ignoreinit,
-        )
 
 
 class _Reporter(Observer):

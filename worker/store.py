@@ -104,7 +104,10 @@ def worker_prefix(pid: int) -> str:
 
 def pack(data: bytes) -> bytes:
     """Every stored blob is a byte that gives its format, then a zlib stream."""
-    return bytes([FORMAT]) + zlib.compress(data, 1)
+    # zlib clears its tables for each stream, which for a few hundred bytes is most of the work.
+    bits = min(max(len(data).bit_length(), 9), zlib.MAX_WBITS)
+    packer = zlib.compressobj(1, zlib.DEFLATED, bits, memLevel=bits - 7)
+    return b"".join([bytes([FORMAT]), packer.compress(data), packer.flush()])
 
 
 def unpack(blob: bytes) -> bytes:

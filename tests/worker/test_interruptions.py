@@ -34,6 +34,20 @@ def resumed(server, job):
     return until(steps_again, "the job to go on")
 
 
+def used_child(server):
+    """The only worker's child, once it has outlived a job. On a slow machine that may take a few."""
+    [worker] = until(lambda: server.children("worker"))
+
+    def outlives_a_job():
+        before = worker.children()
+        server.solve()
+        server.solve()  # The worker has settled the first job before it takes this one.
+        time.sleep(0.1)
+        return before == worker.children() and before
+
+    return until(outlives_a_job, "a child to be used again")[0]
+
+
 def solver_of(server):
     return until(server.solvers, "a solver")[0]
 
@@ -120,6 +134,7 @@ def test_a_solver_stuck_past_its_time_limit_is_killed(server):
 
 
 def test_a_crash_fails_its_own_job_and_no_other(server):
+    server.solve(b"no model")  # The child is not used again after this.
     job = server.start_slow()
     behind = server.submit(HS071)
     solver_of(server).send_signal(signal.SIGSEGV)
@@ -139,6 +154,27 @@ def test_a_job_that_is_killed_again_and_again_fails_in_the_end(server):
     job = server.done(job)
     assert job["status"] == "failed"
     assert "3 times" in job["message"]
+
+
+def test_a_crash_in_a_used_child_is_tried_again_in_a_new_one(server):
+    used_child(server)
+    job = server.start_slow()
+    solver_of(server).send_signal(signal.SIGSEGV)
+    resumed(server, job)
+    assert cancel(server, job)["attempts"] == 2
+
+
+def test_a_child_that_is_killed_before_it_has_a_job_costs_no_attempt(server):
+    child = used_child(server)
+    child.kill()
+    until(lambda: is_gone(child))
+    assert server.solve()["attempts"] == 1
+
+
+def test_no_child_serves_two_keys(keyed_server):
+    child = used_child(keyed_server)
+    keyed_server.solve(client=keyed_server.client(keyed_server.new_key("neighbour")))
+    assert is_gone(child)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Only Linux enforces the cap.")

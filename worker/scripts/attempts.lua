@@ -20,12 +20,6 @@ local function observe(name, seconds)
   redis.call('HINCRBYFLOAT', COUNTERS, name .. ':sum', string.format('%.6f', seconds))
 end
 
-local function parts(id, ...)
-  local values = {}
-  for i, part in ipairs({...}) do values[i] = redis.call('GET', part_key(id, part)) end
-  return values
-end
-
 -- Answers the job, its source, and what earlier attempts left; or nothing if the job is not to be had.
 function commands.claim(request)
   local job = held(request)
@@ -44,12 +38,13 @@ function commands.claim(request)
     enter(job, {state = 'running', token = request.token, worker = request.worker, attempts = job.attempts + 1})
   end
   redis.call('ZADD', LEASES, watch() + request.lease, job.id)
-  return {
-    cjson.encode(load(job.id)),
-    redis.call('HMGET', source_key(job.source), 'model', 'row', 'col'),
-    parts(job.id, 'start', 'outline', 'point', 'log'),
-    redis.call('LRANGE', part_key(job.id, 'iterations'), 0, -1),
-  }
+
+  local pieces = {cjson.encode(load(job.id)), unpack(redis.call('HMGET', source_key(job.source), 'model', 'row', 'col'))}
+  for _, part in ipairs({'start', 'outline', 'point', 'log'}) do
+    table.insert(pieces, redis.call('GET', part_key(job.id, part)) or '')
+  end
+  table.insert(pieces, table.concat(redis.call('LRANGE', part_key(job.id, 'iterations'), 0, -1), '\n'))
+  return pieces
 end
 
 local function keep(job, request, outline, point)

@@ -114,11 +114,10 @@ def workers(stack, folder, jobs=6):
 
 def fill(server, count):
     """Store done jobs by the service's own commands, without solving them."""
-    url = f"unix://{server.settings['data']}/valkey.sock"
     blobs, ending = Trail().closed_by(Ending.of(Solution(Status.CANCELLED, "Filler."), HS071))
 
     async def run():
-        service = JobService(url, Limits())
+        service = JobService(server.store_url, Limits())
         digest = await service.redis.script_load(SCRIPT)
         for start in range(0, count, 1000):
             orders = [Order(f"job {k}", "model.nl") for k in range(start, min(start + 1000, count))]
@@ -144,7 +143,7 @@ def scale(stack, folder):
         waiter.sendall(
             f"GET /v1/jobs/{jobs[awaited]['id']}?wait=600 HTTP/1.1\r\nHost: localhost\r\n\r\n".encode()
         )
-    with redis.Redis(unix_socket_path=f"{many.settings['data']}/valkey.sock") as valkey:
+    with many.store() as valkey:
         until(lambda: not valkey.info()["aof_rewrite_in_progress"])
         print(f"100,000 jobs without results take {valkey.info()['used_memory'] / 2**20:.0f} MB")
 

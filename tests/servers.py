@@ -12,6 +12,7 @@ from pathlib import Path
 
 import httpx
 import psutil
+import redis
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 HS071 = (EXAMPLES / "hs071.nl").read_bytes()
@@ -112,6 +113,14 @@ class Server:
             httpx.Client(base_url=self.url, headers=headers, timeout=2 * PATIENCE, trust_env=False)
         )
         return self._clients[-1]
+
+    @property
+    def store_url(self):
+        """Of the embedded Valkey."""
+        return f"unix://{self.settings['data']}/valkey.sock"
+
+    def store(self):
+        return redis.Redis.from_url(self.store_url, socket_timeout=2 * PATIENCE)
 
     def new_key(self, name):
         return self.http.post("/v1/keys", json={"name": name}).raise_for_status().json()["key"]

@@ -7,7 +7,6 @@ import subprocess
 
 import psutil
 import pytest
-import redis
 
 from tests.app.http.test_jobs import refused, upload
 from tests.servers import (
@@ -77,7 +76,7 @@ def test_a_full_store_refuses_new_jobs_and_finishes_the_accepted(start_server):
     assert "full" in refused(response, 503)["detail"]
     assert response.headers["retry-after"]
 
-    with redis.Redis(unix_socket_path=str(server.settings["data"] / "valkey.sock")) as valkey:
+    with server.store() as valkey:
         valkey.config_set("maxmemory", "2mb")  # Now it refuses every ordinary write.
         server.http.delete(f"/v1/jobs/{blocker['id']}")
         assert accepted
@@ -103,7 +102,7 @@ def test_a_workers_limits_cap_a_job_and_retention_removes_it(start_server):
     server.settings |= {"retention_days": 1e-6, "workers": 0}
     server.start()
     until(lambda: server.get(job).status_code == 404, "the job to expire")
-    with redis.Redis(unix_socket_path=str(server.settings["data"] / "valkey.sock")) as valkey:
+    with server.store() as valkey:
         left = {key.decode().partition(":")[2] for key in valkey.keys("pennon:*")}
     assert left <= {"format", "number", "counters", "watch"}
 

@@ -10,13 +10,13 @@ _HOMES = {
     "ModelError": "pennon.solver.errors",
     "OptionError": "pennon.solver.errors",
     "Result": "pennon.solver.result",
-    "solve": "pennon.app.in_process",
+    "solve": "pennon.solver.in_process",
 }
 
 TYPE_CHECKING = False  # Type checkers take this name for true.
 if TYPE_CHECKING:
-    from pennon.app.in_process import solve
     from pennon.solver.errors import ModelError, OptionError
+    from pennon.solver.in_process import solve
     from pennon.solver.result import Result
 else:
 

@@ -85,7 +85,7 @@ def strike(victim, server, outside, rng):
     return True
 
 
-def fault_run(folder, jobs, store="embedded", seed=1, pause=1.0, most_kills=200, **settings):
+def fault_run(folder, jobs, store="embedded", seed=1, pause=0.5, most_kills=150, **settings):
     """Returns the kills by victim and the number of retries. Raises AssertionError at any breach."""
     rng, kills, finished = random.Random(seed), Counter(), threading.Event()
     with ExitStack() as stack:

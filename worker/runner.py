@@ -92,12 +92,13 @@ class Worker(rq.Worker):
 
     def heartbeat(self, timeout: int | None = None, pipeline: Any = None) -> None:
         """RQ calls this three times for each job, so it keeps its own pace."""
+        if self._stop_requested and self.get_state() != WorkerStatus.BUSY:
+            raise StopRequested  # Again, since an exception from a signal handler can be swallowed.
         with suppress(*OUTAGES):
             if time.monotonic() >= self._next_beat:
                 self.last_heartbeat = now()
-                fields = {name: str(value) for name, value in self.serialize().items()} | {
-                    "state": self._state
-                }
+                fields = {name: str(value) for name, value in self.serialize().items()}
+                fields["state"] = self._state
                 seconds = math.ceil(self._limits.lease_seconds + BEAT_SECONDS)
                 self._store.call("beat", key=self.key, fields=fields, seconds=seconds)
                 self._next_beat = time.monotonic() + BEAT_SECONDS

@@ -52,7 +52,8 @@ class Submission(Generic[_Fields]):
 
 
 def printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)
+    """On one line, and safe for a terminal. The joiners that Persian and emoji need are kept."""
+    return "".join(c if c.isprintable() or c in "\u200c\u200d" else " " for c in text)
 
 
 async def read_submission(request: Request, kind: type[_Fields]) -> Submission[_Fields]:

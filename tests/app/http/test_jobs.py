@@ -179,6 +179,7 @@ def test_listing_filters_and_pages(server):
 def test_names_stay_text(server):
     job = upload(server, filename="C:\\models\\ü<b>.nl", name='a\r\nb"; ü').json()
     assert (job["name"], job["filename"]) == ('a  b"; ü', "ü<b>.nl")
+    assert server.submit(name="👩\u200d🔧\x1b")["name"] == "👩\u200d🔧"
     server.done(job)
     response = server.get(job, "/solution.sol")
     assert (

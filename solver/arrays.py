@@ -29,3 +29,8 @@ class Pattern:
     def rows(self) -> Indices:
         """The row of each entry."""
         return np.repeat(np.arange(self.height, dtype=np.int32), np.diff(self.starts))
+
+
+def largest(vector: Vector) -> float:
+    """The maximum norm."""
+    return max(float(vector.max()), -float(vector.min())) if len(vector) else 0.0

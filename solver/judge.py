@@ -2,46 +2,73 @@
 
 import numpy as np
 
-from pennon.solver.arrays import Vector
+from pennon.solver.arrays import Vector, largest
+from pennon.solver.derivatives.evaluator import Derivatives, Evaluator
 from pennon.solver.derivatives.sparse import symmetric_product, transposed_product
 from pennon.solver.method.outer import Iterate
+from pennon.solver.model import Model
 from pennon.solver.optimality import measure
 from pennon.solver.outcome import Point, Residuals
-from pennon.solver.problem import Problem
+from pennon.solver.problem import Problem, Slopes
 
 
 class Judge:
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._sense = -1.0 if problem.model.maximize else 1.0
+    """`model` is the user's, which lacks the auxiliary variables and rows that the problem's may have."""
+
+    def __init__(self, problem: Problem, model: Model) -> None:
+        self._problem, self.model = problem, model
+        self._sense = -1.0 if model.maximize else 1.0
+        self.evaluator = problem.evaluator
         with problem.stopwatch.timing("derivatives"):
-            steepest = np.abs(problem.evaluator.derivatives(problem.model.start).gradient).max(initial=0.0)
-        self._start_gradient = float(steepest) if np.isfinite(steepest) else 1.0
-        self.gap = 0.0
+            if model is not problem.model:
+                self.evaluator = Evaluator(
+                    model.graph, model.n, model.objective, model.rows, second_order=False
+                )
+            steepest = largest(self.evaluator.derivatives(model.start).gradient)
+        self._start_gradient = steepest if np.isfinite(steepest) else 1.0
+        self.gap = 0.0  # The relative duality gap of the last point.
 
     def point(self, iterate: Iterate, *, allow_for_rounding: bool = False) -> Point:
-        problem, values, derivatives = self._problem, iterate.at.values, iterate.at.model
-        pattern, gradient, jacobian = (
-            problem.evaluator.jacobian_pattern,
-            derivatives.gradient,
-            derivatives.jacobian,
+        x, f, c, derivatives = self._evaluated(iterate.at)
+        gradient, jacobian = self._sense * _defined(derivatives.gradient), _defined(derivatives.jacobian)
+        # Without an objective, every feasible point is optimal with the duals 0.
+        y = (
+            np.zeros(len(c))
+            if self.evaluator.objective_is_constant
+            else self.duals(iterate.at, iterate.y, 1.0)
         )
-        if problem.n < problem.model.n or problem.m < problem.model.m:
-            gradient, jacobian = _defined(gradient), _defined(jacobian)
-        gradient, y = self._sense * gradient, self._sense * problem.model_duals(iterate.y)
-        if problem.reduction.made_bounds:
-            problem.reduction.restore_duals(y, gradient - transposed_product(pattern, jacobian, y))
         sensitivity = None
         if allow_for_rounding:
-            hessian = problem.evaluator.hessian(derivatives, np.zeros(problem.model.m))
-            sensitivity = _defined(
-                symmetric_product(problem.evaluator.hessian_pattern, hessian, values.model_x)
-            )
-        x, f, c = values.model_x, values.model_f, values.model_c
+            hessian = self.evaluator.hessian(derivatives, np.zeros(self.model.m))
+            sensitivity = _defined(symmetric_product(self.evaluator.hessian_pattern, hessian, x))
+        pattern = self.evaluator.jacobian_pattern
         *residuals, self.gap, z = measure(
-            problem.model, pattern, x, f, c, gradient, jacobian, y, self._start_gradient, sensitivity
+            self.model, pattern, x, f, c, gradient, jacobian, y, self._start_gradient, sensitivity
         )
+        if derivatives is not iterate.at.model and not np.isfinite(f + c.sum() + derivatives.outputs.sum()):
+            residuals = [np.inf] * 3
         return Point(x, f, c, self._sense * y, self._sense * z, iterate.penalty, Residuals(*residuals))
+
+    def duals(self, at: Slopes, y: Vector, objective_weight: float) -> Vector:
+        """The multipliers of all the user's rows, with AMPL's sign for a minimisation."""
+        problem = self._problem
+        duals = self._sense * problem.model_duals(y)
+        if problem.reduction.made_bounds:
+            forces = transposed_product(
+                problem.evaluator.jacobian_pattern, _defined(at.model.jacobian), duals
+            )
+            problem.reduction.restore_duals(
+                duals, objective_weight * self._sense * _defined(at.model.gradient) - forces
+            )
+        return duals[: self.model.m]
+
+    def _evaluated(self, at: Slopes) -> tuple[Vector, float, Vector, Derivatives]:
+        values = at.values
+        if self.evaluator is self._problem.evaluator:
+            return values.model_x, values.model_f, values.model_c, at.model
+        x = values.model_x[: self.model.n]
+        with self._problem.stopwatch.timing("derivatives"):
+            return x, *self.evaluator.values(x), self.evaluator.derivatives(x)
 
 
 def _defined(entries: Vector) -> Vector:

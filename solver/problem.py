@@ -15,7 +15,7 @@ from pennon.solver.stopwatch import Stopwatch
 LARGEST_SLOPE = (
     100.0  # Scaling brings larger gradients at the start down to this (Wächter and Biegler, 2006).
 )
-SMALLEST_SCALE = 1e-8
+SMALLEST_OBJECTIVE_SCALE = 1e-8  # A start far out says little of the gradient near the solution.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -66,14 +66,21 @@ class Problem:
         if text not in self.warnings:
             self.warnings.append(text)
 
+    def rescaled(self, at: Slopes) -> Slopes:
+        """Scale f and each row by its gradient here, and return this point anew. Others no longer hold."""
+        self.rescale(at)
+        values = at.values
+        return self._scaled_slopes(
+            self._scaled_values(values.x, values.model_x, values.model_f, values.model_c), at.model
+        )
+
     def rescale(self, at: Slopes | None) -> None:
-        """Scale f and each row by its gradient here, or not at all. Earlier Values no longer hold."""
         self.objective_scale = -1.0 if self.model.maximize else 1.0
         self.row_scales = np.ones(self.m)
         self._entry_scales: Vector | None = None
         if at is not None:
             steepest = np.abs(at.model.gradient[self._variables]).max(initial=0.0)
-            self.objective_scale *= float(_scale_for(steepest))
+            self.objective_scale *= max(float(_scale_for(steepest)), SMALLEST_OBJECTIVE_SCALE)
             self.row_scales = _scale_for(
                 row_sizes(self.jacobian_pattern, at.model.jacobian[self._jacobian_entries])
             )
@@ -87,19 +94,22 @@ class Problem:
         model_x = self.model_point(x)
         with self.stopwatch.timing("derivatives"):
             f, c = self.evaluator.values(model_x)
-        if not np.isfinite(f + c.sum()):
-            return None
+        return self._scaled_values(x, model_x, f, c) if np.isfinite(f + c.sum()) else None
+
+    def _scaled_values(self, x: Vector, model_x: Vector, f: float, c: Vector) -> Values:
         return Values(x, f * self.objective_scale, c[self._rows] * self.row_scales, model_x, f, c)
 
     def slopes(self, at: Values) -> Slopes | None:
         """None where a first derivative is undefined."""
         with self.stopwatch.timing("derivatives"):
-            whole = self.evaluator.derivatives(at.model_x)
-            gradient = whole.gradient[self._variables] * self.objective_scale
-            jacobian = whole.jacobian[self._jacobian_entries]
-            if self._entry_scales is not None:
-                jacobian = jacobian * self._entry_scales
-        return Slopes(at, gradient, jacobian, whole) if np.isfinite(gradient.sum() + jacobian.sum()) else None
+            slopes = self._scaled_slopes(at, self.evaluator.derivatives(at.model_x))
+        return slopes if np.isfinite(slopes.gradient.sum() + slopes.jacobian.sum()) else None
+
+    def _scaled_slopes(self, at: Values, whole: Derivatives) -> Slopes:
+        jacobian = whole.jacobian[self._jacobian_entries]
+        if self._entry_scales is not None:
+            jacobian = jacobian * self._entry_scales
+        return Slopes(at, whole.gradient[self._variables] * self.objective_scale, jacobian, whole)
 
     def hessian(self, at: Slopes, y: Vector, objective_weight: float = 1.0) -> Vector:
         """∇²L. An undefined entry, as of x^1.5 at 0, counts as 0: the line search copes with that."""
@@ -107,6 +117,11 @@ class Problem:
             weight = objective_weight * self.objective_scale
             entries = self.evaluator.hessian(at.model, self._spread(y), weight)[self._hessian_entries]
         return entries if np.isfinite(entries.sum()) else np.where(np.isfinite(entries), entries, 0.0)
+
+    def objective_size(self, at: Values) -> float:
+        """What f's rounding error is relative to."""
+        with self.stopwatch.timing("derivatives"):
+            return abs(self.objective_scale) * self.evaluator.objective_size(at.model_x)
 
     def model_point(self, x: Vector) -> Vector:
         if self.n == self.model.n:
@@ -132,7 +147,7 @@ class Problem:
 
 
 def _scale_for(steepest: Vector) -> Vector:
-    return np.maximum(LARGEST_SLOPE / np.maximum(steepest, LARGEST_SLOPE), SMALLEST_SCALE)
+    return LARGEST_SLOPE / np.maximum(steepest, LARGEST_SLOPE)
 
 
 def _select(pattern: Pattern, rows: Indices, columns: Indices) -> tuple[Pattern, slice | NDArray[np.intp]]:

@@ -7,6 +7,7 @@ import numpy as np
 from pennon.solver.arrays import Vector
 from pennon.solver.problem import Problem, Slopes
 
+MARGIN = 1e-2  # How far inside its bounds a cold start is.
 SPREADS = (1e-3, 1e-1, 1.0, 10.0)
 DRAWS = 5  # Random points at each spread.
 
@@ -29,6 +30,11 @@ def first_point(problem: Problem, x: Vector, margin: float) -> Slopes | None:
         if values is not None and (slopes := problem.slopes(values)) is not None:
             return slopes
     return None
+
+
+def shaken(x: Vector, spread: float) -> Vector:
+    """A point near x that shares none of its symmetries. The same x gives the same point."""
+    return x + spread * np.maximum(1, np.abs(x)) * np.random.default_rng(1).uniform(-1, 1, len(x))
 
 
 def _candidates(x: Vector) -> Iterator[Vector]:

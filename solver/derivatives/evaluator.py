@@ -53,7 +53,9 @@ class Evaluator:
             _Group(shape, group, terms.first_numbers[group], first_outputs[group])
             for shape, group in zip(shapes, members, strict=False)
         ]
-        self.is_linear = np.bincount(terms.uses.rows, minlength=self.m + 1)[: self.m] == 0
+        linear = np.bincount(terms.uses.rows, minlength=self.m + 1) == 0
+        self.is_linear = linear[: self.m]
+        self.objective_is_constant = bool(linear[self.m] and (terms.linear.rows < self.m).all())
         self._map_jacobian(shapes, first_outputs)
         self._map_hessian(shapes, first_outputs)
 
@@ -103,14 +105,22 @@ class Evaluator:
         self._terms.forms.add_product(x, numbers)
         return numbers
 
-    def values(self, x: Vector) -> tuple[float, Vector]:
-        """f(x) and c(x)."""
+    def _term_values(self, x: Vector) -> Vector:
         numbers, term_values = self._numbers(x), np.empty(len(self._terms.shape_of))
         for group in self._groups:
             group.shape.value.run(numbers, group.first_numbers, term_values, group.terms)
+        return term_values
+
+    def objective_size(self, x: Vector) -> float:
+        """The sum of the magnitudes of f's constant and nonlinear terms, which sets its rounding error."""
+        weights = self._term_weights(np.zeros(self.m), 1.0)
+        return abs(float(self._terms.constants[-1])) + float(np.abs(weights * self._term_values(x)).sum())
+
+    def values(self, x: Vector) -> tuple[float, Vector]:
+        """f(x) and c(x)."""
         functions = np.zeros(self.m + 1)
         self._terms.linear.add_product(x, functions)
-        self._terms.uses.add_product(term_values, functions)
+        self._terms.uses.add_product(self._term_values(x), functions)
         functions += self._terms.constants
         return float(functions[-1]), functions[:-1]
 

@@ -1,28 +1,72 @@
-"""Which minimisers to try for step (i), and in what order."""
+"""Which attempts to make, and in what order. Each is Algorithm 1 with some minimiser for step (i)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import Enum, auto
 
-from pennon.solver.method.lifted import Lifted
+from pennon.solver.arrays import Vector
+from pennon.solver.method.lifted.minimiser import Lifted
 from pennon.solver.method.outer import Minimiser
 from pennon.solver.options import Options
 from pennon.solver.problem import Problem, Slopes
 
 
+class Origin(Enum):
+    WARM = auto()  # The given point and multipliers.
+    START = auto()  # The given point.
+    SHAKEN = auto()  # A point some way from it.
+    BEST = auto()  # The best point so far.
+
+
 @dataclass(frozen=True, slots=True)
-class Method:
-    name: str  # As the log shows it.
-    build: Callable[[Problem, Options, Slopes], Minimiser]
+class Attempt:
+    name: str  # Of the method, as the log shows it.
+    build: Callable[
+        [Problem, Options, Slopes, Vector | None], Minimiser
+    ]  # Takes multipliers for a warm start.
+    origin: Origin = Origin.START
+    description: str = ""  # Completes "Trying again …".
+    only_to_confirm: bool = (
+        False  # Made only after a finding of infeasibility, which must not rest on one attempt.
+    )
 
 
-def methods(options: Options) -> list[Method]:
+def attempts(options: Options, *, warm: bool) -> list[Attempt]:
     """The trust regions work on F itself, so `ncmode` implies the classic method unless another is named."""
     if options.method == "classic" or (options.method == "auto" and options.ncmode):
-        return [Method("classic", _classic)]
-    return [Method("lifted", Lifted)]
+        return _alone(Attempt("classic", _classic))
+    cold = Attempt("lifted", Lifted, Origin.START, "without the given multipliers")
+    first = [replace(cold, origin=Origin.WARM)] if warm else []
+    if options.method == "lifted":
+        return first + _alone(cold)
+    return [
+        *first,
+        cold,
+        Attempt("lifted", Lifted, Origin.BEST, "from the best point so far, scaled anew"),
+        Attempt("lifted", _elastic, Origin.START, "from the start, with elastic constraints"),
+        Attempt(
+            "classic",
+            _trust_region,
+            Origin.START,
+            "from the start, with the classic method in a trust region",
+        ),
+        Attempt("lifted", Lifted, Origin.SHAKEN, "from a different start"),
+    ]
 
 
-def _classic(problem: Problem, options: Options, start: Slopes) -> Minimiser:
+def _alone(attempt: Attempt) -> list[Attempt]:
+    return [attempt, Attempt(attempt.name, attempt.build, Origin.SHAKEN, "from a different start", True)]
+
+
+def _elastic(problem: Problem, options: Options, start: Slopes, y: Vector | None) -> Minimiser:
+    return Lifted(problem, options, start, y, elastic=True)
+
+
+def _classic(problem: Problem, options: Options, start: Slopes, y: Vector | None) -> Minimiser:
     from pennon.solver.method.classic import Classic  # Most solves never need it.
 
     return Classic(problem, options, start)
+
+
+def _trust_region(problem: Problem, options: Options, start: Slopes, y: Vector | None) -> Minimiser:
+    return _classic(problem, replace(options, ncmode=1, pinit=1e-3 * options.pinit), start, y)

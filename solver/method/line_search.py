@@ -8,7 +8,7 @@ import numpy as np
 
 from pennon.solver.arrays import Vector
 from pennon.solver.method.lagrangian import Expansion, Trial
-from pennon.solver.method.outer import Stalled
+from pennon.solver.method.outer import NOT_CONVEX_WARNING, Stalled
 
 FIRST_SHIFT = 1e-6
 SMALLEST_SHIFT = 1e-20
@@ -78,7 +78,7 @@ class ConvexNewton:
                 if (d := here.newton_step(attempt)) is not None:
                     return step_along(here, d)
             self._convex = False
-            self._warn("The model is not convex, although convex=1 says so. It was solved as with convex=0.")
+            self._warn(NOT_CONVEX_WARNING)
         return self._fallback.propose(here)
 
     def take(self, here: Expansion, step: Step) -> tuple[Expansion, float] | None:

@@ -1,8 +1,8 @@
 """The modified Newton system: ∇²L is shifted by βI until a step along it descends."""
 
-from pennon.solver.arrays import Vector
+from pennon.solver.arrays import Vector, largest
 from pennon.solver.linalg.saddle import SaddleSystem, WrongInertia
-from pennon.solver.method.outer import Stalled
+from pennon.solver.method.outer import NOT_CONVEX_WARNING, Stalled
 from pennon.solver.options import Options
 from pennon.solver.problem import Problem
 
@@ -10,6 +10,10 @@ from pennon.solver.problem import Problem
 FIRST_SHIFT = 1e-4
 SMALLEST_SHIFT = 1e-20
 LARGEST_SHIFT = 1e40
+GROWTH = 8
+RETRY_UNSHIFTED = 3
+CONVEX_SHIFT = 1e-10
+NOT_CONVEX = 1e-3
 
 
 class NewtonSystem:
@@ -25,6 +29,7 @@ class NewtonSystem:
                 dense=options.hessianmode == 1,
                 threads=options.threads,
             )
+        self.convex, self._warn = bool(options.convex), problem.warn
         self.shift = 0.0
         self._last_shift = 0.0
         self._shifted_in_a_row = 0
@@ -34,12 +39,21 @@ class NewtonSystem:
     ) -> None:
         self._blocks = hessian, jacobian, primal, dual
         # After a run of shifts, β = 0 will probably fail again, so it is tried only now and then.
-        hopeless = self._shifted_in_a_row % 3 != 0 and self._shifted_in_a_row > 3
+        hopeless = self._shifted_in_a_row % RETRY_UNSHIFTED != 0 and self._shifted_in_a_row > 3
+        if self.convex:  # Only a singular matrix can need a shift, and any small one will do.
+            least = least or min(self._last_shift, CONVEX_SHIFT)
         self.shift = max(least, self._last_shift / 3 if hopeless else 0.0)
         while not self._factorised():
             self._raise_shift()
+        if self.convex and self.shift > max(least, NOT_CONVEX * max(1.0, largest(hessian))):
+            self.convex = False
+            self._warn(NOT_CONVEX_WARNING)
         self._shifted_in_a_row = self._shifted_in_a_row + 1 if self.shift else 0
         self._last_shift = self.shift or self._last_shift
+
+    def forget_shift(self) -> None:
+        """The matrix is about to change so much that earlier shifts say nothing of the next."""
+        self._last_shift, self._shifted_in_a_row = 0.0, 0
 
     def solve(self, rhs: Vector) -> Vector:
         while True:
@@ -59,6 +73,6 @@ class NewtonSystem:
         if self.shift == 0:
             self.shift = max(SMALLEST_SHIFT, self._last_shift / 3) if self._last_shift else FIRST_SHIFT
         else:
-            self.shift *= 8 if self._last_shift and self.shift < 1e3 * self._last_shift else 100
+            self.shift *= GROWTH if self._last_shift and self.shift < 1e3 * self._last_shift else 100
         if self.shift > LARGEST_SHIFT:
             raise Stalled("no shift makes the Newton system solvable")

@@ -11,6 +11,8 @@ from pennon.solver.arrays import Vector
 from pennon.solver.options import Options
 from pennon.solver.problem import Slopes
 
+NOT_CONVEX_WARNING = "The model is not convex, although convex=1 says so. It was solved as with convex=0."
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Iterate:

@@ -7,6 +7,7 @@ MERIT_MARGIN = 1e-8
 ARMIJO = 1e-8
 RESIDUAL_EXPONENT = 1.1
 SLOPE_EXPONENT = 2.3
+PATIENCE = 5
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,10 +21,19 @@ class Score:
 class Filter:
     """Remembers the scores that a step must improve on, in one measure or the other."""
 
-    def __init__(self, residual: float, largest: float) -> None:
-        self._small = 1e-4 * max(1.0, residual)
-        self._entries = [Score(largest, -float("inf"))]
-        self.blocked = False  # The last refusal was for an old entry's sake alone.
+    def __init__(self, first_residual: float, residual: float) -> None:
+        self._small = 1e-4 * max(1.0, first_residual)
+        self._entries = [Score(1e4 * max(1.0, first_residual, residual), -float("inf"))]
+        self.blocked = False  # This search was refused a step for an old entry's sake alone.
+        self._blocked_in_a_row = 0
+
+    def begin_search(self) -> None:
+        """Old entries that keep cutting steps short are forgotten."""
+        self._blocked_in_a_row = self._blocked_in_a_row + 1 if self.blocked else 0
+        self.blocked = False
+        if self._blocked_in_a_row >= PATIENCE:
+            del self._entries[1:]
+            self._blocked_in_a_row = 0
 
     def accepts(self, here: Score, trial: Score, slope: float, length: float, noise: float) -> bool:
         """`slope` is the merit's along the whole step, and `noise` the rounding error in a merit."""
@@ -49,6 +59,3 @@ class Filter:
                 Score((1 - RESIDUAL_MARGIN) * here.residual, here.merit - MERIT_MARGIN * here.residual)
             )
         return True
-
-    def forget(self) -> None:
-        del self._entries[1:]

@@ -8,30 +8,39 @@ from typing import Any
 from pennon.solver.errors import ModelError
 from pennon.solver.formats.read import read_path
 from pennon.solver.log import TextLog
+from pennon.solver.matching import match_start
 from pennon.solver.model import Model
 from pennon.solver.options import check_given, make_options
 from pennon.solver.result import Result
 from pennon.solver.solve import solve_model
 
 
-def solve(problem: str | os.PathLike[str] | Mapping[str, Any], /, **options: object) -> Result:
+def solve(
+    problem: str | os.PathLike[str] | Mapping[str, Any], /, *, start: Result | None = None, **options: object
+) -> Result:
     """Solve a model file, or a JSON spec given as a dict, here and now.
 
     A dict may hold NumPy arrays, and SciPy sparse matrices as parameters. The options are those that
     `pennon -=` lists. Nothing is printed unless `outlev` or `timing` is given.
 
-    Raises ModelError, OptionError or OSError for what cannot be read. A solve that does not succeed
-    raises nothing: the result's `status` and `message` say how it ended.
+    `start` is an earlier result, of this model or of one like it, whose point and multipliers to begin at.
+
+    Raises ModelError, OptionError or OSError for what cannot be read, and ModelError for a start that does
+    not fit. A solve that does not succeed raises nothing: the
+    result's `status` and `message` say how it ended.
     """
+    if not isinstance(start, Result | None):
+        raise TypeError(f"start must be a pennon.Result, not {type(start).__name__}")
     given = check_given(options)
     settings = make_options({"outlev": 0, **given})
     log = TextLog(lambda text: print(text, end="", flush=True), settings)
     log.begin(given)
     began = time.perf_counter()
     model = _read(problem, settings.objno)
+    model, warm = match_start(model, start) if start else (model, None)
     reading = time.perf_counter() - began
     log.describe(model)
-    solution = solve_model(model, settings, observer=log)
+    solution = solve_model(model, settings, warm, log)
     log.finish(solution, reading=reading)
     return Result.from_solution(solution, model)
 

@@ -33,13 +33,15 @@ def job_options(options: str | Mapping[str, object]) -> Given:
     return given
 
 
-async def check_source(source: Source, limits: Limits) -> None:
-    """Refuse a gzip bomb or a faulty spec. Other models are read by the worker alone."""
+async def check_source(source: Source, limits: Limits) -> list[str] | None:
+    """Refuse a gzip bomb or a faulty spec. Other models are read by the worker alone.
+
+    Returns the names of a spec's parameters, or None for any other model.
+    """
     if not source.model:
         raise BadSubmission("The model's file is empty.", "model")
     size, *_ = [await _plain_size(data, limits) for data in (source.model, source.row, source.col)]
-    if is_spec(source.model):
-        await aside(_check_spec, source.model, size, limits)
+    return list(await aside(_check_spec, source.model, size, limits)) if is_spec(source.model) else None
 
 
 def is_spec(model: bytes) -> bool:
@@ -49,13 +51,15 @@ def is_spec(model: bytes) -> bool:
         return False
 
 
-def _check_spec(data: bytes) -> None:
+def _check_spec(data: bytes) -> list[str]:
     try:
-        check_spec(load_spec(plain_bytes(data)))
+        spec = load_spec(plain_bytes(data))
+        check_spec(spec)
     except SpecError as error:
         raise BadSubmission(str(error), error.field or "model", error.column) from None
     except ModelError as error:
         raise BadSubmission(str(error), "model") from None
+    return list(spec.get("parameters") or ())
 
 
 async def _plain_size(data: bytes, limits: Limits) -> int:

@@ -12,6 +12,13 @@ class NoSuchJob(Refusal):
         )
 
 
+class NoSuchBatch(Refusal):
+    def __init__(self, batch: str) -> None:
+        super().__init__(
+            f"There is no batch {batch}. It may have been deleted, or be past the time that jobs are kept."
+        )
+
+
 class NotDone(Refusal):
     """The job has no result yet."""
 

@@ -16,7 +16,7 @@ from pennon.solver.outcome import Iterations, Status
 ADMIN = "admin"
 Priority = Literal["normal", "high"]
 
-_JSON_FIELDS = ("options", "parameters", "iterations")
+_JSON_FIELDS = ("options", "parameters", "iterations", "sketch")
 
 
 class State(StrEnum):
@@ -56,6 +56,8 @@ class Job(BaseModel):
     )
     cancelling: bool = Field(default=False, description="It was asked to stop, and has not yet.")
     batch: str | None = Field(default=None, description="The batch that it is a case of.")
+    case: int | None = Field(default=None, description="Its place in that batch, from 0.")
+    seed: int | None = Field(default=None, description="That of the multistart that it is a case of.")
     parameters: dict[str, Any] = Field(
         default={}, description="Values that replace those of the spec's parameters."
     )
@@ -66,6 +68,9 @@ class Job(BaseModel):
 
     source: str = Field(exclude=True)  # The digest of its files, which equal jobs share.
     password_hash: str | None = Field(default=None, exclude=True)
+    inherits: bool = Field(default=False, exclude=True)  # As in `Order`.
+    maximize: bool = Field(default=False, exclude=True)
+    sketch: list[float] = Field(default=[], exclude=True)  # Of a multistart's point: see `multistart.sketch`.
 
     @classmethod
     def from_stored(cls, stored: dict[str, Any]) -> Self:
@@ -129,9 +134,14 @@ class Order:
     priority: Priority = "normal"
     password_hash: str | None = None
     batch: str | None = None
+    case: int | None = None
+    seed: int | None = None
     parameters: dict[str, Any] | None = None
-    start_from: str | None = None
-    after: str | None = None  # It stays off the queue until that job is done or deleted.
+    start_from: str | None = None  # It waits for that job, and begins at its result.
+    after: str | None = None  # Or it only stays off the queue until that job is done or deleted.
+    inherits: Literal[True] | None = (
+        None  # It begins at the last solved case of the chain that `after` makes.
+    )
     id: str = field(default_factory=new_id)
 
 

@@ -15,6 +15,9 @@ class Limits(BaseModel):
         description="The largest that a gzipped model may be once unpacked. Above it: 413.",
     )
     max_queued_jobs: int = Field(default=10_000, ge=1, description="Queued jobs for each key. Above it: 429.")
+    max_batch_cases: int = Field(
+        default=1000, ge=1, le=5000, description="The cases of one sweep or multistart. Above it: 422."
+    )
     retention_days: float = Field(default=7, gt=0, description="How long a job is kept after it is done.")
 
     max_job_seconds: float = Field(

@@ -6,19 +6,19 @@ import json
 import logging
 import time
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import asynccontextmanager, contextmanager, suppress
 from dataclasses import asdict, dataclass
 from functools import lru_cache
 from typing import Any, Self, TypeVar
 
 from pennon.solver.model import Model
-from pennon.solver.outcome import Point, Start, Status
+from pennon.solver.outcome import Point, Status
 from pennon.worker.ending import CANCELLED_WHILE_QUEUED, Trail
 from pennon.worker.errors import BadSubmission, NoSuchJob, NotDone, TooMany, Unavailable
 from pennon.worker.job import Caller, Filter, Job, Order, Source, State, stored_fields
 from pennon.worker.limits import Limits
 from pennon.worker.news import News
-from pennon.worker.snapshots import pack_start, unpack_outline, unpack_point
+from pennon.worker.snapshots import unpack_outline, unpack_point
 from pennon.worker.store import OUTAGES, SCRIPT, arguments, connect_async, pack, unpack
 
 HOUSEKEEPING_SECONDS = 1.0
@@ -105,24 +105,27 @@ class JobService:
         source: Source,
         orders: Sequence[Order],
         *,
-        start: Start | None = None,
+        heading: dict[str, str] | None = None,
         idempotency_key: str | None = None,
     ) -> list[Job]:
         """Store a job for each order, or none. Run `checks.check_source` first.
 
+        Orders that name a batch need its `heading`, which `BatchService` makes.
         A repeat with the same idempotency key gets the same jobs, for as long as the first of them is kept.
         """
+        for earlier in {order.start_from for order in orders if order.start_from}:
+            await self._check_start(caller, earlier)
         files = source.model, source.row, source.col
         digest, blobs = await off_loop(sum(map(len, files)), lambda: (source.digest(), [*map(pack, files)]))
         common = {"owner": caller.name, "source": digest, "state": State.QUEUED, "attempts": 0}
         asked = [
-            (order.name, sorted(order.options.items()), order.parameters, order.start_from)
+            (order.name, sorted(order.options.items()), order.parameters, order.start_from, order.seed)
             for order in orders
         ]
         verdict, jobs = await self.call(
             "submit",
             *blobs,
-            pack_start(start) if start else b"",
+            heading=heading,
             jobs=[stored_fields(**asdict(o), **common, search=f"{o.name} {o.id}".casefold()) for o in orders],
             max_queued=self.limits.max_queued_jobs,
             idempotency=idempotency_key and f"pennon:idempotency:{caller.name}:{_hash(idempotency_key)}",
@@ -258,8 +261,19 @@ class JobService:
     async def cancel(self, job: Job) -> Job:
         """A queued job is done when this returns. A running one stops after its current step."""
         await self.call("cancel", id=job.id)
-        await self._end_if_queued(job.id)
+        await self.end_cancelled([job.id.encode()])
         return await self._load(job.id)
+
+    async def end_cancelled(self, ids: Sequence[bytes]) -> None:
+        """End those of these jobs that are queued. Each has been marked as cancelled."""
+        digest, model = "", b""  # The cases of a batch share a file, which is slow to unpack.
+        for job_id in ids:
+            with suppress(NoSuchJob):
+                job = await self._load(job_id.decode())
+                if job.state is State.QUEUED:
+                    if job.source != digest:
+                        digest, model = job.source, (await self.source(job)).model
+                    await self._end_queued(job, model)
 
     async def delete(self, job: Job) -> None:
         """If it is running, its worker finds out at its next report and kills the solver."""
@@ -302,14 +316,19 @@ class JobService:
             raise NoSuchJob(job.id)
         return await _unpacked(blob)
 
-    async def _end_if_queued(self, job_id: str) -> None:
-        job = await self._load(job_id)
-        if job.state is not State.QUEUED:
-            return
+    async def _check_start(self, caller: Caller, job_id: str) -> None:
+        """Whether it fits is known only once a worker has read the model."""
+        job = await self.get(caller, job_id)
+        with reaching_redis():
+            if job.done and not await self.redis.exists(f"pennon:job:{job.id}:point"):
+                raise BadSubmission(
+                    f"start_from: job {job.id} ended as {job.status}, without a point", "start_from"
+                )
+
+    async def _end_queued(self, job: Job, model: bytes) -> None:
         so_far = await self.progress(job, log=0, records=0)
         outline, checkpoint = await self._part(job, "outline"), await self._part(job, "point")
         trail = Trail(bytearray(so_far.log), so_far.records, outline, checkpoint)
-        model = b"" if outline else (await self.source(job)).model
         blobs, request = await asyncio.to_thread(
             lambda: trail.closed_by(trail.conclude(job, model, Status.CANCELLED, CANCELLED_WHILE_QUEUED))
         )
@@ -319,11 +338,10 @@ class JobService:
         """Recover the jobs of dead workers, and remove those past their time."""
         while True:
             try:
-                for job_id in await self.call("sweep"):
-                    await self._end_if_queued(job_id.decode())
+                await self.end_cancelled(await self.call("sweep"))
                 while await self.call("expire", seconds=self.limits.retention_days * 86_400):
                     pass
-            except (Unavailable, NoSuchJob):
+            except Unavailable:
                 pass
             except Exception:
                 logger.exception("Housekeeping failed")

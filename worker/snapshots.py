@@ -89,17 +89,10 @@ def unpack_point(blob: bytes) -> Point:
     )
 
 
-def pack_start(start: Start) -> bytes:
-    vectors = {"x": start.x, "duals": start.duals, "bound_duals": start.bound_duals}
-    return _pack(
-        {"penalty": start.penalty}, {key: value for key, value in vectors.items() if value is not None}
-    )
-
-
 def unpack_start(blob: bytes) -> Start:
-    """Reads a packed point too, as the warm start that goes on from it."""
-    head, vectors = _unpack(blob)
-    return Start(vectors["x"], vectors.get("duals"), vectors.get("bound_duals"), head["penalty"])
+    """The warm start that goes on from a packed point."""
+    point = unpack_point(blob)
+    return Start(point.x, point.duals, point.bound_duals, point.penalty)
 
 
 def _pack(head: dict[str, Any], vectors: Mapping[str, Vector]) -> bytes:

@@ -12,10 +12,12 @@ from pennon.solver.formats.encoding import plain_bytes
 from pennon.solver.formats.read import read_model
 from pennon.solver.log import TextLog
 from pennon.solver.model import Model
+from pennon.solver.multistart import sketch
 from pennon.solver.options import Options
 from pennon.solver.outcome import Iterations, Observer, Point, Record, Solution, Status
 from pennon.solver.solve import solve_model
 from pennon.solver.spec import build_model, load_spec
+from pennon.worker.beginning import begin
 from pennon.worker.channel import Kind, Sender
 from pennon.worker.ending import Ending, Trail
 from pennon.worker.job import stored_fields
@@ -81,20 +83,24 @@ def solve_task(task: Task, sender: Sender, cancelled: Callable[[], bool]) -> Non
 
     began = time.perf_counter()
     source: Model | bytes = task.source.model
+    found: dict[str, str] = {}
     try:
-        source = model = _read(task, options)
+        source = _read(task, options)
+        model, start = begin(task, source, log.note)
     except ModelError as error:
         solution, reading = Solution(Status.INVALID_MODEL, str(error)), 0.0
     else:
-        reading = time.perf_counter() - began
-        sender.send(Kind.SIZES, json.dumps(stored_fields(variables=model.n, constraints=model.m)).encode())
+        source, reading = model, time.perf_counter() - began
+        sizes = stored_fields(variables=model.n, constraints=model.m, maximize=model.maximize)
+        sender.send(Kind.SIZES, json.dumps(sizes).encode())
         sender.send(Kind.OUTLINE, pack_outline(model))
         log.describe(model)
-        start = task.trail.checkpoint or task.start
+        if task.trail.checkpoint:
+            start = unpack_start(task.trail.checkpoint)
         reporter = _Reporter(task.trail, log, sender, cancelled)
-        solution = reporter.in_total(
-            solve_model(model, options, unpack_start(start) if start else None, reporter)
-        )
+        solution = reporter.in_total(solve_model(model, options, start, reporter))
+        if task.job.seed is not None and solution.point:
+            found = stored_fields(sketch=sketch(model, solution.point.x))
 
     ending = Ending.of(solution, source)
     text_kind = Kind.SUMMARY
@@ -102,7 +108,7 @@ def solve_task(task: Task, sender: Sender, cancelled: Callable[[], bool]) -> Non
     sender.send(Kind.POINT, ending.point)
     sender.send(Kind.RESULT, ending.result)
     sender.send(Kind.SOL, ending.sol)
-    sender.send(Kind.END, json.dumps([ending.status, ending.fields]).encode())
+    sender.send(Kind.END, json.dumps([ending.status, ending.fields | found]).encode())
 
 
 def _introduce(task: Task, log: TextLog) -> None:

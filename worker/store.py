@@ -21,7 +21,7 @@ OLDEST_REDIS = 7  # Script flags came with it.
 # Redis is away, busy or full. Each is a reason to try again later.
 OUTAGES = (redis.ConnectionError, redis.TimeoutError, redis.ResponseError)
 
-_FILES = ("keys", "life", "attempts", "queries")
+_FILES = ("keys", "life", "attempts", "queries", "batches")
 _DISPATCH = "return commands[ARGV[1]](cjson.decode(ARGV[2]), unpack(ARGV, 3))"
 SCRIPT = "\n".join(
     [*((files(__package__) / "scripts" / f"{name}.lua").read_text() for name in _FILES), _DISPATCH]

@@ -15,12 +15,15 @@ LEAST_SECONDS = 1e-3  # What a resumed job gets if its time is up: enough to rep
 
 
 class Task:
-    """`pieces` is the answer of the script's `claim`. The worker hands it to its child as it is."""
+    """`pieces` is the answer of the script's `claim`. The worker hands it to its child as it is.
+
+    `earlier` is the packed result of the job that this one starts from, or empty.
+    """
 
     def __init__(self, pieces: Sequence[bytes], limits: Limits) -> None:
         self.pieces = pieces
         self.limits = limits
-        record, *self._files, self.start, outline, checkpoint, log, records = pieces
+        record, *self._files, self.earlier, outline, checkpoint, log, records = pieces
         self.job = Job.from_stored(json.loads(record))
         self.trail = Trail(bytearray(log), records.splitlines(), outline, checkpoint)
 

@@ -7,7 +7,7 @@ from typing import Any
 from fastapi import FastAPI
 
 from pennon import __version__
-from pennon.app.http import events, jobs, keys, status
+from pennon.app.http import batches, events, jobs, keys, status
 from pennon.app.http.guards import Guards
 from pennon.app.http.meter import Meter
 from pennon.app.http.problems import RESPONSES, answer_errors
@@ -16,7 +16,7 @@ from pennon.app.keyring import KeyRing
 from pennon.app.settings import Settings
 from pennon.worker.service import JobService
 
-ROUTERS = (jobs.router, events.router, keys.router, status.router)
+ROUTERS = (jobs.router, events.router, batches.router, keys.router, status.router)
 
 
 class Application(FastAPI):

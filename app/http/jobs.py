@@ -23,6 +23,7 @@ router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 
 Offset = Annotated[int, Query(ge=0, le=LARGEST, description="Skip this many bytes of the log.")]
 After = Annotated[int, Query(ge=-1, le=LARGEST, description="Only the steps after this one.")]
+Cursor = Annotated[str | None, Query(pattern=r"^[1-9][0-9]{0,14}$", description="A page's `next`.")]
 
 
 class JobPage(BaseModel):
@@ -72,9 +73,7 @@ async def list_jobs(
     owner: Annotated[str | None, Query(max_length=64, description="The name of a key.")] = None,
     batch: Annotated[str | None, Query(max_length=64)] = None,
     limit: Annotated[int, Query(ge=1, le=1000)] = 50,
-    cursor: Annotated[
-        str | None, Query(pattern=r"^[1-9][0-9]{0,14}$", description="A page's `next`.")
-    ] = None,
+    cursor: Cursor = None,
 ) -> JobPage:
     """Your jobs, newest first. The admin key sees everyone's."""
     only = Filter(state, status, batch, owner or None, search)

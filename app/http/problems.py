@@ -13,12 +13,29 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
-from pennon.worker.errors import BadSubmission, NoSuchJob, NotDone, Refusal, TooLarge, TooMany, Unavailable
+from pennon.worker.errors import (
+    BadSubmission,
+    NoSuchBatch,
+    NoSuchJob,
+    NotDone,
+    Refusal,
+    TooLarge,
+    TooMany,
+    Unavailable,
+)
 
 MEDIA_TYPE = "application/problem+json"
 RETRY_AFTER = "2"
 
-_STATUSES = {NoSuchJob: 404, NotDone: 409, TooLarge: 413, BadSubmission: 422, TooMany: 429, Unavailable: 503}
+_STATUSES = {
+    NoSuchJob: 404,
+    NoSuchBatch: 404,
+    NotDone: 409,
+    TooLarge: 413,
+    BadSubmission: 422,
+    TooMany: 429,
+    Unavailable: 503,
+}
 
 
 class Problem(BaseModel):

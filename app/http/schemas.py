@@ -72,8 +72,8 @@ def _option_schema(option: Option) -> dict[str, Any]:
     return schema
 
 
-def request_body(kind: type[JobFields]) -> dict[str, Any]:
-    """For the `openapi_extra` of a route that calls `read_submission`."""
+def request_body(kind: type[JobFields], **example: object) -> dict[str, Any]:
+    """For the `openapi_extra` of a route that calls `read_submission`. `example` has more fields."""
     fields = kind.model_json_schema()["properties"]
     text = {"type": "string", "description": "Such as `convex=1 outlev=2`.", "default": ""}
     as_json = {
@@ -91,7 +91,7 @@ def request_body(kind: type[JobFields]) -> dict[str, Any]:
     content = {
         "application/json": {
             "schema": {"type": "object", "required": ["problem"], "properties": as_json},
-            "example": {"problem": EXAMPLE, "options": {"outlev": 2}, "name": "example"},
+            "example": {"problem": EXAMPLE, "options": {"outlev": 2}, "name": "example", **example},
         },
         "multipart/form-data": {"schema": {"type": "object", "required": ["model"], "properties": as_form}},
     }

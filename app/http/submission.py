@@ -34,6 +34,11 @@ class JobFields(BaseModel):
     priority: Priority = Field(
         default="normal", description="A job of high priority goes ahead of the normal ones."
     )
+    start_from: str | None = Field(
+        default=None,
+        pattern=r"^[0-9a-zA-Z]{1,64}$",
+        description="The id of a job. This one waits for it, and begins at its point and multipliers.",
+    )
 
 
 _Fields = TypeVar("_Fields", bound=JobFields)
@@ -45,10 +50,13 @@ class Submission(Generic[_Fields]):
     filename: str
     options: Given
     fields: _Fields
+    parameters: list[str] | None  # The names of a spec's. Other models have None.
 
     def order(self) -> Order:
         name = printable(self.fields.name or "").strip() or _SUFFIXES.sub("", self.filename, count=1)
-        return Order(name, self.filename, self.options, self.fields.priority)
+        return Order(
+            name, self.filename, self.options, self.fields.priority, start_from=self.fields.start_from
+        )
 
 
 def printable(text: str) -> str:
@@ -76,8 +84,8 @@ async def read_submission(request: Request, kind: type[_Fields]) -> Submission[_
     if not isinstance(fields.options, str | dict | None):
         raise BadSubmission('options: write them as {"outlev": 2} or as "outlev=2"', "options")
     options = job_options(fields.options or "")
-    await check_source(source, request.app.state.settings)
-    return Submission(source, filename, options, fields)
+    parameters = await check_source(source, request.app.state.settings)
+    return Submission(source, filename, options, fields, parameters)
 
 
 def _checked(kind: type[_Fields], values: dict[str, Any]) -> _Fields:

@@ -6,8 +6,7 @@ import json
 import numpy as np
 import pytest
 
-from pennon.solver.outcome import Start
-from pennon.worker.job import Caller, Filter, Order, Source
+from pennon.worker.job import Caller, Order, Source
 from pennon.worker.limits import Limits
 from pennon.worker.service import JobService, thinned
 from tests.servers import PATIENCE
@@ -32,34 +31,17 @@ def with_service(server, use):
     return asyncio.run(run())
 
 
-def test_a_chain_runs_in_order_with_its_own_parameters_and_lets_others_in(server):
+def test_a_job_keeps_its_outline_and_hides_its_password(server):
     async def use(service):
-        orders = []
-        for a in (4, 9, 16):
-            after = orders[-1].id if orders else None
-            orders.append(Order("case", "m.json", batch="chain", parameters={"a": a}, after=after))
-        jobs = await service.submit(CALLER, SOURCE, [*orders, Order("single", "m.json")])
-        jobs = [await service.wait(job, PATIENCE) for job in jobs]
-        listed, _ = await service.page(CALLER, Filter(batch="chain"), 10)
-        return jobs, listed, [(await service.point(job)).x[0] for job in jobs]
-
-    jobs, listed, points = with_service(server, use)
-    assert points == pytest.approx([2, 3, 4, 1], abs=1e-4)
-    assert listed == jobs[2::-1]
-    assert sorted(jobs, key=lambda job: job.started_at) == [jobs[0], jobs[3], jobs[1], jobs[2]]
-
-
-def test_a_job_begins_at_a_given_start_and_keeps_its_outline(server):
-    async def use(service):
-        order = Order("warm", "m.json", password_hash="hashed")
-        [job] = await service.submit(CALLER, SOURCE, [order], start=Start(np.array([-1.2])))
+        order = Order("well", "m.json", password_hash="hashed")
+        [job] = await service.submit(CALLER, SOURCE, [order])
         job = await service.wait(job, PATIENCE)
         return await service.by_number(job.number), await service.outline(job), await service.point(job)
 
     job, outline, point = with_service(server, use)
-    assert (job.name, job.password_hash) == ("warm", "hashed")
+    assert (job.name, job.password_hash) == ("well", "hashed")
     assert "hashed" not in server.http.get(f"/v1/jobs/{job.id}").text
-    assert point.x == pytest.approx([-1], abs=1e-4)
+    assert point.x == pytest.approx([1], abs=1e-4)
     assert (outline.variable_names.label(0), outline.row_names.label(0)) == ("x", "roof")
     assert [*outline.lower, *outline.upper, *outline.row_upper] == [-10, np.inf, 20]
 

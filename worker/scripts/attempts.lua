@@ -96,7 +96,8 @@ function commands.finish(request, log, iterations, outline, point, result, sol)
     redis.call('SET', part_key(job.id, part), value)
   end
   enter(job, {state = 'done', status = request.status, finished_at = now()})
-  redis.call('ZADD', FINISHED, job.finished_at, job.id)
+  release_followers(job)
+  if job.batch then recount(job, 0, 1) else redis.call('ZADD', FINISHED, job.finished_at, job.id) end
   redis.call('HINCRBY', COUNTERS, 'status:' .. job.status, 1)
   if job.started_at then observe('solving', job.finished_at - job.started_at) end
   return 1

@@ -21,6 +21,7 @@ local commands = {}
 
 local function job_key(id) return 'pennon:job:' .. id end
 local function part_key(id, part) return 'pennon:job:' .. id .. ':' .. part end
+local function batch_key(id) return 'pennon:batch:' .. id end
 local function source_key(digest) return 'pennon:source:' .. digest end
 local function index_key(scope, facet) return 'pennon:index:' .. scope .. ':' .. facet end
 
@@ -29,13 +30,15 @@ local function now()
   return string.format('%d.%06d', time[1], time[2])
 end
 
-local function load(id)
-  local flat = redis.call('HGETALL', job_key(id))
+local function read_hash(key)
+  local flat = redis.call('HGETALL', key)
   if #flat == 0 then return nil end
-  local job = {}
-  for i = 1, #flat, 2 do job[flat[i]] = flat[i + 1] end
-  return job
+  local fields = {}
+  for i = 1, #flat, 2 do fields[flat[i]] = flat[i + 1] end
+  return fields
 end
+
+local function load(id) return read_hash(job_key(id)) end
 
 local function update(job, fields)
   for name, value in pairs(fields) do

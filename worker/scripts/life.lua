@@ -25,6 +25,7 @@ local function enter(job, fields)
     redis.call('ZADD', index_key(EVERYONE, facet), job.number, job.id)
     redis.call('ZADD', index_key(job.owner, facet), job.number, job.id)
   end
+  if job.batch and job.state ~= 'queued' then redis.call('HSET', batch_key(job.batch), 'begun', 1) end
   announce_state(job)
 end
 
@@ -51,22 +52,59 @@ local function requeue(job)
   redis.call('LPUSH', QUEUE, job.id)
 end
 
--- Takes a job off the queue or its worker, and queues the jobs that were held back for it.
+-- Takes a job off the queue or its worker.
 local function withdraw(job)
   if job.state == 'queued' then dequeue(job) end
   redis.call('ZREM', LEASES, job.id)
   redis.call('SREM', CANCELLING, job.id)
+end
+
+-- Queues a job whose leader is done or being deleted. It gets its own copy of the result that it starts from.
+-- One that inherits takes its leader's if that was solved, and otherwise the one that its leader began from.
+local function follow(job, leader)
+  local function take(part) redis.call('COPY', part_key(leader.id, part), part_key(job.id, 'start')) end
+  if job.start_from == leader.id then
+    take('result')
+  elseif job.inherits and (leader.status == 'optimal' or leader.status == 'acceptable') then
+    take('result')
+    update(job, {start_from = leader.id})
+  elseif job.inherits and redis.call('EXISTS', part_key(leader.id, 'start')) == 1 then
+    take('start')
+    update(job, {start_from = leader.start_from})
+  end
+  enqueue(job)
+end
+
+local function release_followers(job)
   for _, id in ipairs(redis.call('LRANGE', part_key(job.id, 'next'), 0, -1)) do
     local follower = load(id)
-    if follower and follower.state == 'queued' then enqueue(follower) end
+    if follower and follower.state == 'queued' then follow(follower, job) end
   end
-  redis.call('DEL', part_key(job.id, 'next'))
+  redis.call('UNLINK', part_key(job.id, 'next'), part_key(job.id, 'start'))
+end
+
+-- Changes the counts of a job's batch. The time that its jobs are kept runs from the end of the last.
+local function recount(job, size, finished)
+  local key = batch_key(job.batch)
+  local was_open = redis.call('HGET', key, 'size') ~= redis.call('HGET', key, 'finished')
+  size, finished = redis.call('HINCRBY', key, 'size', size), redis.call('HINCRBY', key, 'finished', finished)
+  if size == 0 then
+    redis.call('DEL', key)
+    for _, scope in ipairs({EVERYONE, job.owner}) do redis.call('ZREM', index_key(scope, 'batches'), job.batch) end
+  elseif size == finished and was_open then
+    local time = now()
+    for _, id in ipairs(redis.call('ZRANGE', index_key(EVERYONE, 'batch:' .. job.batch), 0, -1)) do
+      redis.call('ZADD', FINISHED, time, id)
+    end
+  end
 end
 
 local function remove(job)
   withdraw(job)
+  release_followers(job)
   unlist(job)
   redis.call('ZREM', FINISHED, job.id)
+  if job.batch then recount(job, -1, job.state == 'done' and -1 or 0) end
   if job.idempotency then redis.call('DEL', job.idempotency) end
   if redis.call('HINCRBY', source_key(job.source), 'jobs', -1) <= 0 then
     redis.call('UNLINK', source_key(job.source))
@@ -92,10 +130,24 @@ local function accepted(ids)
   return {'accepted', jobs}
 end
 
+local function open_batch(heading, first, size)
+  local key = batch_key(first.batch)
+  for name, value in pairs(heading) do redis.call('HSET', key, name, value) end
+  for _, name in ipairs({'owner', 'number', 'created_at'}) do redis.call('HSET', key, name, first[name]) end
+  redis.call('HSET', key, 'id', first.batch, 'size', size, 'finished', 0)
+  for _, scope in ipairs({EVERYONE, first.owner}) do
+    redis.call('ZADD', index_key(scope, 'batches'), first.number, first.batch)
+  end
+end
+
 -- Accepts all of the jobs, which share an owner and a source, or none. Answers a verdict and the jobs.
-function commands.submit(request, model, row, col, start)
-  local ids, first = {}, request.jobs[1]
-  for i, fields in ipairs(request.jobs) do ids[i] = fields.id end
+function commands.submit(request, model, row, col)
+  local ids, first, bytes = {}, request.jobs[1], #model + #row + #col
+  for i, fields in ipairs(request.jobs) do
+    ids[i] = fields.id
+    bytes = bytes + #(fields.parameters or '')
+    if fields.start_from then bytes = bytes + redis.call('STRLEN', part_key(fields.start_from, 'result')) end
+  end
   if redis.call('EXISTS', job_key(first.id)) == 1 then return accepted(ids) end -- The answer was lost.
   if request.idempotency then
     local earlier = redis.call('HMGET', request.idempotency, 'fingerprint', 'ids')
@@ -105,7 +157,7 @@ function commands.submit(request, model, row, col, start)
   if redis.call('ZCARD', index_key(first.owner, 'state:queued')) + #ids > request.max_queued then
     return {'too_many', {}}
   end
-  if not has_room(#model + #row + #col + #start * #ids) then return {'full', {}} end
+  if not has_room(bytes) then return {'full', {}} end
 
   if redis.call('HINCRBY', source_key(first.source), 'jobs', #ids) == #ids then
     redis.call('HSET', source_key(first.source), 'model', model, 'row', row, 'col', col)
@@ -117,14 +169,17 @@ function commands.submit(request, model, row, col, start)
   redis.call('SADD', 'rq:queues', QUEUE)
   for _, fields in ipairs(request.jobs) do
     fields.number, fields.created_at = redis.call('INCR', 'pennon:number'), now()
-    local job = {id = fields.id}
-    enter(job, fields)
-    if #start > 0 then redis.call('SET', part_key(job.id, 'start'), start) end
-    local leader = job.after and load(job.after)
-    if leader and leader.state ~= 'done' then
-      redis.call('RPUSH', part_key(leader.id, 'next'), job.id)
-    else
+    enter({id = fields.id}, fields)
+  end
+  if request.heading then open_batch(request.heading, first, #ids) end
+  for _, job in ipairs(request.jobs) do
+    local leader = (job.start_from or job.after) and load(job.start_from or job.after)
+    if not leader then
       enqueue(job)
+    elseif leader.state == 'done' then
+      follow(job, leader)
+    else
+      redis.call('RPUSH', part_key(leader.id, 'next'), job.id)
     end
   end
   return accepted(ids)

@@ -5,6 +5,17 @@ from libc.stdlib cimport free, realloc
 from libc.string cimport memmove
 
 
+cdef extern from * nogil:
+    """
+    #ifdef __GNUC__
+    #define prefetch(address) __builtin_prefetch(address)
+    #else
+    #define prefetch(address)
+    #endif
+    """
+    void prefetch(const void* address)
+
+
 cdef union Bits:
     double number
     uint64_t pattern

@@ -8,6 +8,7 @@ cdef enum:
 cdef struct Front:
     Dense dense
     const Kernels* kernels
+    void* team  # The Team that shares large updates, or NULL.
     int* labels  # Each row's number in K.
     const int* mates
     int variables  # Labels from here on are constraint rows.
@@ -16,4 +17,5 @@ cdef struct Front:
     Pivot[BLOCK + 1] pivots  # Of the open block.
 
 
+cdef int update(const Front* front, double* out, Py_ssize_t stride) except -1 nogil
 cdef int eliminate(Front* front, Strips* strips, double growth) except -1 nogil

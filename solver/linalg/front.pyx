@@ -4,12 +4,13 @@ The planned pivots are tried in order. One is accepted if its columns of L are n
 Otherwise it is tried with the largest entry of its column as a 2×2 pivot, and then left for later.
 """
 
-from libc.math cimport fabs
+from libc.math cimport fabs, sqrt
 
 from pennon.solver.linalg.strips cimport append_block
 
 cdef double NOISE = 1e-15  # The rounding error of a sum, beside the sum of its terms' absolute values.
 cdef double CANCELLATION = 1e-2  # A 2×2 pivot is inverted explicitly, so its determinant must keep its digits.
+cdef double SHARED_UPDATE = 2e7  # Operations. Fewer take too little time to be worth waking a thread.
 
 
 cdef int eliminate(Front* front, Strips* strips, double growth) except -1 nogil:
@@ -21,7 +22,7 @@ cdef int eliminate(Front* front, Strips* strips, double growth) except -1 nogil:
     while dense.done < front.summed:
         if dense.open >= BLOCK:
             append_block(strips, dense, front.labels, front.pivots)
-            front.kernels.update(dense, dense.done, dense.size, dense.values, dense.stride)
+            update(front, dense.values, dense.stride)
             dense.open = 0
         if candidate >= front.summed:  # Those that were refused may have changed since.
             if dense.done == done_before:
@@ -40,6 +41,36 @@ cdef int eliminate(Front* front, Strips* strips, double growth) except -1 nogil:
             try_largest_partner(front, limit)
         candidate = max(candidate, dense.done)
     return 0
+
+
+cdef int update(const Front* front, double* out, Py_ssize_t stride) except -1 nogil:
+    """Subtract the open block from the rest of the front. Entry (i, j) goes to out[i + j·stride]."""
+    cdef double rest = front.dense.size - front.dense.done
+    if front.team == NULL or rest * rest * front.dense.open < SHARED_UPDATE:
+        front.kernels.update(&front.dense, front.dense.done, front.dense.size, out, stride)
+    else:
+        with gil:
+            share_update(front, out, stride, <object>front.team)
+    return 0
+
+
+cdef int share_update(const Front* front, double* out, Py_ssize_t stride, team) except -1:
+    cdef int parts = team.size
+
+    def update_part(int part):
+        with nogil:
+            front.kernels.update(&front.dense, border(front, part, parts), border(front, part + 1, parts), out, stride)
+
+    team.run(update_part)
+    return 0
+
+
+cdef int border(const Front* front, int part, int parts) noexcept nogil:
+    """The first column of one of several equal areas, each a whole number of the kernels' tiles wide."""
+    cdef int rest = front.dense.size - front.dense.done
+    if part == parts:
+        return front.dense.size
+    return front.dense.done + (<int>(rest * (1 - sqrt(1 - <double>part / parts))) & -8)
 
 
 cdef inline bint try_single(Front* front, double limit) noexcept nogil:

@@ -2,6 +2,7 @@ cdef class ScaledMatrix:
     cdef readonly int variables, size
     cdef readonly int[::1] starts, columns
     cdef readonly double[::1] values, diagonal, scales
+    cdef double[::1] numbers  # The values, then the diagonal.
     cdef const int[::1] hessian_starts
 
     cdef void _scale_variables(self, const double* hessian, const double* jacobian) noexcept nogil

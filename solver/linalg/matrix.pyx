@@ -42,8 +42,9 @@ cdef class ScaledMatrix:
         for entry in range(jacobian_columns.shape[0]):
             self.columns[count + entry] = jacobian_columns[entry]
         self.columns = self.columns[: self.starts[self.size]]
-        self.values = np.empty(self.starts[self.size])
-        self.diagonal = np.empty(self.size)
+        self.numbers = np.empty(self.starts[self.size] + self.size)
+        self.values = self.numbers[: self.starts[self.size]]
+        self.diagonal = self.numbers[self.starts[self.size] :]
         self.scales = np.empty(self.size)
 
     def load(

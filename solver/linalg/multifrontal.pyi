@@ -1,10 +1,20 @@
-from pennon.solver.arrays import Vector
+from pennon.solver.arrays import Indices, Vector
 from pennon.solver.linalg.matrix import ScaledMatrix
+from pennon.solver.linalg.team import Team
 from pennon.solver.linalg.tree import AssemblyTree
 
-class Factors:
+class Branch:
     work: float
-    forced: int
-    def __init__(self, matrix: ScaledMatrix, tree: AssemblyTree, lanes: int = ...) -> None: ...
-    def factorise(self, growth: float) -> bool: ...
-    def solve(self, x: Vector) -> None: ...
+    forced: bool
+    def __init__(
+        self,
+        matrix: ScaledMatrix,
+        tree: AssemblyTree,
+        owners: Indices,
+        number: int,
+        team: Team | None = None,
+        lanes: int = ...,
+    ) -> None: ...
+    def factorise(self, growth: float, others: list[Branch], hopeless: bytearray) -> None: ...
+    def forward(self, x: Vector) -> None: ...
+    def backward(self, x: Vector) -> None: ...

@@ -8,10 +8,10 @@ import numpy as np
 
 cimport cython
 from libc.math cimport fabs
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
-from pennon.solver.linalg.buffer cimport Buffer, release, reserve
-from pennon.solver.linalg.front cimport BLOCK, Front, eliminate
+from pennon.solver.linalg.buffer cimport Buffer, prefetch, release, reserve
+from pennon.solver.linalg.front cimport BLOCK, Front, eliminate, update
 from pennon.solver.linalg.kernels cimport Dense, widest_kernels
 from pennon.solver.linalg.matrix cimport ScaledMatrix
 from pennon.solver.linalg.strips cimport (
@@ -24,47 +24,55 @@ from pennon.solver.linalg.strips cimport (
     solve_lower,
     solve_upper,
 )
-from pennon.solver.linalg.tree cimport LEAF_ROWS, AssemblyTree, Entry, Plan, front_cost
+from pennon.solver.linalg.tree cimport LEAF_ROWS, LOOK_AHEAD, AssemblyTree, Entry, Plan, front_cost
 
 cdef enum:
     LINE = 8  # Numbers in a cache line, and in the widest vector.
     SPARE_COLUMNS = 8  # The kernels run over the last column by less than this.
-    FREE_DELAYS = 200  # A front takes this many delayed pivots, and as many again as it has rows.
+    FREE_DELAYS = 200  # A front takes this many delayed pivots, and ROOM more for each of its rows.
+    ROOM = 3
 
 cdef double ANY_GROWTH = 1e50
 
 
 cdef struct Remainder:
     # On the stack: the lower triangle, a column of magnitudes, and the labels of the delayed rows.
-    # A leaf's has no stride: it is the pivot's inverse and the column below it.
+    # A leaf's has no stride: it is the column below the pivot, then the pivot's inverse.
     Py_ssize_t start, stride  # `start` is that of its first column's padding.
     int padding  # Rows above the first, which keep the columns aligned as they were in the front.
     int front, size, delayed, surplus
 
 
 @cython.final
-cdef class Factors:
-    """L and D of a scaled matrix, in the order that a tree plans."""
+cdef class Branch:
+    """Eliminates the fronts whose entry in `owners` is `number`, and keeps their part of L and D.
+
+    Number 0 is the trunk, which takes over the remainders of the others. A `team` helps with large fronts.
+    """
 
     cdef ScaledMatrix matrix
     cdef AssemblyTree tree
+    cdef const int[::1] owners
+    cdef int number
+    cdef object team
     cdef Strips strips
     cdef Front front
     cdef Buffer workspace, rows, stack, remainders
     cdef Py_ssize_t top  # Of the stack.
     cdef int depth  # Remainders on the stack.
+    cdef int handed_over  # Of those, how many the trunk has taken.
     cdef int[::1] delays  # Into each front.
     cdef int[::1] zeros  # Of those, the variables that have no pivot of any size.
     cdef readonly double work
-    cdef readonly int forced
+    cdef readonly bint forced
 
-    def __init__(self, ScaledMatrix matrix, AssemblyTree tree, int lanes=LINE):
-        self.matrix = matrix
-        self.tree = tree
+    def __init__(self, ScaledMatrix matrix, AssemblyTree tree, owners, int number, team=None, int lanes=LINE):
+        self.matrix, self.tree, self.owners, self.number, self.team = matrix, tree, owners, number, team
         self.delays, self.zeros = np.empty((2, tree.count), np.int32)
         self.front.kernels = widest_kernels(lanes)
         self.front.mates = &tree.mates[0]
         self.front.variables = matrix.variables
+        self.front.team = NULL if team is None else <void*>team
 
     def __dealloc__(self):
         release_strips(&self.strips)
@@ -73,38 +81,50 @@ cdef class Factors:
         release(&self.stack)
         release(&self.remainders)
 
-    @property
-    def nonzeros(self):
-        return self.strips.value_count
-
-    @property
-    def delayed(self):
-        return int(np.sum(self.delays))
-
-    def factorise(self, double growth):
-        """Say whether the inertia is (n, m, 0), stopping as soon as it cannot be."""
-        cdef int index
-        cdef bint possible = True
+    def factorise(self, double growth, list others, unsigned char[::1] hopeless):
+        """Set hopeless[0] once the inertia cannot be (n, m, 0). Stop then, or when another thread sets it."""
+        cdef volatile unsigned char* stop = &hopeless[0]
+        cdef int index, parent
         with nogil:
             clear_strips(&self.strips)
-            self.delays[:] = 0
-            self.zeros[:] = 0
-            self.work = self.top = self.depth = self.forced = 0
+            memset(&self.delays[0], 0, self.tree.count * sizeof(int))
+            memset(&self.zeros[0], 0, self.tree.count * sizeof(int))
+            self.work = self.top = self.depth = self.handed_over = self.forced = 0
             for index in range(self.tree.count):
-                if self.try_leaf(index, growth):
-                    continue
-                self.assemble(index)
-                possible = self.reduce(index, growth)
-                if not possible:
+                if stop[0]:
                     break
-        return possible
+                if self.owners[index] == self.number:
+                    if not self.try_leaf(index, growth):
+                        self.assemble(index)
+                        if not self.reduce(index, growth):
+                            stop[0] = True
+                elif self.number == 0:
+                    parent = self.tree.plans[index].parent
+                    if parent >= 0 and self.owners[parent] == 0:
+                        with gil:
+                            self.take_over(others[self.owners[index] - 1], parent)
 
-    def solve(self, double[::1] x):
-        """Overwrite x with (LDLᵀ)⁻¹x."""
+    def forward(self, double[::1] x):
+        """Apply this branch's part of D⁻¹L⁻¹ to x."""
         with nogil:
             solve_lower(&self.strips, &x[0])
             solve_diagonal(&self.strips, &x[0])
+
+    def backward(self, double[::1] x):
+        """Apply this branch's part of L⁻ᵀ to x."""
+        with nogil:
             solve_upper(&self.strips, &x[0])
+
+    cdef int take_over(self, Branch other, int parent) except -1:
+        cdef Remainder remainder = (<Remainder*>other.remainders.data)[other.handed_over]
+        cdef const double* source = <double*>other.stack.data + remainder.start
+        other.handed_over += 1
+        remainder.start = self.top
+        self.push(remainder)
+        reserve(&self.stack, self.top * sizeof(double))
+        memcpy(<double*>self.stack.data + remainder.start, source, (self.top - remainder.start) * sizeof(double))
+        self.delays[parent] += remainder.delayed
+        return 0
 
     cdef inline int try_leaf(self, int index, double growth) except -1 nogil:
         """Eliminate a leaf without a front, if its pivot is large enough and has the usual sign."""
@@ -114,40 +134,49 @@ cdef class Factors:
             return False
 
         cdef const int* labels = &self.tree.labels[plan.rows]
-        cdef double squares = 0, inverse = 1 / self.matrix.diagonal[labels[0]]
+        cdef const Entry* entries = self.tree.entries + plan.entries
+        cdef double squares = 0, inverse = 1 / self.fetch(entries)
         reserve(&self.stack, (self.top + plan.size) * sizeof(double))
-        cdef double* column = <double*>self.stack.data + self.top + 1
-        column[-1] = inverse
+        cdef double* column = <double*>self.stack.data + self.top
+        column[height] = inverse
         for row in range(height):
-            column[row] = self.matrix.values[self.tree.entries[plan.entries + row].source]
+            column[row] = self.fetch(entries + 1 + row)
             squares += column[row] * column[row]
-        if not squares * inverse * inverse <= growth * growth or (inverse < 0) != (labels[0] >= self.matrix.variables):
+        cdef bint is_constraint = labels[0] >= self.matrix.variables
+        if (inverse < 0) != is_constraint or not squares * inverse * inverse <= growth * growth:
             return False
         append_column(&self.strips, labels, column, height, inverse)
         self.work += front_cost(1, height)
         if plan.parent >= 0:
             self.push(Remainder(self.top, 0, 0, index, height, 0, 0))
-            self.top += plan.size
         return True
 
     cdef inline void add_leaf(self, const Remainder* leaf, int shift) noexcept nogil:
         cdef const int* places = &self.tree.places[self.tree.plans[leaf.front].rows + 1]
-        cdef const double* column = <double*>self.stack.data + leaf.start + 1
+        cdef const double* column = <double*>self.stack.data + leaf.start
         cdef Dense* dense = &self.front.dense
         cdef double* target
         cdef double factor
         cdef Py_ssize_t i, j
         for j in range(leaf.size):
-            factor = column[j] * column[-1]
+            factor = column[j] * column[leaf.size]
             dense.magnitudes[places[j] + shift] += fabs(factor * column[j])
             target = dense.values + (places[j] + shift) * dense.stride + shift
             for i in range(j, leaf.size):
                 target[places[i]] -= factor * column[i]
 
+    cdef inline double fetch(self, const Entry* entry) noexcept nogil:
+        prefetch(&self.matrix.numbers[entry[LOOK_AHEAD].source])
+        return self.matrix.numbers[entry.source]
+
     cdef inline int push(self, Remainder remainder) except -1 nogil:
         reserve(&self.remainders, (self.depth + 1) * sizeof(Remainder))
         (<Remainder*>self.remainders.data)[self.depth] = remainder
         self.depth += 1
+        if remainder.stride:
+            self.top = remainder.start + (remainder.size + 1 + (remainder.delayed > 0)) * remainder.stride
+        else:
+            self.top = remainder.start + remainder.size + 1
         return 0
 
     cdef int open_front(self, int size) except -1 nogil:
@@ -171,7 +200,6 @@ cdef class Factors:
     cdef int assemble(self, int index) except -1 nogil:
         cdef const Plan* plan = self.tree.plans + index
         cdef const int* labels = &self.tree.labels[plan.rows]
-        cdef const double* values = &self.matrix.values[0]
         cdef const Entry* entry
         cdef const Remainder* child
         cdef int k, delayed = self.delays[index], place = 0
@@ -182,12 +210,11 @@ cdef class Factors:
         cdef double* planned = self.front.dense.values + delayed * (stride + 1)
         for k in range(plan.size):
             self.front.labels[delayed + k] = labels[k]
-        for k in range(plan.pivots):
-            planned[k * (stride + 1)] = self.matrix.diagonal[labels[k]]
-            self.front.dense.magnitudes[delayed + k] = fabs(self.matrix.diagonal[labels[k]])
         for k in range(plan.entries, plan[1].entries):
             entry = self.tree.entries + k
-            planned[entry.column * stride + entry.row] = values[entry.source]
+            planned[entry.column * stride + entry.row] = self.fetch(entry)
+        for k in range(plan.pivots):
+            self.front.dense.magnitudes[delayed + k] = fabs(planned[k * (stride + 1)])
 
         for k in range(plan.children):
             self.depth -= 1
@@ -209,7 +236,8 @@ cdef class Factors:
         cdef Dense* dense = &self.front.dense
         cdef int* shifted = self.front.labels + dense.size
         cdef double* target
-        cdef Py_ssize_t i, j, size = child.size
+        cdef double* second
+        cdef Py_ssize_t i, j, size = child.size, stride = child.stride
 
         if shift:
             for i in range(child.delayed):
@@ -220,10 +248,16 @@ cdef class Factors:
             places = shifted
         for j in range(size):
             dense.magnitudes[places[j]] += magnitudes[j]
+        for j in range(0, size - 1, 2):
             target = dense.values + places[j] * dense.stride
-            for i in range(j, size):
+            second = dense.values + places[j + 1] * dense.stride
+            target[places[j]] += source[j]
+            for i in range(j + 1, size):
                 target[places[i]] += source[i]
-            source += child.stride
+                second[places[i]] += source[stride + i]
+            source += 2 * stride
+        if size % 2:
+            dense.values[places[size - 1] * (dense.stride + 1)] += source[size - 1]
         self.front.surplus += child.surplus
 
     cdef int reduce(self, int index, double growth) except -1 nogil:
@@ -247,11 +281,11 @@ cdef class Factors:
     cdef int make_room(self, int parent) except -1 nogil:
         """Force pivots that the parent has no room for. Return False if K turns out to be singular."""
         cdef Front* front = &self.front
-        cdef int rows = self.tree.plans[parent].size if parent >= 0 else 0
-        if parent >= 0 and self.delays[parent] + front.summed - front.dense.done <= FREE_DELAYS + rows:
+        cdef int done = front.dense.done, rows = self.tree.plans[parent].size if parent >= 0 else 0
+        if parent >= 0 and self.delays[parent] + front.summed - done <= FREE_DELAYS + ROOM * rows:
             return True
-        self.forced += 1
         eliminate(front, &self.strips, ANY_GROWTH)
+        self.forced |= front.dense.done > done
         if parent < 0:
             return front.dense.done == front.summed
         self.zeros[parent] += front.summed - front.dense.done
@@ -274,12 +308,11 @@ cdef class Factors:
         reserve(&self.stack, (start + (size + SPARE_COLUMNS) * stride) * sizeof(double))
         cdef double* values = <double*>self.stack.data + start + padding
         cdef double* magnitudes = values + size * stride
-        self.front.kernels.update(dense, done, dense.size, values - done * (stride + 1), stride)
+        update(&self.front, values - done * (stride + 1), stride)
         for k in range(size):
             magnitudes[k] = dense.magnitudes[done + k]
         for k in range(delayed):
             magnitudes[stride + k] = self.front.labels[done + k]
 
         self.push(Remainder(start, stride, padding, index, size, delayed, self.front.surplus))
-        self.top = start + (size + 1 + (delayed > 0)) * stride
         return 0

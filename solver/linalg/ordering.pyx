@@ -14,6 +14,10 @@ from libc.stdlib cimport calloc, free
 from pennon.solver.linalg.buffer cimport Buffer, release, reserve
 from pennon.solver.linalg.matrix cimport ScaledMatrix
 
+cdef enum:
+    TWIG_LENGTH = 32
+    TWIG_RATIO = 4
+
 
 cdef struct Node:
     Py_ssize_t start  # Of its list in the pool.
@@ -35,6 +39,8 @@ def minimum_degree_order(ScaledMatrix matrix, const int[::1] mates, int crowded)
     """
     cdef QuotientGraph graph = QuotientGraph(matrix, mates)
     graph.set_aside(crowded)
+    graph.eliminate_twigs()
+    graph.fill_queue()
     while graph.remaining > 0:
         graph.eliminate(graph.pop_best())
     return graph.order.base
@@ -103,7 +109,7 @@ cdef class QuotientGraph:
         return 0
 
     cdef void set_aside(self, int crowded) noexcept:
-        """Drop repeats, put the crowded nodes at the end of the order, and queue the others."""
+        """Drop repeats, and put the crowded nodes at the end of the order."""
         cdef Node* nodes = self.nodes
         cdef int* neighbours
         cdef int i, k, count
@@ -121,11 +127,59 @@ cdef class QuotientGraph:
                 self.remaining -= nodes[i].weight
                 self.write_rows(i, self.remaining)
                 nodes[i].weight = 0
+
+    cdef void eliminate_twigs(self) noexcept:
+        """Eliminate together the nodes with far fewer neighbours than any neighbour has.
+
+        They would come first anyway, and one at a time each would scan those long lists again.
+        """
+        cdef Node* node
+        cdef Node* other
+        cdef int i, k, degree
         for i in range(self.size):
-            if nodes[i].weight:
-                for k in range(nodes[i].length):
-                    nodes[i].degree += nodes[self.pool[nodes[i].start + k]].weight
-                self.enqueue(i, self.score(nodes + i, 0))
+            node = self.nodes + i
+            if node.weight == 0 or node.length > TWIG_LENGTH:
+                continue
+            degree = 0
+            for k in range(node.length):
+                other = self.nodes + self.pool[node.start + k]
+                if other.length < TWIG_RATIO * node.length:
+                    break
+                degree += other.weight
+            else:
+                self.ordered = self.write_rows(i, self.ordered)
+                self.remaining -= node.weight
+                node.weight, node.degree = 0, degree
+
+    cdef void fill_queue(self) noexcept:
+        """Move the elements to the start of each node's list, and queue it by its exact degree."""
+        cdef Node* node
+        cdef Node* other
+        cdef int* items
+        cdef int i, k
+        for i in range(self.size):
+            node = self.nodes + i
+            if node.weight == 0:
+                continue
+            items = self.pool + node.start
+            self.comparisons += 1
+            node.compared = self.comparisons
+            for k in range(node.length):
+                other = self.nodes + items[k]
+                if other.weight == 0 and other.degree:
+                    items[k], items[node.elements] = items[node.elements], items[k]
+                    node.elements += 1
+                    node.degree += self.weigh_new(self.pool + other.start, other.length)
+            node.degree += self.weigh_new(items + node.elements, node.length - node.elements)
+            self.enqueue(i, self.score(node, 0))
+
+    cdef inline int weigh_new(self, const int* members, int count) noexcept:
+        """The weight of the members that this comparison has not yet met."""
+        cdef int k, weight = 0
+        for k in range(count):
+            weight += self.nodes[members[k]].weight * (self.nodes[members[k]].compared != self.comparisons)
+            self.nodes[members[k]].compared = self.comparisons
+        return weight
 
     cdef int eliminate(self, int pivot) except -1:
         cdef int weight = self.nodes[pivot].weight

@@ -40,6 +40,11 @@ class SaddleSystem:
         self._feral: FeralFactors | None = None
         self._factors: SparseFactors | LapackFactors | FeralFactors = self._first
 
+    @property
+    def analyses(self) -> int:
+        """How often the sparse factorisation was planned."""
+        return self._first.analyses if isinstance(self._first, SparseFactors) else 0
+
     def factorise(self, hessian: Vector, jacobian: Vector, primal: Vector, dual: Vector) -> bool:
         """Factorise K, and say whether its inertia is (n, m, 0). Values that are not finite give False."""
         self.factorisations += 1

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from pennon.solver.arrays import Mask, Vector
+from pennon.solver.arrays import Indices, Mask, Vector
+from pennon.solver.linalg.factors import Factors
 from pennon.solver.linalg.matching import match_rows
 from pennon.solver.linalg.matrix import ScaledMatrix
-from pennon.solver.linalg.multifrontal import Factors
 from pennon.solver.linalg.ordering import minimum_degree_order
 from pennon.solver.linalg.tree import AssemblyTree
 
 GROWTHS = (1e8, 1e5, 1e2)  # Limits on the length of a column of L, from quick to careful.
-ANALYSIS_COST = 300  # For each row and entry of K, in the units of `AssemblyTree.work`.
+ANALYSIS_COST = 150  # For each row and entry of K, in the units of `AssemblyTree.work`.
 
 
 class SparseFactors:
@@ -22,7 +22,10 @@ class SparseFactors:
         self.analyses = 0
         self._matrix = matrix
         self._equalities = equalities
+        self._threads = threads
+        self._mates: Indices = np.zeros(0, np.int32)
         self._patience = 0.0  # Work that delays may yet waste.
+        self._age = 0  # Factorisations since the last plan.
         self._strictness = 0
         self._strict_for = 0  # Factorisations.
         self._tightenings = 0
@@ -36,6 +39,10 @@ class SparseFactors:
         right = self._factors.factorise(GROWTHS[self._strictness])
         useful = 0 if self._factors.forced else min(self._factors.work, 1.5 * self._tree.work)
         self._patience -= self._factors.work - useful
+        self._age += 1
+        if not right and self._factors.forced and self._age > self.analyses:
+            self._patience = 0  # Forced pivots may have spoilt the answer, and a new plan may need none.
+            return self.factorise()
         return right
 
     def solve(self, x: Vector) -> None:
@@ -57,8 +64,11 @@ class SparseFactors:
         crowded = max(40, int(10 * math.sqrt(matrix.size)))
         weak = np.asarray(matrix.diagonal)[matrix.variables :] > -10 / GROWTHS[self._strictness]
         mates = match_rows(matrix, (self._equalities | weak).view(np.uint8), crowded)
-        self._tree = AssemblyTree(matrix, minimum_degree_order(matrix, mates, crowded), mates)
-        self._factors = Factors(matrix, self._tree)
+        if not np.array_equal(mates, self._mates):
+            self._mates = mates
+            self._tree = AssemblyTree(matrix, minimum_degree_order(matrix, mates, crowded), mates)
+            self._factors = Factors(matrix, self._tree, self._threads)
         # Doubling it bounds the loss where a new plan does not help.
         self._patience = ANALYSIS_COST * (matrix.size + len(matrix.values)) * 2.0**self.analyses
+        self._age = 0
         self.analyses += 1

@@ -1,9 +1,10 @@
 cdef enum:
     LEAF_ROWS = 12  # A leaf is one pivot with no children and at most so many rows below it. It needs no front.
+    LOOK_AHEAD = 32  # So many entries can be read beyond the last, to fetch their numbers in good time.
 
 
 cdef struct Entry:
-    int source  # Its place among the matrix's values.
+    int source  # Its place among the matrix's numbers.
     int row, column  # Its place in the front.
 
 

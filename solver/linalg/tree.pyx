@@ -34,7 +34,7 @@ cdef class AssemblyTree:
                 front_of[visits[k]] = self.count
                 self.count += 1
         self.plans = <Plan*>calloc(self.count + 1, sizeof(Plan))
-        self.entries = <Entry*>calloc(matrix.values.shape[0] + 1, sizeof(Entry))
+        self.entries = <Entry*>calloc(matrix.numbers.shape[0] + LOOK_AHEAD, sizeof(Entry))
         if self.plans == NULL or self.entries == NULL:
             raise MemoryError
         for step in reversed(range(size)):
@@ -50,9 +50,18 @@ cdef class AssemblyTree:
         free(self.plans)
         free(self.entries)
 
-    def shapes(self):
-        """The pivots and the size of each front."""
-        return [(self.plans[front].pivots, self.plans[front].size) for front in range(self.count)]
+    def outline(self):
+        """For each front: its parent, its first descendant, and the work of its subtree."""
+        cdef int[::1] parents = np.empty(self.count, np.int32), firsts = np.arange(self.count, dtype=np.int32)
+        cdef double[::1] works = np.zeros(self.count)
+        cdef int front, parent
+        for front in range(self.count):
+            parent = parents[front] = self.plans[front].parent
+            works[front] += front_cost(self.plans[front].pivots, self.plans[front].size - self.plans[front].pivots)
+            if parent >= 0:
+                works[parent] += works[front]
+                firsts[parent] = min(firsts[parent], firsts[front])
+        return parents.base, firsts.base, works.base
 
 
 cdef class Triangle:
@@ -213,7 +222,7 @@ cdef int lay_out(AssemblyTree tree, Triangle rows, const int[::1] front_of) exce
         tree.nonzeros += <Py_ssize_t>plan.pivots * (2 * plan.size + plan.pivots - 1) // 2
         plan.size += plan.pivots
         plan[1].rows = plan.rows + plan.size
-        plan[1].entries += plan.entries
+        plan[1].entries += plan.entries + plan.pivots
         if plan.parent >= 0:
             tree.plans[plan.parent].children += 1
     tree.labels, tree.places = np.empty((2, tree.plans[tree.count].rows), np.int32)
@@ -237,7 +246,11 @@ cdef int fill_fronts(AssemblyTree tree, Triangle rows, const int[::1] front_of, 
         front = front_of[row]
         pivot_places[row] = fronts[front].rows
         tree.labels[tree.plans[front].rows + fronts[front].rows] = order[row]
+        tree.entries[tree.plans[front].entries + fronts[front].entries] = Entry(
+            rows.others.shape[0] + order[row], pivot_places[row], pivot_places[row]
+        )
         fronts[front].rows += 1
+        fronts[front].entries += 1
     for row in range(rows.size):
         fronts[front_of[row]].latest = row
         for entry in range(rows.starts[row], rows.starts[row + 1]):

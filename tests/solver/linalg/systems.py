@@ -7,8 +7,11 @@ import numpy as np
 import scipy.sparse as sp
 
 from pennon.solver.arrays import Pattern
+from pennon.solver.linalg.matching import match_rows
 from pennon.solver.linalg.matrix import ScaledMatrix
+from pennon.solver.linalg.ordering import minimum_degree_order
 from pennon.solver.linalg.saddle import SaddleSystem
+from pennon.solver.linalg.tree import AssemblyTree
 
 EQUALITY = 1e-13
 
@@ -65,6 +68,12 @@ class Case:
         scales = 1 / np.sqrt(np.maximum(1, abs(whole.diagonal())))
         rhs = whole @ (scales * np.random.default_rng(seed).normal(size=self.n + self.m))
         return np.linalg.norm(scales * (whole @ system.solve(rhs) - rhs)) / np.linalg.norm(scales * rhs)
+
+
+def plan(case):
+    matrix = case.scaled()
+    mates = match_rows(matrix, np.ones(case.m, np.uint8), matrix.size)
+    return matrix, AssemblyTree(matrix, minimum_degree_order(matrix, mates, matrix.size), mates)
 
 
 def sparse_normal(rng, height, width, per_row):

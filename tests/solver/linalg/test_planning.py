@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from pennon.solver.linalg.matching import match_rows
+from pennon.solver.linalg.ordering import minimum_degree_order
+from pennon.solver.linalg.tree import AssemblyTree
+from tests.solver.linalg.systems import Case, laplacian, late_iterate, plan
+
+
+def fill(case, order):
+    """The entries of L below the diagonal, by eliminating in a dense pattern."""
+    joined = (case.whole().toarray() != 0)[np.ix_(order, order)]
+    for k in range(len(order)):
+        joined[k + 1 :, k + 1 :] |= np.outer(joined[k + 1 :, k], joined[k + 1 :, k])
+    return np.tril(joined, -1).sum()
+
+
+def test_a_row_gives_up_its_best_variable_to_one_that_has_no_other():
+    matrix = Case(np.eye(2), [[1, 0.5], [1, 0]]).scaled()
+    assert match_rows(matrix, np.ones(2, np.uint8), 10).tolist() == [3, 2, 1, 0]
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_order_has_every_row_once_and_mates_side_by_side(seed):
+    rng = np.random.default_rng(seed)
+    case = late_iterate(rng, 60, rng.integers(1, 90))
+    matrix, crowded = case.scaled(), rng.choice([6, 100])
+    wanted = rng.random(case.m) < 0.7
+    mates = match_rows(matrix, wanted.view(np.uint8), crowded)
+    order = minimum_degree_order(matrix, mates, crowded)
+
+    assert sorted(order) == list(range(matrix.size))
+    steps = np.argsort(order)
+    for variable in np.flatnonzero(mates[: case.n] >= 0):
+        row = mates[variable]
+        assert (mates[row], steps[row]) == (variable, steps[variable] + 1)
+        assert wanted[row - case.n]
+        assert case.jacobian[row - case.n, variable] != 0
+    assert AssemblyTree(matrix, order, mates).nonzeros >= fill(case, order)
+
+
+def test_a_tree_is_eliminated_without_fill():
+    rng = np.random.default_rng(0)
+    edges = sp.coo_array(
+        (np.ones(199), (np.arange(1, 200), rng.integers(np.arange(1, 200)))), shape=(200, 200)
+    )
+    case = Case(edges, np.zeros((0, 200)))
+    assert fill(case, minimum_degree_order(case.scaled(), np.full(200, -1, np.int32), 200)) == 199
+
+
+def test_a_grid_fills_less_than_under_nested_dissection():
+    side = 127  # George (1973) counts (31/4)·k²·log₂k - (73/3)·k² + O(k·log k) entries, for nine points.
+    tree = plan(Case(laplacian(side), np.zeros((0, side**2))))[1]
+    assert tree.nonzeros < side**2 * (31 / 4 * np.log2(side) - 73 / 3)
+
+
+def test_a_banded_transport_model_stays_banded():
+    zones, reach = 600, 10
+    origins, offsets = np.divmod(np.arange(zones * reach), reach)
+    ends = np.concatenate([origins, zones + np.minimum(origins + offsets, zones - 1)])
+    jacobian = sp.coo_array((np.ones(len(ends)), (ends, np.tile(np.arange(len(origins)), 2))))
+    tree = plan(Case(sp.eye_array(len(origins)), jacobian))[1]
+    assert tree.nonzeros < 2 * (2 * len(origins) + 2 * zones * 2 * reach)  # Twice the trips and the band.

@@ -18,11 +18,12 @@ def usable_cores() -> int:
 class Factors:
     """Each thread eliminates a branch of whole subtrees, and then the trunk is eliminated.
 
-    `work` is what the last factorisation cost, and `forced` whether it took pivots that failed their test.
+    `work` is what the last factorisation cost, `largest` the size that its numbers grew to, and `forced`
+    whether it took pivots that failed their test.
     """
 
     def __init__(self, matrix: ScaledMatrix, tree: AssemblyTree, threads: int = 1) -> None:
-        self.work, self.forced = 0.0, False
+        self.work, self.largest, self.forced = 0.0, 0.0, False
         threads = min(threads, usable_cores()) if tree.work > 2 * WORTHWHILE else 1
         self._team = Team(threads) if threads > 1 else None
         owners = share_out(tree, threads) if self._team else np.zeros(tree.count, np.int32)
@@ -32,14 +33,15 @@ class Factors:
     def factorise(self, growth: float) -> bool:
         """Say whether the inertia is (n, m, 0), stopping as soon as it cannot be."""
         hopeless = bytearray(1)
-        self.work, self.forced = 0.0, False
+        self.work, self.largest, self.forced = 0.0, 0.0, False
         if self._team and self._branches:
             self._team.run(lambda k: self._branches[k].factorise(growth, [], hopeless))
-            if hopeless[0]:  # How far the others got depends on timing, so it must not be counted.
+            if hopeless[0]:  # How far the others got depends on timing, so only the failure counts.
                 return False
         self._trunk.factorise(growth, self._branches, hopeless)
         for branch in (*self._branches, self._trunk):
             self.work += branch.work
+            self.largest = max(self.largest, branch.largest)
             self.forced |= branch.forced
         return not hopeless[0]
 

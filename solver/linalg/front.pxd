@@ -14,6 +14,7 @@ cdef struct Front:
     int variables  # Labels from here on are constraint rows.
     int summed  # The first so many rows have all their terms, and may be pivots.
     int surplus  # Negative pivots less constraint rows, among those eliminated here and in the fronts below.
+    double largest  # Of the magnitudes of all candidates so far, in this front and earlier ones.
     Pivot[BLOCK + 1] pivots  # Of the open block.
 
 

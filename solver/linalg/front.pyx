@@ -30,6 +30,7 @@ cdef int eliminate(Front* front, Strips* strips, double growth) except -1 nogil:
             candidate = done_before = dense.done
 
         swap(front, dense.done, candidate)
+        front.largest = max(front.largest, dense.magnitudes[dense.done])
         candidate += 1
         if candidate < front.summed and front.labels[candidate] == front.mates[front.labels[dense.done]]:
             if try_pair(front, candidate, limit):
@@ -58,8 +59,9 @@ cdef int share_update(const Front* front, double* out, Py_ssize_t stride, team) 
     cdef int parts = team.size
 
     def update_part(int part):
+        cdef int first = border(front, part, parts), last = border(front, part + 1, parts)
         with nogil:
-            front.kernels.update(&front.dense, border(front, part, parts), border(front, part + 1, parts), out, stride)
+            front.kernels.update(&front.dense, first, last, out, stride)
 
     team.run(update_part)
     return 0
@@ -105,6 +107,7 @@ cdef inline bint try_pair(Front* front, int partner, double limit) noexcept nogi
     cdef const double* column = dense.products + dense.open * dense.stride
     cdef double a = column[first], b = column[second], c = column[dense.stride + second]
     cdef double a_noise = NOISE * dense.magnitudes[first], c_noise = NOISE * dense.magnitudes[second]
+    front.largest = max(front.largest, dense.magnitudes[second])
     cdef double determinant = a * c - b * b, inverse = 1 / determinant
     cdef double doubt = CANCELLATION * b * b + a_noise * (fabs(c) + c_noise) + c_noise * fabs(a)
     cdef int surplus = front.surplus + (1 if determinant < 0 else 2 if a < 0 else 0)

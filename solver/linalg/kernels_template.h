@@ -60,7 +60,8 @@ static TARGET void NAME(clear)(const Dense *front) {
     const Pack zeros = AT(ONES) * zero;
     for (int row = 0; row < f.size; row += LANES) AT(f.magnitudes + row) = zeros;
     for (int column = 0; column < f.size; column++)
-        for (int row = FLOOR(column); row < f.size; row += LANES) AT(f.values + column * f.stride + row) = zeros;
+        for (int row = FLOOR(column); row < f.size; row += LANES)
+            AT(f.values + column * f.stride + row) = zeros;
 }
 
 static TARGET void NAME(load_one)(const Dense *front) {

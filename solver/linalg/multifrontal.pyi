@@ -6,6 +6,7 @@ from pennon.solver.linalg.tree import AssemblyTree
 class Branch:
     work: float
     forced: bool
+    largest: float
     def __init__(
         self,
         matrix: ScaledMatrix,

@@ -1,4 +1,4 @@
-"""Multifrontal LDLᵀ with threshold pivoting (Duff and Reid, 1983), for a matrix whose inertia should be (n, m, 0).
+"""Multifrontal LDLᵀ with threshold pivoting (Duff and Reid, 1983), which expects the inertia (n, m, 0).
 
 Each front sums its entries of K and its children's remainders, eliminates the pivots that it can, and
 leaves its own remainder on a stack. Pivots that it refuses are *delayed*: they go first in the parent.
@@ -89,7 +89,7 @@ cdef class Branch:
             clear_strips(&self.strips)
             memset(&self.delays[0], 0, self.tree.count * sizeof(int))
             memset(&self.zeros[0], 0, self.tree.count * sizeof(int))
-            self.work = self.top = self.depth = self.handed_over = self.forced = 0
+            self.work = self.front.largest = self.top = self.depth = self.handed_over = self.forced = 0
             for index in range(self.tree.count):
                 if stop[0]:
                     break
@@ -103,6 +103,10 @@ cdef class Branch:
                     if parent >= 0 and self.owners[parent] == 0:
                         with gil:
                             self.take_over(others[self.owners[index] - 1], parent)
+
+    @property
+    def largest(self):
+        return self.front.largest
 
     def forward(self, double[::1] x):
         """Apply this branch's part of D⁻¹L⁻¹ to x."""
@@ -122,7 +126,8 @@ cdef class Branch:
         remainder.start = self.top
         self.push(remainder)
         reserve(&self.stack, self.top * sizeof(double))
-        memcpy(<double*>self.stack.data + remainder.start, source, (self.top - remainder.start) * sizeof(double))
+        cdef double* target = <double*>self.stack.data + remainder.start
+        memcpy(target, source, (self.top - remainder.start) * sizeof(double))
         self.delays[parent] += remainder.delayed
         return 0
 
@@ -292,7 +297,7 @@ cdef class Branch:
         return self.zeros[parent] <= rows  # They have entries in those rows alone.
 
     cdef int constraints_left(self) noexcept nogil:
-        """Each can make up for one negative pivot too many. Other rows do not touch this subtree's variables."""
+        """Each can make up for one negative pivot too many. No other row touches this subtree."""
         cdef int row, count = 0
         for row in range(self.front.dense.done, self.front.dense.size):
             count += self.front.labels[row] >= self.front.variables

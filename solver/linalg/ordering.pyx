@@ -228,12 +228,13 @@ cdef class QuotientGraph:
         cdef int* members = self.pool + self.nodes[pivot].start
         cdef Node* node
         cdef Node* element
-        cdef int i, k
+        cdef int i, k, outside
         for i in range(self.nodes[pivot].length):
             node = self.nodes + members[i]
             for k in range(node.elements):
                 element = self.nodes + self.pool[node.start + k]
-                element.outside = (element.outside if element.seen == pivot + 1 else element.degree) - node.weight
+                outside = element.outside if element.seen == pivot + 1 else element.degree
+                element.outside = outside - node.weight
                 element.seen = pivot + 1
 
     cdef void prune_neighbours(self, int pivot) noexcept:

@@ -12,6 +12,7 @@ from pennon.solver.linalg.ordering import minimum_degree_order
 from pennon.solver.linalg.tree import AssemblyTree
 
 GROWTHS = (1e8, 1e5, 1e2)  # Limits on the length of a column of L, from quick to careful.
+DOUBTFUL = 1e10  # After growth to this size, rounding may have hidden a right inertia.
 ANALYSIS_COST = 150  # For each row and entry of K, in the units of `AssemblyTree.work`.
 
 
@@ -25,7 +26,6 @@ class SparseFactors:
         self._threads = threads
         self._mates: Indices = np.zeros(0, np.int32)
         self._patience = 0.0  # Work that delays may yet waste.
-        self._age = 0  # Factorisations since the last plan.
         self._strictness = 0
         self._strict_for = 0  # Factorisations.
         self._tightenings = 0
@@ -34,16 +34,12 @@ class SparseFactors:
         self._strict_for -= 1
         if self._strict_for < 0:
             self._strictness = 0
-        if self._patience <= 0:
-            self._analyse()
-        right = self._factors.factorise(GROWTHS[self._strictness])
-        useful = 0 if self._factors.forced else min(self._factors.work, 1.5 * self._tree.work)
-        self._patience -= self._factors.work - useful
-        self._age += 1
-        if not right and self._factors.forced and self._age > self.analyses:
-            self._patience = 0  # Forced pivots may have spoilt the answer, and a new plan may need none.
-            return self.factorise()
-        return right
+        if self._attempt():
+            return True
+        if self._strictness == 0 and self._factors.largest > DOUBTFUL:
+            self._strictness = 1
+            return self._attempt()
+        return False
 
     def solve(self, x: Vector) -> None:
         self._factors.solve(x)
@@ -59,6 +55,14 @@ class SparseFactors:
             self._patience = 0
         return True
 
+    def _attempt(self) -> bool:
+        if self._patience <= 0:
+            self._analyse()
+        right = self._factors.factorise(GROWTHS[self._strictness])
+        useful = 0 if self._factors.forced else min(self._factors.work, 1.5 * self._tree.work)
+        self._patience -= self._factors.work - useful
+        return right
+
     def _analyse(self) -> None:
         matrix = self._matrix
         crowded = max(40, int(10 * math.sqrt(matrix.size)))
@@ -70,5 +74,4 @@ class SparseFactors:
             self._factors = Factors(matrix, self._tree, self._threads)
         # Doubling it bounds the loss where a new plan does not help.
         self._patience = ANALYSIS_COST * (matrix.size + len(matrix.values)) * 2.0**self.analyses
-        self._age = 0
         self.analyses += 1

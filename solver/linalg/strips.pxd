@@ -3,7 +3,7 @@ from pennon.solver.linalg.kernels cimport Dense
 
 
 cdef struct Pivot:
-    double diagonal, beside  # Of D⁻¹. `beside` couples it to the next pivot, and is 0 unless they are a pair.
+    double diagonal, beside  # Of D⁻¹. `beside` couples it to the next pivot, if they are a pair.
 
 
 cdef struct Strips:
@@ -14,7 +14,9 @@ cdef struct Strips:
 
 cdef void clear_strips(Strips* strips) noexcept nogil
 cdef void release_strips(Strips* strips) noexcept nogil
-cdef int append_block(Strips* strips, const Dense* front, const int* labels, const Pivot* pivots) except -1 nogil
+cdef int append_block(
+    Strips* strips, const Dense* front, const int* labels, const Pivot* pivots
+) except -1 nogil
 cdef int append_column(
     Strips* strips, const int* labels, const double* column, int height, double inverse
 ) except -1 nogil

@@ -55,7 +55,9 @@ cdef int append_column(
     return 0
 
 
-cdef int append_block(Strips* strips, const Dense* front, const int* labels, const Pivot* pivots) except -1 nogil:
+cdef int append_block(
+    Strips* strips, const Dense* front, const int* labels, const Pivot* pivots
+) except -1 nogil:
     """Store the front's open block."""
     cdef int k, count = front.open
     make_room(strips, count, front.size)

@@ -5,7 +5,7 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from pennon.solver.errors import ModelError
+from pennon.solver.errors import ModelError, OptionError
 from pennon.solver.formats.read import read_path
 from pennon.solver.log import TextLog
 from pennon.solver.matching import match_start
@@ -32,6 +32,8 @@ def solve(
     if not isinstance(start, Result | None):
         raise TypeError(f"start must be a pennon.Result, not {type(start).__name__}")
     given = check_given(options)
+    if given.get("server"):
+        raise OptionError("pennon.solve solves in this process; use pennon.Client(server).submit(problem)")
     settings = make_options({"outlev": 0, **given})
     log = TextLog(lambda text: print(text, end="", flush=True), settings)
     log.begin(given)

@@ -103,7 +103,7 @@ def _choice(default: int, meaning: str, *choices: str) -> int:
 
 @dataclass(frozen=True, slots=True)
 class Options:
-    """The guide's 22 options with its names, values and defaults, and `method`, `threads` and `timelimit`."""
+    """The guide's 22 options with its names, values and defaults, and four of our own."""
 
     alpha: float = _positive(0.1, "Tolerance that ends the inner loop; see nwtstopcrit.")
     autoscale: int = _choice(0, "Scale the objective and the constraints.", "yes", "no")
@@ -148,6 +148,9 @@ class Options:
     peps: float = _positive(1e-6, "Least penalty parameter.")
     pinit: float = _positive(1.0, "First penalty parameter.")
     precision: float = _positive(1e-7, "Accuracy of the answer; optimal means residuals within 10 times it.")
+    server: str = _option(
+        "", "The address of a pennon server that solves the model, in place of this process.", local=True
+    )
     threads: int = _option(1, "Most threads to use.", minimum=1)
     timelimit: float = _positive(math.inf, "Seconds after which the best point so far is returned.")
     timing: int = _choice(0, "Where to report how the time was spent.", "nowhere", "stdout", "stderr", "both")

@@ -10,6 +10,12 @@ from pennon import __version__
 COMMANDS: dict[str, tuple[str, str]] = {
     "serve": ("serve", "start the service: the API, a queue and workers"),
     "worker": ("serve", "start one more worker, on any machine"),
+    "submit": ("submit", "solve files on a server, with the live log"),
+    "jobs": ("jobs", "list your jobs on a server"),
+    "log": ("jobs", "print a job's log"),
+    "result": ("jobs", "wait for a job, and print its result"),
+    "cancel": ("jobs", "stop jobs, and keep their best points"),
+    "keys": ("keys", "list, create and revoke a server's keys"),
 }
 
 

@@ -45,6 +45,10 @@ def _inform(invocation: Invocation) -> int:
 def _solve(stub: str, invocation: Invocation) -> int:
     answers: list[str] = []
     given = invocation.given(answers)
+    if given.get("server"):
+        from pennon.app.cli.delegating import solve_on_server
+
+        return solve_on_server(stub, invocation.switches, given, answers)
     # With --json the log goes to stderr, and only when it is asked for.
     options = make_options({"outlev": 0, **given} if "--json" in invocation.switches else given)
 

@@ -1,20 +1,16 @@
 """Solves one file in this process, and reports as an AMPL solver does."""
 
-import errno
-import os
 import signal
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from enum import IntFlag
-from pathlib import Path
 
-from pennon.app.cli import COMMANDS
+from pennon.app.cli.files import Want, existing_model, wanted, writable_sol
 from pennon.app.cli.output import write_atomically, writer
 from pennon.solver.arrays import Vector
 from pennon.solver.errors import ModelError
-from pennon.solver.formats.read import find_model, read_path, stub_of
+from pennon.solver.formats.read import read_path
 from pennon.solver.formats.sol import sol_text
 from pennon.solver.log import TextLog
 from pennon.solver.model import Model
@@ -24,15 +20,6 @@ from pennon.solver.outcome import Solution, Status
 from pennon.solver.solve import solve_model
 
 _EXIT_CODES = {Status.INVALID_MODEL: 1, Status.CANCELLED: 128 + signal.SIGINT}
-
-
-class Want(IntFlag):
-    """The parts of the option `wantsol`."""
-
-    SOL = 1
-    VARIABLES = 2
-    DUALS = 4
-    NO_MESSAGE = 8
 
 
 class InterruptibleLog(TextLog):
@@ -61,13 +48,11 @@ def solve_file(
 ) -> int:
     """Returns the exit code, which is 0 whenever a .sol was written."""
     as_json, for_ampl = "--json" in switches, "-AMPL" in switches
-    want = Want.SOL if for_ampl else Want(options.wantsol | ("-s" in switches))
+    want = wanted(switches, options.wantsol)
     write = writer(sys.stderr if as_json else sys.stdout)
     log = InterruptibleLog(write, options, None if as_json else writer(sys.stderr))
-    path = _existing_model(stub)
-    sol_path = Path(stub_of(path) + ".sol")
-    if Want.SOL in want and not os.access(sol_path.parent, os.W_OK):  # Better now than after the solve.
-        raise OSError(errno.EACCES, "cannot be written", str(sol_path))
+    path = existing_model(stub)
+    sol_path = writable_sol(path) if Want.SOL in want else None
 
     with log.catching_ctrl_c():
         log.begin(None if "-e" in switches else given)
@@ -82,7 +67,7 @@ def solve_file(
         reading = time.perf_counter() - began
         log.describe(model)
         solution = solve_model(model, options, observer=log)
-        if Want.SOL in want:
+        if sol_path:
             write_atomically(sol_path, sol_text(solution, model))
 
     # AMPL shows the message of the .sol itself. Pyomo hides that of a failure, so the log has that one.
@@ -95,17 +80,6 @@ def solve_file(
     if as_json:
         _print_json(solution, model)
     return 0 if Want.SOL in want else _EXIT_CODES.get(solution.status, 0)
-
-
-def _existing_model(stub: str) -> Path:
-    if (path := find_model(stub)).exists():
-        return path
-    from difflib import get_close_matches
-
-    cause = "no such file" if path.suffix else "no such file, with or without .nl"
-    for command in get_close_matches(stub, COMMANDS, n=1, cutoff=0.7):
-        cause += f"; did you mean 'pennon {command}'?"
-    raise OSError(errno.ENOENT, cause, stub)
 
 
 def _table(what: str, title: str, names: Names, values: Vector) -> str:

@@ -10,6 +10,7 @@ usage: pennon [switches] FILE [-AMPL] [key=value ...]
 
 Solves FILE here: an AMPL .nl file (the ending may be left out) or a JSON spec, gzipped or not.
 Options come from the variable pennon_options, then from the arguments.
+With the option server=URL, that server solves it.
 
   -AMPL     write FILE's .sol, and leave the final message to the caller
   -s        write the .sol

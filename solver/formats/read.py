@@ -7,6 +7,7 @@ from pathlib import Path
 from pennon.solver.errors import ModelError
 from pennon.solver.formats.encoding import MAX_BYTES, plain_bytes, plain_start
 from pennon.solver.formats.header import OPENING
+from pennon.solver.formats.paths import find_model, find_names
 from pennon.solver.model import Model
 
 _AMPL_TEXT = rb"(?m)^[ \t]*(var|param|set|minimize|maximize|subject to|s\.t\.|model|data)[ \t;]"
@@ -39,7 +40,8 @@ def detect_kind(data: bytes) -> Kind:
     if re.search(_AMPL_TEXT, start):
         raise ModelError(
             "this is AMPL model or data text, which only AMPL can translate; in AMPL, load the model and its "
-            "data, run 'option auxfiles rc; write gmodel;' and use the model.nl that it writes"
+            "data, run 'option auxfiles rc; write gmodel;' and use the model.nl that it writes; or, with "
+            "pennon[ampl] and AMPL on your own machine, run 'pennon submit model.mod data.dat'"
         )
     found = start[:20].splitlines()[0].decode(errors="replace")
     raise ModelError(
@@ -75,27 +77,3 @@ def read_path(path: str | Path, *, objno: int = 1) -> Model:
     path = find_model(path)
     row, col = (beside.read_bytes() if beside else None for beside in find_names(path))
     return read_model(path.read_bytes(), row=row, col=col, objno=objno)
-
-
-def find_model(stub: str | Path) -> Path:
-    """The file that a stub means. As in AMPL's solvers, STUB.nl comes before STUB itself."""
-    for suffix in (".nl", "", ".NL", ".nl.gz"):
-        if (path := Path(f"{stub}{suffix}")).exists() and not path.is_dir():
-            return path
-    return Path(stub)
-
-
-def find_names(path: Path) -> tuple[Path | None, Path | None]:
-    """The .row and the .col file beside a model, where they exist."""
-    stub = stub_of(path)
-
-    def beside(suffix: str) -> Path | None:
-        spellings = (suffix, suffix.upper(), suffix.title(), f"{suffix}.gz")
-        return next((found for end in spellings if (found := Path(stub + end)).is_file()), None)
-
-    return beside(".row"), beside(".col")
-
-
-def stub_of(path: Path) -> str:
-    """The path without the extensions of a model file. Other dots belong to the name."""
-    return re.sub(r"(?i)(\.nl|\.json|\.dat-s)?(\.gz)?$", "", str(path), count=1)

@@ -3,10 +3,31 @@
 from importlib import import_module
 
 __version__ = "0.1.0"
-__all__ = ["ModelError", "OptionError", "Result", "solve"]
+__all__ = [
+    "Busy",
+    "Client",
+    "Job",
+    "ModelError",
+    "NotAllowed",
+    "NotFound",
+    "OptionError",
+    "Rejected",
+    "Result",
+    "ServiceError",
+    "Unreachable",
+    "solve",
+]
 
 # Each name is imported at its first use, so that `pennon -v` loads neither NumPy nor `typing`.
 _HOMES = {
+    "Client": "pennon.app.client.client",
+    "Busy": "pennon.app.client.errors",
+    "NotAllowed": "pennon.app.client.errors",
+    "NotFound": "pennon.app.client.errors",
+    "Rejected": "pennon.app.client.errors",
+    "ServiceError": "pennon.app.client.errors",
+    "Unreachable": "pennon.app.client.errors",
+    "Job": "pennon.app.client.job",
     "ModelError": "pennon.solver.errors",
     "OptionError": "pennon.solver.errors",
     "Result": "pennon.solver.result",
@@ -15,6 +36,9 @@ _HOMES = {
 
 TYPE_CHECKING = False  # Type checkers take this name for true.
 if TYPE_CHECKING:
+    from pennon.app.client.client import Client
+    from pennon.app.client.errors import Busy, NotAllowed, NotFound, Rejected, ServiceError, Unreachable
+    from pennon.app.client.job import Job
     from pennon.solver.errors import ModelError, OptionError
     from pennon.solver.in_process import solve
     from pennon.solver.result import Result

@@ -15,7 +15,10 @@ HS071 = 17.0140173  # Hock and Schittkowski's problem 71.
 
 
 def test_the_public_names():
-    assert pennon.__all__ == ["ModelError", "OptionError", "Result", "solve"]
+    assert set(pennon.__all__) == {
+        *("solve", "Result", "ModelError", "OptionError", "Client", "Job"),
+        *("ServiceError", "Busy", "NotAllowed", "NotFound", "Rejected", "Unreachable"),
+    }
     assert [getattr(pennon, name).__name__ for name in pennon.__all__] == pennon.__all__
     assert set(pennon.__all__) <= set(dir(pennon))
     assert not hasattr(pennon, "solve_model")
@@ -27,7 +30,7 @@ import sys, pennon
 pennon.ModelError
 assert "numpy" not in sys.modules
 assert pennon.solve({EXAMPLE}).status == "optimal"
-assert not {{"scipy", "pydantic", "fastapi", "redis"}} & set(sys.modules)
+assert not {{"scipy", "pydantic", "fastapi", "redis", "httpx"}} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", program], check=True)
 

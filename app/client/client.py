@@ -1,0 +1,135 @@
+"""`pennon.Client`: the way to a server's jobs and keys."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from datetime import datetime
+from typing import TYPE_CHECKING, Any, Literal, Self
+from urllib.parse import quote
+
+from pennon.app.client.ampl import exported, load_solution
+from pennon.app.client.connection import Connection
+from pennon.app.client.errors import NotFound
+from pennon.app.client.job import Job, State
+from pennon.app.client.upload import Problem, model_files, option_text
+
+if TYPE_CHECKING:
+    from pennon.solver.result import Result
+
+DEFAULT_SERVER = "http://127.0.0.1:8000"
+Priority = Literal["normal", "high"]
+
+_PAGE = 200
+
+
+class Client:
+    """A pennon server. `server` and `key` default to PENNON_SERVER and PENNON_API_KEY in the environment.
+
+    A request is repeated for `patience` seconds while the server is away or busy, so a restart goes
+    unnoticed. The default is 300, but only 5 until the server has answered once. Threads may share a client.
+    """
+
+    def __init__(
+        self, server: str | None = None, key: str | None = None, *, patience: float | None = None
+    ) -> None:
+        server = server or os.environ.get("PENNON_SERVER") or DEFAULT_SERVER
+        key = os.environ.get("PENNON_API_KEY", "") if key is None else key
+        self._connection = Connection(server.strip(), key.strip(), patience)
+
+    @property
+    def url(self) -> str:
+        return self._connection.url
+
+    def submit(
+        self,
+        problem: Problem,
+        /,
+        *,
+        name: str | None = None,
+        priority: Priority = "normal",
+        idempotency_key: str | None = None,
+        **options: object,
+    ) -> Job:
+        """Queue a model: a path (with the .row and .col beside it), a file's bytes, or a spec as a dict.
+
+        It becomes one job however often the request has to be sent. With an `idempotency_key` of your
+        own, that also holds when your program is run again.
+        """
+        fields = {"name": name, "priority": priority, "options": option_text(options)}
+        return Job(self._connection, self._upload("/v1/jobs", problem, fields, idempotency_key))
+
+    def solve_ampl(
+        self, ampl: Any, /, *, name: str | None = None, priority: Priority = "normal", **options: Any
+    ) -> "Result":
+        """Solve the current problem of an `amplpy.AMPL` on the server, and load the answer back into it."""
+        with exported(ampl) as model:
+            job = self.submit(model, name=name, priority=priority, **options)
+            try:
+                job.wait()
+            except KeyboardInterrupt:  # Nothing else holds the job, so no one could use its answer.
+                job.cancel()
+                raise
+            load_solution(ampl, model, job.sol())
+        return job.result()
+
+    def job(self, id: str, /) -> Job:
+        """Reattach to a job, from any process."""
+        if not id.isalnum():
+            raise NotFound(f"There is no job {id!r}: an id has only letters and digits.")
+        return Job(self._connection, self._connection.request("GET", f"/v1/jobs/{id}").json())
+
+    def jobs(
+        self,
+        *,
+        state: State | None = None,
+        status: str | None = None,
+        search: str | None = None,
+        owner: str | None = None,
+    ) -> Iterator[Job]:
+        """Your jobs, newest first, fetched as you go. `search` is part of the name or id."""
+        query = {"state": state, "status": status, "search": search, "owner": owner, "limit": _PAGE}
+        while True:
+            page = self._connection.request("GET", "/v1/jobs", query=query).json()
+            yield from (Job(self._connection, record) for record in page["jobs"])
+            if not page["next"]:
+                return
+            query["cursor"] = page["next"]
+
+    def keys(self) -> dict[str, datetime]:
+        """When each key was made, by its name. This and the next two need the admin key."""
+        keys = self._connection.request("GET", "/v1/keys").json()["keys"]
+        return {key["name"]: datetime.fromisoformat(key["created_at"]) for key in keys}
+
+    def create_key(self, name: str) -> str:
+        """The new key, which the server cannot show again."""
+        return str(
+            self._connection.request("POST", "/v1/keys", json={"name": name}, repeatable=False).json()["key"]
+        )
+
+    def revoke_key(self, name: str) -> None:
+        self._connection.request("DELETE", f"/v1/keys/{quote(name, safe='')}", repeatable=False)
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<Client {self.url}>"
+
+    def _upload(
+        self, path: str, problem: Problem, fields: dict[str, str | None], idempotency_key: str | None
+    ) -> dict[str, Any]:
+        key = secrets.token_hex(16) if idempotency_key is None else quote(idempotency_key)
+        record: dict[str, Any] = self._connection.request(
+            "POST",
+            path,
+            files=model_files(problem),
+            data={name: value for name, value in fields.items() if value},
+            headers={"Idempotency-Key": key},
+        ).json()
+        return record

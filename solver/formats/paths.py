@@ -1,0 +1,28 @@
+"""Where a model's files lie. It needs no NumPy, so sending them to a server starts quickly."""
+
+import re
+from pathlib import Path
+
+
+def find_model(stub: str | Path) -> Path:
+    """The file that a stub means. As in AMPL's solvers, STUB.nl comes before STUB itself."""
+    for suffix in (".nl", "", ".NL", ".nl.gz"):
+        if (path := Path(f"{stub}{suffix}")).exists() and not path.is_dir():
+            return path
+    return Path(stub)
+
+
+def find_names(path: Path) -> tuple[Path | None, Path | None]:
+    """The .row and the .col file beside a model, where they exist."""
+    stub = stub_of(path)
+
+    def beside(suffix: str) -> Path | None:
+        spellings = (suffix, suffix.upper(), suffix.title(), f"{suffix}.gz")
+        return next((found for end in spellings if (found := Path(stub + end)).is_file()), None)
+
+    return beside(".row"), beside(".col")
+
+
+def stub_of(path: Path) -> str:
+    """The path without the extensions of a model file. Other dots belong to the name."""
+    return re.sub(r"(?i)(\.nl|\.json|\.dat-s)?(\.gz)?$", "", str(path), count=1)

@@ -5,7 +5,8 @@ import math
 
 import pytest
 
-from tests.servers import HS071, HS071_OBJECTIVE, PATIENCE, SLOW_OPTIONS, slow_spec, until
+import pennon
+from tests.servers import EXAMPLES, HS071, HS071_OBJECTIVE, PATIENCE, SLOW_OPTIONS, slow_spec, until
 
 # The minimum is at x = max(a, b), where the objective is (x - a)².
 CLAMP = {
@@ -57,6 +58,24 @@ def test_a_sweep_gives_the_grid_in_the_order_given_each_from_a_neighbour(server)
     job = server.get(batch["jobs"][2]).json()
     assert (job["name"], job["batch"], job["case"]) == ("clamp #2", batch["id"], 2)
     assert server.get(job, "/result").json()["iterations"] == batch["jobs"][2]["iterations"]
+
+
+@pytest.mark.xfail(reason="A warm start begins with too large a barrier weight.")
+def test_a_sweep_gives_the_cold_answers_in_half_the_steps(server):
+    spec = json.loads((EXAMPLES / "portfolio.json").read_text())
+    batch = solve(server, spec, sweep={"risk": [k / 1000 for k in range(1, 31)]})
+    colds = [pennon.solve(spec | {"parameters": spec["parameters"] | p}) for p in column(batch, "parameters")]
+    assert column(batch, "status") == 30 * ["optimal"]
+    assert column(batch, "objective") == pytest.approx([cold.objective for cold in colds], abs=1e-6)
+    steps = sum(counts["newton"] for counts in column(batch, "iterations"))
+    assert steps <= sum(cold.iterations.newton for cold in colds) / 2
+
+
+def test_a_batch_may_begin_at_a_job(server):
+    earlier = server.solve(CLAMP)["id"]
+    assert column(solve(server, CLAMP, starts=3, start_from=earlier), "start_from") == [earlier, None, None]
+    batch = solve(server, CLAMP, sweep={"a": [1, 2]}, start_from=earlier)
+    assert column(batch, "start_from") == [earlier, batch["jobs"][0]["id"]]
 
 
 def test_a_failing_case_spoils_no_other(server):

@@ -3,8 +3,10 @@
 import csv
 import io
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
+
+from pennon.app.cli.display import table
 
 Cell = str | int | float | None
 
@@ -33,10 +35,33 @@ def _row(job: Mapping[str, Any], kind: str) -> dict[str, Cell]:
     return row | outcome
 
 
+def as_text(batch: Mapping[str, Any]) -> str:
+    """The cases, why any of them has no solution, and what was found."""
+    found = [row | {"seconds": round(float(row["seconds"] or 0), 3)} for row in rows(batch)]
+    titles = [title for title in found[0] if title not in ("outer", "message")]
+    parts = [table(titles, [[row[title] for title in titles] for row in found])]
+
+    unsolved: dict[str, list[int]] = {}
+    for job in batch["jobs"]:
+        if job["status"] not in (None, "optimal", "acceptable", "cancelled"):
+            unsolved.setdefault(job["message"], []).append(job["case"])
+    if unsolved:
+        reasons = [(cases[0], len(cases), message) for message, cases in unsolved.items()]
+        parts.append(table(("first case", "cases", "not solved because"), reasons))
+    if batch["optima"]:
+        optima = [(k, one["objective"], one["count"], one["job"]) for k, one in enumerate(batch["optima"])]
+        parts.append(table(("local optimum", "objective", "times found", "id"), optima))
+    for job in batch["jobs"]:
+        if job["id"] == batch["best"]:
+            parts.append(f"Best found: {job['objective']:.12g}, in case {job['case']} (job {job['id']})")
+    return "\n".join(parts).rstrip()
+
+
 def as_csv(batch: Mapping[str, Any]) -> str:
-    table = rows(batch)
+    found = rows(batch)
     text = io.StringIO()
-    csv.writer(text).writerows(map(_inert, line) for line in [table[0], *(row.values() for row in table)])
+    lines: list[Iterable[Cell]] = [found[0].keys(), *(row.values() for row in found)]
+    csv.writer(text).writerows(map(_inert, line) for line in lines)
     return text.getvalue()
 
 

@@ -15,6 +15,7 @@ COMMANDS: dict[str, tuple[str, str]] = {
     "log": ("jobs", "print a job's log"),
     "result": ("jobs", "wait for a job, and print its result"),
     "cancel": ("jobs", "stop jobs, and keep their best points"),
+    "batch": ("batches", "wait for a sweep or multistart, and print its table"),
     "keys": ("keys", "list, create and revoke a server's keys"),
 }
 

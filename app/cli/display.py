@@ -10,6 +10,8 @@ from typing import Any
 
 from pennon.app.cli.output import writer
 
+REDRAW_SECONDS = 0.5
+
 _BAR = 20
 _ERASE = "\r\x1b[K"
 
@@ -17,8 +19,10 @@ _ERASE = "\r\x1b[K"
 class ProgressLine:
     """The last line of a terminal, redrawn in place. Where stderr is no terminal, it shows nothing."""
 
-    def __init__(self) -> None:
-        self.visible = bool(sys.stderr and sys.stderr.isatty() and os.environ.get("TERM") != "dumb")
+    def __init__(self, wanted: bool = True) -> None:
+        self.visible = bool(
+            wanted and sys.stderr and sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
+        )
         self._write = writer(sys.stderr if self.visible else None)
 
     def show(self, text: str) -> None:

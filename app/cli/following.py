@@ -3,12 +3,12 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from pennon.app.cli.display import ProgressLine
+from pennon.app.cli.display import REDRAW_SECONDS, ProgressLine
 from pennon.app.cli.remote import complain
+from pennon.app.client.batch import Batch
 from pennon.app.client.connection import LONG_POLL
 from pennon.app.client.job import Job, LogReader
 
-REDRAW_SECONDS = 0.5
 _LOOK_AHEAD = 16  # Jobs run about in order, so only the first few that are left can have ended.
 
 
@@ -48,7 +48,7 @@ def wait_for_all(jobs: Sequence[Job]) -> None:
         progress.clear()
 
 
-def cancelling_on_ctrl_c(jobs: Sequence[Job], wait: Callable[[], None]) -> bool:
+def cancelling_on_ctrl_c(jobs: Sequence[Job | Batch], wait: Callable[[], object]) -> bool:
     """Wait. The first Ctrl-C cancels the jobs and waits for their best points; then this returns True."""
     try:
         wait()
@@ -60,7 +60,7 @@ def cancelling_on_ctrl_c(jobs: Sequence[Job], wait: Callable[[], None]) -> bool:
     return False
 
 
-def cancel_all(jobs: Sequence[Job]) -> None:
+def cancel_all(jobs: Sequence[Job | Batch]) -> None:
     for job in reversed(jobs):  # Or each would start as the one before it stops.
         if not job.done:
             job.cancel()

@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from pennon.app.cli import batches
 from pennon.app.cli.delegating import job_options, print_wanted
 from pennon.app.cli.display import ProgressLine, print_json, print_text, table
 from pennon.app.cli.files import Want, existing_model, writable_sol
@@ -20,6 +21,7 @@ from pennon.app.cli.local import INTERRUPTED
 from pennon.app.cli.output import write_atomically, writer
 from pennon.app.cli.remote import REFUSED, complain, exit_code, parser_for, reporting_errors
 from pennon.app.client import ampl
+from pennon.app.client.batch import Batch
 from pennon.app.client.client import Client
 from pennon.app.client.errors import Rejected
 from pennon.app.client.job import Job, fetch
@@ -40,12 +42,21 @@ class Request:
         return Want(int(self.given.get("wantsol", 0)) | self.flags.sol)
 
     def submit(self, path: Path, name: str | None = None) -> Job:
+        return self.client.submit(path, **self._fields(path, name))
+
+    def submit_batch(self, path: Path) -> Batch:
+        if self.flags.sweep:
+            return self.client.sweep(path, dict(self.flags.sweep), **self._fields(path))
+        return self.client.multistart(
+            path, self.flags.starts, seed=self.flags.seed or 0, **self._fields(path)
+        )
+
+    def _fields(self, path: Path, name: str | None = None) -> dict[str, Any]:
         if Want.SOL in self.want:
             writable_sol(path)
         flags = self.flags
-        return self.client.submit(
-            path, name=flags.name or name, priority=flags.priority, **job_options(self.given)
-        )
+        fields = {"name": flags.name or name, "priority": flags.priority, "start_from": flags.start_from}
+        return fields | job_options(self.given)
 
     def keep_sol(self, path: Path, job: Job) -> None:
         if Want.SOL in self.want and job.status != "invalid_model":
@@ -62,6 +73,8 @@ def main(arguments: list[str]) -> int:
     )
     parser.add_argument("--name", help="By default, after the file.")
     parser.add_argument("--priority", choices=("normal", "high"), default="normal")
+    parser.add_argument("--start-from", metavar="ID", help="Begin at this job's point and multipliers.")
+    batches.add_flags(parser)
     ending = parser.add_mutually_exclusive_group()
     ending.add_argument("-s", "--sol", action="store_true", help="Write each .sol beside its model.")
     ending.add_argument("-d", "--detach", action="store_true", help="Print the jobs' ids, and do not wait.")
@@ -70,6 +83,7 @@ def main(arguments: list[str]) -> int:
     stubs = [word for word in flags.words if word not in assignments]
     if not stubs:
         parser.error("name a model's file")
+    batches.check_flags(parser, flags, len(stubs))
     return reporting_errors(partial(_run, flags, stubs, assignments))
 
 
@@ -83,6 +97,8 @@ def _run(flags: argparse.Namespace, stubs: list[str], assignments: list[str]) ->
             raise OSError(errno.EACCES, "is not a file that can be read", str(path))
     with Client(flags.server or str(given.get("server", ""))) as client:
         request = Request(client, flags, given)
+        if batches.is_batch(flags):
+            return _submit_batch(request, paths[0])
         if any(path.suffix.lower() in ampl.SUFFIXES for path in paths) and _is_ampl_text(paths):
             return _submit_ampl(request, paths)
         if len(paths) > 1:
@@ -109,6 +125,14 @@ def _see_through(request: Request, job: Job) -> int:
     if job.status == "invalid_model":
         complain(f"{job.name}: {job.message}")
     return INTERRUPTED if interrupted else exit_code([job.status])
+
+
+def _submit_batch(request: Request, path: Path) -> int:
+    batch = request.submit_batch(path)
+    code = batches.see_through(batch, request.flags)
+    if Want.SOL in request.want and not request.flags.detach and (best := batch.best()):
+        request.keep_sol(path, best)
+    return code
 
 
 def _is_ampl_text(paths: list[Path]) -> bool:

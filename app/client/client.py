@@ -2,16 +2,17 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, Literal, Self
 from urllib.parse import quote
 
 from pennon.app.client.ampl import exported, load_solution
+from pennon.app.client.batch import Batch
 from pennon.app.client.connection import Connection
 from pennon.app.client.errors import NotFound
 from pennon.app.client.job import Job, State
-from pennon.app.client.upload import Problem, model_files, option_text
+from pennon.app.client.upload import Problem, json_text, model_files, option_text
 
 if TYPE_CHECKING:
     from pennon.solver.result import Result
@@ -47,16 +48,53 @@ class Client:
         *,
         name: str | None = None,
         priority: Priority = "normal",
+        start_from: Job | str | None = None,
         idempotency_key: str | None = None,
         **options: object,
     ) -> Job:
         """Queue a model: a path (with the .row and .col beside it), a file's bytes, or a spec as a dict.
 
         It becomes one job however often the request has to be sent. With an `idempotency_key` of your
-        own, that also holds when your program is run again.
+        own, that also holds when your program is run again. `start_from` is a job, or its id, whose point
+        and multipliers to begin at.
         """
-        fields = {"name": name, "priority": priority, "options": option_text(options)}
+        fields = _fields(name, priority, start_from, options)
         return Job(self._connection, self._upload("/v1/jobs", problem, fields, idempotency_key))
+
+    def sweep(
+        self,
+        problem: Problem,
+        values: Mapping[str, Iterable[Any]],
+        /,
+        *,
+        name: str | None = None,
+        priority: Priority = "normal",
+        start_from: Job | str | None = None,
+        idempotency_key: str | None = None,
+        **options: object,
+    ) -> Batch:
+        """Solve a spec for each combination of its parameters' values. The rest is as in `submit`."""
+        # What is no list goes as it is, for the server to say so.
+        lists = {key: list(each) if isinstance(each, Iterable) else each for key, each in values.items()}
+        fields = _fields(name, priority, start_from, options) | {"sweep": json_text(lists)}
+        return Batch(self._connection, self._upload("/v1/batches", problem, fields, idempotency_key))
+
+    def multistart(
+        self,
+        problem: Problem,
+        /,
+        starts: int,
+        *,
+        seed: int = 0,
+        name: str | None = None,
+        priority: Priority = "normal",
+        start_from: Job | str | None = None,
+        idempotency_key: str | None = None,
+        **options: object,
+    ) -> Batch:
+        """Solve a model from its own start and from others, `starts` in all. The rest is as in `submit`."""
+        fields = _fields(name, priority, start_from, options) | {"starts": str(starts), "seed": str(seed)}
+        return Batch(self._connection, self._upload("/v1/batches", problem, fields, idempotency_key))
 
     def solve_ampl(
         self, ampl: Any, /, *, name: str | None = None, priority: Priority = "normal", **options: Any
@@ -77,6 +115,12 @@ class Client:
         if not id.isalnum():
             raise NotFound(f"There is no job {id!r}: an id has only letters and digits.")
         return Job(self._connection, self._connection.request("GET", f"/v1/jobs/{id}").json())
+
+    def batch(self, id: str, /) -> Batch:
+        """Reattach to a batch."""
+        if not id.isalnum():
+            raise NotFound(f"There is no batch {id!r}: an id has only letters and digits.")
+        return Batch(self._connection, self._connection.request("GET", f"/v1/batches/{id}").json())
 
     def jobs(
         self,
@@ -133,3 +177,12 @@ class Client:
             headers={"Idempotency-Key": key},
         ).json()
         return record
+
+
+def _fields(
+    name: str | None, priority: Priority, start_from: Job | str | None, options: Mapping[str, object]
+) -> dict[str, str | None]:
+    if not isinstance(start_from, Job | str | None):
+        raise TypeError(f"start_from must be a job or its id, not {type(start_from).__name__}")
+    earlier = start_from.id if isinstance(start_from, Job) else start_from
+    return {"name": name, "priority": priority, "start_from": earlier, "options": option_text(options)}

@@ -4,6 +4,7 @@ from importlib import import_module
 
 __version__ = "0.1.0"
 __all__ = [
+    "Batch",
     "Busy",
     "Client",
     "Job",
@@ -20,6 +21,7 @@ __all__ = [
 
 # Each name is imported at its first use, so that `pennon -v` loads neither NumPy nor `typing`.
 _HOMES = {
+    "Batch": "pennon.app.client.batch",
     "Client": "pennon.app.client.client",
     "Busy": "pennon.app.client.errors",
     "NotAllowed": "pennon.app.client.errors",
@@ -36,6 +38,7 @@ _HOMES = {
 
 TYPE_CHECKING = False  # Type checkers take this name for true.
 if TYPE_CHECKING:
+    from pennon.app.client.batch import Batch
     from pennon.app.client.client import Client
     from pennon.app.client.errors import Busy, NotAllowed, NotFound, Rejected, ServiceError, Unreachable
     from pennon.app.client.job import Job

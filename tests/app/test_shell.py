@@ -1,5 +1,6 @@
 """The commands that talk to a server, and the option `server`."""
 
+import csv
 import json
 import os
 import pty
@@ -15,6 +16,7 @@ import pyomo.environ as pyo
 import pytest
 
 from pennon.app.cli import main
+from tests.app.http.test_batches import CLAMP
 from tests.servers import (
     EXAMPLES,
     HS071_OBJECTIVE,
@@ -72,6 +74,10 @@ def test_submit_prints_the_log_and_the_other_commands_find_the_job(pennon):
         ("submit notes.txt", 1, "expected an .nl file"),
         ("submit hs071 missing.nl", 1, "missing.nl: no such file"),
         ("submit hs071 convx=1", 1, "did you mean convex"),
+        ("submit hs071 --start-from 0123", 1, "There is no job 0123"),
+        ("submit hs071 --sweep a=1,2", 1, "only a JSON spec"),
+        ("submit infeasible.json --starts 2", 3, ""),
+        ("batch 0123", 1, "There is no batch 0123"),
         ("result 0123", 1, "There is no job 0123"),
         ("jobs --status fine", 1, "optimal"),
     ],
@@ -188,3 +194,56 @@ def test_pyomo_reaches_the_server_through_the_option(server):
     solver.solve(model, options={"server": server.url, "maxit": 77})
     assert (model.x.value, model.dual[model.floor]) == pytest.approx((3, 6), abs=1e-5)
     assert server.http.get("/v1/jobs").json()["jobs"][0]["options"] == {"maxit": 77}
+
+
+def test_a_sweep_prints_its_table_and_says_why_a_case_is_not_solved(pennon):
+    Path("clamp.json").write_text(json.dumps(CLAMP))
+    code, text, err = pennon("submit", "clamp.json", "--sweep", "a=0:0.3:4", "--sweep", "b=2,200")
+    cases, reasons, best = text.split("\n\n")
+    assert code == 3
+    assert [line.split()[:4] for line in cases.splitlines()[:3]] == [
+        ["case", "a", "b", "status"],
+        ["0", "0", "2", "optimal"],
+        ["1", "0", "200", "infeasible"],
+    ]
+    assert reasons.splitlines()[1].split()[:2] == ["1", "4"]
+    assert "in case 6" in best
+
+    batch_id = err.split()[1].rstrip(":")
+    assert pennon("batch", batch_id) == (3, text, "")
+    rows = list(csv.DictReader(pennon("batch", batch_id, "--csv")[1].splitlines()))[::2]
+    assert [row["a"] for row in rows] == ["0", "0.1", "0.2", "0.3"]
+    assert [float(row["objective"]) for row in rows] == pytest.approx([4, 3.61, 3.24, 2.89], abs=1e-5)
+
+
+def test_a_multistart_writes_the_best_sol_and_a_job_can_start_from_it(pennon):
+    code, text, _ = pennon("submit", "hs071", "--starts", "4", "--seed", "1", "--json", "-s")
+    best = json.loads(text)["best"]
+    assert (code, json.loads(text)["seed"]) == (0, 1)
+    pennon("result", best, "--sol", "best.sol")
+    assert Path("hs071.sol").read_text() == Path("best.sol").read_text()
+    assert (
+        json.loads(pennon("submit", "hs071", "--start-from", best, "--json")[1])["iterations"]["newton"] <= 3
+    )
+
+
+def test_a_detached_batch_is_cancelled_by_its_id(pennon):
+    batch_id = pennon("submit", *SLOW, "--starts", "3", "-d")[1].strip()
+    code, text, _ = pennon("batch", batch_id, "--cancel", "--json")
+    assert (code, [job["status"] for job in json.loads(text)["jobs"]]) == (0, 3 * ["cancelled"])
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "--sweep a",
+        "--sweep a=1:2",
+        "--sweep a=nan",
+        "--sweep a=1 --sweep a=2",
+        "--seed 1",
+        "hs071 --starts 2",
+    ],
+)
+def test_a_batch_that_makes_no_sense_is_bad_usage(pennon, words):
+    with pytest.raises(SystemExit, match="2"):
+        pennon("submit", "hs071", *words.split())

@@ -1,0 +1,50 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pennon
+from tests.app.http.test_batches import CLAMP
+from tests.servers import SLOW_OPTIONS, slow_spec
+
+
+@pytest.fixture
+def client(server):
+    with pennon.Client(server.url) as opened:
+        yield opened
+
+
+def test_a_sweep_takes_any_sequence_and_gives_rows_and_jobs(client):
+    batch = client.sweep(CLAMP, {"b": np.array([3.0, 1.0]), "a": range(1)}, name="floors", outlev=2)
+    assert batch.best().result().variables["x"] == pytest.approx(1, abs=1e-5)
+    assert [row["objective"] for row in batch.rows()] == pytest.approx([9, 1], abs=1e-5)
+    assert [job.name for job in batch.jobs()] == ["floors #0", "floors #1"]
+    assert client.batch(batch.id).to_dict() == batch.to_dict()
+
+    batch.delete()
+    with pytest.raises(pennon.NotFound):
+        batch.refresh()
+    with pytest.raises(pennon.Rejected, match="valid list"):
+        client.sweep(CLAMP, {"b": 3})
+
+
+def test_a_wait_may_run_out_and_a_cancelled_batch_has_no_best(client):
+    batch = client.multistart(slow_spec(), 3, **SLOW_OPTIONS)
+    with pytest.raises(TimeoutError, match="0 of 3 cases"):
+        batch.wait(0.05)
+    assert batch.cancel().best() is None
+    assert (batch.finished, batch.optima) == (3, [])
+
+
+def test_the_examples_of_the_manual_run(server, monkeypatch, capsys):
+    root = Path(__file__).parents[3]
+    monkeypatch.chdir(root)
+    monkeypatch.setenv("PENNON_SERVER", server.url)
+    names = {}
+    for block in re.findall(r"(?s)```python\n(.*?)```", (root / "docs" / "related-solves.md").read_text()):
+        exec(block, names)
+    with names["client"]:
+        assert names["job"].wait().steps <= 3
+    assert [one["objective"] for one in names["batch"].optima[:2]] == pytest.approx(2 * [-1.0316285])
+    assert "times found" in capsys.readouterr().out

@@ -48,7 +48,18 @@ class Settings(BaseSettings, Limits):
     )
     allowed_hosts: Annotated[list[str], NoDecode] = Field(
         default=[],
-        description="More host names that a server without keys answers to, with commas between.",
+        description="More names of this server, with commas between. A server without keys answers to them, "
+        "and the certificate that `--tls` makes is valid for them.",
+    )
+    tls: bool = Field(
+        default=False,
+        description="Serve https, as AMPL's kestrel needs. A certificate is made once, in the data folder.",
+    )
+    tls_cert: Path | None = Field(
+        default=None, description="A real certificate's chain, in PEM. Setting it turns https on."
+    )
+    tls_key: Path | None = Field(
+        default=None, description="That certificate's key, unencrypted, unless it is in the same file."
     )
     max_requests_per_minute: int = Field(
         default=60_000, ge=1, description="Requests for each key, in each API process. Above it: 429."
@@ -67,6 +78,10 @@ class Settings(BaseSettings, Limits):
     @property
     def needs_keys(self) -> bool:
         return self.admin_key is not None or not is_loopback(self.host)
+
+    @property
+    def uses_tls(self) -> bool:
+        return bool(self.tls or self.tls_cert or self.tls_key)
 
     @property
     def redis_url(self) -> str:

@@ -8,7 +8,7 @@ OPENING = """\
 <!-- Written by `make docs` from app/settings.py and worker/limits.py. -->
 
 `pennon serve` and `pennon worker` read their settings from the environment. The flags `--host`, `--port`,
-`--data`, `--workers` and `--redis` go before the variables of the same name. An MB is 2²⁰ bytes.
+`--data`, `--workers`, `--redis` and `--tls` go before the variables of the same name. An MB is 2²⁰ bytes.
 
 ```
 PENNON_RETENTION_DAYS=30 PENNON_MAX_JOB_SECONDS=600 pennon serve --workers 4

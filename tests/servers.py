@@ -4,6 +4,7 @@ import os
 import re
 import signal
 import socket
+import ssl
 import subprocess
 import sys
 import time
@@ -109,10 +110,17 @@ class Server:
 
     def client(self, key=None):
         headers = {"Authorization": f"Bearer {key}"} if key else {}
+        trusted = ssl.create_default_context(cafile=self.certificate) if "https:" in self.url else False
         self._clients.append(
-            httpx.Client(base_url=self.url, headers=headers, timeout=2 * PATIENCE, trust_env=False)
+            httpx.Client(
+                base_url=self.url, headers=headers, timeout=2 * PATIENCE, verify=trusted, trust_env=False
+            )
         )
         return self._clients[-1]
+
+    @property
+    def certificate(self):
+        return Path(self.settings.get("tls_cert") or self.settings["data"] / "tls" / "cert.pem")
 
     @property
     def store_url(self):

@@ -161,6 +161,11 @@ class JobService:
             raise NoSuchJob(number)
         return await self._load(ids[0].decode())
 
+    async def last_number(self) -> int:
+        """Of the newest job that was accepted, whether or not it is still kept."""
+        with reaching_redis():
+            return int(await self.redis.get("pennon:number") or 0)
+
     async def page(
         self, caller: Caller, only: Filter, limit: int, before: int | None = None
     ) -> tuple[list[Job], int | None]:

@@ -44,7 +44,9 @@ def _parser(command: str) -> argparse.ArgumentParser:
         parser.add_argument(
             f"--{name}", metavar=_PLACEHOLDERS.get(name), help=Settings.model_fields[name].description
         )
-    if command == "worker":
+    if command == "serve":
+        parser.add_argument("--tls", action="store_true", help=Settings.model_fields["tls"].description)
+    else:
         parser.add_argument(
             "--check", action="store_true", help="Only check that a worker of this machine is alive."
         )

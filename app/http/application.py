@@ -12,11 +12,12 @@ from pennon.app.http.guards import Guards
 from pennon.app.http.meter import Meter
 from pennon.app.http.problems import RESPONSES, answer_errors
 from pennon.app.http.schemas import components
+from pennon.app.kestrel import routes as kestrel
 from pennon.app.keyring import KeyRing
 from pennon.app.settings import Settings
 from pennon.worker.service import JobService
 
-ROUTERS = (jobs.router, events.router, batches.router, keys.router, status.router)
+ROUTERS = (jobs.router, events.router, batches.router, keys.router, status.router, kestrel.router)
 
 
 class Application(FastAPI):

@@ -8,6 +8,7 @@ from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from pennon.app.http.problems import problem
+from pennon.app.kestrel import rpc
 from pennon.app.settings import Settings, is_loopback
 from pennon.worker.limits import MB
 
@@ -37,7 +38,8 @@ class Guards:
             return await self._app(scope, receive, send)
         headers = Headers(scope=scope)
         if self._is_open and (reason := self._why_foreign(headers)):
-            return await problem(403, reason)(scope, receive, send)
+            is_kestrel = headers.get("content-type") == rpc.MEDIA_TYPE and "origin" not in headers
+            return await (rpc.fault(reason) if is_kestrel else problem(403, reason))(scope, receive, send)
 
         limit = scope[_LIMIT] = [SMALL_BODY]  # In a list, since routers copy the scope.
         declared, received = int(headers.get("content-length", 0)), 0

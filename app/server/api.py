@@ -44,6 +44,8 @@ def run_api(settings: Settings, listener: int, ready: int) -> None:
         server_header=False,
         ws="none",
         timeout_keep_alive=KEEP_ALIVE_SECONDS,
+        ssl_certfile=settings.tls_cert,
+        ssl_keyfile=settings.tls_key,
         timeout_graceful_shutdown=DRAIN_SECONDS,
     )
     _Server(config, app.state.service.news, ready).run([socket.socket(fileno=listener)])

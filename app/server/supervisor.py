@@ -4,7 +4,6 @@ import errno
 import logging
 import os
 import select
-import shlex
 import signal
 import socket
 import sys
@@ -15,13 +14,12 @@ from types import FrameType
 import redis
 from pydantic import SecretStr
 
-import pennon
 from pennon.app.keyring import make_admin_key_once
+from pennon.app.server.greeting import greeting
 from pennon.app.server.process import Process, ServeError, stop
 from pennon.app.server.startup import reach_redis
 from pennon.app.server.valkey import embedded_valkey, last_words
 from pennon.app.settings import PREFIX, Settings
-from pennon.worker.example import EXAMPLE
 from pennon.worker.processes import cores
 from pennon.worker.store import OUTAGES, Store, without_password, worker_prefix
 
@@ -42,6 +40,11 @@ def serve(settings: Settings) -> None:
             valkey, url = stack.enter_context(embedded_valkey(settings))
             processes.append(valkey)
             settings.redis = SecretStr(url)
+        own_certificate = None
+        if settings.uses_tls:
+            from pennon.app.server.tls import prepare_tls
+
+            own_certificate = prepare_tls(settings)
         listener = stack.enter_context(_listen(settings))
         connection = stack.enter_context(_reach(settings, *processes))
         if settings.needs_keys and not settings.admin_key and (key := make_admin_key_once(connection)):
@@ -55,7 +58,7 @@ def serve(settings: Settings) -> None:
         children: list[Process] = []
         stack.callback(stop, children)
         _start_children(settings, listener, connection, children)
-        print(_greeting(settings, listener, store), flush=True)
+        print(greeting(settings, listener.getsockname()[1], store, own_certificate), flush=True)
         while True:
             time.sleep(LOOK_SECONDS)
             for process in (*processes, *children):
@@ -135,15 +138,3 @@ def _reported(connection: redis.Redis) -> set[int]:
         return {int(pid) for _, _, pid, _ in Store(connection).call("overview")[2]}
     except OUTAGES as error:
         raise ServeError(f"Cannot use Redis: {error}") from None
-
-
-def _greeting(settings: Settings, listener: socket.socket, store: str) -> str:
-    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
-    address = f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}"
-    key = ' -H "Authorization: Bearer $PENNON_ADMIN_KEY"' if settings.needs_keys else ""
-    workers = "1 worker" if settings.workers == 1 else f"{settings.workers} workers"
-    return (
-        f"pennon {pennon.__version__} is serving at {address}\n"
-        f"It has {workers}, and keeps its jobs in {store}. Ctrl-C stops it. Try:\n\n"
-        f"  curl{key} -F {shlex.quote(f'model=@{EXAMPLE}')} '{address}/v1/jobs?wait=30'\n"
-    )

@@ -33,8 +33,11 @@ def contradiction(model: Model, found: Contradiction) -> Explanation:
     return f"The problem is infeasible: {_listed(findings, count)} {verb}{by}.", tuple(findings)
 
 
-def conflict(judge: Judge, point: Point, duals: Vector) -> Explanation:
-    """`duals` say how hard each row pulls at a stationary point of the violation."""
+def conflict(judge: Judge, point: Point, duals: Vector, matrices: tuple[Finding, ...] = ()) -> Explanation:
+    """`duals` say how hard each row pulls at a stationary point of the violation.
+
+    `matrices` are the matrix inequalities involved, and stand for the rows that are their entries.
+    """
     model, pattern = judge.model, judge.evaluator.jacobian_pattern
     jacobian = np.nan_to_num(judge.evaluator.derivatives(point.x).jacobian, posinf=0, neginf=0)
     excess = _excess(model, point)
@@ -47,12 +50,13 @@ def conflict(judge: Judge, point: Point, duals: Vector) -> Explanation:
     variables = np.flatnonzero((np.abs(pushes) > INVOLVED * largest(pulls)) & touches)
     variables = variables[np.argsort(-np.abs(pushes[variables]), kind="stable")]
 
-    findings = [_violated(model, point, i) for i in rows[:LISTED]]
+    scalars = rows[np.isfinite(model.row_lower[rows]) | np.isfinite(model.row_upper[rows])]
+    findings = [*matrices[:LISTED], *(_violated(model, point, i) for i in scalars[:LISTED])]
     findings += [
         _bound(model, j, f"is held at its {'lower' if pushes[j] > 0 else 'upper'} bound {held_at[j]:.6g}")
         for j in variables[:LISTED]
     ]
-    count = len(rows) + len(variables)
+    count = len(matrices) + len(scalars) + len(variables)
     names = f"{_listed(findings, count)} {'cannot hold' if count == 1 else 'are in conflict'}"
     if judge.evaluator.is_linear[rows].all():  # Then the multipliers are a proof, by Farkas's lemma.
         return f"The problem is infeasible: {names}.", tuple(findings)

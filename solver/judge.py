@@ -43,11 +43,22 @@ class Judge:
             sensitivity = _defined(symmetric_product(self.evaluator.hessian_pattern, hessian, x))
         pattern = self.evaluator.jacobian_pattern
         *residuals, self.gap, z = measure(
-            self.model, pattern, x, f, c, gradient, jacobian, y, self._start_gradient, sensitivity
+            self._limits(c), pattern, x, f, c, gradient, jacobian, y, self._start_gradient, sensitivity
         )
         if derivatives is not iterate.at.model and not np.isfinite(f + c.sum() + derivatives.outputs.sum()):
             residuals = [np.inf] * 3
         return Point(x, f, c, self._sense * y, self._sense * z, iterate.penalty, Residuals(*residuals))
+
+    def reported(self, point: Point) -> Point:
+        """The point as it leaves the solver. This and the next two are for matrix inequalities to extend."""
+        return point
+
+    def admits(self, c: Vector) -> bool:
+        """Whether these values of the rows meet whatever constrains them besides their bounds."""
+        return True
+
+    def _limits(self, c: Vector) -> Model:
+        return self.model
 
     def duals(self, at: Slopes, y: Vector, objective_weight: float) -> Vector:
         """The multipliers of all the user's rows, with AMPL's sign for a minimisation."""

@@ -47,6 +47,10 @@ class TextLog(Observer):
         rows = _count(model.m, "constraint")
         if equalities:
             rows += f" ({_count(int(equalities), 'equality', 'equalities')})"
+        if model.matrices:
+            largest = max(matrix.order for matrix in model.matrices)
+            count = _count(len(model.matrices), "matrix inequality", "matrix inequalities")
+            rows += f" and {count} of order {'up to ' * (len(model.matrices) > 1)}{largest:,}"
         self._say(f"{'Maximising' if model.maximize else 'Minimising'} over {variables}, with {rows}")
         self._warn(model.warnings)
 
@@ -116,10 +120,12 @@ def _figures(solution: Solution) -> list[str]:
     if solution.point is None:
         return []
     residuals, iterations = solution.point.residuals, solution.iterations
+    dimacs = " ".join(f"{error:.1e}" for error in solution.point.dimacs or ())
     return [
         f"Objective   {solution.point.objective:.12g}",
         f"Residuals   feasibility {residuals.feasibility:.1e}, stationarity {residuals.stationarity:.1e}, "
         f"complementarity {residuals.complementarity:.1e}",
+        *([f"DIMACS      {dimacs}"] if dimacs else ()),
         f"Iterations  {iterations.outer} outer, {iterations.newton} Newton, in {solution.seconds:.3f} s",
     ]
 

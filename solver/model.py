@@ -30,6 +30,16 @@ class MatrixInequality:
     cols: Indices
     nodes: Indices
     positive: bool  # M ⪰ 0, or else M ⪯ 0.
+    diagonal: bool = False  # Its value and its dual are shown as vectors.
+
+
+def with_matrices(rows: Names, matrices: tuple[MatrixInequality, ...]) -> Names:
+    """The names of a point's `constraints` and `duals`, in which the matrices follow the rows."""
+    return Names(
+        [*rows.names, *(matrix.name for matrix in matrices)],
+        [*rows.shapes, *((matrix.order,) * (1 if matrix.diagonal else 2) for matrix in matrices)],
+        frozenset(matrix.name for matrix in matrices if not matrix.diagonal),
+    )
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -49,7 +59,7 @@ class Model:
     upper: Vector
     start: Vector
     variable_names: Names
-    row_names: Names
+    row_names: Names  # Of the rows, and then of the matrices.
     start_duals: Vector | None = None  # With AMPL's sign.
     objective_name: str = "objective"
     warnings: tuple[str, ...] = ()

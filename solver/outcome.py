@@ -55,7 +55,10 @@ class Start:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Point:
-    """An evaluated primal-dual point of a model. Duals have AMPL's sign."""
+    """An evaluated primal-dual point of a model. Duals have AMPL's sign.
+
+    `constraints` and `duals` are laid out as the model's `row_names` say: the rows, and then any matrices.
+    """
 
     x: Vector
     objective: float
@@ -64,6 +67,7 @@ class Point:
     bound_duals: Vector
     penalty: float
     residuals: Residuals
+    dimacs: tuple[float, ...] | None = None  # The six errors, for a linear problem with matrices.
 
 
 @dataclass(frozen=True, slots=True)

@@ -53,8 +53,10 @@ class Problem:
         variables, rows = reduction.variables, reduction.rows
         self.n, self.m = len(variables), len(rows)
         self.lower, self.upper = reduction.lower[variables], reduction.upper[variables]
-        self.jacobian_pattern, self._jacobian_entries = _select(evaluator.jacobian_pattern, rows, variables)
-        self.hessian_pattern, self._hessian_entries = _select(evaluator.hessian_pattern, variables, variables)
+        self.jacobian_pattern, self._jacobian_entries = submatrix(evaluator.jacobian_pattern, rows, variables)
+        self.hessian_pattern, self._hessian_entries = submatrix(
+            evaluator.hessian_pattern, variables, variables
+        )
         self._variables = slice(None) if self.n == model.n else variables.astype(np.intp)
         self._rows = slice(None) if self.m == model.m else rows.astype(np.intp)
         self.equalities = reduction.row_lower[rows] == reduction.row_upper[rows]
@@ -150,7 +152,7 @@ def _scale_for(steepest: Vector) -> Vector:
     return LARGEST_SLOPE / np.maximum(steepest, LARGEST_SLOPE)
 
 
-def _select(pattern: Pattern, rows: Indices, columns: Indices) -> tuple[Pattern, slice | NDArray[np.intp]]:
+def submatrix(pattern: Pattern, rows: Indices, columns: Indices) -> tuple[Pattern, slice | NDArray[np.intp]]:
     """The pattern of a submatrix, and how to take its values from the whole matrix's."""
     if len(rows) == pattern.height and len(columns) == pattern.width:
         return pattern, slice(None)

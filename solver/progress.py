@@ -78,7 +78,7 @@ class Progress:
             method,
             self._stopwatch.seconds,
         )
-        self._observer.step(record, lambda: best)
+        self._observer.step(record, lambda: self._judge.reported(best))
 
         precision = self._options.precision
         if error <= LEEWAY * precision:

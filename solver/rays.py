@@ -33,7 +33,7 @@ def _descends_for_ever(judge: Judge, point: Point, ray: Vector) -> bool:
         ray = STRIDE * ray
         x = np.clip(point.x + ray, model.lower, model.upper)
         f, c = evaluator.values(x)
-        if not sense * f < last:
+        if not (sense * f < last and judge.admits(c)):
             return False
         excess = np.maximum(model.row_lower - c, c - model.row_upper)
         if not (excess <= 1e-6).all():

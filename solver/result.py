@@ -36,6 +36,7 @@ class Result:
     residuals: Residuals | None = None
     iterations: Iterations = field(default_factory=Iterations)
     seconds: float = 0.0
+    dimacs: list[float] | None = None  # The six errors, for a linear problem with matrix inequalities.
 
     @property
     def code(self) -> int:
@@ -64,6 +65,7 @@ class Result:
             bound_duals=model.variable_names.split(point.bound_duals),
             penalty=float(point.penalty),
             residuals=point.residuals,
+            dimacs=list(point.dimacs) if point.dimacs else None,
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -80,6 +82,7 @@ class Result:
             "residuals": _plain_values(asdict(self.residuals)) if self.residuals else None,
             "iterations": asdict(self.iterations),
             "seconds": self.seconds,
+            **({"dimacs": list(map(_plain, self.dimacs))} if self.dimacs else {}),
         }
 
     @classmethod
@@ -97,6 +100,7 @@ class Result:
             residuals=Residuals(**_known(Residuals, _numpy_values(residuals))) if residuals else None,
             iterations=Iterations(**_known(Iterations, data.get("iterations", {}))),
             seconds=data.get("seconds", 0.0),
+            dimacs=[math.nan if error is None else error for error in data.get("dimacs") or ()] or None,
             **named,
         )
 

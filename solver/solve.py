@@ -1,4 +1,4 @@
-"""Solves a model: presolve, one attempt after another at Algorithm 1, and a conclusion with its reasons."""
+"""Solves a model: presolves it, and runs the method that its kind of constraints needs."""
 
 from dataclasses import replace
 
@@ -6,34 +6,16 @@ import numpy as np
 
 from pennon.solver import diagnosis
 from pennon.solver.arrays import Vector
-from pennon.solver.auxiliary import complete_duals, complete_point, with_auxiliaries
+from pennon.solver.auxiliary import with_auxiliaries
 from pennon.solver.derivatives.evaluator import Evaluator
 from pennon.solver.judge import Judge
-from pennon.solver.method.choice import Attempt, Origin, attempts
-from pennon.solver.method.outer import Iterate, LocallyInfeasible, Stalled, iterates
 from pennon.solver.model import Model
 from pennon.solver.options import Options
-from pennon.solver.outcome import Finding, Observer, Point, Residuals, Solution, Start, Status
+from pennon.solver.outcome import Observer, Point, Residuals, Solution, Start, Status
 from pennon.solver.presolve import Contradiction, Reduction
-from pennon.solver.problem import Problem, Slopes
-from pennon.solver.progress import Ending, Progress
-from pennon.solver.starting import MARGIN, first_point, inside, shaken
+from pennon.solver.problem import Problem
+from pennon.solver.run import Run
 from pennon.solver.stopwatch import Stopwatch
-from pennon.solver.undefined import evaluation_error
-
-PATIENCE = 300  # Steps without progress, after which an attempt makes way for the next.
-WARM_STEPS = 100  # A warm start that needs more than these is no better than a cold one.
-CONFIRMED = 3  # Attempts that must end infeasible for the rest to be left out.
-SHAKE = 0.5
-
-_MESSAGES = {
-    Status.OPTIMAL: "Found a point that passes the test of local optimality.",
-    Status.ACCEPTABLE: "Found a feasible, nearly optimal point, and can get no closer.",
-    Status.ITERATION_LIMIT: "Stopped at the limit on outer iterations, with the best point so far.",
-    Status.TIME_LIMIT: "Stopped at the time limit, with the best point so far.",
-    Status.CANCELLED: "Cancelled, with the best point so far.",
-    Status.FAILED: "Found no optimum: {reason}.",
-}
 
 
 def solve_model(
@@ -44,26 +26,25 @@ def solve_model(
     if start is None:
         start = Start(np.zeros(model.n)) if options.ignoreinit else Start(model.start, model.start_duals)
     with np.errstate(all="ignore"):  # Undefined trial points are ordinary.
-        if model.matrices:
-            solution = Solution(Status.INVALID_MODEL, "Matrix inequalities are not supported.")
-        else:
-            solution = _solve(model, options, start, observer or Observer(), stopwatch)
+        try:
+            solution = _prepare(model, options, start, observer or Observer(), stopwatch).solution()
+        except Contradiction as found:
+            message, findings = diagnosis.contradiction(model, found)
+            solution = Solution(Status.INFEASIBLE, message, _unsolved_point(model, start.x), (), findings)
     warnings = (*model.warnings, *solution.warnings)
     return replace(solution, warnings=warnings, seconds=stopwatch.seconds, timings=stopwatch.totals)
 
 
-def _solve(
-    model: Model, options: Options, start: Start, observer: Observer, stopwatch: Stopwatch
-) -> Solution:
+def _prepare(model: Model, options: Options, start: Start, observer: Observer, stopwatch: Stopwatch) -> Run:
+    if model.matrices:
+        from pennon.solver.matrix.run import MatrixRun  # Other models never load it.
+
+        return MatrixRun(model, options, start, observer, stopwatch)
     with stopwatch.timing("derivatives"):
         extended = with_auxiliaries(model)
         evaluator = Evaluator(extended.graph, extended.n, extended.objective, extended.rows)
-    try:
-        problem = Problem(extended, evaluator, Reduction(extended, evaluator), stopwatch)
-    except Contradiction as found:
-        message, findings = diagnosis.contradiction(model, found)
-        return Solution(Status.INFEASIBLE, message, _unsolved_point(model, start.x), diagnosis=findings)
-    return _Run(problem, Judge(problem, model), options, start, observer).solution()
+    problem = Problem(extended, evaluator, Reduction(extended, evaluator), stopwatch)
+    return Run(problem, Judge(problem, model), options, start, observer)
 
 
 def _unsolved_point(model: Model, x: Vector) -> Point:
@@ -72,122 +53,5 @@ def _unsolved_point(model: Model, x: Vector) -> Point:
     f, c = Evaluator(model.graph, model.n, model.objective, model.rows, second_order=False).values(x)
     excess = np.concatenate((model.lower - x, x - model.upper, model.row_lower - c, c - model.row_upper))
     residuals = Residuals(float(excess.max(initial=0.0)), np.inf, np.inf)
-    return Point(x, f, c, np.zeros(model.m), np.zeros(model.n), 0.0, residuals)
-
-
-class _Run:
-    """The attempts at one problem. They share its limits, its log and its best point."""
-
-    def __init__(
-        self, problem: Problem, judge: Judge, options: Options, start: Start, observer: Observer
-    ) -> None:
-        self._problem, self._judge, self._options, self._start = problem, judge, options, start
-        self._observer = observer
-        self._progress = Progress(judge, options, observer, problem.stopwatch)
-        self._conflict: tuple[Point, Vector] | None = (
-            None  # The least violation found, and the rows' pulls there.
-        )
-        self._conflicts = 0
-
-    def solution(self) -> Solution:
-        ending = self._attempts()
-        status, point = ending.status, ending.point
-        message = _MESSAGES.get(status, "").format(reason=ending.reason)
-        findings: tuple[Finding, ...] = ()
-        if point is None:
-            message, findings = self._undefined_start()
-        elif status == Status.INFEASIBLE and self._conflict:
-            message, findings = diagnosis.conflict(self._judge, *self._conflict)
-        elif status == Status.UNBOUNDED:
-            message, findings = diagnosis.runaway(self._judge.model, point)
-        elif status not in (Status.OPTIMAL, Status.ACCEPTABLE):
-            findings = diagnosis.unfinished(self._judge, point, status)
-        return Solution(
-            status, message, point, tuple(self._problem.warnings), findings, self._progress.iterations
-        )
-
-    def _attempts(self) -> Ending:
-        progress, duals = self._progress, self._start.duals
-        warm = duals is not None and (self._start.penalty is not None or bool(duals.any()))
-        planned = attempts(self._options, warm=warm)
-        ending, made = Ending(Status.FAILED, None), 0
-        for attempt in planned:
-            if attempt.only_to_confirm and ending.status != Status.INFEASIBLE:
-                break
-            if attempt.origin == Origin.BEST and not progress.seen_feasible:
-                continue
-            if made:
-                self._observer.note(f"No optimum: {ending.reason}. Trying again {attempt.description}.")
-            has_successor = any(not later.only_to_confirm for later in planned[planned.index(attempt) + 1 :])
-            ending, made = self._attempt(attempt, PATIENCE if has_successor else np.inf), made + 1
-            if (
-                ending.status not in (Status.FAILED, Status.INFEASIBLE, Status.ITERATION_LIMIT)
-                or not progress.best
-            ):
-                return ending
-            if passed := progress.end_attempt():
-                return passed
-            if ending.status == Status.ITERATION_LIMIT or self._conflicts >= CONFIRMED:
-                break
-        if ending.status != Status.ITERATION_LIMIT and (point := progress.acceptable()):
-            return Ending(Status.ACCEPTABLE, point)
-        if self._conflict and made > 1 and not progress.seen_feasible:
-            return Ending(Status.INFEASIBLE, self._conflict[0])
-        status = Status.FAILED if ending.status == Status.INFEASIBLE else ending.status
-        return Ending(status, progress.best, ending.reason)
-
-    def _attempt(self, attempt: Attempt, patience: float) -> Ending:
-        problem, progress = self._problem, self._progress
-        progress.begin_attempt()
-        at, y = self._origin(attempt.origin)
-        if at is None:
-            return Ending(Status.FAILED, None, "the model is undefined around the start")
-        options = replace(self._options, maxit=self._options.maxit - progress.outer)
-        if problem.n == 0:  # Presolve has fixed every variable.
-            only = Iterate(at, np.zeros(problem.m), options.pinit, 0.0, may_stop=True)
-            return progress.note(0, only, attempt.name) or Ending(Status.FAILED, None, "nothing can move")
-        try:
-            for outer, iterate in iterates(attempt.build(problem, options, at, y), options):
-                if ending := progress.note(outer, iterate, attempt.name):
-                    return ending
-                if progress.steps_without_progress > patience:
-                    raise Stalled(f"{patience} steps in a row made no progress")
-                if attempt.origin == Origin.WARM and progress.steps > WARM_STEPS:
-                    raise Stalled("the warm start does not converge")
-        except Stalled as stall:
-            return Ending(Status.FAILED, None, str(stall))
-        except LocallyInfeasible as found:
-            assert progress.last is not None
-            self._conflicts += 1
-            if (
-                not self._conflict
-                or progress.last.residuals.feasibility < self._conflict[0].residuals.feasibility
-            ):
-                self._conflict = progress.last, self._judge.duals(iterate.at, found.weights, 0.0)
-            return Ending(Status.INFEASIBLE, None, "the violation is at a local minimum")
-        return Ending(Status.ITERATION_LIMIT, None)
-
-    def _origin(self, origin: Origin) -> tuple[Slopes | None, Vector | None]:
-        """An attempt's first point, at which the problem is scaled, and its multipliers if it has any."""
-        problem, model, best = self._problem, self._judge.model, self._progress.best
-        x, margin = self._start.x, 0.0 if origin == Origin.WARM else MARGIN
-        if origin == Origin.SHAKEN:
-            x = shaken(x, SHAKE)
-        elif origin == Origin.BEST and best:
-            x = best.x
-        x = inside(x, problem.reduction.lower[: model.n], problem.reduction.upper[: model.n], margin)
-        x = complete_point(model, problem.model, x)
-        at = first_point(problem, x[problem.reduction.variables], margin)
-        if at is not None and self._options.autoscale == 0:
-            at = problem.rescaled(at)
-        if origin != Origin.WARM or self._start.duals is None:
-            return at, None
-        return at, problem.multipliers(complete_duals(problem.evaluator, x, self._start.duals))
-
-    def _undefined_start(self) -> diagnosis.Explanation:
-        model, reduction = self._judge.model, self._problem.reduction
-        x = inside(self._start.x, reduction.lower[: model.n], reduction.upper[: model.n], MARGIN)
-        finding = evaluation_error(model, self._judge.evaluator, x)
-        message = "The model is undefined at the start and at every point tried near it."
-        advice = "Give a start, or bounds, within the functions' domains."
-        return (f"{message} {finding.text} {advice}", (finding,)) if finding else (f"{message} {advice}", ())
+    c = np.append(c, np.full(model.row_names.offsets[-1] - model.m, np.nan))  # For the matrices.
+    return Point(x, f, c, np.zeros(len(c)), np.zeros(model.n), 0.0, residuals)

@@ -73,6 +73,7 @@ def _names(stored: dict[str, Any]) -> Names:
 
 def pack_point(point: Point) -> bytes:
     head = {"objective": point.objective, "penalty": point.penalty, "residuals": asdict(point.residuals)}
+    head["dimacs"] = point.dimacs
     return _pack(head, {key: getattr(point, key) for key in _POINT})
 
 
@@ -86,6 +87,7 @@ def unpack_point(blob: bytes) -> Point:
         vectors["bound_duals"],
         head["penalty"],
         Residuals(**head["residuals"]),
+        tuple(head.get("dimacs") or ()) or None,
     )
 
 

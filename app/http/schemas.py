@@ -29,6 +29,7 @@ class Result(BaseModel):
     bound_duals: Numbers
     penalty: float | None
     residuals: dict[str, float | None] | None
+    dimacs: list[float | None] | None = None
     iterations: Iterations
     seconds: float
 

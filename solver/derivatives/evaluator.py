@@ -54,7 +54,7 @@ class Evaluator:
             for shape, group in zip(shapes, members, strict=False)
         ]
         linear = np.bincount(terms.uses.rows, minlength=self.m + 1) == 0
-        self.is_linear = linear[: self.m]
+        self.is_linear, self.objective_is_linear = linear[: self.m], bool(linear[self.m])
         self.objective_is_constant = bool(linear[self.m] and (terms.linear.rows < self.m).all())
         self._map_jacobian(shapes, first_outputs)
         self._map_hessian(shapes, first_outputs)

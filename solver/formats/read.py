@@ -11,6 +11,10 @@ from pennon.solver.formats.paths import find_model, find_names
 from pennon.solver.model import Model
 
 _AMPL_TEXT = rb"(?m)^[ \t]*(var|param|set|minimize|maximize|subject to|s\.t\.|model|data)[ \t;]"
+# Comments, then the numbers of variables and of blocks, each first on its line. Long comments are enough.
+_SDPA_OPENING = (
+    rb"""(?:["*#%].*\n\s*)*+(?:\+?\d+(?![\d.,;]).*\n\s*(?:["*#%].*\n\s*)*\+?\d|(?s:(?<=.{60000})))"""
+)
 _OTHER_FILES = {
     b"PK\x03\x04": "a zip archive; unpack it, or pack the model alone with gzip",
     b"BZh": "packed with bzip2; unpack it, or pack it with gzip",
@@ -23,6 +27,7 @@ _OTHER_FILES = {
 class Kind(StrEnum):
     NL = "nl"
     SPEC = "spec"
+    SDPA = "sdpa"
 
 
 def detect_kind(data: bytes) -> Kind:
@@ -32,6 +37,8 @@ def detect_kind(data: bytes) -> Kind:
         return Kind.NL
     if start.startswith((b"{", b"[")):
         return Kind.SPEC
+    if re.match(_SDPA_OPENING, start):
+        return Kind.SDPA
     if not start:
         raise ModelError("the file is empty")
     for magic, cause in _OTHER_FILES.items():
@@ -45,7 +52,8 @@ def detect_kind(data: bytes) -> Kind:
         )
     found = start[:20].splitlines()[0].decode(errors="replace")
     raise ModelError(
-        f"line 1: expected an .nl file, which begins like 'g3 1 1 0', or a JSON spec, but found {found!r}"
+        f"line 1: expected an .nl file, which begins like 'g3 1 1 0', a JSON spec or an SDPA file, "
+        f"but found {found!r}"
     )
 
 
@@ -67,6 +75,10 @@ def read_model(
         from pennon.solver.spec import build_model, load_spec
 
         return build_model(load_spec(data))
+    if kind is Kind.SDPA:
+        from pennon.solver.formats.sdpa import read_sdpa
+
+        return read_sdpa(data)
     from pennon.solver.formats.nl import read_nl
 
     return read_nl(data, row, col, objno, max_bytes)

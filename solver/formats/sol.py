@@ -1,6 +1,7 @@
 """AMPL's .sol file. It is always text with LF line ends, which AMPL, Pyomo and JuMP all read."""
 
 from collections.abc import Iterator
+from math import prod
 
 import numpy as np
 
@@ -27,10 +28,10 @@ def sol_text(solution: Solution, source: Model | bytes = b"") -> str:
     primals: list[str] = []
     suffixes: list[str] = []
     if isinstance(source, Model):
-        warnings, echo, m, unfold = source.warnings, source.echo, source.m, source.variable_names.unfold
-        n = len(unfold(source.start))
+        warnings, echo, unfold = source.warnings, source.echo, source.variable_names.unfold
+        n, m = len(unfold(source.start)), sum(map(prod, source.row_names.shapes))
         if point := solution.point:
-            duals, primals = _numbers(point.duals), _numbers(unfold(point.x))
+            duals, primals = _numbers(source.row_names.unfold(point.duals)), _numbers(unfold(point.x))
             suffixes = list(_bound_duals(unfold(point.bound_duals), source.maximize))
     else:
         warnings, (echo, n, m) = (), _from_header(source)

@@ -34,11 +34,11 @@ class Attempt:
 def attempts(options: Options, *, warm: bool) -> list[Attempt]:
     """The trust regions work on F itself, so `ncmode` implies the classic method unless another is named."""
     if options.method == "classic" or (options.method == "auto" and options.ncmode):
-        return _alone(Attempt("classic", _classic))
+        return alone(Attempt("classic", _classic))
     cold = Attempt("lifted", Lifted, Origin.START, "without the given multipliers")
     first = [replace(cold, origin=Origin.WARM)] if warm else []
     if options.method == "lifted":
-        return first + _alone(cold)
+        return first + alone(cold)
     return [
         *first,
         cold,
@@ -54,7 +54,7 @@ def attempts(options: Options, *, warm: bool) -> list[Attempt]:
     ]
 
 
-def _alone(attempt: Attempt) -> list[Attempt]:
+def alone(attempt: Attempt) -> list[Attempt]:
     return [attempt, Attempt(attempt.name, attempt.build, Origin.SHAKEN, "from a different start", True)]
 
 

@@ -26,10 +26,13 @@ class Classic:
         self._problem, self._options, self._start = problem, options, start
         self._inequalities = Inequalities(problem, options)
         u = np.full(len(self._inequalities.signs), options.uinit)
-        self._here = AugmentedLagrangian(self._inequalities, u, options.pinit).about(start)
+        self._here = self._function(u, options.pinit).about(start)
         self._descent = self._new_descent()
         self._ran_away = False
         self._idle = 0
+
+    def _function(self, u: Vector, p: float) -> AugmentedLagrangian:
+        return AugmentedLagrangian(self._inequalities, u, p)
 
     def _new_descent(self) -> Descent:
         options, x = self._options, self._here.x
@@ -40,7 +43,7 @@ class Classic:
         return self._iterate(0.0, may_stop=False), self._here.function.u
 
     def minimise(self, u: Vector, p: float) -> Iterator[Iterate]:
-        self._here = first = AugmentedLagrangian(self._inequalities, u, p).about(self._here.at)
+        self._here = first = self._function(u, p).about(self._here.at)
         step = first_step = self._descent.propose(first)
         for steps in count(1):
             before = self._here
@@ -87,8 +90,7 @@ class Classic:
         return abs(f - self._here.value) < tolerance and abs(f - previous.at.values.f) < tolerance
 
     def _check_progress(self, previous: Expansion) -> None:
-        here = self._here
-        force = float(here.estimate.max(initial=0.0))
+        here, force = self._here, self._here.force
         stays_violated = here.violation > max(0.99 * previous.violation, 10 * self._options.precision)
         if (
             stays_violated

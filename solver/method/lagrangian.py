@@ -19,20 +19,27 @@ LEAST_CURVATURE = 1e-30  # Of a row's penalty, whose reciprocal enters the Newto
 class Inequalities:
     """The constraints in the guide's form: g ≤ 0 for each finite side of a bound or a row, lower sides first.
 
-    An equality is two inequalities.
+    An equality is two inequalities, unless it is left out.
     """
 
-    def __init__(self, problem: Problem, options: Options) -> None:
+    def __init__(self, problem: Problem, options: Options, *, equalities: bool = True) -> None:
         self.problem, self.phi, self._options = problem, PHI[options.penalty], options
         lower = np.concatenate((problem.lower, problem.row_lower))
         upper = np.concatenate((problem.upper, problem.row_upper))
-        below, above = np.flatnonzero(np.isfinite(lower)), np.flatnonzero(np.isfinite(upper))
+        taken = equalities | (lower < upper)
+        below, above = (np.flatnonzero(taken & np.isfinite(side)) for side in (lower, upper))
         self._places = np.concatenate((below, above))  # In the vector (x, c).
         self._limits = np.concatenate((lower[below], upper[above]))
+        self.are_bounds = self._places < problem.n
         self.signs = np.repeat((-1.0, 1.0), (len(below), len(above)))
 
     def g(self, values: Values) -> Vector:
         result: Vector = self.signs * (np.concatenate((values.x, values.c))[self._places] - self._limits)
+        return result
+
+    def spread(self, by_variable: Vector, by_row: Vector) -> Vector:
+        """For each inequality, the amount of its variable or row, negated on a lower side."""
+        result: Vector = self.signs * np.concatenate((by_variable, by_row))[self._places]
         return result
 
     def gather(self, amounts: Vector) -> tuple[Vector, Vector]:
@@ -78,10 +85,13 @@ class AugmentedLagrangian:
     def expand(self, trial: Trial) -> "Expansion | None":
         """None where ∇F is undefined."""
         at = self.inequalities.problem.slopes(trial.values)
-        return None if at is None else Expansion(self, trial, at)
+        return None if at is None else self._expansion(trial, at)
 
     def about(self, at: Slopes) -> "Expansion":
-        return Expansion(self, self._trial(at.values), at)
+        return self._expansion(self._trial(at.values), at)
+
+    def _expansion(self, trial: Trial, at: Slopes) -> "Expansion":
+        return Expansion(self, trial, at)
 
     def _trial(self, values: Values) -> Trial:
         g = self.inequalities.g(values)
@@ -101,6 +111,7 @@ class Expansion:
         self.violation = float(trial.g.max(initial=0.0))
         first, second = inequalities.phi.derivatives(trial.g / p)
         self.estimate = u * first
+        self.force = float(self.estimate.max(initial=0.0))
         z, self.y = inequalities.gather(inequalities.signs * self.estimate)
         self._of_bounds, self._of_rows = inequalities.gather(u * second / p)
         self.gradient = at.gradient + z + transposed_product(problem.jacobian_pattern, at.jacobian, self.y)

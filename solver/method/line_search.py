@@ -44,20 +44,29 @@ def step_along(here: Expansion, d: Vector, *, cut_short: bool = False) -> Step:
     return Step(d, float(np.sqrt(abs(here.gradient @ d))), cut_short)
 
 
-class ModifiedNewton:
-    """Adds βI to an H that is not positive definite, with β found by doubling."""
+class Shifts:
+    """Finds a β that makes H + βI positive definite: 0, or else one by doubling."""
 
     def __init__(self) -> None:
         self._last_shift = 4 * FIRST_SHIFT
 
-    def propose(self, here: Expansion) -> Step:
+    def newton_step(self, attempt: Callable[[float], Vector | None]) -> tuple[Vector, float]:
+        """The first step that `attempt` gives, and its β."""
         shift = 0.0
-        while (d := here.newton_step(shift)) is None:
+        while (d := attempt(shift)) is None:
             shift = 2 * shift or max(self._last_shift / 4, SMALLEST_SHIFT)
             if shift > LARGEST_SHIFT:
                 raise Stalled("no shift makes the Newton system solvable")
         self._last_shift = shift or self._last_shift
-        return step_along(here, d)
+        return d, shift
+
+
+class ModifiedNewton:
+    def __init__(self) -> None:
+        self._shifts = Shifts()
+
+    def propose(self, here: Expansion) -> Step:
+        return step_along(here, self._shifts.newton_step(here.newton_step)[0])
 
     def take(self, here: Expansion, step: Step) -> tuple[Expansion, float] | None:
         return search(here, step.d)

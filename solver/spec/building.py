@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from pennon.solver.arrays import Vector
-from pennon.solver.model import MatrixInequality, Model
+from pennon.solver.model import MatrixInequality, Model, with_matrices
 from pennon.solver.names import Names, triangle_places
 from pennon.solver.spec.checking import Spec, outline
 from pennon.solver.spec.errors import SpecError
@@ -42,6 +42,7 @@ def build_model(spec: Spec, parameters: Spec | None = None) -> Model:
         rows, row_lower, row_upper = _rows(parts.constraints, nodes)
         matrices = tuple(_matrix(matrix, nodes) for matrix in parts.matrices)
 
+    row_names = Names([row.name for row in parts.constraints], [row.shape for row in parts.constraints])
     return Model(
         graph=nodes.finish(),
         objective=int(nodes.renumbered(objective)),
@@ -53,7 +54,7 @@ def build_model(spec: Spec, parameters: Spec | None = None) -> Model:
         upper=upper,
         start=start,
         variable_names=names,
-        row_names=Names([row.name for row in parts.constraints], [row.shape for row in parts.constraints]),
+        row_names=with_matrices(row_names, matrices),
         matrices=matrices,
     )
 

@@ -130,7 +130,8 @@ def check_model(model):
     assert ((graph.operands >= 0) & (graph.operands < users)).all()
     assert np.isfinite(np.concatenate([graph.values, graph.weights, model.start])).all()
     assert model.n == model.variable_names.offsets[-1] == len(model.upper) == len(model.start)
-    assert model.m == model.row_names.offsets[-1] == len(model.row_lower) == len(model.row_upper)
+    assert model.m == model.row_names.offsets[-1 - len(model.matrices)]
+    assert model.m == len(model.row_lower) == len(model.row_upper)
     for roots in ([model.objective], model.rows, *(matrix.nodes for matrix in model.matrices)):
         assert all(0 <= root < len(graph.ops) for root in roots)
 

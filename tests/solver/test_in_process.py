@@ -66,8 +66,8 @@ def test_a_matrix_inequality_is_never_ignored():
     result = pennon.solve(
         {"variables": {"t": {}}, "minimize": "t^2", "constraints": ["[[t, 1], [1, t]] >> 0"]}
     )
-    assert result.status == "invalid_model"
-    assert "matrix inequalit" in result.message.lower()
+    assert result.status == "optimal"
+    assert result.variables["t"] == pytest.approx(1)
 
 
 @pytest.mark.parametrize(

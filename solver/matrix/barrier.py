@@ -1,0 +1,142 @@
+"""The logarithmic matrix penalty, and its primal-dual Newton equations.
+
+With the multiplier U and the weight τ, A ⪯ 0 adds -τ log det(I - U^½ A U^½/τ) to F. Up to a constant that is
+-τ log det S, with the slack S = P - A and the shift P = τU⁻¹, so P is kept in place of U. The next multiplier
+is Û = τS⁻¹, and W is an independent estimate of it. Each scalar inequality is a block of order 1, and the
+equalities add vᵀh + ‖h‖²/(2p).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pennon.solver.arrays import Vector
+from pennon.solver.derivatives.sparse import product, transposed_product
+from pennon.solver.matrix.blocks import Blocks
+from pennon.solver.matrix.problem import MatrixProblem
+from pennon.solver.matrix.system import Curvature, MatrixSystem
+from pennon.solver.method.lagrangian import Inequalities
+from pennon.solver.options import Options
+from pennon.solver.problem import Slopes, Values
+
+
+class Cone:
+    """All the inequalities as one block-diagonal A ⪯ 0: the matrices' blocks, then the scalar g."""
+
+    def __init__(self, problem: MatrixProblem, options: Options) -> None:
+        self.problem, self.system = problem, MatrixSystem(problem, options)
+        self.scalars = Inequalities(problem, options, equalities=False)
+        self.blocks = Blocks(
+            np.append(problem.layout.blocks.orders, np.ones(len(self.scalars.signs), np.int32))
+        )
+        self.order = len(self.blocks.diagonal)
+        self.tail = slice(problem.layout.blocks.size, None)
+
+    def matrix(self, values: Values) -> Vector:
+        return self.problem.layout.matrix(self.problem.entries(values), self.scalars.g(values))
+
+    def h(self, values: Values) -> Vector:
+        """For each row; 0 for the inequalities."""
+        return np.where(self.problem.equalities, values.c - self.problem.row_lower, 0.0)
+
+    def change(self, at: Slopes, d: Vector) -> Vector:
+        """Σ dᵢAᵢ"""
+        along_rows = product(self.problem.jacobian_pattern, at.jacobian, d)
+        return self.problem.change(at, d, self.scalars.spread(d, along_rows))
+
+    def pull(self, at: Slopes, w: Vector, v: Vector) -> Vector:
+        """The gradient of ⟨W, A⟩ + vᵀh."""
+        z, y = self.scalars.gather(self.scalars.signs * w[self.tail])
+        along_rows = transposed_product(self.problem.jacobian_pattern, at.jacobian, y + v)
+        return self.problem.pull(at, w) + z + along_rows
+
+    def y(self, w: Vector, v: Vector) -> Vector:
+        """The multipliers of the rows, and then of the entries."""
+        _, y = self.scalars.gather(self.scalars.signs * w[self.tail])
+        return np.concatenate((y + v, self.problem.layout.weights(w)))
+
+
+@dataclass(frozen=True, eq=False)
+class Primal:
+    """A point in the domain of F."""
+
+    cone: Cone
+    values: Values
+    a: Vector
+    shift: Vector
+    factor: Vector  # Of S.
+
+    @staticmethod
+    def at(cone: Cone, values: Values | None, shift: Vector) -> "Primal | None":
+        if values is None:
+            return None
+        a = cone.matrix(values)
+        factor = cone.blocks.cholesky(shift - a)
+        return None if factor is None else Primal(cone, values, a, shift, factor)
+
+    @cached_property
+    def z(self) -> Vector:
+        """S⁻¹"""
+        return self.cone.blocks.inverse(self.factor)
+
+    @property
+    def log_det(self) -> float:
+        return 2 * float(np.log(self.factor[self.cone.blocks.diagonal]).sum())
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Dual:
+    """W ≻ 0 with its factor, and the equalities' multipliers, for each row."""
+
+    w: Vector
+    factor: Vector
+    v: Vector
+
+    def moved(self, blocks: Blocks, dw: Vector, dv: Vector, length: float) -> "tuple[Dual, float]":
+        """The step is cut further if rounding or an inexact `reach` would leave W indefinite."""
+        for _ in range(30):
+            w = self.w + length * dw
+            if (factor := blocks.cholesky(w)) is not None:
+                return Dual(w, factor, self.v + length * dv), length
+            length *= 0.8
+        return self, 0.0
+
+
+class Equations:
+    """∇L(x, W, y) = 0, W S = τI and h = p (y - v), linearised about a point.
+
+    With ΔW and Δy eliminated, H = ∇²L + (⟨W Aᵢ Z, Aⱼ⟩)ᵢⱼ + ∇h∇hᵀ/p, which is ∇²F where W = Û.
+    """
+
+    def __init__(self, at: Slopes, primal: Primal, dual: Dual, p: float) -> None:
+        self._cone = cone = primal.cone
+        self._at, self._primal, self._dual, self._p = at, primal, dual, p
+        problem = cone.problem
+        of_bounds, of_rows = cone.scalars.gather(dual.w[cone.tail] * primal.z[cone.tail])
+        hessian = problem.hessian(at, cone.y(dual.w, dual.v))
+        self.curvature = Curvature(at, hessian, of_bounds, of_rows + problem.equalities / p, dual.w, primal.z)
+
+    def gradient(self, aim: Vector, v: Vector) -> Vector:
+        """∇F, if `aim` is Û."""
+        cone, at = self._cone, self._at
+        return at.gradient + cone.pull(at, aim, v + cone.h(at.values) / self._p)
+
+    def dw(self, aim: Vector | None, ds: Vector) -> Vector:
+        """The change in W that goes with the change ds in S. None aims for 0."""
+        result = self._cone.blocks.sandwich(self._dual.w, ds, self._primal.z, -0.5)
+        if aim is not None:
+            result += aim
+        result -= self._dual.w
+        return result
+
+    def dv(self, v: Vector, d: Vector) -> Vector:
+        problem, at = self._cone.problem, self._at
+        h = self._cone.h(at.values) + problem.equalities * product(problem.jacobian_pattern, at.jacobian, d)
+        result: Vector = v + h / self._p - self._dual.v
+        return result
+
+
+def longest_step(blocks: Blocks, factor: Vector, change: Vector, fraction: float) -> float:
+    """The length, at most 1, that takes LLᵀ this fraction of the way to being singular."""
+    return fraction / float(blocks.reach(factor, change, -1).max(initial=fraction))

@@ -1,0 +1,133 @@
+"""Nonlinear problems with matrices: primal-dual Newton steps, with a line search on F.
+
+Each block has a multiple of I for its shift, and so for its U. A full matrix would let the wall recede
+wherever it is not pushed, and a nonconvex problem strays through the gap.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pennon.solver.arrays import Vector, largest
+from pennon.solver.matrix.barrier import Equations, Primal, longest_step
+from pennon.solver.matrix.primal_dual import PrimalDual
+from pennon.solver.matrix.problem import MatrixProblem
+from pennon.solver.method.lagrangian import ROUNDING
+from pennon.solver.method.line_search import ARMIJO, FIRST_SHIFT, REACH, TRIALS, Shifts
+from pennon.solver.method.outer import NOT_CONVEX_WARNING, Iterate, Stalled
+from pennon.solver.options import Options
+from pennon.solver.problem import Slopes
+
+EQUALITY_PENALTY = 0.1  # Times p.
+DAMPING = 0.1  # F gains τ tr S times this over the block's first size, which bounds the barrier below.
+PRIMAL_FRACTION, DUAL_FRACTION = 0.95, 0.99  # Of the way to a singular S or W.
+FAILURES = 5  # Line searches in a row.
+
+
+class Nonlinear(PrimalDual):
+    def __init__(self, problem: MatrixProblem, options: Options, start: Slopes, warm: Vector | None) -> None:
+        super().__init__(problem, options, start)
+        cone, blocks, a = self._cone, self._blocks, self._cone.matrix(start.values)
+        # A bound has no shift, so x stays where the functions are defined, unless it starts on the bound.
+        strict = cone.scalars.are_bounds & (a[cone.tail] < -1e-4 * (warm is not None))
+        soft = np.ones(len(blocks.orders))
+        soft[len(problem.layout.blocks.orders) :] = ~strict
+        if warm is None:
+            u = options.uinit * problem.multiplier_size(start)
+            size = max(abs(start.values.f), float(np.abs(start.gradient).sum()), 1e-2)
+            least = options.pinit * 0.1 * size / (cone.order * u)
+            self._walls = soft * np.maximum(least, 2 * blocks.largest_eigenvalues(a))
+            self._set_primal(blocks.identity(self._walls))
+            self._set_dual(u * self._walls.max() * self._primal.z, np.zeros(problem.m))
+        else:
+            self._walls = soft * self._warm_shift(a)
+            self._set_primal(blocks.identity(self._walls))
+            self._set_warm_dual(warm)
+        sizes = np.maximum.reduceat(np.abs(a), blocks.offsets[:-1])
+        self._damping = blocks.identity(DAMPING / np.maximum(1, sizes))
+        self._v = self._dual.v
+        self._shifts = Shifts()
+        self._steps = self._failures = 0
+        self._minimised = False
+
+    def minimise(self, u: Vector, p: float) -> Iterator[Iterate]:
+        self._p, self._steps, self._minimised = EQUALITY_PENALTY * p, 0, False
+        while not self._minimised:
+            self._steps += 1
+            yield self._iterate(p, self._step())
+            self._check_feasibility()
+
+    def next_penalty(self, p: float, k: int) -> float:
+        """Steps (ii) and (iii). Where a block presses on its wall, U must grow, even if τ has to with it."""
+        if not self._minimised:
+            return p
+        blocks, options, walls = self._blocks, self._options, self._walls
+        room = 1 / blocks.reach(self._primal.factor, blocks.identity(1.0))
+        pressure = np.where(room < walls, 1 - room / walls, 0.0)  # λ_max(A)⁺ over the shift.
+        growth = 1 / np.maximum(options.mu, 1 - pressure)  # λ_max(Û)/U, restricted.
+        least = np.minimum(3 * pressure, 0.25 + 0.75 * pressure)  # A wall that comes closer crowds x.
+        fall = max(options.penup ** (4 if self._steps <= 2 else 2), float((least * growth).max()))
+        factors = np.clip(fall / growth, least, 1)
+        for _ in range(TRIALS):
+            if primal := Primal.at(self._cone, self._at.values, blocks.identity(factors * walls)):
+                self._primal, self._walls, self._tau = primal, factors * walls, fall * self._tau
+                break
+            factors = np.sqrt(factors)
+        if not 1e-30 < self._tau < 1e30:
+            raise Stalled("the penalty has reached the end of its range")
+        self._v = self._dual.v
+        return p * min(options.penup, fall)
+
+    def merit(self, primal: Primal) -> float:
+        """F"""
+        h = self._cone.h(primal.values)
+        barrier = -primal.log_det - self._damping @ primal.a
+        return float(primal.values.f + self._tau * barrier + h @ (self._v + h / (2 * self._p)))
+
+    def _step(self) -> float:
+        cone, blocks, at, primal, dual = self._cone, self._blocks, self._at, self._primal, self._dual
+        equations, aim = Equations(at, primal, dual, self._p), self._tau * primal.z
+        gradient = equations.gradient(aim - self._tau * self._damping, self._v)
+        d = self._newton_step(equations, gradient)
+        ds, slope = cone.change(at, -d), float(gradient @ d)
+        terms = np.abs(at.gradient) @ np.abs(at.values.x) + np.abs(dual.w) @ np.abs(primal.a)
+        noise = ROUNDING * float(abs(at.values.f) + self._tau * abs(primal.log_det) + terms)
+        length = self._search(d, slope, longest_step(blocks, primal.factor, ds, PRIMAL_FRACTION), noise)
+        self._failures = 0 if length else self._failures + 1
+        if self._failures > FAILURES:
+            raise Stalled("the line search finds no better point")
+
+        dw = equations.dw(aim, ds)
+        dual_length = longest_step(blocks, dual.factor, dw, DUAL_FRACTION)
+        self._dual, dual_length = dual.moved(blocks, dw, equations.dv(self._v, d), dual_length)
+        # -slope/τ is the squared Newton decrement of F/τ, and Newton's method is fast once that is below 1.
+        is_near = -slope <= max(10 * self._options.alpha * self._tau, noise) and dual_length > 0.5
+        self._minimised = is_near or not length
+        return length
+
+    def _newton_step(self, equations: Equations, gradient: Vector) -> Vector:
+        system, curvature = self._cone.system, equations.curvature
+        d, shift = self._shifts.newton_step(
+            lambda shift: system.solve(-gradient) if system.factorise(curvature, shift, 1e-15) else None
+        )
+        if (
+            self._options.convex
+            and shift > FIRST_SHIFT
+            and not system.factorise(curvature, FIRST_SHIFT, 1e-9)
+        ):
+            self._problem.warn(NOT_CONVEX_WARNING)
+        return d
+
+    def _search(self, d: Vector, slope: float, length: float, noise: float) -> float:
+        problem, before = self._problem, self._primal
+        x, merit = before.values.x, self.merit(before)
+        reach = REACH * (1 + largest(x))
+        length = min(length, reach / max(reach, largest(d)))
+        for _ in range(TRIALS):
+            primal = Primal.at(self._cone, problem.values(x + length * d), before.shift)
+            descends = primal is not None and self.merit(primal) - merit <= ARMIJO * length * slope + noise
+            if primal and descends and (at := problem.slopes(primal.values)):
+                self._primal, self._at = primal, at
+                return length
+            length /= 2
+        return 0.0

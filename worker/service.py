@@ -22,6 +22,7 @@ from pennon.worker.snapshots import unpack_outline, unpack_point
 from pennon.worker.store import OUTAGES, SCRIPT, arguments, connect_async, pack, unpack
 
 HOUSEKEEPING_SECONDS = 1.0
+ENDED_TOGETHER = 16  # Cancelled jobs. Together they wait for Redis's disk once.
 SMALL = 20_000  # Bytes. Work on less is quicker than the hand-over to a thread.
 
 logger = logging.getLogger(__name__)
@@ -271,14 +272,22 @@ class JobService:
 
     async def end_cancelled(self, ids: Sequence[bytes]) -> None:
         """End those of these jobs that are queued. Each has been marked as cancelled."""
-        digest, model = "", b""  # The cases of a batch share a file, which is slow to unpack.
-        for job_id in ids:
+        models: dict[str, bytes] = {}  # The cases of a batch share a file, which is slow to unpack.
+        reading = asyncio.Lock()
+
+        async def end(job_id: bytes) -> None:
             with suppress(NoSuchJob):
-                job = await self._load(job_id.decode())
-                if job.state is State.QUEUED:
-                    if job.source != digest:
-                        digest, model = job.source, (await self.source(job)).model
-                    await self._end_queued(job, model)
+                if (job := await self._load(job_id.decode())).state is not State.QUEUED:
+                    return
+                async with reading:
+                    if job.source not in models:
+                        models.clear()
+                        models[job.source] = (await self.source(job)).model
+                    model = models[job.source]
+                await self._end_queued(job, model)
+
+        for first in range(0, len(ids), ENDED_TOGETHER):
+            await asyncio.gather(*map(end, ids[first : first + ENDED_TOGETHER]))
 
     async def delete(self, job: Job) -> None:
         """If it is running, its worker finds out at its next report and kills the solver."""
@@ -343,7 +352,8 @@ class JobService:
         """Recover the jobs of dead workers, and remove those past their time."""
         while True:
             try:
-                await self.end_cancelled(await self.call("sweep"))
+                cancelled = await self.call("sweep")
+                await self.end_cancelled(cancelled[:ENDED_TOGETHER])  # More would hold up the next sweep.
                 while await self.call("expire", seconds=self.limits.retention_days * 86_400):
                     pass
             except Unavailable:

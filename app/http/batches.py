@@ -36,7 +36,8 @@ class BatchFields(JobFields):
         try:
             return load_spec(value) if isinstance(value, str) else value
         except SpecError as error:
-            raise BadSubmission(f'sweep: expected JSON like {{"risk": [1, 2]}}; {error}', "sweep") from None
+            place = f"; {error}" if error.line or error.path else ""
+            raise BadSubmission(f'sweep: expected JSON like {{"risk": [1, 2]}}{place}', "sweep") from None
 
     @field_validator("starts", "seed", mode="before")
     @classmethod

@@ -92,7 +92,7 @@ def camshape(n: int) -> Model:
     r = [r_min, r_min, *m.r.values(), r_max, m.r[n - 1]]
     for before, here, after in zip(r, r[1:], r[2:], strict=False):
         m.rows.add((2 * math.cos(step) * before * after - here * (before + after)) / step <= 0)
-    for here, after in itertools.pairwise(r):
+    for here, after in itertools.pairwise(r[1:-1]):
         m.rows.add((-curvature * step, after - here, curvature * step))
     return maximize(m, math.pi / n * total(m.r.values()))
 

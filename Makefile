@@ -14,7 +14,7 @@ export PATH := $(BIN):$(PATH)
 requirements = "$(BIN)/python" -c 'import tomllib; \
 	print(*tomllib.load(open("pyproject.toml", "rb"))$(1), sep="\n")' > $(VENV)/requirements.txt
 
-.PHONY: run test lint format docs fuzz build dev clean
+.PHONY: run test lint format docs fuzz bench build dev clean
 
 run: build ## Start the service. ARGS go to `pennon serve`.
 	@exec "$(BIN)/pennon" serve $(ARGS)
@@ -45,6 +45,9 @@ fuzz: dev ## Fuzz the .nl reader for ten minutes under AddressSanitizer. ARGS go
 	LD_PRELOAD=$$($(CC) -print-file-name=libasan.so) ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
 		PYTHONPATH=build/asan/src "$(BIN)/python" -m tests.fuzz.nl $(ARGS)
 
+bench: build $(VENV)/.bench ## Compare pennon with Ipopt and POUNCE. Needs Debian 12. Try ARGS=--help.
+	@"$(BIN)/python" -m benchmarks.compare $(ARGS)
+
 build: $(VENV)/.built ## Install pennon, and compile what has changed.
 
 dev: build $(VENV)/.tools ## The same, with the tools for tests and lint.
@@ -72,5 +75,11 @@ $(VENV)/.built: pyproject.toml setup.py $(CYTHON_SOURCES) | $(VENV)/pyvenv.cfg
 $(VENV)/.tools: pyproject.toml | $(VENV)/.built
 	@echo "Installing the development tools."
 	@$(call requirements,["project"]["optional-dependencies"]["dev"])
+	@$(PIP) install --requirement $(VENV)/requirements.txt
+	@touch $@
+
+$(VENV)/.bench: pyproject.toml | $(VENV)/.built
+	@echo "Installing Pyomo and the power grids."
+	@$(call requirements,["project"]["optional-dependencies"]["bench"])
 	@$(PIP) install --requirement $(VENV)/requirements.txt
 	@touch $@

@@ -1,6 +1,6 @@
 """The methods about one job. Its number and password are all that a client has.
 
-No client repeats a call that failed, and most take any surprise for the job's end. So these wait out
+No client repeats a call that was refused, and most take any surprise for the job's end. So these wait out
 limits and outages, and give even a wrong number or password the kind of answer that was expected.
 """
 

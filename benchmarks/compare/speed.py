@@ -84,7 +84,7 @@ def large(given: Namespace) -> None:
         print(f"pennon's peak memory over {TITLES[peer]}'s {memory}.")
     python = start_up()
     net = {
-        name: (float(run["pennon"]["cpu"]) - python) / float(run["ipopt"]["cpu"])
+        name: max(0, float(run["pennon"]["cpu"]) - python) / float(run["ipopt"]["cpu"])
         for name, run in runs.items()
         if solved(run["pennon"], run["ipopt"])
     }

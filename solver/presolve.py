@@ -38,10 +38,13 @@ class Reduction:
     """The bounds after presolve, in the model's numbering, and the variables and rows that are left."""
 
     def __init__(self, model: Model, evaluator: Evaluator) -> None:
-        self.lower, self.upper = _finite_or_absent(model.lower, model.upper)
-        self.row_lower, self.row_upper = _finite_or_absent(model.row_lower, model.row_upper)
+        self.lower, self.upper = finite_or_absent(model.lower, model.upper)
+        self.row_lower, self.row_upper = finite_or_absent(model.row_lower, model.row_upper)
         self._rounds: list[_Round] = []
-        if (row := _worst_crossing(self.row_lower, self.row_upper)) is not None:
+        # How far rounding may have moved each lower and upper bound.
+        self._doubts = TOLERANCE * _size(self.lower), TOLERANCE * _size(self.upper)
+        doubt = TOLERANCE * np.minimum(_size(self.row_lower), _size(self.row_upper))
+        if (row := _worst_crossing(self.row_lower, self.row_upper, doubt)) is not None:
             raise Contradiction([row], [], self.row_lower[row] - self.row_upper[row])
         self.row_upper = np.maximum(self.row_lower, self.row_upper)
         self._fix_narrow()
@@ -71,7 +74,7 @@ class Reduction:
             np.maximum(self.row_lower[rows], values[rows]),
             np.minimum(self.row_upper[rows], values[rows]),
         )
-        if (k := _worst_crossing(lower, upper, 100 * TOLERANCE)) is not None:
+        if (k := _worst_crossing(lower, upper, 100 * TOLERANCE * _size(values[rows]))) is not None:
             raise self._contradiction(
                 [int(rows[k])], columns[entry_rows == rows[k]].tolist(), lower[k] - upper[k]
             )
@@ -80,23 +83,28 @@ class Reduction:
         rows, variables, a = entries.rows[moves], entries.columns[moves], entries.values[moves]
         ends = (self.row_lower[rows] - constants[rows]) / a, (self.row_upper[rows] - constants[rows]) / a
         gave = []
-        for sign, bounds, implied in (
-            (1, self.lower, np.minimum(*ends)),
-            (-1, self.upper, np.maximum(*ends)),
+        for sign, bounds, doubts, implied in (
+            (1, self.lower, self._doubts[0], np.minimum(*ends)),
+            (-1, self.upper, self._doubts[1], np.maximum(*ends)),
         ):
             order = np.lexsort((-sign * implied, variables))
             tightest = order[np.diff(variables[order], prepend=-1) != 0]
             tightest = tightest[sign * implied[tightest] > sign * bounds[variables[tightest]]]
             bounds[variables[tightest]] = implied[tightest]
+            size = np.abs(implied) + (np.abs(constants[rows]) + np.minimum(1, np.abs(a))) / np.abs(a)
+            doubts[variables[tightest]] = TOLERANCE * size[tightest]
             gave.append(np.bincount(tightest, minlength=len(rows)) > 0)
         self._rounds.append(_Round(rows, variables, a, gave[0], gave[1], entries))
         self._fix_narrow()
 
     def _fix_narrow(self) -> None:
-        if (j := _worst_crossing(self.lower, self.upper)) is not None:
+        doubt = self._doubts[0] + self._doubts[1]
+        if (j := _worst_crossing(self.lower, self.upper, doubt)) is not None:
             raise self._contradiction([], [j], self.lower[j] - self.upper[j])
         narrow = (self.upper - self.lower <= NARROW * np.abs(self.lower)) & np.isfinite(self.lower)
-        self.lower[narrow] = self.upper[narrow] = (self.lower[narrow] + self.upper[narrow]) / 2
+        lower, upper = self.lower[narrow], self.upper[narrow]
+        share = self._doubts[0][narrow] / doubt[narrow]  # The more doubtful bound gives way.
+        self.lower[narrow] = self.upper[narrow] = lower + share * (upper - lower)
 
     def _contradiction(self, rows: list[int], variables: list[int], amount: float) -> Contradiction:
         """Trace the variables' bounds back to the rows that gave them."""
@@ -128,12 +136,15 @@ class Reduction:
             done.entries.add_transposed_product(-moved, z)
 
 
-def _finite_or_absent(lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
+def finite_or_absent(lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
     return np.where(lower <= -NO_BOUND, -np.inf, lower), np.where(upper >= NO_BOUND, np.inf, upper)
 
 
-def _worst_crossing(lower: Vector, upper: Vector, tolerance: float = TOLERANCE) -> int | None:
-    size = np.maximum(1.0, np.minimum(np.abs(lower), np.abs(upper)))
-    excess = np.where((lower == np.inf) | (upper == -np.inf), np.inf, (lower - upper) / size)
-    crossed = np.flatnonzero(excess > tolerance)
+def _size(values: Vector) -> Vector:
+    return np.where(np.isfinite(values), np.maximum(1.0, np.abs(values)), 1.0)
+
+
+def _worst_crossing(lower: Vector, upper: Vector, doubt: Vector) -> int | None:
+    excess = np.where((lower == np.inf) | (upper == -np.inf), np.inf, (lower - upper) / doubt)
+    crossed = np.flatnonzero(excess > 1)
     return int(crossed[excess[crossed].argmax()]) if len(crossed) else None

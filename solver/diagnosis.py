@@ -7,7 +7,7 @@ from pennon.solver.derivatives.sparse import row_sizes, transposed_product
 from pennon.solver.judge import Judge
 from pennon.solver.model import Model
 from pennon.solver.outcome import Finding, Point, Status
-from pennon.solver.presolve import Contradiction
+from pennon.solver.presolve import Contradiction, finite_or_absent
 from pennon.solver.progress import FEASIBLE
 
 LISTED = 8  # Findings of one kind.
@@ -46,16 +46,15 @@ def conflict(judge: Judge, point: Point, duals: Vector, matrices: tuple[Finding,
     rows = rows[np.lexsort((-pulls[rows], -excess[rows]))]
     pushes = -transposed_product(pattern, jacobian, duals)
     held_at = np.where(pushes > 0, model.lower, model.upper)
-    touches = np.abs(point.x - held_at) <= 1e-4 * np.maximum(1, np.abs(point.x))
+    touches = np.sign(pushes) * (point.x - held_at) <= 1e-4 * np.maximum(1, np.abs(point.x))
     variables = np.flatnonzero((np.abs(pushes) > INVOLVED * largest(pulls)) & touches)
     variables = variables[np.argsort(-np.abs(pushes[variables]), kind="stable")]
 
     scalars = rows[np.isfinite(model.row_lower[rows]) | np.isfinite(model.row_upper[rows])]
     findings = [*matrices[:LISTED], *(_violated(model, point, i) for i in scalars[:LISTED])]
-    findings += [
-        _bound(model, j, f"is held at its {'lower' if pushes[j] > 0 else 'upper'} bound {held_at[j]:.6g}")
-        for j in variables[:LISTED]
-    ]
+    for j in variables[:LISTED]:
+        side = "lower" if pushes[j] > 0 else "upper"
+        findings.append(_bound(model, j, f"is pressed against its {side} bound {held_at[j]:.6g}"))
     count = len(matrices) + len(scalars) + len(variables)
     names = f"{_listed(findings, count)} {'cannot hold' if count == 1 else 'are in conflict'}"
     if judge.evaluator.is_linear[rows].all():  # Then the multipliers are a proof, by Farkas's lemma.
@@ -64,7 +63,8 @@ def conflict(judge: Judge, point: Point, duals: Vector, matrices: tuple[Finding,
 
 
 def runaway(model: Model, point: Point) -> Explanation:
-    moved = np.abs(point.x - model.start)
+    lower, upper = finite_or_absent(model.lower, model.upper)
+    moved = np.abs(point.x - model.start) * np.isinf(np.where(point.x > model.start, upper, lower))
     variables = np.flatnonzero(moved >= 1e-4 * largest(moved))
     findings = []
     for j in variables[np.argsort(-moved[variables], kind="stable")][:LISTED]:

@@ -6,41 +6,47 @@ from pennon.solver.arrays import Vector, largest
 from pennon.solver.derivatives.sparse import product
 from pennon.solver.judge import Judge
 from pennon.solver.outcome import Point
+from pennon.solver.presolve import finite_or_absent
 
-ENDLESS = 1e20  # An objective beyond this, on its good side, is unbounded.
-FAR = 1e8  # Rays are tried only from points as far out as this,
+ENDLESS = 1e20  # An objective beyond this, on its good side, is unbounded
+REMOTE = 1e15  # if the point is this far out: exp(50) is no sign of it.
+FAR = 1e8  # Rays are tried only from points as far out as this, or with an endless objective,
 STRIDE = 1e3  # at distances that grow by this factor.
+NEGLIGIBLE = (0.0, 1e-4, 1e-8)  # Parts of a step, relative to its largest, that may not belong to the ray.
 ROUNDING = 1e-12  # A row may be violated along the ray by this, relative to its terms.
 
 
 def is_unbounded(judge: Judge, previous: Point, point: Point) -> bool:
     """`point` is feasible."""
-    sense = -1.0 if judge.model.maximize else 1.0
-    if sense * point.objective < -ENDLESS * max(1.0, largest(judge.model.start)):
+    sense, size = -1.0 if judge.model.maximize else 1.0, max(1.0, largest(judge.model.start))
+    gain = -sense * point.objective
+    if gain > ENDLESS * size and largest(point.x) > REMOTE * size:
         return True
-    if sense * point.objective >= min(-1.0, sense * previous.objective) or largest(point.x) < FAR:
+    if gain <= max(1.0, -sense * previous.objective) or (largest(point.x) < FAR and gain < ENDLESS):
         return False
     step = point.x - previous.x
-    dominant = np.where(np.abs(step) > 1e-4 * largest(step), step, 0.0)
-    return _descends_for_ever(judge, point, step) or _descends_for_ever(judge, point, dominant)
+    rays = (np.where(np.abs(step) > share * largest(step), step, 0.0) for share in NEGLIGIBLE)
+    return any(_descends_for_ever(judge, point, ray) for ray in rays)
 
 
 def _descends_for_ever(judge: Judge, point: Point, ray: Vector) -> bool:
     model, evaluator = judge.model, judge.evaluator
+    lower, upper = finite_or_absent(model.lower, model.upper)
+    row_lower, row_upper = finite_or_absent(model.row_lower, model.row_upper)
     sense = -1.0 if model.maximize else 1.0
     last = sense * point.objective
-    while largest(ray) < 1e60:
+    while 0 < largest(ray) < 1e60:
         ray = STRIDE * ray
-        x = np.clip(point.x + ray, model.lower, model.upper)
+        x = np.clip(point.x + ray, lower, upper)
         f, c = evaluator.values(x)
-        if not (sense * f < last and judge.admits(c)):
+        if not ((sense * f < last or sense * f == -np.inf) and judge.admits(c)):
             return False
-        excess = np.maximum(model.row_lower - c, c - model.row_upper)
+        excess = np.maximum(row_lower - c, c - row_upper)
         if not (excess <= 1e-6).all():
             terms = product(evaluator.jacobian_pattern, np.abs(evaluator.derivatives(x).jacobian), np.abs(x))
-            if not (excess <= 1e-6 + ROUNDING * terms).all():
+            if not (excess < 1e-6 + ROUNDING * terms).all():
                 return False
         last = sense * f
-        if last < -ENDLESS * max(1.0, abs(point.objective)):
+        if last < -ENDLESS * max(1.0, abs(point.objective)) and largest(x - point.x) > ENDLESS:
             return True
     return False

@@ -8,7 +8,7 @@ from pennon.solver.arrays import Vector
 from pennon.solver.problem import Problem, Slopes
 
 MARGIN = 1e-2  # How far inside its bounds a cold start is.
-SPREADS = (1e-3, 1e-1, 1.0, 10.0)
+SPREADS = (1e-3, 1e-1, 1.0, 10.0, 1e2, 1e3, 1e4)
 DRAWS = 5  # Random points at each spread.
 
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from pytest import approx
 
 from pennon.solver.auxiliary import with_auxiliaries
 from pennon.solver.outcome import Start
@@ -34,7 +33,10 @@ def test_dense_least_squares():
     x, (squares,), *_ = np.linalg.lstsq(A, B)
     solution = solve(least_squares())
     assert solution.status == "optimal"
-    assert (solution.point.x, solution.point.objective) == (approx(x, abs=1e-7), approx(squares))
+    assert (solution.point.x, solution.point.objective) == (
+        pytest.approx(x, abs=1e-7),
+        pytest.approx(squares),
+    )
     assert solution.point.duals.shape == solution.point.constraints.shape == (0,)
 
 
@@ -46,9 +48,9 @@ def test_constrained_least_squares_cold_and_warm():
         solution, seen = watch(least_squares(b, constraints=["sum(x) >= 5"]), start=start)
         point = solution.point
         assert (solution.status, seen.notes) == ("optimal", [])
-        assert (point.x, point.duals) == (approx(x, abs=1e-6), approx([dual], rel=1e-5))
+        assert (point.x, point.duals) == (pytest.approx(x, abs=1e-6), pytest.approx([dual], rel=1e-5))
         if start:
-            assert seen.records[0].objective == approx(np.sum((A @ start.x - b) ** 2), rel=1e-2)
+            assert seen.records[0].objective == pytest.approx(np.sum((A @ start.x - b) ** 2), rel=1e-2)
         start = Start(point.x, point.duals, point.bound_duals, point.penalty)
 
 
@@ -60,8 +62,8 @@ def test_a_long_nonlinear_sum_in_a_row(sense, sign):
     )
     assert solution.status == "optimal"
     assert (sign * solution.point.objective, sign * solution.point.duals) == (
-        approx(-30),
-        approx([-15], rel=1e-5),
+        pytest.approx(-30),
+        pytest.approx([-15], rel=1e-5),
     )
 
 
@@ -81,4 +83,4 @@ def test_a_contradiction_through_a_long_sum_names_its_bounds():
 
 def test_a_long_sum_that_is_undefined_at_the_start():
     solution = solve(long({}, minimize="sum(x^2) / 2 - 900 * log(sum(x))"))
-    assert (solution.status, solution.point.x) == ("optimal", approx(np.ones(N), rel=1e-5))
+    assert (solution.status, solution.point.x) == ("optimal", pytest.approx(np.ones(N), rel=1e-5))

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from pytest import approx
 
 from pennon.solver.derivatives.evaluator import Evaluator
 from pennon.solver.presolve import Reduction
@@ -54,9 +53,9 @@ def test_duals_after_presolve(method, sense, sign, objective, rows, variables, l
     spec = scalars(f"{sign} * ({objective})", *rows, sense=sense, **variables)
     solution = solve(spec, f"method={method}")
     assert solution.status == "optimal"
-    assert solution.point.x == approx(x, abs=1e-5)
-    assert sign * solution.point.duals == approx(duals, abs=1e-4)
-    assert sign * solution.point.bound_duals == approx(bound_duals, abs=1e-4)
+    assert solution.point.x == pytest.approx(x, abs=1e-5)
+    assert sign * solution.point.duals == pytest.approx(duals, abs=1e-4)
+    assert sign * solution.point.bound_duals == pytest.approx(bound_duals, abs=1e-4)
     assert left_over(spec) == left
 
 
@@ -67,8 +66,8 @@ def test_a_cascade_longer_than_presolve_follows():
         "constraints": ["x[0] == 1", "diff(x) == 1"],
     }
     point = solve(spec).point
-    assert point.x == approx(np.arange(1, 31))
-    assert point.duals == approx(np.full(30, 60))
+    assert point.x == pytest.approx(np.arange(1, 31))
+    assert point.duals == pytest.approx(np.full(30, 60))
 
 
 def test_a_bound_of_1e20_is_none():
@@ -77,12 +76,12 @@ def test_a_bound_of_1e20_is_none():
 
 def test_bounds_that_cross_by_rounding_fix_the_variable():
     solution = solve(scalars("x^2", "x >= 0.1 + 0.2", "x <= 0.3", x=0))
-    assert (solution.status, solution.point.x[0]) == ("optimal", approx(0.3))
+    assert (solution.status, solution.point.x[0]) == ("optimal", pytest.approx(0.3))
 
 
 def test_a_fixed_variable_needs_no_derivative():
     solution = solve(scalars("sqrt(x) + (y - 1)^2", x=(0, 0), y=0))
-    assert (solution.status, solution.point.x) == ("optimal", approx([0, 1]))
+    assert (solution.status, solution.point.x) == ("optimal", pytest.approx([0, 1]))
 
 
 @pytest.mark.parametrize(
@@ -119,4 +118,4 @@ def test_a_contradiction_is_measured_in_the_rows_units():
 def test_rounding_in_a_rows_constant_proves_nothing():
     """3e6 × 0.7 is 2.1e6 less 2e-10, which would put x at 2e-6, above its bound."""
     solution = solve(scalars("x", "1e-4 * x + 3e6 * y == 2.1e6", x=(-1, 0), y=(0.7, 0.7)))
-    assert (solution.status, solution.point.x[0]) == ("optimal", approx(0, abs=1e-9))
+    assert (solution.status, solution.point.x[0]) == ("optimal", pytest.approx(0, abs=1e-9))

@@ -19,7 +19,7 @@ TO_DIGITS = [Op.PRECISION, Op.ROUND, Op.TRUNCATE]
 
 
 class Nodes:
-    """Writes a graph node by node, so that the test decides what is shared. Nodes 0 to n - 1 are variables."""
+    """Writes a graph node by node, so that a test decides what is shared. The first n are variables."""
 
     def __init__(self, n):
         self.n, self._nodes = n, [(Op.VARIABLE, 0.0, (), ())] * n
@@ -141,7 +141,8 @@ def test_a_branch_that_is_not_chosen_may_be_undefined(form, other):
 
 
 def test_inputs_that_share_variables():
-    text = "(x[0] + 2 * x[1]) * (x[0] - x[1] + x[2]) + (x[0] + x[0]) * x[0] + (x[2] - x[2] + x[1]) / (x[1] + x[0])"
+    text = "(x[0] + 2 * x[1]) * (x[0] - x[1] + x[2]) + (x[0] + x[0]) * x[0]"
+    text += " + (x[2] - x[2] + x[1]) / (x[1] + x[0])"
     assert_agrees_with_differences(of(text, 3), [0.4, 1.3, -0.8])
 
 

@@ -11,7 +11,8 @@ from pennon.app.client.ampl import exported, load_solution
 from pennon.app.client.batch import Batch
 from pennon.app.client.connection import Connection
 from pennon.app.client.errors import NotFound
-from pennon.app.client.job import Job, State
+from pennon.app.client.handle import State
+from pennon.app.client.job import Job
 from pennon.app.client.upload import Problem, json_text, model_files, option_text
 
 if TYPE_CHECKING:

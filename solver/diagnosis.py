@@ -57,7 +57,8 @@ def conflict(judge: Judge, point: Point, duals: Vector, matrices: tuple[Finding,
         findings.append(_bound(model, j, f"is pressed against its {side} bound {held_at[j]:.6g}"))
     count = len(matrices) + len(scalars) + len(variables)
     names = f"{_listed(findings, count)} {'cannot hold' if count == 1 else 'are in conflict'}"
-    if judge.evaluator.is_linear[rows].all():  # Then the multipliers are a proof, by Farkas's lemma.
+    cancel = np.abs(pushes) <= INVOLVED * largest(duals * row_sizes(pattern, jacobian))
+    if judge.evaluator.is_linear[rows].all() and (cancel | touches).all():  # A proof, by Farkas's lemma.
         return f"The problem is infeasible: {names}.", tuple(findings)
     return f"The problem is locally infeasible: {names}. Another start may do better.", tuple(findings)
 

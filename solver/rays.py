@@ -3,7 +3,7 @@
 import numpy as np
 
 from pennon.solver.arrays import Vector, largest
-from pennon.solver.derivatives.sparse import product
+from pennon.solver.derivatives.sparse import product, transposed_product
 from pennon.solver.judge import Judge
 from pennon.solver.outcome import Point
 from pennon.solver.presolve import finite_or_absent
@@ -13,6 +13,7 @@ REMOTE = 1e15  # if the point is this far out: exp(50) is no sign of it.
 FAR = 1e8  # Rays are tried only from points as far out as this, or with an endless objective,
 STRIDE = 1e3  # at distances that grow by this factor.
 NEGLIGIBLE = (0.0, 1e-4, 1e-8)  # Parts of a step, relative to its largest, that may not belong to the ray.
+CORRECTIONS = 20  # Steps of conjugate gradients that bring a ray back onto the equalities.
 ROUNDING = 1e-12  # A row may be violated along the ray by this, relative to its terms.
 
 
@@ -26,7 +27,27 @@ def is_unbounded(judge: Judge, previous: Point, point: Point) -> bool:
         return False
     step = point.x - previous.x
     rays = (np.where(np.abs(step) > share * largest(step), step, 0.0) for share in NEGLIGIBLE)
-    return any(_descends_for_ever(judge, point, ray) for ray in rays)
+    return any(_descends_for_ever(judge, point, _levelled(judge, point, ray)) for ray in rays)
+
+
+def _levelled(judge: Judge, point: Point, ray: Vector) -> Vector:
+    """The ray, changed so that the equalities' linearisations hold along it. Its zeros stay zero."""
+    model, pattern = judge.model, judge.evaluator.jacobian_pattern
+    equal = model.row_lower == model.row_upper
+    if not equal.any():
+        return ray
+    jacobian, moves = judge.evaluator.derivatives(point.x).jacobian * equal[pattern.rows()], ray != 0
+    drift, enough = product(pattern, jacobian, ray), ROUNDING / 10 * product(pattern, abs(jacobian), abs(ray))
+    direction = drift
+    for _ in range(CORRECTIONS):
+        change = moves * transposed_product(pattern, jacobian, direction)
+        if (abs(drift) <= enough).all() or not change @ change > 0:
+            break
+        before = drift @ drift
+        ray = ray - before / (change @ change) * change
+        drift = product(pattern, jacobian, ray)
+        direction = drift + drift @ drift / before * direction
+    return ray
 
 
 def _descends_for_ever(judge: Judge, point: Point, ray: Vector) -> bool:

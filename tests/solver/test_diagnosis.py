@@ -131,3 +131,8 @@ def test_huge_duals_are_pointed_out():
     spec = scalars("y", "left: (x + 1)^2 + y^2 == 1", "right: (x - 1)^2 + y^2 == 1", x=0, y=1e-10)
     solution = solve(spec, "maxit=0", Start(np.array([0, 1e-10]), np.array([-2.5e9, -2.5e9])))
     assert "dependent" in said(solution)
+
+
+def test_a_flat_row_is_no_proof_of_infeasibility():
+    solution = solve(scalars("x^2 + y^2", "1e-9 * x + 1e-9 * y >= 1", x=0, y=0))
+    assert solution.status != "infeasible" or "locally" in solution.message

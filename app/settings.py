@@ -61,6 +61,11 @@ class Settings(BaseSettings, Limits):
     tls_key: Path | None = Field(
         default=None, description="That certificate's key, unencrypted, unless it is in the same file."
     )
+    root_path: str = Field(
+        default="",
+        pattern=r"^(/[\w.~-]+)*$",
+        description="The path prefix, such as `/pennon`, under which a proxy offers the service.",
+    )
     max_requests_per_minute: int = Field(
         default=60_000, ge=1, description="Requests for each key, in each API process. Above it: 429."
     )

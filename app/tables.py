@@ -1,9 +1,10 @@
-"""A batch's table, from the batch as the API gives it."""
+"""A batch's table, from the batch as the API gives it, and any table as CSV."""
 
 import csv
 import io
 import json
 from collections.abc import Iterable, Mapping
+from itertools import chain
 from typing import Any
 
 from pennon.app.cli.display import table
@@ -59,9 +60,13 @@ def as_text(batch: Mapping[str, Any]) -> str:
 
 def as_csv(batch: Mapping[str, Any]) -> str:
     found = rows(batch)
+    return csv_text(found[0], (row.values() for row in found))
+
+
+def csv_text(header: Iterable[str], lines: Iterable[Iterable[Cell]]) -> str:
+    """In which no text is taken for a formula."""
     text = io.StringIO()
-    lines: list[Iterable[Cell]] = [found[0].keys(), *(row.values() for row in found)]
-    csv.writer(text).writerows(map(_inert, line) for line in lines)
+    csv.writer(text).writerows(map(_inert, line) for line in chain([header], lines))
     return text.getvalue()
 
 

@@ -10,6 +10,7 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from starlette.requests import ClientDisconnect
 
 from pennon.app.http.meter import Meter
+from pennon.app.http.sessions import signed_in
 from pennon.app.keyring import KeyRing
 from pennon.worker.job import Caller, Job
 from pennon.worker.service import JobService
@@ -45,6 +46,9 @@ async def admit(request: Request, key: str | None) -> Caller | None:
 async def _caller(
     request: Request, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)]
 ) -> Caller:
+    if not bearer and (caller := await signed_in(request)):
+        meter_of(request).count_request(caller.name)
+        return caller
     if caller := await admit(request, bearer.credentials if bearer else None):
         return caller
     fault = "This key is unknown or revoked." if bearer else "This server needs a key."

@@ -7,6 +7,7 @@ from typing import Any
 from fastapi import FastAPI
 
 from pennon import __version__
+from pennon.app.dashboard import routers as dashboard
 from pennon.app.http import batches, events, jobs, keys, status
 from pennon.app.http.guards import Guards
 from pennon.app.http.meter import Meter
@@ -40,6 +41,8 @@ def create_app(settings: Settings) -> FastAPI:
         version=__version__,
         summary="Nonlinear optimisation as a service. Send an .nl file or a JSON spec, and fetch the answer.",
         lifespan=lifespan,
+        root_path=settings.root_path,
+        docs_url=None,  # The dashboard serves /docs, without a CDN.
         redoc_url=None,
         responses=RESPONSES,
         generate_unique_id_function=lambda route: route.name,
@@ -50,6 +53,6 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.meter = Meter(settings)
     app.add_middleware(Guards, settings=settings)
     answer_errors(app)
-    for router in ROUTERS:
+    for router in (*ROUTERS, *dashboard.ROUTERS):
         app.include_router(router)
     return app

@@ -1,0 +1,3 @@
+import { follow } from "./live.js";
+
+follow({ every: 1500 });

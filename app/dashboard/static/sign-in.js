@@ -1,0 +1,23 @@
+import { go, send } from "./server.js";
+
+const form = document.getElementById("sign-in");
+const fault = document.getElementById("fault");
+
+/** The page that was asked for, provided that it is one of this dashboard's. */
+function destination() {
+  const wanted = URL.parse(new URLSearchParams(location.search).get("next") ?? "./", document.baseURI);
+  return wanted?.href.startsWith(document.baseURI) ? wanted.href : "./";
+}
+
+form.addEventListener("submit", async (event) => {
+  event.preventDefault();
+  try {
+    await send("POST", "sign-in", JSON.stringify({ key: form.key.value }), { "Content-Type": "application/json" });
+    go(destination());
+  } catch (error) {
+    fault.textContent = error.message;
+    fault.hidden = false;
+    form.key.ariaInvalid = "true";
+    form.key.select();
+  }
+});

@@ -1,0 +1,140 @@
+import csv
+import io
+import json
+import subprocess
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.app.dashboard.looking import assert_accessible, cells, download, shown_job
+from tests.servers import EXAMPLES, HS071, HS071_OBJECTIVE, environment, slow_spec
+
+MARKUP = "@<img src=x onerror=alert(1)>\"'</title><script>alert(2)</script>{{7*7}}$(id)"
+
+
+def test_a_file_is_submitted_and_its_answer_read_and_downloaded(page, server):
+    page.goto(f"{server.url}/submit")
+    page.get_by_role("radio", name="File").check()
+    page.locator("#files").set_input_files([EXAMPLES / f"hs071.{part}" for part in ("row", "nl", "col")])
+    assert_accessible(page)
+    page.get_by_role("button", name="Solve").click()
+
+    expect(page.locator(".sentence")).to_contain_text("Found a local optimum, with objective 17.01401")
+    expect(page.locator("#log")).to_contain_text("17.01401")
+    expect(page.locator("#variables tbody tr")).to_have_count(4)
+    expect(page.locator("#variables-chart")).to_have_attribute("data-points", "4")
+    page.locator("#variables").get_by_role("radio", name="Active").check()
+    expect(page.locator("#variables tbody tr")).to_have_count(1)
+    assert cells(page.locator("#variables tbody tr"))[2:] == ["1", "5", "1.088", "at lower"]
+    page.get_by_label("Search the constraints").fill("SPH")
+    expect(page.locator("#constraints tbody tr")).to_have_count(1)
+    assert cells(page.locator("#constraints tbody tr"))[2:] == ["40", "40", "−0.1615", "equality"]
+    assert_accessible(page)
+
+    assert download(page, "Model") == ("hs071.nl", HS071)
+    assert download(page, "Solution") == ("hs071.sol", server.get(shown_job(page), "/solution.sol").content)
+    assert json.loads(download(page, "Result")[1])["objective"] == pytest.approx(HS071_OBJECTIVE)
+    table = list(csv.DictReader(io.StringIO(download(page, "Values")[1].decode())))
+    assert [float(row["value"]) for row in table] == pytest.approx([1, 4.743, 3.8211, 1.3794, 25, 40], 1e-4)
+
+
+def test_the_chart_and_the_log_grow_until_the_job_is_cancelled(page, server):
+    page.goto(f"{server.url}/submit")
+    page.get_by_label("JSON spec").and_(page.locator("textarea")).fill(json.dumps(slow_spec()))
+    page.get_by_label("outlev").select_option("2")
+    page.get_by_text("more options").click()
+    for name in ("nwtiters", "maxit"):
+        page.get_by_label(name).fill("1000000")
+    page.keyboard.press("Control+Enter")
+    job = shown_job(page)
+    try:
+        chart = page.locator("#residual-chart")
+        expect(chart).to_be_visible()
+        expect(chart).not_to_have_attribute("data-points", chart.get_attribute("data-points"))
+        expect(page.locator("#log")).to_be_visible()
+        expect(page.locator("#log")).not_to_have_text(page.locator("#log").text_content())
+        page.get_by_role("button", name="Cancel").click()
+        expect(page.locator(".sentence")).to_contain_text("Cancelled after")
+        expect(page.locator("#variables .pager")).to_contain_text("1–10 of 20,000")
+        assert server.get(job, "/log").text.endswith(page.locator("#log").text_content()[-2000:])
+
+        page.get_by_text("More", exact=True).click()
+        page.locator("#more").get_by_role("button", name="Delete").click()
+        page.get_by_role("dialog").get_by_role("button", name="Delete").click()
+        page.wait_for_url(f"{server.url}/")
+        assert server.get(job).status_code == 404
+    finally:
+        server.http.delete(f"/v1/jobs/{job['id']}")
+
+
+def test_a_failure_shows_its_diagnosis_and_what_is_violated(page, server):
+    spec = {
+        "variables": {"x": {"shape": 2, "lower": 0, "upper": 1}},
+        "constraints": {"demand": "sum(x) >= 3", "harmless": "x[0] - x[1] <= 5"},
+    }
+    job = server.solve(spec)
+    page.goto(f"{server.url}/jobs/{job['id']}")
+    expect(page.locator(".sentence")).to_have_text("Found no point that satisfies all the constraints.")
+    expect(page.get_by_label("Diagnosis")).to_contain_text("demand")
+    assert_accessible(page)
+
+
+def test_matrix_inequalities_show_their_eigenvalues(page, server):
+    spec = {  # The matrix has the eigenvalues 1 and 3, so t is 3.
+        "variables": {"t": {}},
+        "minimize": "t",
+        "constraints": {"cover": "t * eye(2) >> [[2, 1], [1, 2]]", "cap": "t <= 9"},
+    }
+    page.goto(f"{server.url}/jobs/{server.solve(spec)['id']}")
+    expect(page.locator("#constraints tbody tr")).to_have_count(1)
+    name, *numbers = cells(page.locator("#matrices tbody tr"))
+    assert name == "cover"
+    assert [float(text.replace("−", "-")) for text in numbers] == pytest.approx([2, 0, 2, 1], abs=1e-4)
+
+
+def test_a_model_that_cannot_be_read_has_a_page(page, server):
+    job = server.solve(b"g3 1 1 0\n 4 x")
+    page.goto(f"{server.url}/jobs/{job['id']}")
+    expect(page.locator(".message")).to_have_text(job["message"])
+    expect(page.locator("#log")).to_be_visible()
+    expect(page.locator("#convergence")).to_be_hidden()
+
+
+def test_markup_in_names_stays_text(page, server, tmp_path):
+    files = {
+        "model": ("it's; a, model.nl", HS071),
+        "col": ("col", "".join(f"={MARKUP}[{k}]\n" for k in range(4))),
+    }
+    job = server.done(server.http.post("/v1/jobs", files=files, data={"name": MARKUP}).json())
+    page.goto(f"{server.url}/jobs/{job['id']}")
+    expect(page.get_by_role("heading", level=1)).to_have_text(MARKUP)
+    expect(page.locator("#variables tbody tr").first).to_contain_text(f"={MARKUP}[0]")
+    expect(page.locator("#variables .legend")).to_contain_text(MARKUP)
+    assert page.title().startswith(MARKUP)
+    name, text = download(page, "Values")
+    assert name.endswith(".csv")
+    assert next(csv.DictReader(io.StringIO(text.decode())))["name"] == f"'={MARKUP}[0]"
+
+    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    page.get_by_text("More", exact=True).click()
+    page.get_by_role("button", name="Copy as curl").click()
+    page.get_by_role("button", name="Copy", exact=True).click()
+    expect(page.get_by_role("button", name="Copied")).to_be_visible()
+    (tmp_path / files["model"][0]).write_bytes(HS071)
+    command = page.evaluate("navigator.clipboard.readText()")
+    twin = server.done(
+        json.loads(subprocess.check_output(["sh", "-c", command], cwd=tmp_path, env=environment()))
+    )
+    assert (twin["name"], twin["objective"]) == (MARKUP, pytest.approx(HS071_OBJECTIVE))
+
+    page.goto(f"{server.url}/?search=onerror")
+    for box in page.get_by_role("checkbox", name=MARKUP).all():
+        box.check()
+    page.get_by_role("button", name="Compare 2").click()
+    expect(page.locator(".legend li").first).to_contain_text(MARKUP)
+    page.get_by_role("radio", name="Objective").check()
+    expect(page.locator(".legend b").first).to_contain_text("17.01401")
+    page.reload()
+    expect(page.locator(".legend b").last).to_contain_text("17.01401")
+    assert page.locator("main img, main script").count() == 0
+    assert_accessible(page)

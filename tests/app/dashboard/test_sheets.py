@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+
+from pennon.app.dashboard import wording
+from pennon.app.dashboard.sheets import Kind, Sheet, Show, extremes
+
+INF = np.inf
+CASES = [  # The value, its bounds, its dual, and where it stands.
+    (0.5, 0, 1, 0, ""),
+    (1e-9, 0, INF, 2, "at lower"),
+    (1e6 - 0.5, -INF, 1e6, -7, "at upper"),
+    (1e-5, 0, 1, 1e-9, ""),
+    (1e-5, 0, 1, 3, "at lower"),
+    (2, 2, 2, 0, "equality"),
+    (2.5, 2, 2, 0, "violated"),
+    (-9, 0, INF, 0, "violated"),
+    (3, -INF, INF, 0, ""),
+    (np.nan, 0, 1, np.nan, ""),
+]
+
+
+def sheet(feasible):
+    *columns, _ = zip(*CASES, strict=True)
+    return Sheet(Kind.CONSTRAINTS, [f"c[{k}]" for k in range(len(CASES))], *np.array(columns), feasible)
+
+
+def test_where_each_value_stands():
+    assert sheet(feasible=False).standings.tolist() == [case[-1] for case in CASES]
+
+
+def test_nothing_is_violated_at_a_point_that_the_solver_found_feasible():
+    assert len(sheet(feasible=True).find(show=Show.VIOLATED)) == 0
+
+
+def test_the_strongest_duals_and_the_worst_violations_come_first():
+    assert sheet(feasible=False).find(show=Show.ACTIVE).tolist() == [2, 4, 1, 5]
+    assert sheet(feasible=False).find(show=Show.VIOLATED).tolist() == [7, 6]
+
+
+def test_a_thinned_array_keeps_its_spikes():
+    values = np.zeros(100_000)
+    values[[31_337, 77_777]] = 5, -5
+    kept = extremes(values, 100)
+    assert len(kept) <= 100
+    assert {0, 31_337, 77_777, 99_999} <= set(kept.tolist())
+
+
+@pytest.mark.parametrize(
+    ("value", "text"), [(-0.0, "0"), (-1.5e-9, "−1.5e−9"), (2e20, "2e20"), (-INF, "−∞"), (np.nan, "–")]
+)
+def test_numbers(value, text):
+    assert wording.number(value) == text
+
+
+@pytest.mark.parametrize(
+    ("seconds", "text"), [(0.0042, "4 ms"), (0.9999, "1.0 s"), (59.99, "1 min 0 s"), (7260, "2 h 1 min")]
+)
+def test_durations(seconds, text):
+    assert wording.duration(seconds).replace("\u00a0", " ") == text

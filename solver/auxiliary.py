@@ -53,6 +53,7 @@ def with_auxiliaries(model: Model) -> Model:
         lower=np.concatenate((model.lower, -free)),
         upper=np.concatenate((model.upper, free)),
         start=np.concatenate((model.start, zeros)),
+        auxiliaries=count,
     )
 
 

@@ -65,6 +65,7 @@ class Model:
     warnings: tuple[str, ...] = ()
     matrices: tuple[MatrixInequality, ...] = ()
     echo: Echo = field(default_factory=Echo)
+    auxiliaries: int = 0  # How many of the last variables and rows are the solver's own.
 
     @property
     def n(self) -> int:

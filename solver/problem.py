@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pennon.solver.arrays import Indices, Pattern, Vector
+from pennon.solver.arrays import Indices, Pattern, Vector, largest
 from pennon.solver.derivatives.evaluator import Derivatives, Evaluator
 from pennon.solver.derivatives.sparse import row_sizes
 from pennon.solver.model import Model
 from pennon.solver.presolve import Reduction
 from pennon.solver.stopwatch import Stopwatch
 
-LARGEST_SLOPE = (
-    100.0  # Scaling brings larger gradients at the start down to this (Wächter and Biegler, 2006).
-)
+NESTED_SUMS = 3  # Deeper ones are left to the line search.
+# Scaling brings gradients at the start into this range (the upper end is from Wächter and Biegler, 2006).
+SMALLEST_SLOPE, LARGEST_SLOPE = 1e-2, 100.0
 SMALLEST_OBJECTIVE_SCALE = 1e-8  # A start far out says little of the gradient near the solution.
 
 
@@ -83,9 +83,10 @@ class Problem:
         if at is not None:
             steepest = np.abs(at.model.gradient[self._variables]).max(initial=0.0)
             self.objective_scale *= max(float(_scale_for(steepest)), SMALLEST_OBJECTIVE_SCALE)
-            self.row_scales = _scale_for(
-                row_sizes(self.jacobian_pattern, at.model.jacobian[self._jacobian_entries])
-            )
+            sizes = row_sizes(self.jacobian_pattern, at.model.jacobian[self._jacobian_entries])
+            # Only a linear row is sure to stay as flat as it is here, so no other is scaled up.
+            flat = self.evaluator.is_linear[self._rows] & (sizes > 0) & (sizes < SMALLEST_SLOPE)
+            self.row_scales = np.where(flat, SMALLEST_SLOPE / sizes, _scale_for(sizes))
             if (self.row_scales != 1).any():
                 self._entry_scales = np.repeat(self.row_scales, np.diff(self.jacobian_pattern.starts))
         self.row_lower = self.reduction.row_lower[self._rows] * self.row_scales
@@ -119,6 +120,20 @@ class Problem:
             weight = objective_weight * self.objective_scale
             entries = self.evaluator.hessian(at.model, self._spread(y), weight)[self._hessian_entries]
         return entries if np.isfinite(entries.sum()) else np.where(np.isfinite(entries), entries, 0.0)
+
+    def with_exact_sums(self, x: Vector) -> Vector:
+        """x with each auxiliary variable at the value of its sum, so that they change the algebra alone."""
+        count = self.model.auxiliaries
+        if not count or self.evaluator.is_linear[-count:].all():
+            return x
+        whole = self.model_point(x).copy()
+        with self.stopwatch.timing("derivatives"):
+            for _ in range(NESTED_SUMS):
+                residual = self.evaluator.values(whole)[1][-count:]
+                if not largest(residual) > 1e-12 * largest(whole[-count:]):
+                    break
+                whole[-count:] += residual
+        return whole[self._variables]
 
     def objective_size(self, at: Values) -> float:
         """What f's rounding error is relative to."""

@@ -16,6 +16,7 @@ ACCEPTABLE = 1e-4
 LEEWAY = 10  # "Optimal" allows this times `precision`,
 POLISHING_STEPS = 8  # once so many steps have tried to reach `precision` itself.
 GAP = 0.5  # Times `precision`: the duality gap at which to stop polishing.
+SETTLING_STEPS = 100
 NEARLY_FEASIBLE = 1e-3
 GAIN = 1e-3  # The relative change in the objective that counts as progress.
 
@@ -49,6 +50,12 @@ class Progress:
     @property
     def seen_feasible(self) -> bool:
         return self.best is not None and self.best.residuals.feasibility <= FEASIBLE
+
+    @property
+    def has_settled(self) -> bool:
+        """This attempt has an acceptable point, and has stopped improving on it."""
+        close = self._closest is not None and self._closest[0] <= ACCEPTABLE and self.seen_feasible
+        return close and self.steps_without_progress > SETTLING_STEPS
 
     def begin_attempt(self) -> None:
         self._outer_before, self._polishing = self.outer, 0
@@ -99,12 +106,13 @@ class Progress:
             return Ending(Status.TIME_LIMIT, best)
         return None
 
-    def end_attempt(self) -> Ending | None:
+    def end_attempt(self, *, stalled: bool) -> Ending | None:
         """An attempt that can go no further may still have passed the test, allowing for rounding."""
         if self._closest is None:
             return None
         point = self._judge.point(self._closest[1], allow_for_rounding=True)
-        self.closest = point if self.closest is None else min(point, self.closest, key=worst)
+        if stalled:
+            self.closest = point if self.closest is None else min(point, self.closest, key=worst)
         return Ending(Status.OPTIMAL, point) if worst(point) <= LEEWAY * self._options.precision else None
 
     def acceptable(self) -> Point | None:

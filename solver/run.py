@@ -18,6 +18,7 @@ from pennon.solver.starting import MARGIN, first_point, inside, shaken
 from pennon.solver.undefined import evaluation_error
 
 PATIENCE = 300  # Steps without progress, after which an attempt makes way for the next.
+STEPS = 2500  # So it does after these in all.
 WARM_STEPS = 100  # A warm start that needs more than these is no better than a cold one.
 CONFIRMED = 3  # Attempts that must end infeasible for the rest to be left out.
 SHAKE = 0.5
@@ -84,41 +85,44 @@ class Run:
             if made:
                 self._observer.note(f"No optimum: {ending.reason}. Trying again {attempt.description}.")
             has_successor = any(not later.only_to_confirm for later in planned[planned.index(attempt) + 1 :])
-            ending, made = self._attempt(attempt, PATIENCE if has_successor else np.inf), made + 1
+            ending, made = self._attempt(attempt, has_successor), made + 1
             if (
                 ending.status not in (Status.FAILED, Status.INFEASIBLE, Status.ITERATION_LIMIT)
                 or not progress.best
             ):
                 return ending
-            if passed := progress.end_attempt():
+            if passed := progress.end_attempt(stalled=ending.status != Status.ITERATION_LIMIT):
                 return passed
+            if made > 1 and progress.acceptable():
+                break
             if ending.status == Status.ITERATION_LIMIT or self._is_settled():
                 break
-        if ending.status != Status.ITERATION_LIMIT and (point := progress.acceptable()):
+        if point := progress.acceptable():
             return Ending(Status.ACCEPTABLE, point)
         if self._conflict and made > 1 and not progress.seen_feasible:
             return Ending(Status.INFEASIBLE, self._conflict[0])
         status = Status.FAILED if ending.status == Status.INFEASIBLE else ending.status
         return Ending(status, progress.best, ending.reason)
 
-    def _attempt(self, attempt: Attempt, patience: float) -> Ending:
+    def _attempt(self, attempt: Attempt, has_successor: bool) -> Ending:
         problem, progress = self._problem, self._progress
         progress.begin_attempt()
-        at, y = self._origin(attempt.origin)
+        at, y = self._origin(attempt.origin, scaled=attempt.scaled and self._options.autoscale == 0)
         if at is None:
             return Ending(Status.FAILED, None, "the model is undefined around the start")
         options = replace(self._options, maxit=self._options.maxit - progress.outer)
         if problem.n == 0:  # Presolve has fixed every variable.
             only = Iterate(at, np.zeros(problem.m), options.pinit, 0.0, may_stop=True)
             return progress.note(0, only, attempt.name) or Ending(Status.FAILED, None, "nothing can move")
+        first_step, allowed = progress.steps, WARM_STEPS if attempt.origin == Origin.WARM else STEPS
         try:
             for outer, iterate in iterates(attempt.build(problem, options, at, y), options):
                 if ending := progress.note(outer, iterate, attempt.name):
                     return ending
-                if progress.steps_without_progress > patience:
-                    raise Stalled(f"{patience} steps in a row made no progress")
-                if attempt.origin == Origin.WARM and progress.steps > WARM_STEPS:
-                    raise Stalled("the warm start does not converge")
+                if progress.has_settled or (has_successor and progress.steps_without_progress > PATIENCE):
+                    raise Stalled(f"{progress.steps_without_progress} steps in a row made no progress")
+                if has_successor and progress.steps - first_step >= allowed:
+                    raise Stalled(f"{allowed} steps were not enough")
         except Stalled as stall:
             return Ending(Status.FAILED, None, str(stall))
         except LocallyInfeasible as found:
@@ -132,7 +136,7 @@ class Run:
             return Ending(Status.INFEASIBLE, None, "the violation is at a local minimum")
         return Ending(Status.ITERATION_LIMIT, None)
 
-    def _origin(self, origin: Origin) -> tuple[Slopes | None, Vector | None]:
+    def _origin(self, origin: Origin, *, scaled: bool) -> tuple[Slopes | None, Vector | None]:
         """An attempt's first point, at which the problem is scaled, and its multipliers if it has any."""
         problem, model, best = self._problem, self._judge.model, self._progress.best
         x, margin = self._start.x, 0.0 if origin == Origin.WARM else MARGIN
@@ -142,8 +146,9 @@ class Run:
             x = best.x
         x = inside(x, problem.reduction.lower[: model.n], problem.reduction.upper[: model.n], margin)
         x = complete_point(model, problem.model, x)
+        problem.rescale(None)
         at = first_point(problem, x[problem.reduction.variables], margin)
-        if at is not None and self._options.autoscale == 0:
+        if at is not None and scaled:
             at = problem.rescaled(at)
         if origin != Origin.WARM or self._start.duals is None:
             return at, None
@@ -158,4 +163,4 @@ class Run:
         finding = evaluation_error(model, self._judge.evaluator, x)
         message = "The model is undefined at the start and at every point tried near it."
         advice = "Give a start, or bounds, within the functions' domains."
-        return (f"{message} {finding.text} {advice}", (finding,)) if finding else (f"{message} {advice}", ())
+        return f"{message} {advice}", (finding,) if finding else ()

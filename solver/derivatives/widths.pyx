@@ -1,20 +1,46 @@
 """Finds the long sums that would make the Hessian dense."""
 
+from pennon.solver.derivatives.buffers cimport Ints
 from pennon.solver.operations cimport Op
 
 import numpy as np
+
+cdef enum:
+    LONGEST_COUNT = 10000  # Nodes. A sum with more below it counts as long, whatever its variables.
+
+
+cdef int count_variables(
+    int root, int n, const int[::1] starts, const int[::1] operands, unsigned char[::1] cut, int[::1] seen, Ints stack
+) except -1:
+    """The distinct variables below a node. A sum that is cut off counts as one."""
+    cdef int node, k, count = 0, visited = 0
+    stack.size = 0
+    stack.push(root)
+    while stack.size:
+        node = stack.pop()
+        visited += 1
+        if visited > LONGEST_COUNT:
+            return LONGEST_COUNT
+        count += node < n or cut[node]
+        for k in range(starts[node], starts[node] if cut[node] else starts[node + 1]):
+            if seen[operands[k]] != root:
+                seen[operands[k]] = root
+                stack.push(operands[k])
+    return count
 
 
 def wide_operands(graph, int n, const int[::1] roots, int wide):
     """The places in `graph.operands` where a nonlinear operation takes a sum of more than `wide` variables.
 
-    Also returns about how many entries the terms' Hessians would have for them. A variable counts once for
-    each path to it, and such a sum counts as one variable further up.
+    Also returns about how many entries the terms' Hessians would have for them. Further up, such a sum counts
+    as one variable.
     """
     cdef const unsigned char[::1] ops = graph.ops
     cdef const int[::1] starts = graph.starts, operands = graph.operands
     cdef unsigned char[::1] used = np.zeros(len(ops), np.uint8), is_sum = np.zeros(len(ops), np.uint8)
-    cdef int[::1] width = np.ones(len(ops), np.int32)
+    cdef unsigned char[::1] cut = np.zeros(len(ops), np.uint8)
+    cdef int[::1] width = np.ones(len(ops), np.int32), seen = np.zeros(len(ops), np.int32)  # Widths are upper bounds.
+    cdef Ints stack = Ints()
     cdef int node, k, child
     cdef long long total
     cdef double entries = 0
@@ -39,7 +65,10 @@ def wide_operands(graph, int n, const int[::1] roots, int wide):
         total = 0
         for k in range(starts[node], starts[node + 1]):
             child = operands[k]
-            if width[child] > wide and is_sum[child] and not is_sum[node]:
+            if width[child] > wide and is_sum[child] and not is_sum[node] and not cut[child]:
+                width[child] = min(width[child], count_variables(child, n, starts, operands, cut, seen, stack))
+                cut[child] = width[child] > wide
+            if cut[child] and not is_sum[node]:
                 places.append(k)
                 entries += 0.5 * width[child] * width[child]
                 total += 1

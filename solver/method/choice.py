@@ -18,17 +18,18 @@ class Origin(Enum):
     BEST = auto()  # The best point so far.
 
 
+# Takes the first point and, for a warm start, its multipliers.
+Build = Callable[[Problem, Options, Slopes, Vector | None], Minimiser]
+
+
 @dataclass(frozen=True, slots=True)
 class Attempt:
     name: str  # Of the method, as the log shows it.
-    build: Callable[
-        [Problem, Options, Slopes, Vector | None], Minimiser
-    ]  # Takes multipliers for a warm start.
+    build: Build
     origin: Origin = Origin.START
     description: str = ""  # Completes "Trying again …".
-    only_to_confirm: bool = (
-        False  # Made only after a finding of infeasibility, which must not rest on one attempt.
-    )
+    only_to_confirm: bool = False  # A finding of infeasibility must not rest on one attempt.
+    scaled: bool = True
 
 
 def attempts(options: Options, *, warm: bool) -> list[Attempt]:
@@ -43,14 +44,9 @@ def attempts(options: Options, *, warm: bool) -> list[Attempt]:
         *first,
         cold,
         Attempt("lifted", Lifted, Origin.BEST, "from the best point so far, scaled anew"),
-        Attempt("lifted", _elastic, Origin.START, "from the start, with elastic constraints"),
-        Attempt(
-            "classic",
-            _trust_region,
-            Origin.START,
-            "from the start, with the classic method in a trust region",
-        ),
+        Attempt("lifted", _elastic, Origin.START, "from the start, unscaled and elastic", scaled=False),
         Attempt("lifted", Lifted, Origin.SHAKEN, "from a different start"),
+        Attempt("classic", _trust_region, Origin.START, "with the classic method in a trust region"),
     ]
 
 

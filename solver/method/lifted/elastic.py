@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pennon.solver.arrays import largest
+from pennon.solver.arrays import Vector, largest
 from pennon.solver.method.lifted.subproblem import RIGID, State, Subproblem
 from pennon.solver.method.outer import LocallyInfeasible, Stalled
 
@@ -13,6 +13,7 @@ STRONGEST_PULL = 1e22
 PROGRESS = 0.25  # What ‖e‖ must shrink by in an outer iteration for v to be updated.
 RUNAWAY = 3  # What it may grow by.
 TIGHTEN, TIGHTEN_HARD = 0.1, 0.03  # Factors on pₑ, with that progress and without.
+SETTLED = 0.1  # x still follows the growing multipliers if it moves by more than this, relatively.
 MET = 1e-9
 OVERWHELMING = 1e8  # Multipliers this much larger than ∇f leave only the violation in the objective.
 
@@ -21,6 +22,7 @@ class Elasticity:
     def __init__(self) -> None:
         self._pull = FIRST_PULL / 10
         self._last = 0.0
+        self._last_x: Vector | float = np.inf
 
     def absorb(self, subproblem: Subproblem, state: State) -> tuple[Subproblem, State]:
         """Let e take up the residual, which makes the point feasible. ‖e‖/pₑ grows tenfold each time."""
@@ -43,12 +45,14 @@ class Elasticity:
         """Steps (ii) and (iii) for v and pₑ, and whether e shrank as it should."""
         size = largest(state.position.e)
         self._pull = max(self._pull, largest(state.y))
+        x = state.position.values.x
+        settled, self._last_x = largest(x - self._last_x) <= SETTLED * max(largest(x), 1e-3), x
         if size <= max(PROGRESS * self._last, MET):
             self._last = size
             pe = subproblem.pe * TIGHTEN
             rigid = pe <= RIGID or size <= MET
             return replace(subproblem, v=None if rigid else state.y, pe=RIGID if rigid else pe), True
-        if size > 1e-7 and _stationary(subproblem, state):
+        if size > 1e-7 and settled and _stationary(subproblem, state):
             raise LocallyInfeasible(state.y / largest(state.y))
         if self._pull > STRONGEST_PULL or subproblem.pe < 1e-24:
             raise Stalled("the constraints cannot be met more closely")

@@ -21,7 +21,9 @@ from pennon.solver.problem import Problem, Slopes
 
 TOLERANCE = 100  # Times `alpha` τ, so 10 τ by default (Wächter and Biegler, 2006).
 REMEDIES = 12  # Tries at one step.
-SHORT = 1e-3
+SHORT = 1e-2
+OVERSHOT = 0.02  # A step that the line search cut to less than this.
+LATE = 1e-6  # The p from which a point with a shift is examined for negative curvature.
 JAMMED = 10  # Short steps in a row.
 HUGE_MULTIPLIER = 1e8
 
@@ -73,7 +75,9 @@ class Lifted:
             elif idle < 2 and not self._minimised(direction, step):
                 if self._schedule.rise(self._state, direction.longest, direction.slope):
                     self._restart()
-            elif not may_stop and (escape := search.off_saddle()):
+            elif may_stop or (idle < 2 and self._schedule.penalty > LATE):
+                self._converged = True
+            elif escape := search.off_saddle():
                 self._state = escape.state
                 self._restart()
             else:
@@ -100,6 +104,9 @@ class Lifted:
         options, here, errors = self._options, step.state.position, self._subproblem.errors(step.state)
         tolerance = TOLERANCE * options.alpha * self._schedule.tau
         if self._subproblem.v is not None and errors.primal > 0.1 * largest(here.e) + 1e-9:
+            return False
+        stake = float(np.abs(step.state.y) @ np.abs(here.residual))  # What becoming feasible may change f by.
+        if stake > tolerance * max(1, len(step.state.w)) and errors.primal > 1e-8:
             return False
         if options.nwtstopcrit == 1:
             return errors.worst <= tolerance * max(1.0, abs(here.values.f))
@@ -157,7 +164,7 @@ class Lifted:
                     step.length < SHORT and step.state.position.score.residual > 0.99 * here.score.residual
                 )
                 self._short_steps = self._short_steps + 1 if short else 0
-                self._least_shift = self._least_shift / 10 if self._least_shift > 1e-8 else 0.0
+                self._least_shift = self._damping(direction, step)
                 return search, direction, step
             if violated and tries < 2:
                 self._absorb()
@@ -166,6 +173,14 @@ class Lifted:
             else:
                 self._least_shift = max(1e-4, 100 * self._system.shift)
         raise Stalled("the line search finds no better point")
+
+    def _damping(self, direction: Direction, step: Step) -> float:
+        """The least shift for the next step. After an overshoot it acts as a trust region would."""
+        dx = direction.z[: self._problem.n]
+        if step.length < OVERSHOT * direction.longest and direction.slope < 0 < largest(dx):
+            curvature = -direction.slope / (dx @ dx)
+            return float(0.1 * curvature * direction.longest / step.length)
+        return self._least_shift / 10 if self._least_shift > 1e-12 else 0.0
 
     def _inconsistent(self, direction: Direction) -> bool:
         """The linearised rows have no solution, so pₑ Δy is what takes up the residual."""

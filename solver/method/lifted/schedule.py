@@ -74,4 +74,4 @@ class Schedule:
 
     def reopen(self, violation: float) -> None:
         """Elastic rows begin a new search, for which the walls must leave room."""
-        self.tau = max(self.tau, min(TAU_PER_P, violation))
+        self.tau, self._ceiling = max(self.tau, violation), np.inf

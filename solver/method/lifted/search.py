@@ -96,8 +96,8 @@ class LineSearch:
         direction, curvature = self._directions.most_curved()
         lagrangian = here.score.merit + float(y @ here.residual)
         worthwhile = 1e-9 * max(1.0, abs(here.values.f)) + 1e3 * self._noise
-        length = max(1.0, largest(here.values.x))
-        while -curvature * length**2 / 8 > worthwhile:
+        length = min(max(1.0, largest(here.values.x)), 1e100)
+        while (promise := -curvature * length * length / 8) > worthwhile:
             for dz, de in (
                 (length * direction.z, length * direction.e),
                 (-length * direction.z, -length * direction.e),
@@ -108,8 +108,7 @@ class LineSearch:
                 if (
                     trial is not None
                     and trial.score.residual <= here.score.residual + 0.1 * length
-                    and trial.score.merit + float(y @ trial.residual)
-                    <= lagrangian + curvature * length**2 / 8
+                    and trial.score.merit + float(y @ trial.residual) <= lagrangian - promise
                     and (slopes := self._subproblem.problem.slopes(trial.values)) is not None
                 ):
                     return Step(State(trial, slopes, y, self._state.w), 1.0, idle=False)

@@ -40,7 +40,7 @@ def warm(subproblem: Subproblem, at: Slopes, y: Vector, least_tau: float) -> tup
     w = np.maximum(0.0, walls.sign * np.concatenate((remainder, -y))[walls.index])
     w[d > np.maximum(w, 1e-3)] = 0.0  # This wall is too far away to be what pushes.
     error = max(largest(c - s), largest(remainder + walls.pull(w)[:n]) / max(1.0, largest(at.gradient)))
-    tau = max(least_tau, min(LARGEST_WARM_TAU, error**WARM_POWER), float(w @ d) / max(1, walls.count))
+    tau = max(least_tau, min(LARGEST_WARM_TAU, error**WARM_POWER))
 
     room = (
         np.concatenate((problem.upper - problem.lower, problem.row_upper - problem.row_lower))[walls.index]

@@ -70,7 +70,7 @@ class Subproblem:
         x = here.values.x + length * dz[:n]
         if self.walls.strict:  # Rounding must not take x outside.
             np.minimum(np.maximum(x, problem.lower, out=x), problem.upper, out=x)
-        values = problem.values(x)
+        values = problem.values(problem.with_exact_sums(x))
         if values is None:
             return None
         s = here.s + length * dz[n:]

@@ -38,7 +38,7 @@ cdef class Walls:
     cdef bint reciprocal
 
     def __init__(self, problem, bint reciprocal):
-        give = GIVE * problem.row_scales * ~problem.equalities
+        give = GIVE * np.minimum(problem.row_scales, 1) * ~problem.equalities
         lower = np.concatenate((problem.lower, problem.row_lower - give))
         upper = np.concatenate((problem.upper, problem.row_upper + give))
         walled = np.concatenate((np.ones(problem.n, bool), ~problem.equalities))

@@ -60,7 +60,6 @@ def test_a_sweep_gives_the_grid_in_the_order_given_each_from_a_neighbour(server)
     assert server.get(job, "/result").json()["iterations"] == batch["jobs"][2]["iterations"]
 
 
-@pytest.mark.xfail(reason="A warm start begins with too large a barrier weight.")
 def test_a_sweep_gives_the_cold_answers_in_half_the_steps(server):
     spec = json.loads((EXAMPLES / "portfolio.json").read_text())
     batch = solve(server, spec, sweep={"risk": [k / 1000 for k in range(1, 31)]})

@@ -22,13 +22,13 @@ def contradiction(model: Model, found: Contradiction) -> Explanation:
     findings = [
         _row(model, i, f"asks for {_range(model.row_lower[i], model.row_upper[i])}") for i in rows[:LISTED]
     ]
+    variables = [j for j in found.variables if j < model.n and _range(model.lower[j], model.upper[j])]
     findings += [
         _bound(model, j, f"is bounded to {_range(model.lower[j], model.upper[j])}")
-        for j in found.variables[:LISTED]
-        if j < model.n
+        for j in variables[:LISTED]
     ]
     by = f", by {found.amount:.3g}" if np.isfinite(found.amount) else ""
-    count = len(rows) + len(found.variables)
+    count = len(rows) + len(variables)
     verb = "cannot hold" if count == 1 else "cannot hold together"
     return f"The problem is infeasible: {_listed(findings, count)} {verb}{by}.", tuple(findings)
 
@@ -85,6 +85,14 @@ def unfinished(judge: Judge, point: Point, status: Status) -> tuple[Finding, ...
     if point.residuals.feasibility > FEASIBLE:
         excess = _excess(model, point)
         findings += [_violated(model, point, i) for i in np.argsort(-excess)[:3] if excess[i] > FEASIBLE]
+        beyond = np.maximum(model.lower - point.x, point.x - model.upper)
+        findings += [
+            _bound(
+                model, j, f"is {point.x[j]:.6g} but is bounded to {_range(model.lower[j], model.upper[j])}"
+            )
+            for j in np.argsort(-beyond)[:3]
+            if beyond[j] > FEASIBLE
+        ]
     elif model.n:
         room = np.where(
             (point.bound_duals > 0) != model.maximize, point.x - model.lower, model.upper - point.x
@@ -164,6 +172,7 @@ def _hint(text: str) -> Finding:
 
 
 def _range(lower: float, upper: float) -> str:
+    lower, upper = lower + 0.0, upper + 0.0  # No -0.
     if lower == upper:
         return f"exactly {lower:.6g}"
     sides = [f"at least {lower:.6g}"] * bool(lower > -np.inf) + [f"at most {upper:.6g}"] * bool(

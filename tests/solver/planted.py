@@ -162,21 +162,29 @@ class Planted:
             return None if rows and max(rows) < self.plain.guilty else "names an innocent constraint, or none"
         plain, point = self.plain, solution.point
         v = point.x / self.units - self.centre
-        c = (plain.A @ v + plain.q * (v @ v))[self.rows]
+        c = (plain.A @ v + (plain.q[:, None] * v) @ v)[self.rows]
         jacobian = (plain.A + 2 * np.outer(plain.q, v))[self.rows] * self.row_scales[:, None] / self.units
         excess = np.maximum(plain.lower[self.rows] - c, c - plain.upper[self.rows]) * np.abs(self.row_scales)
         sizes = np.abs(jacobian) @ np.abs(point.x) + np.abs(self.row_scales)
-        if (excess > 2e-6 * np.maximum(1, sizes)).any():
+        if not (excess <= 2e-6 * np.maximum(1, sizes)).all():
             return "the point is infeasible"
         if claim == "unbounded":
             return None
         if abs(point.objective) > 1e-4 * max(1, abs(self.factor)):
             return f"the objective is {point.objective:.3g} instead of 0"
-        gradient = self.factor * (plain.g + plain.B.T @ plain.B @ v + plain.w * np.expm1(v)) / self.units
+        gradient = (
+            self.factor
+            * (plain.g + plain.B.T @ plain.B @ v + plain.w * np.expm1(v * (plain.w > 0)))
+            / self.units
+        )
         terms = np.abs(gradient) + np.abs(point.duals) @ np.abs(jacobian) + abs(self.factor) / self.units
         if (np.abs(gradient - point.duals @ jacobian - point.bound_duals) > 1e-8 * terms).any():
             return "the duals do not balance the gradient"
-        return None
+        duals = np.append(point.duals * self.row_scales, point.bound_duals * self.units) / self.factor
+        above = np.append(c - plain.lower[self.rows], v - plain.least)
+        below = np.append(plain.upper[self.rows] - c, plain.most - v)
+        gap = np.abs(duals) @ np.clip(np.where(duals > 0, above, below), 0, 1)
+        return None if gap <= 1e-3 * max(1, 1 / abs(self.factor)) else "a dual pushes from a distance"
 
 
 def main(count, first=0, options=""):

@@ -136,3 +136,9 @@ def test_huge_duals_are_pointed_out():
 def test_a_flat_row_is_no_proof_of_infeasibility():
     solution = solve(scalars("x^2 + y^2", "1e-9 * x + 1e-9 * y >= 1", x=0, y=0))
     assert solution.status != "infeasible" or "locally" in solution.message
+
+
+def test_a_limit_names_a_violated_bound():
+    """The classic method's iterates may leave the bounds."""
+    solution = solve(scalars("x^2 + y^2", "x + y == 3", x=(0, 1), y=(0, 1)), "method=classic maxit=4")
+    assert (solution.status, named(solution, "bound")) == ("iteration_limit", {"x", "y"})

@@ -99,6 +99,7 @@ def test_a_fixed_variable_needs_no_derivative():
         ),
         (["a: x >= 0", "b: x + y <= 3"], {"x": (None, 0), "y": (4, 5)}, {"a", "b"}, {"x", "y"}),
         (["idle: x >= 2.5"], {"x": (2, 1)}, set(), {"x"}),
+        (["a: 1e-320 * x >= 1"], {"x": 0}, {"a"}, set()),
         (["a: x >= 2", "b: x <= 1"], {"x": (0, 5)}, {"a", "b"}, set()),
     ],
 )

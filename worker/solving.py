@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import fields, replace
 from itertools import count
 
-from pennon.solver.errors import ModelError
+from pennon.solver.errors import ModelError, OptionError
 from pennon.solver.formats.encoding import plain_bytes
 from pennon.solver.formats.read import read_model
 from pennon.solver.log import TextLog
@@ -98,7 +98,10 @@ def solve_task(task: Task, sender: Sender, cancelled: Callable[[], bool]) -> Non
         if task.trail.checkpoint:
             start = unpack_start(task.trail.checkpoint)
         reporter = _Reporter(task.trail, log, sender, cancelled)
-        solution = reporter.in_total(solve_model(model, options, start, reporter))
+        try:
+            solution = reporter.in_total(solve_model(model, options, start, reporter))
+        except OptionError as error:  # Only the model's size shows that the option does not suit it.
+            solution = Solution(Status.FAILED, str(error))
         if task.job.seed is not None and solution.point:
             found = stored_fields(sketch=sketch(model, solution.point.x))
 

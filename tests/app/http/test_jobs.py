@@ -137,6 +137,13 @@ def test_a_file_that_cannot_be_read_ends_with_a_result_and_a_sol(server):
     assert job["message"] in server.get(job, "/log").text
 
 
+def test_an_option_that_does_not_suit_the_model_is_no_crash(server):
+    spec = {"variables": {"x": {"shape": 20_000}}, "minimize": "sum((x - 1)^2)"}
+    job = server.solve(spec, options={"hessianmode": 1})
+    assert job["status"] == "failed"
+    assert job["message"].startswith("hessianmode=1 needs")
+
+
 def test_the_log_and_the_iterations_can_be_read_in_pieces(server):
     job = server.solve(options="outlev=2")
     log = server.get(job, "/log")

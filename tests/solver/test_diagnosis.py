@@ -98,7 +98,7 @@ def test_a_huge_optimum_is_not_unbounded(spec, objective):
 def test_an_evaluation_error_gives_the_place_and_the_values(spec, name, words):
     solution = solve(spec)
     assert (solution.status, solution.point, named(solution, "evaluation")) == ("failed", None, {name})
-    assert words in solution.message
+    assert words in said(solution)
 
 
 @pytest.mark.parametrize(

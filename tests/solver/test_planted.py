@@ -3,7 +3,7 @@ import pytest
 from tests.solver.planted import KINDS, Planted
 from tests.solver.solving import solve
 
-SEEDS = range(40)
+SEEDS = range(50)
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -8,12 +8,14 @@ from typing import Any, Self
 
 import numpy as np
 
+from pennon.solver.arrays import Vector
 from pennon.solver.model import Model
 from pennon.solver.names import Named
 from pennon.solver.outcome import Finding, Iterations, Residuals, Solution, Status
 
 _NAMED = ("variables", "constraints", "duals", "bound_duals")
 _NAMES_IN_REPR = 4
+_LARGE = 5000  # orjson writes an array ten times as fast, which from this size repays its import.
 
 
 @dataclass(frozen=True, slots=True, eq=False, repr=False)
@@ -106,7 +108,9 @@ class Result:
 
     def to_json(self) -> str:
         """Strict JSON, on one line."""
-        return json.dumps(self.to_dict(), allow_nan=False)
+        small = replace(self, variables={}, constraints={}, duals={}, bound_duals={}).to_dict()
+        texts = {key: json.dumps(value, allow_nan=False) for key, value in small.items()}
+        return _json_object(texts | {key: _json_values(getattr(self, key)) for key in _NAMED})
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
@@ -138,6 +142,22 @@ def _plain(value: Any) -> Any:
 
 def _plain_values(named: Mapping[str, Any]) -> dict[str, Any]:
     return {name: _plain(value) for name, value in named.items()}
+
+
+def _json_values(named: Named) -> str:
+    if not any(isinstance(value, np.ndarray) and value.size > _LARGE for value in named.values()):
+        return json.dumps(_plain_values(named))
+    import orjson
+
+    def written(value: float | Vector) -> str:
+        plain = np.ascontiguousarray(value) if isinstance(value, np.ndarray) else value
+        return orjson.dumps(plain, option=orjson.OPT_SERIALIZE_NUMPY).decode()  # NaN becomes null.
+
+    return _json_object({name: written(value) for name, value in named.items()})
+
+
+def _json_object(texts: Mapping[str, str]) -> str:
+    return "{" + ", ".join(f"{json.dumps(key)}: {text}" for key, text in texts.items()) + "}"
 
 
 def _numpy_values(named: Mapping[str, Any]) -> Named:

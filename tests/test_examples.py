@@ -6,7 +6,8 @@ from pathlib import Path
 import jsonschema
 import numpy as np
 import pytest
-from scipy.optimize import brentq, curve_fit
+from scipy.linalg import eigh
+from scipy.optimize import brentq, curve_fit, minimize
 
 import pennon
 from pennon.solver.spec import SCHEMA
@@ -84,3 +85,50 @@ def test_loaded_die():
     beta = brentq(lambda beta: gibbs(beta) @ faces - data["average"], -5, 5)
     assert result.variables["p"] == close(gibbs(beta))
     assert result.duals["throws"] == close(-beta)
+
+
+def test_lyapunov_function():
+    """Against a search along the edge of what the first mode allows; the second is no obstacle there."""
+    result, data = solved("lyapunov_function")
+    P = result.variables["P"]
+    assert max(np.linalg.eigvalsh(A.T @ P + P @ A).max() for A in data.values()) < 1e-6
+    assert np.linalg.cond(P) == close(result.objective)
+
+    # Up to a factor P = [[1, b], [b, c]], and the first mode decays where c ≥ 4b + (2 - b)², that is 4 + b².
+    b = np.linspace(-1, 1, 2001)
+    edge = np.moveaxis(np.array([[np.ones_like(b), b], [b, 4 + b * b]]), -1, 0)
+    assert result.objective == close(np.linalg.cond(edge).min())
+
+
+def test_output_feedback():
+    result, data = solved("output_feedback")
+    A, B, C = data.values()
+    assert np.linalg.eigvals(A).real.max() > 1
+    assert np.linalg.eigvals(A + B @ result.variables["K"] @ C).real.max() < -0.1 + 1e-5
+
+
+def test_nearest_correlation():
+    """Against Dykstra's alternating projections."""
+    result, data = solved("nearest_correlation")
+    X, correction = data["estimates"], 0
+    for _ in range(500):
+        values, vectors = np.linalg.eigh(X - correction)
+        projected = vectors * np.maximum(values, 0) @ vectors.T
+        correction, X = projected - (X - correction), projected - np.diag(np.diag(projected) - 1)
+    assert result.variables["X"] == close(X)
+
+
+def test_truss_frequency():
+    """Against SLSQP with the lowest frequency as its constraint."""
+    result, data = solved("truss_frequency")
+    length, strain = data["length"], data["strain"]
+
+    def hertz(area):
+        stiffness = strain.T * (data["modulus"] * area / length) @ strain
+        mass = np.diag(data["payload"] + (area * length) @ data["ends"] / 2)
+        return np.sqrt(eigh(stiffness, mass, eigvals_only=True)[0]) / (2 * np.pi)
+
+    fast_enough = {"type": "ineq", "fun": lambda area: hertz(area) - data["hertz"]}
+    best = minimize(length.dot, np.ones(7), bounds=[(0.01, None)] * 7, constraints=fast_enough, tol=1e-11)
+    assert hertz(result.variables["area"]) == close(data["hertz"])
+    assert result.objective == close(best.fun)

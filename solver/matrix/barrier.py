@@ -32,6 +32,7 @@ class Cone:
         )
         self.order = len(self.blocks.diagonal)
         self.tail = slice(problem.layout.blocks.size, None)
+        self.varying = problem.layout.places(np.diff(problem.entry_pattern.starts) > 0)
 
     def matrix(self, values: Values) -> Vector:
         return self.problem.layout.matrix(self.problem.entries(values), self.scalars.g(values))
@@ -42,14 +43,16 @@ class Cone:
 
     def change(self, at: Slopes, d: Vector) -> Vector:
         """Σ dᵢAᵢ"""
-        along_rows = product(self.problem.jacobian_pattern, at.jacobian, d)
-        return self.problem.change(at, d, self.scalars.spread(d, along_rows))
+        return self.problem.change(at, d, self.scalars.spread(d, self.along_rows(at, d)))
 
-    def pull(self, at: Slopes, w: Vector, v: Vector) -> Vector:
-        """The gradient of ⟨W, A⟩ + vᵀh."""
-        z, y = self.scalars.gather(self.scalars.signs * w[self.tail])
+    def along_rows(self, at: Slopes, d: Vector) -> Vector:
+        return product(self.problem.jacobian_pattern, at.jacobian, d)
+
+    def pull(self, at: Slopes, w: Vector, v: Vector, scale: float = 1.0) -> Vector:
+        """The gradient of scale ⟨W, A⟩ + vᵀh."""
+        z, y = self.scalars.gather(scale * self.scalars.signs * w[self.tail])
         along_rows = transposed_product(self.problem.jacobian_pattern, at.jacobian, y + v)
-        return self.problem.pull(at, w) + z + along_rows
+        return scale * self.problem.pull(at, w) + z + along_rows
 
     def y(self, w: Vector, v: Vector) -> Vector:
         """The multipliers of the rows, and then of the entries."""
@@ -106,7 +109,8 @@ class Dual:
 class Equations:
     """∇L(x, W, y) = 0, W S = τI and h = p (y - v), linearised about a point.
 
-    With ΔW and Δy eliminated, H = ∇²L + (⟨W Aᵢ Z, Aⱼ⟩)ᵢⱼ + ∇h∇hᵀ/p, which is ∇²F where W = Û.
+    With ΔW eliminated, (Δx, Δy) solves [[∇²L + (⟨W Aᵢ Z, Aⱼ⟩)ᵢⱼ, ∇h], [∇hᵀ, -pI]] = -(gradient, residual).
+    Where W = Û and the residual is 0, that is Newton's equation for F.
     """
 
     def __init__(self, at: Slopes, primal: Primal, dual: Dual, p: float) -> None:
@@ -117,23 +121,37 @@ class Equations:
         hessian = problem.hessian(at, cone.y(dual.w, dual.v))
         self.curvature = Curvature(at, hessian, of_bounds, of_rows + problem.equalities / p, dual.w, primal.z)
 
-    def gradient(self, aim: Vector, v: Vector) -> Vector:
-        """∇F, if `aim` is Û."""
-        cone, at = self._cone, self._at
-        return at.gradient + cone.pull(at, aim, v + cone.h(at.values) / self._p)
+    def residual(self, v: Vector) -> Vector:
+        """h - p (y - v)"""
+        return self._cone.h(self._at.values) - self._p * (self._dual.v - v)
 
-    def dw(self, aim: Vector | None, ds: Vector) -> Vector:
-        """The change in W that goes with the change ds in S. None aims for 0."""
-        result = self._cone.blocks.sandwich(self._dual.w, ds, self._primal.z, -0.5)
-        if aim is not None:
-            result += aim
+    def gradient(self, tau: float, known: Vector | None = None) -> Vector:
+        """∇L(x, Û, y), plus the effect of what is `known` of ΔS W before the step is."""
+        cone, at, z, v = self._cone, self._at, self._primal.z, self._dual.v
+        gradient = at.gradient + cone.pull(at, z, v, tau)
+        if known is not None:
+            effect = cone.blocks.symmetric_product(z, known, -0.5, cone.varying)
+            gradient += cone.pull(at, effect, np.zeros_like(v))
+        return gradient
+
+    def correction(self, reached: Values) -> Vector | None:
+        """The second-order correction of a step, which undoes what curvature added to A and h on the way."""
+        cone, at, blocks = self._cone, self._at, self._cone.blocks
+        step = reached.x - at.values.x
+        added = cone.matrix(reached) - self._primal.a - cone.change(at, step)
+        effect = blocks.symmetric_product(
+            self._primal.z, blocks.product(added, self._dual.w), 0.5, cone.varying
+        )
+        to_rows = (reached.c - at.values.c - cone.along_rows(at, step)) * cone.problem.equalities
+        solution = cone.system.solve(-np.append(cone.pull(at, effect, np.zeros_like(to_rows)), to_rows))
+        return None if solution is None else solution[: len(step)]
+
+    def dw(self, tau: float, ds_w: Vector) -> Vector:
+        """ΔW = τZ - W - Z ΔS W, made symmetric."""
+        result = self._cone.blocks.symmetric_product(self._primal.z, ds_w, -0.5)
         result -= self._dual.w
-        return result
-
-    def dv(self, v: Vector, d: Vector) -> Vector:
-        problem, at = self._cone.problem, self._at
-        h = self._cone.h(at.values) + problem.equalities * product(problem.jacobian_pattern, at.jacobian, d)
-        result: Vector = v + h / self._p - self._dual.v
+        if tau:
+            result += tau * self._primal.z
         return result
 
 

@@ -32,6 +32,7 @@ cdef int bind(void* pointer, str name) except -1:
 
 
 bind(&daxpy, "daxpy")
+bind(&ddot, "ddot")
 bind(&dgemm, "dgemm")
 bind(&dsymv, "dsymv")
 bind(&dsyrk, "dsyrk")

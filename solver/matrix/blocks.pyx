@@ -8,7 +8,7 @@ cimport cython
 from libc.math cimport INFINITY, cos, fabs, sqrt
 from libc.string cimport memcpy, memset
 
-from pennon.solver.matrix.blas cimport daxpy, dgemm, dpotrf, dpotri, dsterf, dsyev, dsymv, dsyrk, dtrmm, dtrsv
+from pennon.solver.matrix.blas cimport daxpy, ddot, dgemm, dpotrf, dpotri, dsterf, dsyev, dsymv, dsyrk, dtrmm, dtrsv
 
 import numpy as np
 
@@ -16,6 +16,7 @@ cdef enum:
     TILE = 32  # Transposing by tiles keeps both sides in the cache.
     LANCZOS_STEPS = 30
     SPARSE = 12  # A product skips the zeros of a factor that has this many times more of them than entries.
+    FEW = 30  # Entries of a product are worked out one by one if no more than one in so many is wanted.
 
 cdef int UNIT = 1
 cdef double ONE = 1, ZERO = 0
@@ -110,16 +111,38 @@ cdef class Blocks:
             symmetrise(&out[self.offset[b]], n, 0)
         return result
 
-    def sandwich(self, const double[::1] w, const double[::1] d, const double[::1] z, double scale=1):
-        """scale (W D Z + Z D W), for symmetric matrices. D may be sparse."""
+    def product(self, const double[::1] d, const double[::1] w):
+        """D W. D may be sparse."""
         result = np.empty(self.size)
         cdef double[::1] out = result
-        cdef int b, n
+        cdef int b
         for b in range(self.order.shape[0]):
-            n = self.order[b]
-            multiply(n, n, &d[self.offset[b]], &z[self.offset[b]], &self.work[0])
-            dgemm("N", "N", &n, &n, &n, &scale, &self.work[0], &n, &w[self.offset[b]], &n, &ZERO, &out[self.offset[b]], &n)
-            symmetrise(&out[self.offset[b]], n, 1)
+            multiply(self.order[b], self.order[b], &d[self.offset[b]], &w[self.offset[b]], &out[self.offset[b]])
+        return result
+
+    def symmetric_product(self, const double[::1] z, const double[::1] x, double scale=1, wanted=None):
+        """scale (Z X + Xᵀ Z) for a symmetric Z.
+
+        `wanted` is (starts, places): in block b, only places[starts[b]:starts[b + 1]] need be right.
+        """
+        result = np.zeros(self.size) if wanted else np.empty(self.size)
+        cdef double[::1] out = result
+        cdef const long long[::1] starts, places
+        cdef Py_ssize_t first, k, i, j, listed = 0
+        cdef int b, n
+        if wanted:
+            starts, places = wanted
+            listed = starts.shape[0] - 1
+        for b in range(self.order.shape[0]):
+            n, first = self.order[b], self.offset[b]
+            if b >= listed or FEW * (starts[b + 1] - starts[b]) > <Py_ssize_t>n * n:
+                dgemm("N", "N", &n, &n, &n, &scale, &x[first], &n, &z[first], &n, &ZERO, &out[first], &n)
+                symmetrise(&out[first], n, 1)
+                continue
+            transpose(&x[first], &self.work[0], n)
+            for k in range(starts[b], starts[b + 1]):
+                i, j = (places[k] - first) // n * n, (places[k] - first) % n * n
+                out[places[k]] = scale * (dot(n, &z[first + i], &self.work[j]) + dot(n, &z[first + j], &self.work[i]))
         return result
 
     def largest_eigenvalues(self, const double[::1] m):
@@ -176,12 +199,16 @@ cdef void symmetrise(double* m, Py_ssize_t n, bint add) noexcept nogil:
                     m[i * n + j] = m[j * n + i]
 
 
+cdef void transpose(const double* m, double* out, Py_ssize_t n) noexcept nogil:
+    cdef Py_ssize_t across, i, j
+    for across in range(n // TILE + 1):
+        for i in range(n):
+            for j in range(across * TILE, min((across + 1) * TILE, n)):
+                out[j * n + i] = m[i * n + j]
+
+
 cdef inline double dot(int n, const double* a, const double* b) noexcept nogil:
-    cdef double total = 0
-    cdef int i
-    for i in range(n):
-        total += a[i] * b[i]
-    return total
+    return ddot(&n, a, &UNIT, b, &UNIT)
 
 
 cdef double lanczos(int n, const double* factor, const double* d, double sign, double* work) noexcept nogil:

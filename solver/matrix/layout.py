@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from pennon.solver.arrays import Vector
+from pennon.solver.arrays import Mask, Vector
 from pennon.solver.matrix.assembly import components
 from pennon.solver.matrix.blocks import Blocks
 from pennon.solver.model import MatrixInequality
@@ -62,6 +62,11 @@ class Layout:
         """The y with ⟨multiplier, A⟩ = y · (the model's entries)."""
         result: Vector = self._counts * multiplier[self._places]
         return result
+
+    def places(self, chosen: Mask) -> tuple[Places, Places]:
+        """Where these entries lie, as `Blocks.symmetric_product` wants them."""
+        places = np.sort(self._places[chosen])
+        return np.searchsorted(places, self.blocks.offsets), places
 
     def shown_values(self, entries: Vector) -> Vector:
         result = np.zeros(self._shown_size)

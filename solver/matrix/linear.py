@@ -16,7 +16,7 @@ from pennon.solver.options import Options
 from pennon.solver.problem import Slopes
 
 FASTEST_FALL = 1e-3  # Of τ, in one iteration.
-EQUALITY_PENALTY = 1e-4  # Times p, in the units of S/W.
+EQUALITY_PENALTY = 1e-13  # In the units of S/W. It only keeps dependent equalities solvable.
 DAMPING = 1.5  # F gains τ δ tr S, where δ tr S is at most this. Without it x drifts where nothing holds it.
 NEAR = 1e-3  # Within this error, steps that do not reduce it are held to be rounding.
 PATIENCE = 8
@@ -38,20 +38,21 @@ class Linear(PrimalDual):
             self._set_warm_dual(warm)
         self._give = EQUALITY_PENALTY * shift / u
         self._damping, self._fall = 1 / shift, 1.0
+        self._trace_gradient = self._cone.pull(start, blocks.identity(1.0), np.zeros(problem.m))
         self._least_error, self._idle = np.inf, 0
 
     def minimise(self, u: Vector, p: float) -> Iterator[Iterate]:
         blocks, primal, dual = self._blocks, self._primal, self._dual
-        equations = Equations(self._at, primal, dual, self._give * p)
+        equations = Equations(self._at, primal, dual, self._give)
         self._factorise(equations)
-        aim, predicted_length = self._predict(equations)
+        second_order, predicted_length = self._predict(equations)
         move = self._fall * self._updated_shift() - primal.shift
-        d, ds, dw = self._correct(equations, aim, move)
+        d, ds, dw, dv = self._correct(equations, second_order, move)
 
         fraction = 0.9 + 0.09 * predicted_length
         length = self._advance(d, move, longest_step(blocks, primal.factor, ds, fraction))
         dual_length = longest_step(blocks, dual.factor, dw, fraction)
-        self._dual, dual_length = dual.moved(blocks, dw, equations.dv(dual.v, d), dual_length)
+        self._dual, dual_length = dual.moved(blocks, dw, dv, dual_length)
         yield self._iterate(p, length)
         self._check_feasibility()
         self._check_progress(min(length, dual_length))
@@ -69,14 +70,15 @@ class Linear(PrimalDual):
     def _predict(self, equations: Equations) -> tuple[Vector, float]:
         """Step (iii). The step towards τ = 0 shows how far τ can fall, and what linearising W S leaves out.
 
-        Returns the W to aim for, and the length that the step could have.
+        Returns that term, ΔS ΔW, and the length that the step could have.
         """
         blocks, primal, dual = self._blocks, self._primal, self._dual
         slack = primal.shift - primal.a
-        d = self._solve(equations.gradient(blocks.sandwich(dual.w, primal.shift, primal.z, 0.5), dual.v))
+        gradient = equations.gradient(0, blocks.product(-primal.shift, dual.w))
+        d, _ = self._solve(gradient, equations.residual(dual.v))
         ds = self._cone.change(self._at, -d)
         ds -= primal.shift
-        dw = equations.dw(None, ds)
+        dw = equations.dw(0, blocks.product(ds, dual.w))
         s, t = longest_step(blocks, primal.factor, ds, 1), longest_step(blocks, dual.factor, dw, 1)
         gap = float(slack @ dual.w)
         reached = max(0.0, gap + float(s * (ds @ dual.w) + t * (slack @ dw) + s * t * (ds @ dw)))
@@ -87,9 +89,7 @@ class Linear(PrimalDual):
         )
         self._tau = self._fall * gap / self._cone.order
         self._damping = min(self._damping, DAMPING / slack[blocks.diagonal].sum())
-        aim = blocks.sandwich(dw, ds, primal.z, -0.5)
-        aim += self._tau * primal.z
-        return aim, min(s, t)
+        return blocks.product(ds, dw), min(s, t)
 
     def _updated_shift(self) -> Vector:
         """Step (ii), as P - tA. With t = 1 that makes U = Û; t is cut so that mu U ⪯ U⁺ ⪯ U/mu."""
@@ -99,29 +99,34 @@ class Linear(PrimalDual):
         above, below = (np.maximum(blocks.reach(factor, a, sign), 1e-30) for sign in (1, -1))
         return shift - blocks.scaled(a, np.minimum(1, np.minimum((1 - mu) / above, (1 / mu - 1) / below)))
 
-    def _correct(self, equations: Equations, aim: Vector, move: Vector) -> tuple[Vector, Vector, Vector]:
-        """Step (i): the changes in x, S and W, while P changes by `move`."""
+    def _correct(
+        self, equations: Equations, second_order: Vector, move: Vector
+    ) -> tuple[Vector, Vector, Vector, Vector]:
+        """Step (i): the changes in x, S, W and y, while P changes by `move`."""
         cone, blocks, at, dual, z = self._cone, self._blocks, self._at, self._dual, self._primal.z
-        damping = cone.pull(at, blocks.identity(-self._tau * self._damping), np.zeros_like(dual.v))
-        with_move = blocks.sandwich(dual.w, move, z, -0.5)
-        with_move += aim
-        d = self._solve(equations.gradient(with_move, dual.v) + damping)
-        ds = move - cone.change(at, d)
-        dw = equations.dw(aim, ds)
+        damping = -self._tau * self._damping * self._trace_gradient
+        known = blocks.product(move, dual.w)
+        known += second_order
+        d, dv = self._solve(equations.gradient(self._tau, known) + damping, equations.residual(dual.v))
+        ds = cone.change(at, -d)
+        known += blocks.product(ds, dual.w)
+        ds += move
+        dw = equations.dw(self._tau, known)
 
         # Near the solution H is so ill-conditioned that d needs a step of refinement.
-        left = at.gradient + damping + cone.pull(at, dual.w + dw, dual.v + equations.dv(dual.v, d))
+        left = at.gradient + damping + cone.pull(at, dual.w + dw, dual.v + dv)
         if largest(left) > 1e-3 * self._options.precision * largest(at.gradient):
-            more = self._solve(left)
+            more, more_dv = self._solve(left, np.zeros_like(dv))
             further = cone.change(at, -more)
-            d, ds, dw = d + more, ds + further, dw + blocks.sandwich(dual.w, further, z, -0.5)
-        return d, ds, dw
+            dw += blocks.symmetric_product(z, blocks.product(further, dual.w), -0.5)
+            d, ds, dv = d + more, ds + further, dv + more_dv
+        return d, ds, dw, dv
 
-    def _solve(self, gradient: Vector) -> Vector:
-        d = self._cone.system.solve(-gradient)
-        if d is None or not np.isfinite(d).all():
+    def _solve(self, gradient: Vector, residual: Vector) -> tuple[Vector, Vector]:
+        step = self._cone.system.solve(-np.append(gradient, residual))
+        if step is None or not np.isfinite(step).all():
             raise Stalled("the Newton system cannot be solved")
-        return d
+        return step[: len(gradient)], step[len(gradient) :] * self._problem.equalities
 
     def _advance(self, d: Vector, move: Vector, length: float) -> float:
         problem, before = self._problem, self._primal

@@ -80,14 +80,17 @@ class MatrixExpansion(Expansion):
         return Curvature(self.at, self._hessian, self._of_bounds, self._of_rows, 2 * self.multiplier, self._z)
 
     def product(self, d: Vector) -> Vector:
-        bent = self._blocks.sandwich(self.multiplier, self._matrices.change(self.at, d), self._z)
+        bent = self._blocks.symmetric_product(
+            self._z, self._blocks.product(self._matrices.change(self.at, d), self.multiplier)
+        )
         return super().product(d) + self._matrices.pull(self.at, bent)
 
     def newton_step(self, shift: float) -> Vector | None:
         return self.solve(-self.gradient) if self._system.factorise(self._curvature, shift, 1e-15) else None
 
     def solve(self, rhs: Vector) -> Vector | None:
-        return self._system.solve(rhs)
+        solution = self._system.solve(np.append(rhs, np.zeros(self._matrices.m)))
+        return None if solution is None else solution[: len(rhs)]
 
 
 class MatrixClassic(Classic):

@@ -6,13 +6,13 @@ import numpy as np
 
 from pennon.solver.arrays import Vector
 from pennon.solver.derivatives.sparse import compress
-from pennon.solver.errors import OptionError
 from pennon.solver.linalg.backends import DENSE_ROWS
 from pennon.solver.linalg.saddle import SaddleSystem, WrongInertia
 from pennon.solver.matrix.assembly import Assembly, add_outer_products, pairs
 from pennon.solver.matrix.blocks import Blocks
 from pennon.solver.matrix.problem import MatrixProblem
 from pennon.solver.method.lagrangian import LEAST_CURVATURE
+from pennon.solver.method.outer import Stalled
 from pennon.solver.options import Options
 from pennon.solver.problem import Slopes
 
@@ -41,7 +41,13 @@ class MatrixSystem:
         )
         filled = float((np.diff(self._assembly.member_starts).astype(np.float64) ** 2).sum())
         dense = options.hessianmode == 1 or problem.n <= SMALL or filled > SPARSE * problem.n**2
-        self._storage = _Dense(problem) if dense else _Sparse(problem, self._assembly, options)
+        if (rows := problem.n if dense else int(filled**0.5)) > DENSE_ROWS:
+            raise Stalled(
+                f"the Newton system needs a dense matrix of {rows} rows, and {DENSE_ROWS} are the most"
+            )
+        # An equality's curvature is too large to be added to H without swamping it.
+        condensed = dense and not problem.equalities.any()
+        self._storage = _Dense(problem) if condensed else _Saddle(problem, self._assembly, options)
         self._loaded: Vector | None = None
         self._assembled: Curvature | None = None
 
@@ -58,7 +64,10 @@ class MatrixSystem:
             return self._storage.factorise(shift, relative)
 
     def solve(self, rhs: Vector) -> Vector | None:
-        """None if the matrix proves indefinite after all."""
+        """(Δx, Δy) for [[H without its rows, Jᵀ], [J, -diag(1/of_rows)]], or None if H proves indefinite.
+
+        The rows' part of `rhs` must be 0 except on equalities, and only there does Δy count.
+        """
         with self._problem.stopwatch.timing("factorising"):
             return self._storage.solve(rhs)
 
@@ -66,11 +75,6 @@ class MatrixSystem:
 class _Dense:
     def __init__(self, problem: MatrixProblem) -> None:
         n = problem.n
-        if n > DENSE_ROWS:
-            raise OptionError(
-                f"The Newton system is a dense matrix of {n} rows ({8e-9 * n * n:.1f} GB), "
-                f"and at most {DENSE_ROWS} fit."
-            )
         self._problem, self._algebra = problem, Blocks([n] if n else [])
         self._matrix, self._factor = np.empty(n * n), np.empty(n * n)
         self._places = problem.hessian_pattern.columns.astype(np.intp) * n + problem.hessian_pattern.rows()
@@ -90,10 +94,10 @@ class _Dense:
         return self._algebra.cholesky(self._matrix, out=self._factor) is not None
 
     def solve(self, rhs: Vector) -> Vector | None:
-        return self._algebra.solve(self._factor, rhs)
+        return self._algebra.solve(self._factor, rhs)  # The rows' zeros pass through.
 
 
-class _Sparse:
+class _Saddle:
     """The rows stay apart, in a saddle-point system, so that a dense one causes no fill."""
 
     def __init__(self, problem: MatrixProblem, assembly: Assembly, options: Options) -> None:
@@ -109,7 +113,11 @@ class _Sparse:
         self._diagonal, self._own, self._pairs = np.split(places, (problem.n, problem.n + len(own.columns)))
         self._entries = np.empty(len(pattern.columns))
         self._system = SaddleSystem(
-            pattern, problem.jacobian_pattern, problem.equalities, threads=options.threads
+            pattern,
+            problem.jacobian_pattern,
+            problem.equalities,
+            dense=options.hessianmode == 1,
+            threads=options.threads,
         )
 
     def assemble(self, curvature: Curvature, assembly: Assembly) -> None:
@@ -128,6 +136,6 @@ class _Sparse:
 
     def solve(self, rhs: Vector) -> Vector | None:
         try:
-            return self._system.solve(np.append(rhs, np.zeros(self._problem.m)))[: len(rhs)]
+            return self._system.solve(rhs)
         except WrongInertia:
             return None

@@ -58,7 +58,8 @@ def conflict(judge: Judge, point: Point, duals: Vector, matrices: tuple[Finding,
     count = len(matrices) + len(scalars) + len(variables)
     names = f"{_listed(findings, count)} {'cannot hold' if count == 1 else 'are in conflict'}"
     cancel = np.abs(pushes) <= INVOLVED * largest(duals * row_sizes(pattern, jacobian))
-    if judge.evaluator.is_linear[rows].all() and (cancel | touches).all():  # A proof, by Farkas's lemma.
+    balanced = bool(matrices) or (cancel | touches).all()  # The methods for matrices have checked that.
+    if judge.evaluator.is_linear[rows].all() and balanced:  # A proof, by Farkas's lemma.
         return f"The problem is infeasible: {names}.", tuple(findings)
     return f"The problem is locally infeasible: {names}. Another start may do better.", tuple(findings)
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pennon.solver.arrays import Vector, largest
+from pennon.solver.derivatives.sparse import row_sizes
 from pennon.solver.matrix.barrier import Equations, Primal, longest_step
 from pennon.solver.matrix.primal_dual import PrimalDual
 from pennon.solver.matrix.problem import MatrixProblem
@@ -27,7 +28,14 @@ class Linear(PrimalDual):
         super().__init__(problem, options, start)
         blocks, a, order = self._blocks, self._cone.matrix(start.values), self._cone.order
         # A cold start is far inside, with S and W larger than they will be at the solution.
-        size = max(largest(problem.steepness(start)), float(np.linalg.norm(a)))
+        steepness, slopes = (
+            largest(problem.steepness(start)),
+            row_sizes(problem.jacobian_pattern, start.jacobian),
+        )
+        travel = largest(
+            self._cone.h(start.values) / np.where(slopes > 0, slopes, 1)
+        )  # To meet the equalities.
+        size = max(steepness * max(1.0, order * travel), float(np.linalg.norm(a)))
         shift = 10 * (1 + size) / np.sqrt(order)
         u = order * problem.multiplier_size(start)
         if warm is None:
@@ -147,7 +155,7 @@ class Linear(PrimalDual):
         slope = largest(at.gradient + self._cone.pull(at, dual.w, dual.v)) / max(1.0, largest(at.gradient))
         outside = float(dual.w @ primal.a)
         error = max(slope, max(abs(outside), float(dual.w @ primal.shift) - outside) / self._objective_size())
-        moves = error < 0.9 * self._least_error or (self._least_error > NEAR and length > 0.01)
+        moves = error < 0.9 * self._least_error or (self._least_error > NEAR and length > 1e-4)
         self._idle, self._least_error = 0 if moves else self._idle + 1, min(error, self._least_error)
         if self._idle >= PATIENCE:
             raise Stalled("rounding allows no further progress")

@@ -1,0 +1,30 @@
+import numpy as np
+import pytest
+
+from tests.app.http import test_batches
+from tests.solver.formats.test_sdpa import PLAIN
+from tests.solver.matrix.test_solving import BMI, LYAPUNOV
+
+
+def test_an_sdpa_file_is_a_job_like_any_other(server):
+    job = server.done(server.submit(PLAIN.encode()))
+    result = server.get(job, "/result").json()
+    assert (result["status"], result["objective"]) == ("optimal", pytest.approx(5))
+    assert np.array(result["duals"]["block1"]) == pytest.approx(np.array([[4, -4], [-4, 4]]), abs=1e-3)
+    assert result["dimacs"] == pytest.approx([0] * 6, abs=1e-6)
+    assert "DIMACS" in server.get(job, "/log").text
+
+
+def test_a_job_starts_from_the_matrix_duals_of_another(server):
+    cold = server.done(server.submit(LYAPUNOV))
+    warm = server.done(server.submit(LYAPUNOV, start_from=cold["id"]))
+    cold, warm = (server.get(job, "/result").json() for job in (cold, warm))
+    assert warm["objective"] == pytest.approx(1.5)
+    assert warm["iterations"]["newton"] < cold["iterations"]["newton"]
+
+
+def test_a_multistart_finds_the_three_minima_of_a_bilinear_problem(server):
+    batch = test_batches.solve(server, BMI, starts=20)
+    assert sorted(optimum["objective"] for optimum in batch["optima"]) == pytest.approx(
+        [-0.9565321, -0.4434153, 3.3886045], abs=1e-5
+    )

@@ -117,6 +117,6 @@ def test_a_contradiction_is_measured_in_the_rows_units():
 
 
 def test_rounding_in_a_rows_constant_proves_nothing():
-    """3e6 × 0.7 is 2.1e6 less 2e-10, which would put x at 2e-6, above its bound."""
-    solution = solve(scalars("x", "1e-4 * x + 3e6 * y == 2.1e6", x=(-1, 0), y=(0.7, 0.7)))
+    """3e6 × 1.1 rounds to 3.3e6 + 5e-10, which would put x at -5e-6, below its bound."""
+    solution = solve(scalars("x", "1e-4 * x + 3e6 * y == 3.3e6", x=(0, 1), y=(1.1, 1.1)))
     assert (solution.status, solution.point.x[0]) == ("optimal", pytest.approx(0, abs=1e-9))

@@ -9,6 +9,8 @@ import numpy as np
 
 from pennon.solver.errors import ModelError
 
+cdef tuple FIELDS = ("a matrix's number", "a block's number", "a row", "a column", "a value")
+
 
 cdef inline bint separates(char c) noexcept:
     return c in b" \t\r,;{}()[]"
@@ -66,7 +68,8 @@ cdef class Numbers:
         if self.at == self.end:
             return ModelError(f"line {self.line}: expected {what}, but the file ends; it may be cut off")
         found = self.at[: min(20, self.end - self.at)].partition(b"\n")[0].decode(errors="replace").strip()
-        return ModelError(f"line {self.line}: expected {what}, found {repr(found) if found else 'the end of the line'}")
+        found = repr(found) if found else "the end of the line"
+        return ModelError(f"line {self.line}: expected {what}, found {found}")
 
     def header(self, count, str what, bint whole):
         """So many numbers, on one line or several. Words may follow the last, as in `3 = mDIM`."""
@@ -87,11 +90,10 @@ cdef class Numbers:
         cdef double[:, ::1] out = result
         cdef Py_ssize_t count = 0
         cdef int field
-        cdef tuple fields = ("a matrix's number", "a block's number", "a row's number", "a column's number", "a value")
         while self.seek():
             for field in range(5):
                 self.line_is_over()
-                out[field, count] = self.number(fields[field], field < 4)
+                out[field, count] = self.number(FIELDS[field], field < 4)
             if not self.line_is_over():
                 raise self.expected("the end of the line after five numbers")
             out[5, count] = self.line

@@ -1,4 +1,4 @@
-"""The matrix penalty's part of the Hessian, ⟨W Aᵢ Z, Aⱼ⟩ for each pair of variables that share a block.
+"""The matrix penalty's part of the Hessian: ⟨W Aᵢ Z, Aⱼ⟩ for each two variables of a block.
 
 A block's Aᵢ are taken in order of falling size, and each is paired with itself and the later ones, by
 whichever of three formulas costs least (after Fujisawa, Kojima and Nakata). The dense one forms W Aᵢ Z by
@@ -42,7 +42,8 @@ cdef class Assembly:
         self.member_starts = np.searchsorted(owners[by_key[firsts]], np.arange(len(blocks.orders) + 1))
         self.first_member = self.member_starts.astype(np.int32)
         self.row, self.col = rows[self.sequence], cols[self.sequence]
-        self.halves = np.where(rows == cols, 0.5, 1.0)[self.sequence]  # Aᵢ is its lower half plus the transpose.
+        # Aᵢ is its lower half plus the transpose of that.
+        self.halves = np.where(rows == cols, 0.5, 1.0)[self.sequence]
         largest = int(blocks.orders.max(initial=1))
         self.slot, self.used = np.full(largest, -1, np.int32), np.empty(largest, np.int32)
         self.gathered, self.left, self.right, self.whole = np.empty((4, largest * largest))
@@ -51,17 +52,21 @@ cdef class Assembly:
     def load(self, jacobian):
         self.value = jacobian[self.sequence] * self.halves
 
-    def add(self, const double[::1] w, const double[::1] z, double[::1] out, Py_ssize_t width, const int[::1] places=None):
+    def add(
+        self, const double[::1] w, const double[::1] z, double[::1] out, Py_ssize_t width,
+        const int[::1] places=None,
+    ):
         """Add to the upper triangle of a dense matrix of this width, or else to the `places` of the pairs."""
         cdef Py_ssize_t pair = 0
-        cdef int b, i, j, end
+        cdef int b, i, j, end, one, other
         for b in range(self.order.shape[0]):
             end = self.first_member[b + 1]
             for i in range(self.first_member[b], end):
                 self.pair_with_later(i, end, self.order[b], &w[self.offset[b]], &z[self.offset[b]])
                 for j in range(i, end):
                     if places is None:
-                        out[min(self.variable[i], self.variable[j]) * width + max(self.variable[i], self.variable[j])] += self.sums[j]
+                        one, other = self.variable[i], self.variable[j]
+                        out[min(one, other) * width + max(one, other)] += self.sums[j]
                     else:
                         out[places[pair + j - i]] += self.sums[j]
                 pair += end - i
@@ -178,7 +183,7 @@ def add_outer_products(pattern, const double[::1] jacobian, const double[::1] we
 
 
 def components(int order, const int[::1] rows, const int[::1] cols):
-    """For each row of a symmetric pattern, the first row of the diagonal block that a permutation puts it in."""
+    """For each row of a symmetric pattern, the first row of its connected component."""
     result = np.arange(order, dtype=np.int32)
     cdef int[::1] parent = result
     cdef int k, a, b

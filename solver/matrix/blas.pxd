@@ -6,7 +6,9 @@ ctypedef const double* given
 
 cdef void (*daxpy)(size, given, given, size, double*, size) noexcept nogil
 cdef double (*ddot)(size, given, size, given, size) noexcept nogil
-cdef void (*dgemm)(flag, flag, size, size, size, given, given, size, given, size, given, double*, size) noexcept nogil
+cdef void (*dgemm)(
+    flag, flag, size, size, size, given, given, size, given, size, given, double*, size
+) noexcept nogil
 cdef void (*dsymv)(flag, size, given, given, size, given, size, given, double*, size) noexcept nogil
 cdef void (*dsyrk)(flag, flag, size, size, given, given, size, given, double*, size) noexcept nogil
 cdef void (*dtrmm)(flag, flag, flag, flag, size, size, given, given, size, double*, size) noexcept nogil

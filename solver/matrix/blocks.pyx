@@ -8,7 +8,9 @@ cimport cython
 from libc.math cimport INFINITY, cos, fabs, sqrt
 from libc.string cimport memcpy, memset
 
-from pennon.solver.matrix.blas cimport daxpy, ddot, dgemm, dpotrf, dpotri, dsterf, dsyev, dsymv, dsyrk, dtrmm, dtrsv
+from pennon.solver.matrix.blas cimport (
+    daxpy, ddot, dgemm, dpotrf, dpotri, dsterf, dsyev, dsymv, dsyrk, dtrmm, dtrsv,
+)
 
 import numpy as np
 
@@ -115,9 +117,10 @@ cdef class Blocks:
         """D W. D may be sparse."""
         result = np.empty(self.size)
         cdef double[::1] out = result
-        cdef int b
+        cdef int b, n
         for b in range(self.order.shape[0]):
-            multiply(self.order[b], self.order[b], &d[self.offset[b]], &w[self.offset[b]], &out[self.offset[b]])
+            n = self.order[b]
+            multiply(n, n, &d[self.offset[b]], &w[self.offset[b]], &out[self.offset[b]])
         return result
 
     def symmetric_product(self, const double[::1] z, const double[::1] x, double scale=1, wanted=None):
@@ -129,6 +132,7 @@ cdef class Blocks:
         cdef double[::1] out = result
         cdef const long long[::1] starts, places
         cdef Py_ssize_t first, k, i, j, listed = 0
+        cdef double both
         cdef int b, n
         if wanted:
             starts, places = wanted
@@ -142,7 +146,8 @@ cdef class Blocks:
             transpose(&x[first], &self.work[0], n)
             for k in range(starts[b], starts[b + 1]):
                 i, j = (places[k] - first) // n * n, (places[k] - first) % n * n
-                out[places[k]] = scale * (dot(n, &z[first + i], &self.work[j]) + dot(n, &z[first + j], &self.work[i]))
+                both = dot(n, &z[first + i], &self.work[j]) + dot(n, &z[first + j], &self.work[i])
+                out[places[k]] = scale * both
         return result
 
     def largest_eigenvalues(self, const double[::1] m):

@@ -49,11 +49,12 @@ class MatrixRun(Run):
         first = [replace(cold, origin=Origin.WARM)] if warm else []
         if options.method != "auto":
             return first + alone(cold)
+        elsewhere = Attempt("primal-dual", _primal_dual, Origin.SHAKEN, "from a different start")
         return [
             *first,
             cold,
             Attempt("primal-dual", _deeper, Origin.START, "from the start, with larger multipliers"),
-            Attempt("primal-dual", _primal_dual, Origin.SHAKEN, "from a different start"),
+            *([] if self._problem.is_linear else [elsewhere]),
             Attempt("classic", _classic, Origin.START, "from the start, with the classic method"),
         ]
 

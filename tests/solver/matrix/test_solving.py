@@ -255,6 +255,39 @@ def test_cancelling_keeps_a_point_that_can_be_resumed():
     assert "\n8\n8\n4\n4\n" in sol_text(resumed, model)  # Matrices are written in full.
 
 
+@pytest.mark.parametrize(
+    ("spec", "names"),
+    [
+        (LYAPUNOV, "mu pinit uinit"),
+        (BMI | {"minimize": "100 * t + t^2"}, "alpha mu penup pinit uinit"),
+    ],
+)
+def test_the_options_steer_the_default_method(spec, names):
+    usual = pennon.solve(spec, maxit=6).residuals
+    for name in names.split():
+        assert (
+            pennon.solve(spec, maxit=6, **{name: 0.9 if name in ("mu", "penup") else 1e-3}).residuals != usual
+        ), name
+
+
+@pytest.mark.parametrize("options", METHODS[:2])
+@pytest.mark.parametrize(
+    ("objective", "constraints", "status"),
+    [
+        ("(x - 1)^2", ["0 * x * eye(2) >> 0"], "optimal"),
+        ("x", ["eye(2) * (1 + 0 * y) >> 0", "x >= 1"], "optimal"),
+        ("x", ["[[x, 1], [1, x]] >> 0"], "optimal"),
+        ("x + y", ["[[x, 1], [1, x]] >> 0"], "unbounded"),
+        ("x", ["[[x, y], [y, 0]] >> 0", "x >= 1"], "optimal"),
+        ("x", ["[[x, 1], [1, sqrt(-1 - y^2)]] >> 0"], "failed"),
+    ],
+)
+def test_empty_matrices_idle_variables_and_undefined_entries(objective, constraints, status, options):
+    assert (
+        pennon.solve(PLANE | {"minimize": objective, "constraints": constraints}, **options).status == status
+    )
+
+
 def test_a_false_promise_of_convexity_gets_a_warning():
     spec = {"variables": {"x": {"start": 0.1}}, "minimize": "-x^2", "constraints": ["[[1, x], [x, 1]] >> 0"]}
     assert "not convex" in pennon.solve(spec, convex=1).warnings[0]

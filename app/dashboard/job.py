@@ -78,7 +78,9 @@ async def _sheets(service: JobService, job: Job, *kinds: Kind) -> list[Sheet]:
 @router.get("/jobs/{id}/values.csv")
 async def get_values(service: Service, job: TheJob) -> Response:
     sheets = await _sheets(service, job, *Kind)
-    rows = ((sheet.kind.removesuffix("s"), *row) for sheet in sheets for row in sheet.rows(sheet.find()))
+    rows = (
+        (sheet.kind.removesuffix("s"), *row) for sheet in sheets for row in sheet.rows(sheet.find()[Show.ALL])
+    )
     text = await asyncio.to_thread(csv_text, ("kind", *Row._fields), rows)
     return Response(text, headers=attachment(f"{job.name}.csv"), media_type="text/csv")
 
@@ -94,7 +96,7 @@ async def get_sheet(
     page: Annotated[int, Query(ge=0)] = 0,
 ) -> Response:
     [sheet] = await _sheets(service, job, kind)
-    found = await asyncio.to_thread(lambda: {each: sheet.find(search, each) for each in Show})
+    found = await asyncio.to_thread(sheet.find, search)
     page = min(page, max(math.ceil(len(found[show]) / ROWS_ON_A_PAGE) - 1, 0))
     first = page * ROWS_ON_A_PAGE
     return render(

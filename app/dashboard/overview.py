@@ -6,6 +6,7 @@ from fastapi import Query, Request, Response
 
 from pennon.app.dashboard.pages import page_router, render
 from pennon.app.http.access import Service, Who
+from pennon.app.http.sessions import signed_in
 from pennon.solver.outcome import Status
 from pennon.worker.job import Filter, State
 
@@ -59,4 +60,4 @@ async def compare_page(
 
 @router.get("/docs")
 async def docs_page(request: Request) -> Response:
-    return render(request, "docs.html", None)
+    return render(request, "docs.html", await signed_in(request))

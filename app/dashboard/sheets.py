@@ -87,19 +87,20 @@ class Sheet:
         }
         return np.select(list(cases.values()), list(cases), "")
 
-    def find(self, search: str = "", show: Show = Show.ALL) -> Places:
-        """In the model's order; but the active ones by the size of their duals, the violated worst first."""
-        places = np.arange(len(self.names))
-        if wanted := search.strip().casefold():
-            places = np.flatnonzero([wanted in name.casefold() for name in self.names])
-        if show is Show.ALL:
-            return places
+    def find(self, search: str = "") -> dict[Show, Places]:
+        """All in the model's order, the active ones by the size of their duals, the violated worst first."""
+        wanted = search.strip().casefold()
+        places = np.flatnonzero([wanted in name.casefold() for name in self.names])
         standings = self.standings[places]
-        if show is Show.VIOLATED:
-            places, rank = places[standings == "violated"], np.fmin(*self._gaps)
-        else:
-            places, rank = places[(standings != "violated") & (standings != "")], -np.abs(self.duals)
-        return np.take(places, np.argsort(rank[places], kind="stable"))
+        active, violated = (
+            places[(standings != "violated") & (standings != "")],
+            places[standings == "violated"],
+        )
+        return {
+            Show.ALL: places,
+            Show.ACTIVE: active[np.argsort(-np.abs(self.duals[active]), kind="stable")],
+            Show.VIOLATED: violated[np.argsort(np.fmin(*self._gaps)[violated], kind="stable")],
+        }
 
     def rows(self, places: Places) -> Iterator[Row]:
         columns = self.values, self.lower, self.upper, self.duals, self.standings

@@ -2,11 +2,11 @@
 
 import asyncio
 import json
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 from typing import Annotated, Literal
 
-from fastapi import Query, Request, Response
+from fastapi import HTTPException, Query, Request, Response
 
 from pennon.app.dashboard.pages import page_router, render
 from pennon.app.http.access import Service, TheJob, Who
@@ -27,16 +27,9 @@ LONGEST_EDITABLE = 200_000  # Bytes.
 router = page_router()
 
 
-@dataclass(frozen=True, slots=True)
-class Example:
-    description: str
-    text: str
-
-
 @cache
-def examples() -> dict[str, Example]:
-    texts = {path.stem: path.read_text("utf-8") for path in sorted(EXAMPLE.parent.glob("*.json"))}
-    return {name: Example(json.loads(text).get("description", ""), text) for name, text in texts.items()}
+def examples() -> dict[str, str]:
+    return {path.stem: path.read_text("utf-8") for path in sorted(EXAMPLE.parent.glob("*.json"))}
 
 
 @router.get("/submit")
@@ -58,7 +51,7 @@ async def submit_page(
         earlier=earlier,
         warm=warm,
         runs=runs,
-        spec=_editable(source.model) if source else examples()[FIRST_EXAMPLE].text,
+        spec=_editable(source.model) if source else examples()[FIRST_EXAMPLE],
         stored_parts=[part for part in ("model", "row", "col") if source and getattr(source, part)],
         examples=examples(),
         first_example=FIRST_EXAMPLE,
@@ -71,8 +64,8 @@ async def submit_page(
 @router.get("/examples/{name}")
 async def get_example(name: str) -> Response:
     if name not in examples():
-        return Response(status_code=404)
-    return Response(examples()[name].text, media_type="application/json")
+        raise HTTPException(404, "There is no such example.")
+    return Response(examples()[name], media_type="application/json")
 
 
 @router.get("/jobs/{id}/files/{part}")

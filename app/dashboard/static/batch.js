@@ -9,7 +9,11 @@ const plot = () => JSON.parse(heading.dataset.plot);
 const { axis, lines } = plot();
 
 const chart = new Chart(document.getElementById("batch-chart"), {
-  series: lines.map(({ label }, k) => ({ label, colour: k, dots: !axis })),
+  series: lines.map(({ label }, k) => ({
+    label: lines.length > 1 ? `${label}:` : label,
+    colour: k,
+    dots: !axis,
+  })),
   place: (x) => (axis ? `${axis} = ${number(x)}` : `Case ${x}`),
   wholeX: lines.every(({ xs }) => xs.every(Number.isInteger)),
 });

@@ -3,8 +3,11 @@
 import { number, tickLabels } from "./numbers.js";
 
 const FLOOR = -16; // On a log scale, zero and all that rounding cannot tell from it lie at this power of ten.
-const WHOLE_STEPS = [0, 1, 2, 3, 4, 5, 6, 7, 8].flatMap((power) => [1, 2, 5].map((step) => step * 10 ** power));
+const WHOLE_STEPS = [0, 1, 2, 3, 4, 5, 6, 7, 8].flatMap((power) =>
+  [1, 2, 5].map((step) => step * 10 ** power),
+);
 const FEW_POINTS = 60;
+const FEW_MARKS = 12;
 
 const style = (name) => getComputedStyle(document.documentElement).getPropertyValue(name);
 const colour = (name) => () => style(`--${name}`);
@@ -76,8 +79,9 @@ export class Chart {
     };
     const yAxis = {
       ...axis,
+      gap: 8,
       grid: { stroke: colour("grid"), width: 1 },
-      size: (_, labels) => 16 + 6.6 * Math.max(4, ...(labels ?? []).map((label) => label.length)),
+      size: (_, labels) => 19 + 6.6 * Math.max(4, ...(labels ?? []).map((label) => label.length)),
       values: (_, ticks) => (this.log ? ticks.map((k) => (k ? `1e${number(k)}` : "1")) : tickLabels(ticks)),
       ...(this.log && { incrs: [1, 2, 4, 8, 20, 50, 100] }),
     };
@@ -105,6 +109,7 @@ export class Chart {
     const isFew = (_, __, first, last) => !dashed && last - first < FEW_POINTS;
     return {
       stroke,
+      pxAlign: false,
       width: dashed ? 1.25 : 1.75,
       dash: dashed ? [4 * devicePixelRatio, 4 * devicePixelRatio] : undefined,
       points: { show: dots || isFew, size: dots ? 7 : 5, fill: stroke },
@@ -112,18 +117,22 @@ export class Chart {
     };
   }
 
-  /** Marks that would merge into a band are left out. */
+  /** Many marks are drawn short, and those that would merge into a band are left out. */
   #drawMarks() {
     const { ctx, bbox } = this.plot;
+    const isShort = this.#marks.length > FEW_MARKS;
     ctx.save();
-    Object.assign(ctx, { strokeStyle: style("--line-strong"), lineWidth: devicePixelRatio });
-    ctx.setLineDash([2 * devicePixelRatio, 3 * devicePixelRatio]);
+    Object.assign(ctx, {
+      strokeStyle: style(isShort ? "--faint" : "--line-strong"),
+      lineWidth: devicePixelRatio,
+    });
+    ctx.setLineDash(isShort ? [] : [2 * devicePixelRatio, 3 * devicePixelRatio]);
     ctx.beginPath();
     let previous = -Infinity;
     for (const mark of this.#marks) {
       const x = Math.round(this.plot.valToPos(mark, "x", true));
-      if (x < bbox.left || x > bbox.left + bbox.width || x - previous < 8 * devicePixelRatio) continue;
-      ctx.moveTo(x, bbox.top);
+      if (x < bbox.left || x > bbox.left + bbox.width || x - previous < 4 * devicePixelRatio) continue;
+      ctx.moveTo(x, isShort ? bbox.top + bbox.height - 6 * devicePixelRatio : bbox.top);
       ctx.lineTo(x, bbox.top + bbox.height);
       previous = x;
     }
@@ -136,7 +145,11 @@ export class Chart {
     this.readings = this.series.map(() => element("b", ""));
     const entries = this.series.map(({ label, colour: place }, k) => {
       const entry = element("li", "");
-      entry.append(element("i", `swatch series-${place ?? "none"}`), element("span", "clipped", label), this.readings[k]);
+      entry.append(
+        element("i", `swatch series-${place ?? "none"}`),
+        element("span", "clipped", label),
+        this.readings[k],
+      );
       return entry;
     });
     this.holder.querySelector(".legend").replaceChildren(...entries, this.where);

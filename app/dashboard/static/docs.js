@@ -1,4 +1,4 @@
-import { read } from "./server.js";
+import { OWN_PAGE, read } from "./server.js";
 
 const spec = await read("openapi.json");
 spec.servers = [{ url: document.baseURI.replace(/\/$/, "") }]; // Only the browser knows a proxy's prefix.
@@ -8,4 +8,9 @@ const followScheme = () => document.documentElement.classList.toggle("dark-mode"
 scheme.addEventListener("change", followScheme);
 followScheme();
 
-SwaggerUIBundle({ spec, dom_id: "#reference", validatorUrl: null });
+SwaggerUIBundle({
+  spec,
+  dom_id: "#reference",
+  validatorUrl: null,
+  requestInterceptor: (request) => ({ ...request, headers: { ...request.headers, ...OWN_PAGE } }),
+});

@@ -32,7 +32,8 @@ async function updateCharts() {
   residuals.show(columns("feasibility", "stationarity", "penalty"), trace.outerSteps());
 }
 
-document.getElementById("curl-address").textContent = `'${document.baseURI.replaceAll("'", "%27")}v1/jobs?wait=60'`;
+document.getElementById("curl-address").textContent =
+  `'${document.baseURI.replaceAll("'", "%27")}v1/jobs?wait=60'`;
 
 onClick("#copy", async (button) => {
   const command = document.getElementById("curl");

@@ -7,7 +7,10 @@ const CHARACTER = /\\u[dD][89abAB]..\\u....|\\u....|\\.|[^]/gu;
 export function locate(text, { message, field, column }) {
   const line = message.match(/\bline (\d+), column \d+:/)?.[1];
   if (line) {
-    const before = text.split("\n").slice(0, line - 1).reduce((sum, each) => sum + each.length + 1, 0);
+    const before = text
+      .split("\n")
+      .slice(0, line - 1)
+      .reduce((sum, each) => sum + each.length + 1, 0);
     return wordAt(text, before + column - 1);
   }
   const found = findField(text, field);
@@ -27,7 +30,8 @@ function wordAt(text, place) {
 /** The tokens of the key and the value at a path such as `variables.x.lower` or `constraints[2]`. */
 function findField(text, field) {
   const open = []; // For each open object its current key, and for each open list its position.
-  const path = () => open.map(({ key, position }) => (key ? `.${JSON.parse(key[0])}` : `[${position}]`)).join("");
+  const path = () =>
+    open.map(({ key, position }) => (key ? `.${JSON.parse(key[0])}` : `[${position}]`)).join("");
   for (const token of text.matchAll(TOKEN)) {
     const inner = open.at(-1);
     if (token[0] === ":") continue;

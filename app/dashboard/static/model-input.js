@@ -4,12 +4,15 @@ import { locate } from "./locate.js";
 import { Problem, read } from "./server.js";
 
 const form = document.getElementById("submission");
-const [spec, example, files, stored] = ["spec", "example", "files", "stored"].map((id) => document.getElementById(id));
+const [spec, example, files, stored] = ["spec", "example", "files", "stored"].map((id) =>
+  document.getElementById(id),
+);
 
 const partOf = (file) => file.name.match(/\.(row|col)(\.gz)?$/i)?.[1].toLowerCase() ?? "model";
 
 function showSource() {
-  for (const panel of form.querySelectorAll("[data-source]")) panel.hidden = panel.dataset.source !== form.source.value;
+  for (const panel of form.querySelectorAll("[data-source]"))
+    panel.hidden = panel.dataset.source !== form.source.value;
   if (files.files.length) {
     document.getElementById("chosen").textContent = [...files.files].map((file) => file.name).join(", ");
   }
@@ -27,11 +30,15 @@ export async function addModel(body) {
     body.set("model", new Blob([spec.value]), `${example?.value ?? "model"}.json`);
   } else if (form.source.value === "stored") {
     const { job, parts, filename } = stored.dataset;
-    for (const part of parts.split(" ")) body.set(part, await read(`jobs/${job}/files/${part}`, "blob"), filename);
+    for (const part of parts.split(" "))
+      body.set(part, await read(`jobs/${job}/files/${part}`, "blob"), filename);
   } else {
     for (const file of files.files) body.append(partOf(file), file);
     if (body.getAll("model").length !== 1) {
-      throw new Problem({ detail: "Choose one model, with its .row and .col files if you have them.", field: "model" });
+      throw new Problem({
+        detail: "Choose one model, with its .row and .col files if you have them.",
+        field: "model",
+      });
     }
   }
 }
@@ -63,7 +70,10 @@ example?.addEventListener("change", async () => {
   mirror();
 });
 
-document.addEventListener("dragover", (event) => event.dataTransfer.types.includes("Files") && event.preventDefault());
+document.addEventListener(
+  "dragover",
+  (event) => event.dataTransfer.types.includes("Files") && event.preventDefault(),
+);
 document.addEventListener("drop", (event) => {
   if (!event.dataTransfer.files.length) return;
   event.preventDefault();

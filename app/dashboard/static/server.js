@@ -1,5 +1,8 @@
 // Requests to the server. Addresses are relative to the page's <base>.
 
+/** A request that changes something counts as signed in only with this header, which no other site can send. */
+export const OWN_PAGE = { "Pennon-Page": "1" };
+
 const RETRY_MS = 2000;
 const offline = document.getElementById("offline");
 
@@ -35,17 +38,20 @@ export async function read(path, kind = "json") {
   }
 }
 
-/** Changes something, once. The header shows that the request comes from one of our own pages. */
+/** Changes something, once. */
 export async function send(method, path, body, headers = {}) {
   let response;
   try {
-    response = await fetch(path, { method, body, headers: { "Pennon-Page": "1", ...headers } });
+    response = await fetch(path, { method, body, headers: { ...OWN_PAGE, ...headers } });
   } catch {
     throw new Problem({ detail: "The server cannot be reached. Try again in a moment." });
   }
   if (response.ok) return response.status === 204 ? null : response.json();
-  if (response.status === 401) throw new Problem({ detail: "You are signed out. Sign in in another tab, then try again." });
-  throw new Problem(await response.json().catch(() => ({ detail: `The server answered ${response.status}.` })));
+  if (response.status === 401)
+    throw new Problem({ detail: "You are signed out. Sign in in another tab, then try again." });
+  throw new Problem(
+    await response.json().catch(() => ({ detail: `The server answered ${response.status}.` })),
+  );
 }
 
 export function go(path) {

@@ -49,7 +49,9 @@ function showPlot(path, card) {
     form.hidden = false;
     card.querySelector(".array").hidden = false;
 
-    const bounds = Object.entries({ Lower: lower, Upper: upper }).filter(([, bound]) => isNear(bound, values));
+    const bounds = Object.entries({ Lower: lower, Upper: upper }).filter(([, bound]) =>
+      isNear(bound, values),
+    );
     const series = [
       { label: column === "duals" ? `Dual of ${array}` : array, colour: 0 },
       ...bounds.map(([label]) => ({ label, dashed: true, digits: 5 })),
@@ -59,6 +61,8 @@ function showPlot(path, card) {
     chart.show([positions, values, ...bounds.map(([, bound]) => bound)]);
   }
 
-  form.addEventListener("change", ({ target }) => load({ array: form.array.value, [target.name]: target.value }));
+  form.addEventListener("change", ({ target }) =>
+    load({ array: form.array.value, [target.name]: target.value }),
+  );
   load();
 }

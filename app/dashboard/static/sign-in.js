@@ -12,7 +12,9 @@ function destination() {
 form.addEventListener("submit", async (event) => {
   event.preventDefault();
   try {
-    await send("POST", "sign-in", JSON.stringify({ key: form.key.value }), { "Content-Type": "application/json" });
+    await send("POST", "sign-in", JSON.stringify({ key: form.key.value }), {
+      "Content-Type": "application/json",
+    });
     go(destination());
   } catch (error) {
     fault.textContent = error.message;

@@ -41,7 +41,8 @@ async function submit() {
 }
 
 function showRuns() {
-  for (const panel of form.querySelectorAll("[data-runs]")) panel.hidden = panel.dataset.runs !== form.runs.value;
+  for (const panel of form.querySelectorAll("[data-runs]"))
+    panel.hidden = panel.dataset.runs !== form.runs.value;
 }
 
 function inputAtFault({ field, message }) {

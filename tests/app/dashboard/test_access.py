@@ -78,6 +78,8 @@ def test_a_newcomer_signs_in_and_runs_the_example(page, keyed_server, prefixed_u
 
 def test_the_reference_works_offline_and_under_a_prefix(page, prefixed_url):
     page.goto(f"{prefixed_url}docs")
+    expect(page.get_by_text("/healthz")).to_be_visible()
+    assert_accessible(page)
     page.get_by_text("/healthz").click()
     page.get_by_role("button", name="Try it out").click()
     page.get_by_role("button", name="Execute").click()

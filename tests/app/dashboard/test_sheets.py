@@ -29,12 +29,12 @@ def test_where_each_value_stands():
 
 
 def test_nothing_is_violated_at_a_point_that_the_solver_found_feasible():
-    assert len(sheet(feasible=True).find(show=Show.VIOLATED)) == 0
+    assert len(sheet(feasible=True).find()[Show.VIOLATED]) == 0
 
 
 def test_the_strongest_duals_and_the_worst_violations_come_first():
-    assert sheet(feasible=False).find(show=Show.ACTIVE).tolist() == [2, 4, 1, 5]
-    assert sheet(feasible=False).find(show=Show.VIOLATED).tolist() == [7, 6]
+    assert sheet(feasible=False).find()[Show.ACTIVE].tolist() == [2, 4, 1, 5]
+    assert sheet(feasible=False).find()[Show.VIOLATED].tolist() == [7, 6]
 
 
 def test_a_thinned_array_keeps_its_spikes():

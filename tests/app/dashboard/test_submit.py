@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.app.dashboard.looking import assert_accessible, cells, shown_job
-from tests.servers import EXAMPLES, HS071
+from tests.servers import EXAMPLES, HS071, PATIENCE
 
 NEAREST = {  # The answer is x = min(target, 2).
     "variables": {"x": {"upper": 2}},
@@ -83,6 +83,33 @@ def test_a_sweep_shows_its_table_its_curve_and_its_csv(page, server):
     page.get_by_role("link", name="Case 2").click()
     page.get_by_role("link", name="Run again", exact=True).click()
     assert json.loads(page.locator("#spec").input_value())["parameters"] == {"target": 5, "weight": 1}
+
+
+def test_a_batch_shows_its_progress_and_is_cancelled(page, server):
+    blocker = server.start_slow()
+    try:
+        server.freeze()
+        sweep = {"target": [3, 4, 5], "weight": [1, 2]}
+        batch = server.http.post("/v1/batches", json={"problem": NEAREST, "sweep": sweep}).json()
+        page.goto(f"{server.url}/batches/{batch['id']}")
+        expect(page.locator(".sentence")).to_have_text("0 of 6 cases done.")
+        server.http.post(f"/v1/jobs/{batch['jobs'][0]['id']}/cancel")
+        expect(page.get_by_role("progressbar")).to_have_attribute("value", "1")
+        page.get_by_role("button", name="Cancel").click()
+        expect(page.locator(".sentence")).to_have_text("Solved 0 of 6 cases.")
+    finally:
+        server.http.delete(f"/v1/jobs/{blocker['id']}")
+
+
+def test_a_grid_has_a_line_for_each_setting_of_the_other_parameter(page, server):
+    sent = {"problem": NEAREST, "sweep": {"weight": [1, 2], "target": [5, 3, 4]}}
+    batch = server.http.post("/v1/batches", json=sent, params={"wait": PATIENCE}).json()
+    page.goto(f"{server.url}/batches/{batch['id']}")
+    expect(page.locator(".legend span")).to_have_text(["weight = 1:", "weight = 2:"])
+    expect(page.locator(".legend .where")).to_have_text("target = 5")
+    assert [float(text) for text in page.locator(".legend b").all_inner_texts()] == pytest.approx(
+        [9, 18], 1e-5
+    )
 
 
 def test_a_multistart_shows_its_optima(page, server):

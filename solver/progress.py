@@ -35,13 +35,13 @@ class Ending:
 
 class Progress:
     def __init__(self, judge: Judge, options: Options, observer: Observer, stopwatch: Stopwatch) -> None:
-        self._judge, self._options, self._observer, self._stopwatch = judge, options, observer, stopwatch
+        self._options, self._observer, self._stopwatch = options, observer, stopwatch
         self._sense = -1.0 if judge.model.maximize else 1.0
         self.best: Point | None = None  # Feasible before infeasible, then by objective.
         self.last: Point | None = None
         self.closest: Point | None = None  # To passing the KKT test, among the attempts that have ended.
         self.steps, self.outer = -1, 0
-        self.begin_attempt()
+        self.begin_attempt(judge)
 
     @property
     def iterations(self) -> Iterations:
@@ -57,7 +57,8 @@ class Progress:
         close = self._closest is not None and self._closest[0] <= ACCEPTABLE and self.seen_feasible
         return close and self.steps_without_progress > SETTLING_STEPS
 
-    def begin_attempt(self) -> None:
+    def begin_attempt(self, judge: Judge) -> None:
+        self._judge = judge
         self._outer_before, self._polishing = self.outer, 0
         self._closest: tuple[float, Iterate] | None = None
         self._marks = np.full(3, np.inf)  # The error, violation and objective at the last real progress.

@@ -6,15 +6,19 @@ import numpy as np
 
 from pennon.solver import diagnosis
 from pennon.solver.arrays import Vector
-from pennon.solver.auxiliary import complete_duals, complete_point
+from pennon.solver.auxiliary import complete_duals, complete_point, with_auxiliaries
+from pennon.solver.derivatives.evaluator import Evaluator
 from pennon.solver.judge import Judge
 from pennon.solver.method.choice import Attempt, Origin, attempts
 from pennon.solver.method.outer import Iterate, LocallyInfeasible, Stalled, iterates
+from pennon.solver.model import Model
 from pennon.solver.options import Options
 from pennon.solver.outcome import Observer, Point, Solution, Start, Status
+from pennon.solver.presolve import Reduction
 from pennon.solver.problem import Problem, Slopes
 from pennon.solver.progress import Ending, Progress
 from pennon.solver.starting import MARGIN, first_point, inside, shaken
+from pennon.solver.stopwatch import Stopwatch
 from pennon.solver.undefined import evaluation_error
 
 PATIENCE = 300  # Steps without progress, after which an attempt makes way for the next.
@@ -31,6 +35,13 @@ _MESSAGES = {
     Status.CANCELLED: "Cancelled, with the best point so far.",
     Status.FAILED: "Found no optimum: {reason}.",
 }
+
+
+def posed(model: Model, stopwatch: Stopwatch) -> Problem:
+    with stopwatch.timing("derivatives"):
+        extended = with_auxiliaries(model)
+        evaluator = Evaluator(extended.graph, extended.n, extended.objective, extended.rows)
+    return Problem(extended, evaluator, Reduction(extended, evaluator), stopwatch)
 
 
 class Run:
@@ -68,6 +79,12 @@ class Run:
     def _planned(self, *, warm: bool) -> list[Attempt]:
         return attempts(self._options, warm=warm)
 
+    def _is_futile(self, attempt: Attempt) -> bool:
+        return attempt.origin == Origin.BEST and not self._progress.seen_feasible
+
+    def _is_stuck(self) -> bool:
+        return self._progress.steps_without_progress > PATIENCE
+
     def _is_settled(self) -> bool:
         """Whether further attempts would be wasted."""
         return self._conflicts >= CONFIRMED
@@ -80,7 +97,7 @@ class Run:
         for attempt in planned:
             if attempt.only_to_confirm and ending.status != Status.INFEASIBLE:
                 break
-            if attempt.origin == Origin.BEST and not progress.seen_feasible:
+            if self._is_futile(attempt):
                 continue
             if made:
                 self._observer.note(f"No optimum: {ending.reason}. Trying again {attempt.description}.")
@@ -106,7 +123,7 @@ class Run:
 
     def _attempt(self, attempt: Attempt, has_successor: bool) -> Ending:
         problem, progress = self._problem, self._progress
-        progress.begin_attempt()
+        progress.begin_attempt(self._judge)
         at, y = self._origin(attempt.origin, scaled=attempt.scaled and self._options.autoscale == 0)
         if at is None:
             return Ending(Status.FAILED, None, "the model is undefined around the start")
@@ -119,7 +136,7 @@ class Run:
             for outer, iterate in iterates(attempt.build(problem, options, at, y), options):
                 if ending := progress.note(outer, iterate, attempt.name):
                     return ending
-                if progress.has_settled or (has_successor and progress.steps_without_progress > PATIENCE):
+                if progress.has_settled or (has_successor and self._is_stuck()):
                     raise Stalled(f"{progress.steps_without_progress} steps in a row made no progress")
                 if has_successor and progress.steps - first_step >= allowed:
                     raise Stalled(f"{allowed} steps were not enough")
@@ -145,7 +162,7 @@ class Run:
         elif origin == Origin.BEST and best:
             x = best.x
         x = inside(x, problem.reduction.lower[: model.n], problem.reduction.upper[: model.n], margin)
-        x = complete_point(model, problem.model, x)
+        x = self._completed(x)
         problem.rescale(None)
         at = first_point(problem, x[problem.reduction.variables], margin)
         if at is not None and scaled:
@@ -153,6 +170,9 @@ class Run:
         if origin != Origin.WARM or self._start.duals is None:
             return at, None
         return at, self._multipliers(x, self._start.duals)
+
+    def _completed(self, x: Vector) -> Vector:
+        return complete_point(self._judge.model, self._problem.model, x)
 
     def _multipliers(self, x: Vector, duals: Vector) -> Vector:
         return self._problem.multipliers(complete_duals(self._problem.evaluator, x, duals))

@@ -6,15 +6,14 @@ import numpy as np
 
 from pennon.solver import diagnosis
 from pennon.solver.arrays import Vector
-from pennon.solver.auxiliary import with_auxiliaries
 from pennon.solver.derivatives.evaluator import Evaluator
 from pennon.solver.judge import Judge
+from pennon.solver.kinks import may_have_kinks
 from pennon.solver.model import Model
 from pennon.solver.options import Options
 from pennon.solver.outcome import Observer, Point, Residuals, Solution, Start, Status
-from pennon.solver.presolve import Contradiction, Reduction
-from pennon.solver.problem import Problem
-from pennon.solver.run import Run
+from pennon.solver.presolve import Contradiction
+from pennon.solver.run import Run, posed
 from pennon.solver.stopwatch import Stopwatch
 
 
@@ -40,10 +39,11 @@ def _prepare(model: Model, options: Options, start: Start, observer: Observer, s
         from pennon.solver.matrix.run import MatrixRun  # Other models never load it.
 
         return MatrixRun(model, options, start, observer, stopwatch)
-    with stopwatch.timing("derivatives"):
-        extended = with_auxiliaries(model)
-        evaluator = Evaluator(extended.graph, extended.n, extended.objective, extended.rows)
-    problem = Problem(extended, evaluator, Reduction(extended, evaluator), stopwatch)
+    if may_have_kinks(model.graph):
+        from pennon.solver.kinks.run import KinkRun
+
+        return KinkRun(model, options, start, observer, stopwatch)
+    problem = posed(model, stopwatch)
     return Run(problem, Judge(problem, model), options, start, observer)
 
 

@@ -105,7 +105,9 @@ def _choice(default: int, meaning: str, *choices: str) -> int:
 class Options:
     """The guide's 22 options with its names, values and defaults, and four of our own."""
 
-    alpha: float = _positive(0.1, "Tolerance that ends the inner loop; see nwtstopcrit.")
+    alpha: float = _positive(
+        0.1, "Tolerance that ends the inner loop; see nwtstopcrit. In lifted it shrinks with the penalty."
+    )
     autoscale: int = _choice(0, "Scale the objective and the constraints.", "yes", "no")
     convex: int = _choice(0, "Promise that the model is convex, for a cheaper path.", "no", "yes")
     hessianmode: int = _choice(0, "How the Newton system is stored.", "by its density", "dense")
@@ -123,7 +125,7 @@ class Options:
     mu: float = _positive(0.3, "An update moves a multiplier by a factor between mu and 1/mu.", maximum=1)
     ncmode: int = _choice(
         0,
-        "How the inner loop copes with nonconvexity.",
+        "How the inner loop copes with nonconvexity. A trust region implies method=classic.",
         "modified Newton with a line search",
         "trust region by factorisation",
         "trust region by conjugate gradients",
@@ -131,7 +133,7 @@ class Options:
     nwtiters: int = _option(100, "Most steps in one inner loop.", minimum=1)
     nwtstopcrit: int = _choice(
         2,
-        "What ends the inner loop.",
+        "What ends the inner loop. In lifted, 2 adds its test to that of 0.",
         "the gradient's norm is below alpha",
         "it is below alpha times the first objective value",
         "its norm in the inverse Hessian has fallen by the factor alpha",
@@ -144,7 +146,11 @@ class Options:
         "logarithmic, joined to a quadratic",
         "reciprocal, joined to a quadratic",
     )
-    penup: float = _positive(0.5, "Factor by which the penalty parameter falls.", maximum=1)
+    penup: float = _positive(
+        0.5,
+        "Factor by which the penalty parameter falls. In lifted it is 0.4 times this, or less.",
+        maximum=1,
+    )
     peps: float = _positive(1e-6, "Least penalty parameter.")
     pinit: float = _positive(1.0, "First penalty parameter.")
     precision: float = _positive(1e-7, "Accuracy of the answer; optimal means residuals within 10 times it.")

@@ -88,12 +88,6 @@ class Progress:
         )
         self._observer.step(record, lambda: self._judge.reported(best))
 
-        precision = self._options.precision
-        if error <= LEEWAY * precision:
-            self._polishing += 1
-            polished = error <= precision and self._judge.gap <= GAP * precision
-            if may_stop and (polished or self._polishing > POLISHING_STEPS):
-                return Ending(Status.OPTIMAL, point)
         if (
             outer
             and previous
@@ -101,6 +95,12 @@ class Progress:
             and is_unbounded(self._judge, previous, point)
         ):
             return Ending(Status.UNBOUNDED, point)
+        precision = self._options.precision
+        if error <= LEEWAY * precision:
+            self._polishing += 1
+            polished = error <= precision and self._judge.gap <= GAP * precision
+            if may_stop and (polished or self._polishing > POLISHING_STEPS):
+                return Ending(Status.OPTIMAL, point)
         if self._observer.cancelled():
             return Ending(Status.CANCELLED, best)
         if self._stopwatch.seconds > self._options.timelimit:

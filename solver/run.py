@@ -128,6 +128,8 @@ class Run:
         if at is None:
             return Ending(Status.FAILED, None, "the model is undefined around the start")
         options = replace(self._options, maxit=self._options.maxit - progress.outer)
+        if attempt.origin == Origin.WARM:
+            options = replace(options, pinit=self._start.penalty or options.peps)
         if problem.n == 0:  # Presolve has fixed every variable.
             only = Iterate(at, np.zeros(problem.m), options.pinit, 0.0, may_stop=True)
             return progress.note(0, only, attempt.name) or Ending(Status.FAILED, None, "nothing can move")

@@ -14,7 +14,7 @@ from pennon.solver.method.lifted.subproblem import State, Subproblem
 from pennon.solver.method.newton import NewtonSystem
 
 CORRECTORS = 2
-LONG_ENOUGH = 0.5  # A step of this length needs no corrector.
+LONG_ENOUGH = 0.9  # A step of this length needs no corrector.
 LANCZOS_STEPS = 20
 
 

@@ -19,11 +19,12 @@ from pennon.solver.method.outer import Iterate, Stalled
 from pennon.solver.options import Options
 from pennon.solver.problem import Problem, Slopes
 
-TOLERANCE = 100  # Times `alpha` τ, so 10 τ by default (Wächter and Biegler, 2006).
+TOLERANCE = 500  # Times `alpha` τ.
 REMEDIES = 12  # Tries at one step.
 SHORT = 1e-2
 OVERSHOT = 0.02  # A step that the line search cut to less than this.
 LATE = 1e-6  # The p from which a point with a shift is examined for negative curvature.
+THIN = 1e-4
 JAMMED = 10  # Short steps in a row.
 HUGE_MULTIPLIER = 1e8
 
@@ -36,13 +37,18 @@ class Lifted:
     ) -> None:
         self._problem, self._options = problem, options
         self._system = NewtonSystem(problem, options)
-        self._subproblem = subproblem = Subproblem(problem, Walls(problem, reciprocal=options.penalty == 1))
+        self._subproblem = subproblem = Subproblem(problem, Walls(problem, options))
         self._schedule = schedule = Schedule(problem, options, at, subproblem.walls.count)
         self._elasticity = Elasticity()
+        if options.ncmode:
+            problem.warn(
+                f"ncmode={options.ncmode} has no effect on method=lifted, which has no trust region."
+            )
         if y is None:
             self._state = start.cold(subproblem, at, self._system, schedule.unit)
         else:
-            self._state, schedule.tau = start.warm(subproblem, at, y, schedule.small(at))
+            resumed = schedule.tau if options.pinit > options.peps else 0.0
+            self._state, schedule.tau = start.warm(subproblem, at, y, schedule.small(at), resumed)
         self._first_residual = self._state.position.score.residual
         self._start_elastic = elastic and problem.m > 0
         self._converged = False
@@ -67,15 +73,16 @@ class Lifted:
         idle = self._steps = 0
         while not self._converged:
             self._harden()
+            thin = self._walls_are_thin()
             search, direction, step = self._step()
             self._state, self._steps, idle = step.state, self._steps + 1, idle + 1 if step.idle else 0
-            may_stop = self._system.shift == 0 or self._system.convex  # Or else this may be a saddle.
+            may_stop = self._system.convex or (thin and self._system.shift == 0)  # Else it may be a saddle.
             if self._subproblem.v is not None and self._elasticity.runs_away(self._state):
                 self._absorb()
             elif idle < 2 and not self._minimised(direction, step):
                 if self._schedule.rise(self._state, direction.longest, direction.slope):
                     self._restart()
-            elif may_stop or (idle < 2 and self._schedule.penalty > LATE):
+            elif may_stop or not thin or (idle < 2 and self._schedule.penalty > LATE):
                 self._converged = True
             elif escape := search.off_saddle():
                 self._state = escape.state
@@ -94,6 +101,7 @@ class Lifted:
         if self._subproblem.v is not None:
             self._subproblem, shrank = self._elasticity.tighten(self._subproblem, self._state)
             if not shrank:
+                self._schedule.lift_ceiling()
                 return p
         if not self._schedule.fall(self._state.slopes, self._steps) and self._subproblem.v is None:
             raise Stalled("the steps are lost in rounding")
@@ -105,16 +113,22 @@ class Lifted:
         tolerance = TOLERANCE * options.alpha * self._schedule.tau
         if self._subproblem.v is not None and errors.primal > 0.1 * largest(here.e) + 1e-9:
             return False
+        gap = self._schedule.tau * max(1, len(step.state.w))  # What the barrier keeps f from its optimum by.
         stake = float(np.abs(step.state.y) @ np.abs(here.residual))  # What becoming feasible may change f by.
-        if stake > tolerance * max(1, len(step.state.w)) and errors.primal > 1e-8:
+        if stake > TOLERANCE * options.alpha * gap and errors.primal > 1e-8:
             return False
         if options.nwtstopcrit == 1:
             return errors.worst <= tolerance * max(1.0, abs(here.values.f))
         if options.nwtstopcrit == 2 and step.length == 1 and self._system.shift == 0:
             decrement = abs(direction.slope)  # The square of ∇F in the norm of H⁻¹.
-            if decrement < options.alpha * self._schedule.tau:
+            if decrement < options.alpha * gap:
                 return max(errors.primal, errors.centre) <= tolerance
         return errors.worst <= tolerance
+
+    def _walls_are_thin(self) -> bool:
+        """Whether the barrier's own curvature is too small to hide a saddle."""
+        w, d = self._state.w, self._state.position.d
+        return float(w @ d) <= THIN * self._schedule.unit * len(w)
 
     def _restart(self) -> None:
         """Begin a subproblem. Each wall takes the pᵢ that gives its barrier branch the weight τ = uᵢ pᵢ / 4.

@@ -7,7 +7,7 @@ from pennon.solver.options import Options
 from pennon.solver.problem import Problem, Slopes
 
 TAU_PER_P = 0.1  # In the objective's units for each wall.
-SMALLEST_UNIT = 1e-4
+SMALLEST_UNIT = 1e-3
 LARGEST_UNIT = 1.0
 SLOWEST_CUT = 0.4  # Times `penup`.
 FASTEST_CUT = 1e-3
@@ -74,4 +74,9 @@ class Schedule:
 
     def reopen(self, violation: float) -> None:
         """Elastic rows begin a new search, for which the walls must leave room."""
-        self.tau, self._ceiling = max(self.tau, violation), np.inf
+        self.tau = max(self.tau, violation)
+        self.lift_ceiling()
+
+    def lift_ceiling(self) -> None:
+        """The rows' penalty has changed the subproblem's scale."""
+        self._ceiling = np.inf

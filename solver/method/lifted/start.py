@@ -11,7 +11,6 @@ from pennon.solver.starting import MARGIN, inside
 
 LARGEST_ESTIMATE = 1e3  # A least-squares y beyond this comes of nearly dependent rows: 0 is a better guess.
 LARGEST_WARM_TAU = 1e-4
-WARM_POWER = 2
 
 
 def cold(subproblem: Subproblem, at: Slopes, system: NewtonSystem, force: float) -> State:
@@ -30,8 +29,13 @@ def cold(subproblem: Subproblem, at: Slopes, system: NewtonSystem, force: float)
     return State(position, at, subproblem.multipliers(y, w), w)
 
 
-def warm(subproblem: Subproblem, at: Slopes, y: Vector, least_tau: float) -> tuple[State, float]:
-    """A state near this point with w d about τ at every wall, and that τ, which follows the KKT error."""
+def warm(
+    subproblem: Subproblem, at: Slopes, y: Vector, least_tau: float, resumed: float
+) -> tuple[State, float]:
+    """A state near this point with w d about τ at every wall, and that τ, which follows the KKT error.
+
+    `resumed` is the τ at which an unfinished solve left this point, or 0.
+    """
     problem, walls, n = subproblem.problem, subproblem.walls, subproblem.problem.n
     x, c = at.values.x, at.values.c
     remainder = at.gradient + transposed_product(problem.jacobian_pattern, at.jacobian, y)
@@ -40,7 +44,7 @@ def warm(subproblem: Subproblem, at: Slopes, y: Vector, least_tau: float) -> tup
     w = np.maximum(0.0, walls.sign * np.concatenate((remainder, -y))[walls.index])
     w[d > np.maximum(w, 1e-3)] = 0.0  # This wall is too far away to be what pushes.
     error = max(largest(c - s), largest(remainder + walls.pull(w)[:n]) / max(1.0, largest(at.gradient)))
-    tau = max(least_tau, min(LARGEST_WARM_TAU, error**WARM_POWER))
+    tau = max(least_tau, min(LARGEST_WARM_TAU, error**2), min(resumed, error))
 
     room = (
         np.concatenate((problem.upper - problem.lower, problem.row_upper - problem.row_lower))[walls.index]

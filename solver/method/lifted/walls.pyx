@@ -11,7 +11,7 @@ import numpy as np
 
 cdef double DAMPING = 1e-5  # A pull of this times τ towards each wall keeps its barrier bounded below.
 cdef double DRIFT = 1e10  # w stays within this factor of the force.
-cdef double GIVE = 1e-9  # Rows' walls stand back this far, so that two opposite inequalities leave room between them.
+cdef double GIVE = 0.01  # Times `precision`: rows' walls stand back, so that opposite inequalities leave room.
 cdef double OUTGROWN = 3, DEEP = 0.9  # A wall is too soft when w/u or -d/p passes these,
 cdef double HARDENING = 10  # and its u becomes this times w.
 
@@ -37,15 +37,15 @@ cdef class Walls:
     cdef double tau
     cdef bint reciprocal
 
-    def __init__(self, problem, bint reciprocal):
-        give = GIVE * np.minimum(problem.row_scales, 1) * ~problem.equalities
+    def __init__(self, problem, options):
+        give = GIVE * min(options.precision, 1e-7) * np.minimum(problem.row_scales, 1) * ~problem.equalities
         lower = np.concatenate((problem.lower, problem.row_lower - give))
         upper = np.concatenate((problem.upper, problem.row_upper + give))
         walled = np.concatenate((np.ones(problem.n, bool), ~problem.equalities))
         places = np.flatnonzero(np.column_stack((np.isfinite(lower) & walled, np.isfinite(upper) & walled)))
         self.index, self.sign = places // 2, 1.0 - 2.0 * (places % 2)
         self.bound = np.where(self.sign > 0, lower[self.index], upper[self.index])
-        self.at, self.side, self.reciprocal = self.index.astype(np.int32), self.sign, reciprocal
+        self.at, self.side, self.reciprocal = self.index.astype(np.int32), self.sign, options.penalty == 1
         self.n, self.size = problem.n, len(lower)
         self.count, self.strict = len(places), np.searchsorted(self.index, problem.n)
 

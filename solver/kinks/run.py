@@ -9,6 +9,7 @@ from pennon.solver import diagnosis
 from pennon.solver.arrays import Indices, Vector
 from pennon.solver.auxiliary import complete_duals, complete_point
 from pennon.solver.judge import Judge
+from pennon.solver.kinks.branches import with_extremes
 from pennon.solver.kinks.judge import KinkJudge, KinkPoint
 from pennon.solver.kinks.places import distances, nearest_kink
 from pennon.solver.kinks.polarity import Polarity
@@ -43,6 +44,7 @@ class KinkRun(Run):
         self, model: Model, options: Options, start: Start, observer: Observer, stopwatch: Stopwatch
     ) -> None:
         with stopwatch.timing("derivatives"):
+            model = replace(model, graph=with_extremes(model.graph, model.n))
             self._polarity = Polarity(model)
             self._stand_in = with_epigraphs(model, self._polarity)
         problem = posed(self._stand_in.model, stopwatch)

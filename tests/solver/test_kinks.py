@@ -46,6 +46,8 @@ FITS = {"sum(abs(A @ x - b))": np.eye(M), "max(abs(A @ x - b))": np.ones((M, 1))
         (scalars("z", "z == min(x, 4 - 3 * x)", sense="maximize", x=5, z=0), [1, 1], 1),
         (scalars("w", "w == z + x / 2", "z == abs(x - 1)", x=3, z=0, w=0), [1, 0, 0.5], 0.5),
         (scalars("(x + 1)^2", "z == abs(x)", "z <= 5", x=3, z=0), [-1, 1], 0),
+        (scalars("where(x < 1, 1 - x, 2 * (x - 1)) + y^2", x=4, y=1), [1, 0], 0),
+        (scalars("where(x >= 2, 6 - 2 * x, x)", sense="maximize", x=-4), [2], 2),
         (scalars("100 * abs(y - x^2) + (1 - x)^2", x=-1.2, y=1), [1, 1], 0),
     ],
 )
@@ -120,13 +122,14 @@ def test_a_solution_off_the_kinks_is_optimal():
     [
         (scalars("abs(x)", sense="maximize", x=(-1, 2, 1)), 2),
         (scalars("x^2", "abs(x) >= 1", x=3), 1),
+        (scalars("(x - 3)^2 + where(x < 1, 5 * x, x)", x=4), 2.75),  # A jump, and so no max.
         (scalars("z + x^2", "z == abs(x)", x=3, z=(1, None, 3)), 2),
         (scalars("(abs(x) - 2)^2 + (x - 1)^2", x=1), 0.5),
         (scalars("abs(x) * y", x=(-1, 2, 1), y=(-3, -1, -2)), -6),
         (scalars("max(x, -5)^2 + x", x=3), -0.25),
     ],
 )
-def test_a_kink_that_is_pushed_the_other_way_gets_no_epigraph(spec, objective):
+def test_no_epigraph_where_it_would_change_the_model(spec, objective):
     solution = solve(spec)
     assert (solution.status, solution.point.objective) == ("optimal", pytest.approx(objective, abs=1e-6))
 

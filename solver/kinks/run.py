@@ -1,5 +1,6 @@
 """The attempts at a model that may have kinks, and what is said of a point on one."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -22,6 +23,7 @@ from pennon.solver.model import Model
 from pennon.solver.operations import Op
 from pennon.solver.options import Options
 from pennon.solver.outcome import Observer, Point, Start, Status
+from pennon.solver.presolve import Contradiction
 from pennon.solver.progress import ACCEPTABLE, FEASIBLE, LEEWAY, Ending, worst
 from pennon.solver.run import Run, posed
 from pennon.solver.starting import MARGIN, first_point
@@ -37,6 +39,16 @@ STEPS_PER_WIDTH = 200
 STATIONARY = 1e-6  # The residuals that a point on a kink must meet, whatever `precision` is.
 
 
+def _strict(options: Options) -> Options:
+    return replace(options, precision=min(options.precision, STATIONARY / LEEWAY))
+
+
+def _is_premature(ending: Ending) -> bool:
+    """A loose `precision` has let a point pass that is not yet stationary at its kink."""
+    point = ending.point
+    return ending.status == Status.OPTIMAL and isinstance(point, KinkPoint) and worst(point) > STATIONARY
+
+
 class KinkRun(Run):
     """Solves the model with epigraph variables. If that fails at a kink, rounds every kink off, ever less."""
 
@@ -50,8 +62,7 @@ class KinkRun(Run):
         problem = posed(self._stand_in.model, stopwatch)
         self._may_round = options.method == "auto" and not options.ncmode
         if len(self._stand_in.lifted):
-            options = replace(options, precision=min(options.precision, STATIONARY / LEEWAY))
-            super().__init__(problem, KinkJudge(problem, self._stand_in), options, start, observer)
+            super().__init__(problem, KinkJudge(problem, self._stand_in), _strict(options), start, observer)
         else:
             super().__init__(problem, Judge(problem, model), options, start, observer)
 
@@ -66,9 +77,7 @@ class KinkRun(Run):
             return super()._is_futile(attempt)
         if np.isin(self._judge.model.graph.ops[self._kinks[0]], (Op.ABS, Op.MIN, Op.MAX)).any():
             return False  # Unlike that of a root, these kinks can throw a step far away.
-        return not (
-            self._is_at_kink(self._progress.best, NEAR) or self._is_at_kink(self._progress.last, NEAR)
-        )
+        return not any(self._is_at_kink(point, NEAR) for point in (self._progress.best, self._progress.last))
 
     def _is_stuck(self) -> bool:
         """Steps that go nowhere at a feasible point on a kink get less patience."""
@@ -78,9 +87,8 @@ class KinkRun(Run):
         return super()._is_stuck()
 
     def _is_at_kink(self, point: Point | None, distance: float) -> bool:
-        return point is not None and bool(
-            (distances(self._judge.model.graph, self._kinks, point.x) < distance).any()
-        )
+        graph = self._judge.model.graph
+        return point is not None and bool((distances(graph, self._kinks, point.x) < distance).any())
 
     @cached_property
     def _kinks(self) -> Indices:
@@ -122,10 +130,11 @@ class KinkRun(Run):
         start = Start(progress.best.x if progress.best and progress.seen_feasible else self._start.x)
         try:
             for width in WIDTHS:
-                if ending := self._solve_rounded(width, start):
-                    return ending
-                assert progress.last is not None
-                start = Start(progress.last.x, progress.last.duals)
+                with suppress(Contradiction):  # Rounding has moved a row whose variables are all fixed.
+                    if ending := self._solve_rounded(width, start):
+                        return ending
+                    assert progress.last is not None
+                    start = Start(progress.last.x, progress.last.duals)
         except Stalled as stall:
             return Ending(Status.FAILED, None, str(stall))
         except LocallyInfeasible:
@@ -149,9 +158,10 @@ class KinkRun(Run):
             else problem.multipliers(complete_duals(problem.evaluator, x, start.duals))
         )
         progress.begin_attempt(judge)
-        options = replace(self._options, maxit=self._options.maxit - progress.outer)
+        options = replace(_strict(self._options), maxit=self._options.maxit - progress.outer)
         for step, (outer, iterate) in enumerate(iterates(Lifted(problem, options, at, y), options)):
-            if ending := progress.note(outer, iterate, ROUNDING.name):
+            ending = progress.note(outer, iterate, ROUNDING.name)
+            if ending and not _is_premature(ending):
                 return ending
             if iterate.may_stop and judge.smooth_error <= min(LOOSEST, judge.apart):
                 return None

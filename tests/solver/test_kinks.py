@@ -152,6 +152,25 @@ def test_other_kinks_are_rounded_off(spec, objective):
     assert solution.iterations.newton < 500
 
 
+@pytest.mark.parametrize("precision", ["1e-3", "1e-9"])
+@pytest.mark.parametrize("objective", ["abs(x - 1) + abs(y) + x / 2", "norm([x - 1, y]) + x / 2"])
+def test_a_kink_is_found_at_any_precision(objective, precision):
+    solution = solve(scalars(objective, x=2, y=3), f"precision={precision}")
+    assert solution.status in SOLVED
+    assert solution.point.objective == pytest.approx(0.5, abs=1e-6)
+
+
+def test_rounding_proves_nothing_about_fixed_variables():
+    solution = solve(scalars("norm([x - 1, y]) + x / 2", "abs(z) == 0", x=2, y=3, z=(0, 0, 0)))
+    assert (solution.status, solution.point.objective) == ("acceptable", pytest.approx(0.5, abs=1e-6))
+
+
+def test_a_contradiction_does_not_count_epigraph_variables():
+    solution = solve(scalars("x", "hinge: max(x, 0) <= -1", x=1))
+    assert solution.status == "infeasible"
+    assert "hinge cannot hold," in solution.message
+
+
 def test_infeasible_and_unbounded_models_speak_of_the_users_names():
     solution = solve(scalars("x", "ball: abs(x) + abs(y) <= 1", "far: x + y >= 3", x=0, y=0))
     assert (solution.status, named(solution, "constraint")) == ("infeasible", {"ball", "far"})

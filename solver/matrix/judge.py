@@ -15,6 +15,7 @@ EXACT_ORDER = 64  # For larger blocks, a few Cholesky factorisations cost much l
 DECISIVE = 1e-4  # Residuals below this can decide the status, so they must be proved.
 LARGEST_UNIT = 1e5  # However large a matrix's constants, a violation of 0.1 counts as 1e-6.
 ROUNDING = 1e-14
+EPSILON = float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True, slots=True, eq=False, kw_only=True)
@@ -47,9 +48,13 @@ class MatrixJudge(Judge):
         gap = float(np.abs(gaps).sum()) / max(1.0, abs(point.objective))
         self.gap += gap
         complementarity = max(scalar.complementarity, gap)
+        a = self._layout.matrix(entries / self._units)
         if max(scalar.stationarity, complementarity) <= DECISIVE:
+            # No eigenvalue is known more closely than the rounding in its block's largest entry.
+            sizes = np.maximum.reduceat(np.abs(a), self._blocks.offsets[:-1])
+            a[self._blocks.diagonal] += EPSILON * np.repeat(sizes, self._blocks.orders)
             complementarity = max(complementarity, self._negative_part(w) / (largest(w) or 1.0))
-        excess = self._excess(self._layout.matrix(entries / self._units))
+        excess = self._excess(a)
         residuals = Residuals(max(scalar.feasibility, excess), scalar.stationarity, complementarity)
         fields = (point.x, point.objective, point.constraints, point.duals, point.bound_duals, point.penalty)
         return MatrixPoint(*fields, residuals, multiplier=w, scale=-1 / self._problem.objective_scale)

@@ -157,5 +157,6 @@ class Linear(PrimalDual):
         error = max(slope, max(abs(outside), float(dual.w @ primal.shift) - outside) / self._objective_size())
         moves = error < 0.9 * self._least_error or (self._least_error > NEAR and length > 1e-4)
         self._idle, self._least_error = 0 if moves else self._idle + 1, min(error, self._least_error)
-        if self._idle >= PATIENCE:
+        is_enough = self._least_error <= 5 * self._options.precision
+        if self._idle >= (1 if is_enough else PATIENCE):
             raise Stalled("rounding allows no further progress")

@@ -35,6 +35,9 @@ class MatrixRun(Run):
     def __init__(
         self, model: Model, options: Options, start: Start, observer: Observer, stopwatch: Stopwatch
     ) -> None:
+        # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise every matrix of
+        # every step is paged in anew, which takes up to a fifth of the time.
+        np.empty(4_000_000)
         model = with_entries_as_rows(model)
         with stopwatch.timing("derivatives"):
             evaluator = Evaluator(model.graph, model.n, model.objective, model.rows)

@@ -288,6 +288,13 @@ def test_empty_matrices_idle_variables_and_undefined_entries(objective, constrai
     )
 
 
+def test_an_eigenvalue_that_is_lost_in_rounding_is_not_called_feasible():
+    """A matrix with entries of 1e13 has eigenvalues that are uncertain by 1e-3."""
+    spec = PLANE | {"minimize": "y", "constraints": ["x == 1e13", "[[x, x], [x, x + y]] >> 0"]}
+    result = pennon.solve(spec)
+    assert result.status not in ("optimal", "acceptable") or result.variables["y"] > 1e-3
+
+
 def test_a_false_promise_of_convexity_gets_a_warning():
     spec = {"variables": {"x": {"start": 0.1}}, "minimize": "-x^2", "constraints": ["[[1, x], [x, 1]] >> 0"]}
     assert "not convex" in pennon.solve(spec, convex=1).warnings[0]

@@ -70,6 +70,7 @@ endef
 # Installing compiles everything. After an edit of the Cython alone, compiling is enough.
 $(VENV)/.built: pyproject.toml setup.py $(CYTHON_SOURCES) | $(VENV)/pyvenv.cfg
 	$(if $(filter pyproject.toml setup.py,$?),$(install),"$(BIN)/python" setup.py --quiet build_ext --inplace)
+	@"$(BIN)/python" -m compileall -q app worker solver src/pennon/__init__.py
 	@touch $@
 
 $(VENV)/.tools: pyproject.toml | $(VENV)/.built

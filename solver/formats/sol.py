@@ -15,6 +15,7 @@ from pennon.solver.outcome import Solution, Status
 
 _FEASIBLE = 1e-6
 _REAL_VARIABLE_SUFFIX = 4
+_MANY = 5000  # From here on, orjson finds the shortest exact digits sooner than repr, import included.
 _LONGEST_LINE = 500  # AMPL's library reads the message in pieces of 512 bytes.
 
 
@@ -54,7 +55,14 @@ def _from_header(data: bytes) -> tuple[Echo, int, int]:
 
 def _numbers(values: Vector) -> list[str]:
     """All of them or none, since AMPL's library refuses a file with NaN in it."""
-    return list(map(repr, values.tolist())) if np.isfinite(values).all() else []
+    if not np.isfinite(values).all():
+        return []
+    if len(values) < _MANY:
+        return list(map(repr, values.tolist()))
+    import orjson
+
+    text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
+    return text[1:-1].decode().split(",")
 
 
 def _message(solution: Solution, reading_warnings: tuple[str, ...]) -> Iterator[str]:
@@ -89,4 +97,6 @@ def _bound_duals(duals: Vector, maximize: bool) -> Iterator[str]:
         if len(indices := np.flatnonzero(active)):
             yield f"suffix {_REAL_VARIABLE_SUFFIX} {len(indices)} {len(name) + 1} 0 0"
             yield name
-            yield from map("{} {!r}".format, indices.tolist(), duals[indices].tolist())
+            yield from [
+                f"{j} {dual}" for j, dual in zip(indices.tolist(), _numbers(duals[indices]), strict=True)
+            ]

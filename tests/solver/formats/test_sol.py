@@ -68,3 +68,12 @@ def test_jump_recognises_a_time_limit_with_a_feasible_point():
 def test_a_symmetric_variable_is_written_in_full():
     spec = b'{"variables": {"S": {"shape": [2, 2], "symmetric": true}}, "constraints": ["S[0, 0] == 1"]}'
     assert "|1|1|4|4|-0.75|0.1|5.0|5.0|0.333" in after_message(sol_text(solution(), read_model(spec)))
+
+
+def test_many_numbers_read_back_exactly():
+    random = np.random.default_rng(0)
+    x = random.normal(size=12_000) * 10.0 ** random.integers(-300, 300, 12_000)
+    x[:4] = 0.0, -0.0, 5e-324, 1e22
+    lines = sol_text(solution(x=x[::2]), model()).splitlines()
+    end = lines.index("objno 0 0")
+    assert [float(line) for line in lines[end - 6000 : end]] == x[::2].tolist()

@@ -13,8 +13,8 @@ from pennon.worker.job import Job, State
 NOTHING = "–"
 
 _OUTCOMES = {
-    Status.OPTIMAL: "Found a local optimum{objective}, in {effort}.",
-    Status.ACCEPTABLE: "Found a feasible point that is nearly optimal{objective}, in {effort}.",
+    Status.OPTIMAL: "Solved{objective}, in {effort}.",
+    Status.ACCEPTABLE: "Solved to a lower accuracy{objective}, in {effort}.",
     Status.INFEASIBLE: "Found no point that satisfies all the constraints.",
     Status.UNBOUNDED: "The objective improves without limit, so there is no optimum.",
     Status.ITERATION_LIMIT: "Stopped at the iteration limit, after {effort}.",

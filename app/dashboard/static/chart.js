@@ -17,10 +17,11 @@ function logarithms(values) {
   return values.map((value) => (Number.isFinite(value) ? Math.max(Math.log10(value), FLOOR) : value));
 }
 
-/** Leaves room above and below the line, also when it is flat. */
+/** Leaves room above and below the line, and does not magnify the rounding in a flat one. */
 function linearRange(_, least, most) {
   if (least === null) return [0, 1];
-  const room = Math.max((most - least) * 0.08, Math.abs(most) * (most === least ? 0.1 : 1e-12)) || 1;
+  const isFlat = most - least <= 1e-8 * Math.abs(most);
+  const room = (isFlat ? 0.1 * Math.abs(most) : 0.08 * (most - least)) || 1;
   return [least - room, most + room];
 }
 

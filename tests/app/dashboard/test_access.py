@@ -18,6 +18,8 @@ def prefixed_url(keyed_server):
     transport = httpx.HTTPTransport()
 
     class Proxy(BaseHTTPRequestHandler):
+        protocol_version = "HTTP/1.1"  # Or it would close connections that the browser means to use again.
+
         def forward(self):
             if not self.path.startswith("/lab/pennon/"):
                 return self.send_error(404)
@@ -33,7 +35,10 @@ def prefixed_url(keyed_server):
 
         do_GET = do_POST = forward
 
-    with ThreadingHTTPServer(("127.0.0.1", 0), Proxy) as proxy, transport:
+    class Listener(ThreadingHTTPServer):
+        request_queue_size = 64
+
+    with Listener(("127.0.0.1", 0), Proxy) as proxy, transport:
         threading.Thread(target=proxy.serve_forever, daemon=True).start()
         yield f"http://127.0.0.1:{proxy.server_port}/lab/pennon/"
         proxy.shutdown()
@@ -62,7 +67,7 @@ def test_a_newcomer_signs_in_and_runs_the_example(page, keyed_server, prefixed_u
     assert_accessible(page)
 
     page.get_by_role("button", name="Run the example").click()
-    expect(page.locator(".sentence")).to_contain_text("Found a local optimum")
+    expect(page.locator(".sentence")).to_contain_text("Solved, with objective")
     expect(page.locator("#variables tbody tr").first).to_be_visible()
     address = page.url
     page.get_by_role("button", name="Sign out").click()

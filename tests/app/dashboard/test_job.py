@@ -19,7 +19,7 @@ def test_a_file_is_submitted_and_its_answer_read_and_downloaded(page, server):
     assert_accessible(page)
     page.get_by_role("button", name="Solve").click()
 
-    expect(page.locator(".sentence")).to_contain_text("Found a local optimum, with objective 17.01401")
+    expect(page.locator(".sentence")).to_contain_text("Solved, with objective 17.01401")
     expect(page.locator("#log")).to_contain_text("17.01401")
     expect(page.locator("#variables tbody tr")).to_have_count(4)
     expect(page.locator("#variables-chart")).to_have_attribute("data-points", "4")
@@ -87,6 +87,7 @@ def test_matrix_inequalities_show_their_eigenvalues(page, server):
     }
     page.goto(f"{server.url}/jobs/{server.solve(spec)['id']}")
     expect(page.locator("#constraints tbody tr")).to_have_count(1)
+    expect(page.locator(".message")).to_have_text(server.get(shown_job(page)).json()["message"])
     name, *numbers = cells(page.locator("#matrices tbody tr"))
     assert name == "cover"
     assert [float(text.replace("−", "-")) for text in numbers] == pytest.approx([2, 0, 2, 1], abs=1e-4)

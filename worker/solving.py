@@ -91,7 +91,8 @@ def solve_task(task: Task, sender: Sender, cancelled: Callable[[], bool]) -> Non
         solution, reading = Solution(Status.INVALID_MODEL, str(error)), 0.0
     else:
         source, reading = model, time.perf_counter() - began
-        sizes = stored_fields(variables=model.n, constraints=model.m, maximize=model.maximize)
+        constraints = model.m + len(model.matrices)
+        sizes = stored_fields(variables=model.n, constraints=constraints, maximize=model.maximize)
         sender.send(Kind.SIZES, json.dumps(sizes).encode())
         sender.send(Kind.OUTLINE, pack_outline(model))
         log.describe(model)

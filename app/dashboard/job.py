@@ -3,16 +3,19 @@
 import asyncio
 import math
 import shlex
+from collections.abc import Iterator
 from typing import Annotated, Any
 
 from fastapi import HTTPException, Query, Request, Response
 
 from pennon.app.dashboard.pages import page_router, render
-from pennon.app.dashboard.sheets import Column, Kind, Row, Sheet, Show, matrix_rows
+from pennon.app.dashboard.sheets import Column, Kind, Row, Sheet, Show, matrix_entries, matrix_rows
 from pennon.app.http.access import Service, TheJob, Who
 from pennon.app.http.jobs import Offset, attachment
 from pennon.app.tables import csv_text
+from pennon.solver.model import Model
 from pennon.solver.options import format_given
+from pennon.solver.outcome import Point
 from pennon.solver.result import Result
 from pennon.worker.job import Job
 from pennon.worker.service import JobService
@@ -68,20 +71,29 @@ async def get_log_tail(service: Service, job: TheJob, offset: Offset = 0) -> dic
     return {"text": tail.decode(errors="replace"), "cut": len(tail) < len(log), "offset": offset + len(log)}
 
 
-async def _sheets(service: JobService, job: Job, *kinds: Kind) -> list[Sheet]:
+async def _answer(service: JobService, job: Job) -> tuple[Model, Point]:
     outline, point = await service.outline(job), await service.point(job)
     if outline is None or point is None:
         raise HTTPException(404, "This job has no point to show.")
-    return [await asyncio.to_thread(Sheet.of, kind, outline, point) for kind in kinds]
+    return outline, point
+
+
+async def _sheet(service: JobService, job: Job, kind: Kind) -> Sheet:
+    return await asyncio.to_thread(Sheet.of, kind, *await _answer(service, job))
 
 
 @router.get("/jobs/{id}/values.csv")
 async def get_values(service: Service, job: TheJob) -> Response:
-    sheets = await _sheets(service, job, *Kind)
-    rows = (
-        (sheet.kind.removesuffix("s"), *row) for sheet in sheets for row in sheet.rows(sheet.find()[Show.ALL])
-    )
-    text = await asyncio.to_thread(csv_text, ("kind", *Row._fields), rows)
+    outline, point = await _answer(service, job)
+
+    def rows() -> Iterator[tuple[Any, ...]]:
+        for kind in Kind:
+            sheet = Sheet.of(kind, outline, point)
+            yield from ((kind.removesuffix("s"), *row) for row in sheet.rows(sheet.find()[Show.ALL]))
+        if outline.row_names.offsets[-1] > outline.m:
+            yield from (("matrix", *row) for row in matrix_entries(outline, point))
+
+    text = await asyncio.to_thread(csv_text, ("kind", *Row._fields), rows())
     return Response(text, headers=attachment(f"{job.name}.csv"), media_type="text/csv")
 
 
@@ -95,7 +107,7 @@ async def get_sheet(
     show: Show = Show.ALL,
     page: Annotated[int, Query(ge=0)] = 0,
 ) -> Response:
-    [sheet] = await _sheets(service, job, kind)
+    sheet = await _sheet(service, job, kind)
     found = await asyncio.to_thread(sheet.find, search)
     page = min(page, max(math.ceil(len(found[show]) / ROWS_ON_A_PAGE) - 1, 0))
     first = page * ROWS_ON_A_PAGE
@@ -117,7 +129,7 @@ async def get_plot(
     service: Service, job: TheJob, kind: Kind, array: str | None = None, column: Column | None = None
 ) -> dict[str, Any]:
     """The names of the arrays, and the points of one: by default, the first."""
-    [sheet] = await _sheets(service, job, kind)
+    sheet = await _sheet(service, job, kind)
     arrays = await asyncio.to_thread(lambda: list(sheet.arrays)[:MOST_ARRAYS])
     if not arrays:
         return {"arrays": []}

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
+from itertools import islice
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -164,6 +165,19 @@ def matrix_rows(outline: Model, result: Result) -> list[MatrixRow]:
             dual = dual.diagonal()
         rows.append(MatrixRow(name, len(spectrum), spectrum.min(), spectrum.max(), dual.sum()))
     return rows
+
+
+def matrix_entries(outline: Model, point: Point) -> Iterator[Row]:
+    """Every entry of the matrix inequalities, with that of its dual. An entry has no bounds of its own."""
+    names = outline.row_names
+    entries = zip(
+        names.labels(),
+        names.unfold(point.constraints).tolist(),
+        names.unfold(point.duals).tolist(),
+        strict=True,
+    )
+    for name, value, dual in islice(entries, outline.m, None):
+        yield Row(name, value, -np.inf, np.inf, dual, "")
 
 
 def _scalar_rows(outline: Model) -> Names:

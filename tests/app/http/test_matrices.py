@@ -1,3 +1,5 @@
+import csv
+
 import numpy as np
 import pytest
 
@@ -28,3 +30,18 @@ def test_a_multistart_finds_the_three_minima_of_a_bilinear_problem(server):
     assert sorted(optimum["objective"] for optimum in batch["optima"]) == pytest.approx(
         [-0.9565321, -0.4434153, 3.3886045], abs=1e-5
     )
+
+
+def test_matrix_inequalities_are_counted_and_are_in_the_csv(server):
+    spec = {  # t is the greater eigenvalue, 3, and the dual is the projection on its eigenvector (1, 1).
+        "variables": {"t": {}},
+        "minimize": "t",
+        "constraints": {"cover": "t * eye(2) >> [[2, 1], [1, 2]]", "cap": "t <= 9"},
+    }
+    job = server.solve(spec)
+    assert job["constraints"] == 2
+    rows = list(csv.DictReader(server.http.get(f"/jobs/{job['id']}/values.csv").text.splitlines()))
+    assert [row["kind"] for row in rows] == ["variable", "constraint", *["matrix"] * 4]
+    assert [row["name"] for row in rows[2:]] == ["cover[0,0]", "cover[0,1]", "cover[1,0]", "cover[1,1]"]
+    assert [float(row["value"]) for row in rows[2:]] == pytest.approx([1, -1, -1, 1], abs=1e-4)
+    assert [float(row["dual"]) for row in rows[2:]] == pytest.approx([0.5] * 4, abs=1e-4)

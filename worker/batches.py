@@ -7,7 +7,7 @@ from collections.abc import Collection
 
 from pennon.worker.batch import Batch, Heading
 from pennon.worker.cases import Sweep, multistart_orders, sweep_orders
-from pennon.worker.errors import NoSuchBatch, Unavailable
+from pennon.worker.errors import NoSuchBatch, OtherKind, Unavailable
 from pennon.worker.job import Caller, Job, Order, Source, stored_fields
 from pennon.worker.service import JobService, off_loop
 
@@ -49,8 +49,16 @@ class BatchService:
         return await self._submit(caller, source, orders, heading, idempotency_key)
 
     async def get(self, caller: Caller, batch_id: str) -> Heading:
-        heading = await self._load(batch_id)
-        if not caller.is_admin and heading.owner != caller.name:
+        try:
+            heading = await self._load(batch_id)
+        except NoSuchBatch:
+            if await self._jobs.may_see(caller, "job", batch_id):
+                raise OtherKind(
+                    f"{batch_id} is a job, not a batch. "
+                    f"Its result is given by `pennon result {batch_id}`, and at /v1/jobs/{batch_id}/result."
+                ) from None
+            raise
+        if not caller.acts_for(heading.owner):
             raise NoSuchBatch(batch_id)
         return heading
 

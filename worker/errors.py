@@ -19,6 +19,10 @@ class NoSuchBatch(Refusal):
         )
 
 
+class OtherKind(Refusal):
+    """A batch's id where a job's belongs, or the reverse. They look alike."""
+
+
 class NotDone(Refusal):
     """The job has no result yet."""
 

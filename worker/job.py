@@ -47,7 +47,8 @@ class Job(BaseModel):
         default=None, description="How many; null until a worker has read the model."
     )
     constraints: int | None = Field(
-        default=None, description="How many; null until a worker has read the model."
+        default=None,
+        description="How many, a matrix inequality being one; null until a worker has read the model.",
     )
     iterations: Iterations = Field(default=Iterations(), description="So far.")
     seconds: float = Field(default=0.0, description="Spent solving, so far.")
@@ -104,7 +105,10 @@ class Caller:
         return self.name == ADMIN
 
     def may_see(self, job: Job) -> bool:
-        return self.is_admin or job.owner == self.name
+        return self.acts_for(job.owner)
+
+    def acts_for(self, owner: str) -> bool:
+        return self.is_admin or owner == self.name
 
 
 @dataclass(frozen=True, slots=True)

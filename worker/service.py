@@ -9,12 +9,12 @@ from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from contextlib import asynccontextmanager, contextmanager, suppress
 from dataclasses import asdict, dataclass
 from functools import lru_cache
-from typing import Any, Self, TypeVar
+from typing import Any, Literal, Self, TypeVar
 
 from pennon.solver.model import Model
 from pennon.solver.outcome import Point, Status
 from pennon.worker.ending import CANCELLED_WHILE_QUEUED, Trail
-from pennon.worker.errors import BadSubmission, NoSuchJob, NotDone, TooMany, Unavailable
+from pennon.worker.errors import BadSubmission, NoSuchJob, NotDone, OtherKind, TooMany, Unavailable
 from pennon.worker.job import Caller, Filter, Job, Order, Source, State, stored_fields
 from pennon.worker.limits import Limits
 from pennon.worker.news import News
@@ -149,10 +149,24 @@ class JobService:
         return [Job.from_stored(json.loads(job)) for job in jobs]
 
     async def get(self, caller: Caller, job_id: str) -> Job:
-        job = await self._load(job_id)
+        try:
+            job = await self._load(job_id)
+        except NoSuchJob:
+            if await self.may_see(caller, "batch", job_id):
+                raise OtherKind(
+                    f"{job_id} is a batch, not a job. Its jobs are listed by `pennon batch {job_id}`, "
+                    f"and at /v1/batches/{job_id}."
+                ) from None
+            raise
         if not caller.may_see(job):
             raise NoSuchJob(job_id)
         return job
+
+    async def may_see(self, caller: Caller, kind: Literal["job", "batch"], id: str) -> bool:
+        """False too if there is none."""
+        with reaching_redis():
+            owner: Any = await self.redis.hget(f"pennon:{kind}:{id}", "owner") if id.isalnum() else None
+        return owner is not None and caller.acts_for(owner.decode())
 
     async def by_number(self, number: int) -> Job:
         """Anyone's job: the caller must check its `password_hash` or its owner."""

@@ -18,6 +18,7 @@ from pennon.worker.errors import (
     NoSuchBatch,
     NoSuchJob,
     NotDone,
+    OtherKind,
     Refusal,
     TooLarge,
     TooMany,
@@ -30,6 +31,7 @@ RETRY_AFTER = "2"
 _STATUSES = {
     NoSuchJob: 404,
     NoSuchBatch: 404,
+    OtherKind: 404,
     NotDone: 409,
     TooLarge: 413,
     BadSubmission: 422,

@@ -19,6 +19,7 @@ from pennon.worker.errors import BadSubmission
 from pennon.worker.job import Order, Priority, Source
 
 FILES = ("model", "row", "col")
+BATCH_FIELDS = ("sweep", "starts")
 LONGEST_NAME = 200
 
 _SUFFIXES = re.compile(r"(?<=.)(\.(nl|json|dat-s))?(\.gz)?$", re.IGNORECASE)
@@ -90,6 +91,8 @@ async def read_submission(request: Request, kind: type[_Fields]) -> Submission[_
 
 def _checked(kind: type[_Fields], values: dict[str, Any]) -> _Fields:
     for name in values:
+        if name in BATCH_FIELDS and name not in kind.model_fields:
+            raise BadSubmission(f"`{name}` makes a batch of jobs: send it to /v1/batches.", name)
         if name not in kind.model_fields:
             known = [*kind.model_fields, "problem", *FILES]
             nearest = get_close_matches(name[:40], [other for other in known if other != name], n=1)

@@ -307,3 +307,22 @@ def test_a_batch_completes_through_a_kill(start_server, victim):
     assert column(batch, "status") == 6 * ["optimal"]
     assert column(batch, "objective") == pytest.approx(range(6), abs=1e-6)
     assert max(server.get(job).json()["attempts"] for job in batch["jobs"]) == 2
+
+
+def test_a_batch_taken_for_a_job_is_told_apart_but_only_to_its_owner(keyed_server):
+    owner, stranger = (keyed_server.client(keyed_server.new_key(name)) for name in ("mixed", "unmixed"))
+    batch = solve(keyed_server, CLAMP, starts=2, client=owner)
+    for path, truth in [
+        (f"/v1/jobs/{batch['id']}/result", "is a batch, not a job"),
+        (f"/v1/batches/{batch['best']}", "is a job, not a batch"),
+    ]:
+        assert owner.get(path).status_code == stranger.get(path).status_code == 404
+        assert truth in owner.get(path).json()["detail"]
+        assert stranger.get(path).json()["detail"].startswith("There is no")
+
+
+@pytest.mark.parametrize("fields", [{"starts": 2}, {"sweep": {"a": [1]}}])
+def test_a_batch_sent_as_a_job_is_shown_its_route(server, fields):
+    response = server.http.post("/v1/jobs", json={"problem": CLAMP, **fields})
+    assert response.status_code == 422
+    assert "/v1/batches" in response.json()["detail"]

@@ -1,7 +1,9 @@
 """What users have stored must open in every later release.
 
 format_1.jsonl holds the commands that rebuild a store of format 1: a key, a done job, a queued one, and one
-whose worker died after a checkpoint. It is never made again. A new format gets a file of its own.
+whose worker died after a checkpoint. format_1_related.jsonl rebuilds another: a kestrel job, matrix jobs,
+a done multistart, a queued sweep and warm start, an idempotency key and a sign-in.
+They are never made again. A new format gets files of its own.
 """
 
 import base64
@@ -11,15 +13,17 @@ from pathlib import Path
 import pytest
 
 from pennon.worker.store import FORMAT, StoreError, pack, prepare, unpack
-from tests.servers import HS071, HS071_OBJECTIVE
+from tests.app.http import test_batches
+from tests.app.kestrel.calls import neos, read_sol
+from tests.servers import HS071, HS071_OBJECTIVE, PATIENCE
 
 KEY = "the-key-of-the-fixture"
 
 
-def test_a_store_of_format_1_opens_and_its_jobs_go_on(start_server):
+def restored(start_server, fixture):
     server = start_server(workers=0, admin_key="secret", retention_days=1e6)
     with server.store() as store:
-        for line in (Path(__file__).parent / "format_1.jsonl").read_text().splitlines():
+        for line in (Path(__file__).parent / fixture).read_text().splitlines():
             words = json.loads(line)
             store.execute_command(
                 *(w if isinstance(w, str) else base64.b64decode(w["base64"]) for w in words)
@@ -27,7 +31,11 @@ def test_a_store_of_format_1_opens_and_its_jobs_go_on(start_server):
     server.stop()
     server.settings["workers"] = 1
     server.start()
+    return server
 
+
+def test_a_store_of_format_1_opens_and_its_jobs_go_on(start_server):
+    server = restored(start_server, "format_1.jsonl")
     queued, interrupted, done = server.client(KEY).get("/v1/jobs").json()["jobs"]
     assert (done["name"], done["status"], done["options"]) == ("done", "optimal", {"outlev": 2})
     assert server.get(done, "/result").json()["duals"]["product"] == pytest.approx(0.5522937, abs=1e-4)
@@ -45,6 +53,34 @@ def test_a_store_of_format_1_opens_and_its_jobs_go_on(start_server):
         store.set("pennon:format", FORMAT + 1)
         with pytest.raises(StoreError, match="newer pennon"):
             prepare(store)
+
+
+def test_batches_matrices_kestrel_jobs_and_sign_ins_of_format_1_open(start_server):
+    server = restored(start_server, "format_1_related.jsonl")
+    owner = server.client(KEY)
+    jobs = {job["name"]: job for job in owner.get("/v1/jobs").json()["jobs"]}
+
+    _, _, values, code = read_sol(neos(server).getFinalResults(1, "dYOZagdtXNtbOZDiCWugdHnx"))
+    assert (values, code) == (pytest.approx([-1, 1, 1], abs=1e-5), 0)
+
+    assert server.get(jobs["sdpa"], "/result").json()["dimacs"] == pytest.approx([0] * 6, abs=1e-6)
+    assert server.done(jobs["warm"])["objective"] == pytest.approx(1.5)
+    assert f"from the result of job {jobs['matrices']['id']}" in server.get(jobs["warm"], "/log").text
+
+    sweep, multistart = owner.get("/v1/batches").json()["batches"]
+    optima = test_batches.get(server, multistart).json()["optima"]  # Of -(x² - 1)², at 1 and -1.
+    assert sorted(optimum["count"] for optimum in optima) == [1, 2]
+    sweep = test_batches.get(server, sweep, wait=PATIENCE).json()
+    assert test_batches.column(sweep, "objective") == pytest.approx([1, 4, 9], abs=1e-5)
+    assert test_batches.column(sweep, "start_from") == [None, *test_batches.column(sweep, "id")[:2]]
+    sent = {"name": "sweep", "sweep": {"b": [1, 2, 3]}, "headers": {"Idempotency-Key": "once"}}
+    assert test_batches.submit(server, test_batches.CLAMP, client=owner, **sent)["id"] == sweep["id"]
+
+    browser = server.client()
+    browser.cookies[f"pennon_session_{server.port}"] = "hxpMm3Grv_3mxwi-PWanCxzLrqyAl3jG8BJjIe3WY3U"
+    assert 'matrix,"decay[0,1]"' in browser.get(f"/jobs/{jobs['matrices']['id']}/values.csv").text
+    for name in ("tiny", "sdpa", "matrices"):
+        assert jobs[name]["id"] in browser.get(f"/jobs/{jobs[name]['id']}").raise_for_status().text
 
 
 @pytest.mark.parametrize("size", [0, 1, 511, 512, 40_000, 1_000_000])

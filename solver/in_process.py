@@ -1,8 +1,10 @@
 """`pennon.solve`: a model solved in the caller's process."""
 
 import os
+import sys
 import time
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from pennon.solver.errors import ModelError, OptionError
@@ -13,6 +15,7 @@ from pennon.solver.model import Model
 from pennon.solver.options import check_given, make_options
 from pennon.solver.result import Result
 from pennon.solver.solve import solve_model
+from pennon.solver.streams import write_escaped
 
 
 def solve(
@@ -26,8 +29,8 @@ def solve(
     `start` is an earlier result, of this model or of one like it, whose point and multipliers to begin at.
 
     Raises ModelError, OptionError or OSError for what cannot be read, and ModelError for a start that does
-    not fit. A solve that does not succeed raises nothing: the
-    result's `status` and `message` say how it ended.
+    not fit. A solve that does not succeed raises nothing: the result's `status` and `message` say how it
+    ended.
     """
     if not isinstance(start, Result | None):
         raise TypeError(f"start must be a pennon.Result, not {type(start).__name__}")
@@ -35,7 +38,7 @@ def solve(
     if given.get("server"):
         raise OptionError("pennon.solve solves in this process; use pennon.Client(server).submit(problem)")
     settings = make_options({"outlev": 0, **given})
-    log = TextLog(lambda text: print(text, end="", flush=True), settings)
+    log = TextLog(partial(write_escaped, sys.stdout), settings, partial(write_escaped, sys.stderr))
     log.begin(given)
     began = time.perf_counter()
     model = _read(problem, settings.objno)

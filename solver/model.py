@@ -62,6 +62,7 @@ class Model:
     row_names: Names  # Of the rows, and then of the matrices.
     start_duals: Vector | None = None  # With AMPL's sign.
     objective_name: str = "objective"
+    objno: int = 1  # Which of an .nl file's objectives this is, from 1.
     warnings: tuple[str, ...] = ()
     matrices: tuple[MatrixInequality, ...] = ()
     echo: Echo = field(default_factory=Echo)

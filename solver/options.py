@@ -14,6 +14,12 @@ Given = dict[str, Value]  # Checked values of the options that a user set. Stric
 _V = TypeVar("_V", int, float, str)
 
 _LARGEST_INTEGER = 2**31 - 1
+# Other solvers' names, whose nearest in spelling would be the wrong advice.
+_ELSEWHERE = {
+    **dict.fromkeys(("tol", "tolerance", "eps", "opttol", "feastol"), "precision"),
+    **dict.fromkeys(("max_cpu_time", "max_wall_time", "maxtime", "max_time", "timeout"), "timelimit"),
+    **dict.fromkeys(("print_level", "verbose", "disp"), "outlev"),
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -251,7 +257,7 @@ def _find(name: str) -> Option:
         return option
     from difflib import get_close_matches
 
-    nearest = get_close_matches(key[:40], TABLE, n=1, cutoff=0.5)
+    nearest = get_close_matches(_ELSEWHERE.get(key, key[:40]), TABLE, n=1, cutoff=0.5)
     advice = f"did you mean {nearest[0]}?" if nearest else f"the options are {', '.join(TABLE)}"
     raise OptionError(f"unknown option {_shown(name)}; {advice}")
 
@@ -260,6 +266,8 @@ def _to_float(raw: object) -> float:
     """NaN for whatever is not a number."""
     if isinstance(raw, str):
         raw = {"true": "1", "false": "0"}.get(raw.lower(), raw)
+    elif getattr(raw, "dtype", None) == "bool" and getattr(raw, "ndim", None) == 0:  # NumPy's is no Real.
+        raw = bool(raw)
     try:
         return float(raw) if isinstance(raw, str | Real) else math.nan
     except (ValueError, OverflowError):

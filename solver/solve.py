@@ -31,7 +31,12 @@ def solve_model(
             message, findings = diagnosis.contradiction(model, found)
             solution = Solution(Status.INFEASIBLE, message, _unsolved_point(model, start.x), (), findings)
     warnings = (*model.warnings, *solution.warnings)
-    return replace(solution, warnings=warnings, seconds=stopwatch.seconds, timings=stopwatch.totals)
+    if options.objno != model.objno:
+        warnings += (f"objno={options.objno} has no effect: only an .nl file has a choice of objectives.",)
+    point = solution.point and _with_real_bounds(model, solution.point)
+    return replace(
+        solution, point=point, warnings=warnings, seconds=stopwatch.seconds, timings=stopwatch.totals
+    )
 
 
 def _prepare(model: Model, options: Options, start: Start, observer: Observer, stopwatch: Stopwatch) -> Run:
@@ -45,6 +50,12 @@ def _prepare(model: Model, options: Options, start: Start, observer: Observer, s
         return KinkRun(model, options, start, observer, stopwatch)
     problem = posed(model, stopwatch)
     return Run(problem, Judge(problem, model), options, start, observer)
+
+
+def _with_real_bounds(model: Model, point: Point) -> Point:
+    """The test takes ∇f − Jᵀy for the bound duals, but a bound that is not there has no dual to report."""
+    bounds = np.where((point.bound_duals > 0) != model.maximize, model.lower, model.upper)
+    return replace(point, bound_duals=np.where(np.isfinite(bounds), point.bound_duals, 0.0))
 
 
 def _unsolved_point(model: Model, x: Vector) -> Point:

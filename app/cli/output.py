@@ -5,6 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TextIO
 
+from pennon.solver.streams import write_escaped
+
 
 def writer(stream: TextIO | None) -> Callable[[str], None]:
     """Writes at once. Neither a closed pipe, as after `| head`, nor a name in another script ends a solve."""
@@ -12,10 +14,8 @@ def writer(stream: TextIO | None) -> Callable[[str], None]:
     def write(text: str) -> None:
         if stream is None:
             return
-        encoding = stream.encoding or "utf-8"
         try:
-            stream.write(text.encode(encoding, "backslashreplace").decode(encoding))
-            stream.flush()
+            write_escaped(stream, text)
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 

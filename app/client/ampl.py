@@ -40,7 +40,7 @@ def session(files: Sequence[Path]) -> Iterator[Any]:
         import amplpy
     except ImportError:
         raise ModelError(
-            f"AMPL's text needs amplpy and AMPL on this machine: pip install 'pennon[ampl]'. {_BY_HAND}"
+            f"AMPL's text needs amplpy and AMPL on this machine: pip install amplpy. {_BY_HAND}"
         ) from None
     try:
         with redirect_stderr(io.StringIO()):  # amplpy prints a banner before it raises.

@@ -76,6 +76,7 @@ def read_nl(
         row_names=row_names,
         start_duals=duals,
         objective_name=objective_names[objno - 1] if objective_names and objno else "objective",
+        objno=objno,
         warnings=tuple(warnings),
         echo=Echo(header.options, header.vbtol, max(objno - 1, 0)),
     )

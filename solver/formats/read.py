@@ -48,7 +48,7 @@ def detect_kind(data: bytes) -> Kind:
         raise ModelError(
             "this is AMPL model or data text, which only AMPL can translate; in AMPL, load the model and its "
             "data, run 'option auxfiles rc; write gmodel;' and use the model.nl that it writes; or, with "
-            "pennon[ampl] and AMPL on your own machine, run 'pennon submit model.mod data.dat'"
+            "amplpy and AMPL on your own machine, run 'pennon submit model.mod data.dat'"
         )
     found = start[:20].splitlines()[0].decode(errors="replace")
     raise ModelError(

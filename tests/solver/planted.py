@@ -178,9 +178,11 @@ class Planted:
             / self.units
         )
         terms = np.abs(gradient) + np.abs(point.duals) @ np.abs(jacobian) + abs(self.factor) / self.units
-        if (np.abs(gradient - point.duals @ jacobian - point.bound_duals) > 1e-8 * terms).any():
+        z = gradient - point.duals @ jacobian
+        has_bound = np.isfinite(np.where(z * self.units / self.factor > 0, plain.least, plain.most))
+        if (np.abs(np.where(has_bound, z, 0) - point.bound_duals) > 1e-8 * terms).any():
             return "the duals do not balance the gradient"
-        duals = np.append(point.duals * self.row_scales, point.bound_duals * self.units) / self.factor
+        duals = np.append(point.duals * self.row_scales, z * self.units) / self.factor
         above = np.append(c - plain.lower[self.rows], v - plain.least)
         below = np.append(plain.upper[self.rows] - c, plain.most - v)
         gap = np.abs(duals) @ np.clip(np.where(duals > 0, above, below), 0, 1)

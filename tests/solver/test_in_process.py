@@ -1,4 +1,5 @@
 import copy
+import io
 import re
 import subprocess
 import sys
@@ -104,3 +105,32 @@ def test_a_model_of_thirty_thousand_variables():
         ],
     }
     assert pennon.solve(spec).objective == pytest.approx(12 / (1 - 1e-8))
+
+
+def test_a_name_that_the_terminal_cannot_show_does_not_lose_the_result(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(shown := io.BytesIO(), "ascii"))
+    assert pennon.solve({"variables": {"é": {}}, "minimize": "é"}, outlev=1).status == "unbounded"
+    assert rb"along \xe9" in shown.getvalue()
+
+
+@pytest.mark.parametrize("timing", [1, 2, 3])
+def test_timing_goes_where_it_is_sent(timing, capsys):
+    pennon.solve(EXAMPLE, timing=timing)
+    out, err = capsys.readouterr()
+    assert ("factorising" in out, "factorising" in err) == (timing != 2, timing != 1)
+
+
+@pytest.mark.parametrize("objno", [0, 2])
+def test_objno_is_not_ignored_in_silence_where_there_is_no_nl_file(objno):
+    result = pennon.solve(EXAMPLE, objno=objno)
+    assert result.objective == pytest.approx(HS071)
+    assert [warning.split()[0] for warning in result.warnings] == [f"objno={objno}"]
+
+
+@pytest.mark.parametrize(("sense", "sign"), [("minimize", 1), ("maximize", -1)])
+def test_only_a_bound_that_is_there_has_a_dual(sense, sign):
+    variables = {"free": {"start": 1}, "held": {"lower": 1}, "capped": {"upper": 9, "start": 1}}
+    spec = {"variables": variables, sense: f"{sign} * (free^4 + 3 * held + capped^4)"}
+    expected = {"free": 0, "held": pytest.approx(3 * sign), "capped": 0}
+    assert pennon.solve(spec).bound_duals == expected
+    assert pennon.solve(spec, maxit=0).bound_duals["free"] == 0  # Where the slope is 4.

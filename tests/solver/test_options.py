@@ -51,6 +51,9 @@ def test_forms_of_assignment(texts):
     ("text", "message"),
     [
         ("maxiter=3", "unknown option 'maxiter'; did you mean maxit?"),
+        ("tol=1e-8", "did you mean precision?"),
+        ("max_cpu_time=60", "did you mean timelimit?"),
+        ("print_level=0", "did you mean outlev?"),
         ("zzz=3", "the options are alpha, autoscale"),
         ("=3", "unknown option '='"),
         ("outlev=3", "option outlev must be 0, 1 or 2, not '3'"),
@@ -103,3 +106,7 @@ def test_the_docs_page_is_current():
     docs = Path(__file__).parents[2] / "docs"
     page = subprocess.check_output([sys.executable, docs / "generate_options.py"], text=True)
     assert (docs / "options.md").read_text() == page, "run `make docs`"
+
+
+def test_numpys_booleans_count_as_pythons_do():
+    assert make_options({"convex": np.True_, "outlev": np.False_}) == Options(convex=1, outlev=0)

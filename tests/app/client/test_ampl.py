@@ -61,7 +61,7 @@ def test_without_amplpy(submit, monkeypatch):
     monkeypatch.setitem(sys.modules, "amplpy", None)
     code, _, err = submit("disk.mod", "disk.dat")
     assert code == 1
-    assert re.fullmatch(r"pennon: .*pip install 'pennon\[ampl\]'.*write gmodel.*\n", err)
+    assert re.fullmatch(r"pennon: .*pip install amplpy.*write gmodel.*\n", err)
 
 
 def test_without_ampl(submit):

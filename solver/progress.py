@@ -16,6 +16,7 @@ ACCEPTABLE = 1e-4
 LEEWAY = 10  # "Optimal" allows this times `precision`,
 POLISHING_STEPS = 8  # once so many steps have tried to reach `precision` itself.
 GAP = 0.5  # Times `precision`: the duality gap at which to stop polishing.
+FAR_CLOSER = 100
 SETTLING_STEPS = 100
 NEARLY_FEASIBLE = 1e-3
 GAIN = 1e-3  # The relative change in the objective that counts as progress.
@@ -50,6 +51,11 @@ class Progress:
     @property
     def seen_feasible(self) -> bool:
         return self.best is not None and self.best.residuals.feasibility <= FEASIBLE
+
+    def is_about_the_least_violation(self, point: Point) -> bool:
+        """A local minimum of the violation says nothing of the problem if some attempt came far closer."""
+        least = (self.best or point).residuals.feasibility
+        return least > FEASIBLE and point.residuals.feasibility <= FAR_CLOSER * least
 
     @property
     def has_settled(self) -> bool:

@@ -116,7 +116,7 @@ class Run:
                 break
         if point := progress.acceptable():
             return Ending(Status.ACCEPTABLE, point)
-        if self._conflict and made > 1 and not progress.seen_feasible:
+        if self._conflict and made > 1 and progress.is_about_the_least_violation(self._conflict[0]):
             return Ending(Status.INFEASIBLE, self._conflict[0])
         status = Status.FAILED if ending.status == Status.INFEASIBLE else ending.status
         return Ending(status, progress.best, ending.reason)

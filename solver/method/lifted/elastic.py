@@ -8,7 +8,7 @@ from pennon.solver.arrays import Vector, largest
 from pennon.solver.method.lifted.subproblem import RIGID, State, Subproblem
 from pennon.solver.method.outer import LocallyInfeasible, Stalled
 
-FIRST_PULL = 100.0
+FIRST_PULL = 1e4
 STRONGEST_PULL = 1e22
 PROGRESS = 0.25  # What ‖e‖ must shrink by in an outer iteration for v to be updated.
 RUNAWAY = 3  # What it may grow by.

@@ -25,6 +25,8 @@ SHORT = 1e-2
 OVERSHOT = 0.02  # A step that the line search cut to less than this.
 LATE = 1e-6  # The p from which a point with a shift is examined for negative curvature.
 THIN = 1e-4
+ELASTIC_TOLERANCE = 10  # Times `alpha`, however large τ is,
+ELASTIC_STEPS = 10  # for so many steps.
 JAMMED = 10  # Short steps in a row.
 HUGE_MULTIPLIER = 1e8
 
@@ -111,8 +113,12 @@ class Lifted:
         """The inner stopping rule. Its tolerance follows τ, or late iterations would take no step."""
         options, here, errors = self._options, step.state.position, self._subproblem.errors(step.state)
         tolerance = TOLERANCE * options.alpha * self._schedule.tau
-        if self._subproblem.v is not None and errors.primal > 0.1 * largest(here.e) + 1e-9:
-            return False
+        if (
+            self._subproblem.v is not None
+        ):  # The rows' penalty must not rise while steps can still close them.
+            rough = errors.dual > ELASTIC_TOLERANCE * options.alpha and self._steps < ELASTIC_STEPS
+            if rough or errors.primal > 0.1 * largest(here.e) + 1e-9:
+                return False
         gap = self._schedule.tau * max(1, len(step.state.w))  # What the barrier keeps f from its optimum by.
         stake = float(np.abs(step.state.y) @ np.abs(here.residual))  # What becoming feasible may change f by.
         if stake > TOLERANCE * options.alpha * gap and errors.primal > 1e-8:

@@ -15,6 +15,7 @@ QUICK, SLOW = 3, 8  # Steps in an inner loop.
 LAST_CUTS = 6  # By 10 each, below the τ that should have been small enough.
 BLOCKED = 0.1  # A step that the walls cut to less than this.
 BLOCKED_STEPS = 2
+LARGEST_REOPENED = 100.0  # Beyond this the steps only centre, and the rows stay open.
 SLOPE_SHARE = 0.1
 
 
@@ -74,7 +75,7 @@ class Schedule:
 
     def reopen(self, violation: float) -> None:
         """Elastic rows begin a new search, for which the walls must leave room."""
-        self.tau = max(self.tau, violation)
+        self.tau = max(min(self.tau, TAU_PER_P), min(violation, LARGEST_REOPENED))
         self.lift_ceiling()
 
     def lift_ceiling(self) -> None:

@@ -9,7 +9,7 @@ from libc.math cimport fabs, log
 
 import numpy as np
 
-cdef double DAMPING = 1e-5  # A pull of this times τ towards each wall keeps its barrier bounded below.
+cdef double DAMPING = 1e-5  # A pull of this times min(τ, 1) towards each wall keeps its barrier bounded below.
 cdef double DRIFT = 1e10  # w stays within this factor of the force.
 cdef double GIVE = 0.01  # Times `precision`: rows' walls stand back, so that opposite inequalities leave room.
 cdef double OUTGROWN = 3, DEEP = 0.9  # A wall is too soft when w/u or -d/p passes these,
@@ -34,7 +34,7 @@ cdef class Walls:
     cdef const int[::1] at
     cdef const double[::1] side
     cdef double[::1] u, p
-    cdef double tau
+    cdef double tau, damping
     cdef bint reciprocal
 
     def __init__(self, problem, options):
@@ -55,7 +55,7 @@ cdef class Walls:
         other.count, other.strict, other.n, other.size = self.count, self.strict, self.n, self.size
         other.index, other.sign, other.bound = self.index, self.sign, self.bound
         other.at, other.side, other.reciprocal = self.at, self.side, self.reciprocal
-        other.u, other.p, other.tau = u, p, tau
+        other.u, other.p, other.tau, other.damping = u, p, tau, DAMPING * min(tau, 1)
         return other
 
     def distances(self, x, s):
@@ -106,7 +106,7 @@ cdef class Walls:
         cdef double[:, ::1] out = result
         cdef int k
         for k in range(self.count):
-            out[0, self.at[k]] -= self.side[k] * (self.force(k, d[k]) - DAMPING * self.tau)
+            out[0, self.at[k]] -= self.side[k] * (self.force(k, d[k]) - self.damping)
             out[1, self.at[k]] += self.stiffness(k, d[k], w[k])
         return result[0], result[1]
 
@@ -123,7 +123,7 @@ cdef class Walls:
 
     cdef inline void add_change(self, Change* change, int k, double before, double after) noexcept nogil:
         cdef double u, p
-        change.sum += DAMPING * self.tau * (after - before)
+        change.sum += self.damping * (after - before)
         if k >= self.strict:
             u, p = self.u[k - self.strict], self.p[k - self.strict]
             if self.reciprocal or min(before, after) <= p / 2 or u * p > 4.000001 * self.tau:

@@ -45,8 +45,11 @@ class Judge:
         *residuals, self.gap, z = measure(
             self._limits(c), pattern, x, f, c, gradient, jacobian, y, self._start_gradient, sensitivity
         )
-        if derivatives is not iterate.at.model and not np.isfinite(f + c.sum() + derivatives.outputs.sum()):
-            residuals = [np.inf] * 3
+        if derivatives is not iterate.at.model:  # The method has not seen these, so they may be undefined.
+            if not np.isfinite(f + c.sum()):
+                residuals = [np.inf] * 3
+            elif not np.isfinite(derivatives.outputs.sum()):
+                residuals[1] = np.inf
         return Point(x, f, c, self._sense * y, self._sense * z, iterate.penalty, Residuals(*residuals))
 
     def reported(self, point: Point) -> Point:

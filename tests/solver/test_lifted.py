@@ -67,3 +67,8 @@ def test_a_resumed_solve_begins_at_the_penalty_where_it_stopped():
     resumed, seen = watch(HS071, start=Start(stopped.x, stopped.duals, stopped.bound_duals, stopped.penalty))
     assert 1e-4 < seen.records[0].penalty <= stopped.penalty
     assert resumed.point.objective == pytest.approx(HS071_OBJECTIVE)
+
+
+def test_a_point_exactly_on_a_norms_kink_is_acceptable():
+    solution = solve({"variables": {"x": {"shape": 2, "start": 1}}, "minimize": "norm(x)"})
+    assert (solution.status, solution.point.objective) == ("acceptable", pytest.approx(0, abs=1e-9))

@@ -114,8 +114,6 @@ class JobService:
         Orders that name a batch need its `heading`, which `BatchService` makes.
         A repeat with the same idempotency key gets the same jobs, for as long as the first of them is kept.
         """
-        for earlier in {order.start_from for order in orders if order.start_from}:
-            await self._check_start(caller, earlier)
         files = source.model, source.row, source.col
         digest, blobs = await off_loop(sum(map(len, files)), lambda: (source.digest(), [*map(pack, files)]))
         common = {"owner": caller.name, "source": digest, "state": State.QUEUED, "attempts": 0}
@@ -123,22 +121,31 @@ class JobService:
             (order.name, sorted(order.options.items()), order.parameters, order.start_from, order.seed)
             for order in orders
         ]
-        verdict, jobs = await self.call(
-            "submit",
-            *blobs,
-            heading=heading,
-            jobs=[stored_fields(**asdict(o), **common, search=f"{o.name} {o.id}".casefold()) for o in orders],
-            max_queued=self.limits.max_queued_jobs,
-            idempotency=idempotency_key and f"pennon:idempotency:{caller.name}:{_hash(idempotency_key)}",
-            fingerprint=_hash(json.dumps([digest, asked])),
-        )
+        most = self.limits.max_queued_jobs
+        identity = {
+            "idempotency": idempotency_key and f"pennon:idempotency:{caller.name}:{_hash(idempotency_key)}",
+            "fingerprint": _hash(json.dumps([digest, asked])),
+        }
+        try:
+            for earlier in {order.start_from for order in orders if order.start_from}:
+                await self._check_start(caller, earlier)
+        except (NoSuchJob, BadSubmission):
+            if not (answer := await self.call("repeated", **identity)):  # The start may have gone since.
+                raise
+        else:
+            stored = [
+                stored_fields(**asdict(o), **common, search=f"{o.name} {o.id}".casefold()) for o in orders
+            ]
+            answer = await self.call(
+                "submit", *blobs, heading=heading, jobs=stored, max_queued=most, **identity
+            )
+        verdict, jobs = answer
         match verdict:
             case b"key_reused":
                 raise BadSubmission(
                     "This Idempotency-Key was used for a different submission: take a new one."
                 )
             case b"too_many":
-                most = self.limits.max_queued_jobs
                 raise TooMany(
                     f"A key may have {most:,} queued jobs. Wait until some have run, or cancel some."
                 )

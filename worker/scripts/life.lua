@@ -140,6 +140,14 @@ local function open_batch(heading, first, size)
   end
 end
 
+-- Answers as `submit` does if the idempotency key has been used, and otherwise nothing.
+function commands.repeated(request)
+  if not request.idempotency then return nil end
+  local earlier = redis.call('HMGET', request.idempotency, 'fingerprint', 'ids')
+  if earlier[1] == request.fingerprint then return accepted(cjson.decode(earlier[2])) end
+  return earlier[1] and {'key_reused', {}} or nil
+end
+
 -- Accepts all of the jobs, which share an owner and a source, or none. Answers a verdict and the jobs.
 function commands.submit(request, model, row, col)
   local ids, first, bytes = {}, request.jobs[1], #model + #row + #col
@@ -149,11 +157,8 @@ function commands.submit(request, model, row, col)
     if fields.start_from then bytes = bytes + redis.call('STRLEN', part_key(fields.start_from, 'result')) end
   end
   if redis.call('EXISTS', job_key(first.id)) == 1 then return accepted(ids) end -- The answer was lost.
-  if request.idempotency then
-    local earlier = redis.call('HMGET', request.idempotency, 'fingerprint', 'ids')
-    if earlier[1] == request.fingerprint then return accepted(cjson.decode(earlier[2])) end
-    if earlier[1] then return {'key_reused', {}} end
-  end
+  local repeated = commands.repeated(request)
+  if repeated then return repeated end
   if redis.call('ZCARD', index_key(first.owner, 'state:queued')) + #ids > request.max_queued then
     return {'too_many', {}}
   end

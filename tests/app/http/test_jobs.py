@@ -240,3 +240,12 @@ def test_the_example_in_the_openapi_document_runs_as_it_stands(server):
     body = document["paths"]["/v1/jobs"]["post"]["requestBody"]["content"]["application/json"]
     assert "variables" in document["components"]["schemas"]["Spec"]["properties"]
     assert server.done(server.http.post("/v1/jobs", json=body["example"]).json())["status"] == "optimal"
+
+
+def test_a_repeat_is_the_same_job_even_once_its_start_is_deleted(server):
+    earlier, key = server.solve(), {"Idempotency-Key": "warm"}
+    first = server.done(upload(server, headers=key, start_from=earlier["id"]).json())
+    server.http.delete(f"/v1/jobs/{earlier['id']}")
+    assert upload(server, headers=key, start_from=earlier["id"]).json().get("id") == first["id"]
+    refused(upload(server, headers={"Idempotency-Key": "new"}, start_from=earlier["id"]), 404)
+    refused(upload(server, start_from=earlier["id"]), 404)

@@ -113,15 +113,13 @@ class Client:
 
     def job(self, id: str, /) -> Job:
         """Reattach to a job, from any process."""
-        if not id.isalnum():
-            raise NotFound(f"There is no job {id!r}: an id has only letters and digits.")
-        return Job(self._connection, self._connection.request("GET", f"/v1/jobs/{id}").json())
+        path = f"/v1/jobs/{_checked_id('job', id)}"
+        return Job(self._connection, self._connection.request("GET", path).json())
 
     def batch(self, id: str, /) -> Batch:
         """Reattach to a batch."""
-        if not id.isalnum():
-            raise NotFound(f"There is no batch {id!r}: an id has only letters and digits.")
-        return Batch(self._connection, self._connection.request("GET", f"/v1/batches/{id}").json())
+        path = f"/v1/batches/{_checked_id('batch', id)}"
+        return Batch(self._connection, self._connection.request("GET", path).json())
 
     def jobs(
         self,
@@ -180,9 +178,19 @@ class Client:
         return record
 
 
+def _checked_id(kind: str, id: object) -> str:
+    if not isinstance(id, str):
+        raise TypeError(f"expected the id of a {kind}, which is a text, not {type(id).__name__}")
+    if not id.isalnum():
+        raise NotFound(f"There is no {kind} {id!r}: an id has only letters and digits.")
+    return id
+
+
 def _fields(
     name: str | None, priority: Priority, start_from: Job | str | None, options: Mapping[str, object]
 ) -> dict[str, str | None]:
+    if "start" in options:  # As `pennon.solve` takes it.
+        raise TypeError("a server starts from one of its own jobs: give start_from=job in place of start")
     if not isinstance(start_from, Job | str | None):
         raise TypeError(f"start_from must be a job or its id, not {type(start_from).__name__}")
     earlier = start_from.id if isinstance(start_from, Job) else start_from

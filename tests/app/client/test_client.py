@@ -211,3 +211,11 @@ def test_the_whole_log_comes_once_across_a_kill_of_the_server(start_server):
     steps = [int(line[6:11]) for line in lines if line[6:11].strip().isdigit()]
     assert steps == list(range(results[0].iterations.newton + 1))
     assert results[0].status == "cancelled"
+
+
+def test_arguments_of_the_wrong_kind_are_named(server):
+    with pennon.Client(server.url) as client:
+        with pytest.raises(TypeError, match="start_from=job"):
+            client.submit(HS071, start=client.submit(HS071).result())
+        with pytest.raises(TypeError, match="the id of a job"):
+            client.job(1)

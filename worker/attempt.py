@@ -132,11 +132,13 @@ class Attempt:
             case Kind.LOG | Kind.SUMMARY:
                 trail.log += data
             case Kind.RECORD:
+                record, _, text = data.partition(b"\n")
+                self._take(Kind.LOG, text)
                 self._has_stepped = True
-                self._last[kind] = data
-                self._record_bytes += len(data)
+                self._last[kind] = record
+                self._record_bytes += len(record)
                 if self._record_bytes <= most:
-                    trail.records.append(data)
+                    trail.records.append(record)
             case Kind.SIZES:
                 self._fields |= json.loads(data)
             case Kind.OUTLINE:

@@ -13,7 +13,7 @@ class Kind(IntEnum):
     TASK = auto()  # A piece of one. Only this goes from the worker to the child.
     LOG = auto()  # Text.
     SUMMARY = auto()  # The text that ends the log, which is kept even past the log's limit.
-    RECORD = auto()  # A line of JSON.
+    RECORD = auto()  # A line of JSON, then the step's text in the log, so that no kill comes between them.
     SIZES = auto()  # Fields of the job, as JSON.
     OUTLINE = auto()
     CHECKPOINT = auto()

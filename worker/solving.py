@@ -31,10 +31,33 @@ CHECKPOINT_SHARE = 0.02  # Of the solve's time, at most.
 _RECORD_FIELDS = tuple(field.name for field in fields(Record))
 
 
+class _SentLog(TextLog):
+    """Its text goes to the worker as `kind`, except that a step's goes with that step's record."""
+
+    def __init__(self, sender: Sender, options: Options) -> None:
+        super().__init__(self._send, options)
+        self.kind = Kind.LOG
+        self._sender = sender
+        self._held: bytearray | None = None
+
+    def step(self, record: Record, best: Callable[[], Point]) -> None:
+        self._held = bytearray(_line(record) + b"\n")
+        super().step(record, best)
+        self._sender.send(Kind.RECORD, bytes(self._held))
+        self._held = None
+
+    def _send(self, text: str) -> None:
+        data = text.encode(errors="replace")
+        if self._held is None:
+            self._sender.send(self.kind, data)
+        else:
+            self._held += data
+
+
 class _Reporter(Observer):
     """Passes each step on, numbered after those of earlier attempts, and now and then the best point."""
 
-    def __init__(self, trail: Trail, log: TextLog, sender: Sender, cancelled: Callable[[], bool]) -> None:
+    def __init__(self, trail: Trail, log: _SentLog, sender: Sender, cancelled: Callable[[], bool]) -> None:
         self._log = log
         self._sender = sender
         self._cancelled = cancelled
@@ -51,7 +74,6 @@ class _Reporter(Observer):
             seconds=self._earlier_seconds + record.seconds,
         )
         self._log.step(record, best)
-        self._sender.send(Kind.RECORD, _line(record))
         if (began := time.monotonic()) >= self._next_checkpoint:
             self._sender.send(Kind.CHECKPOINT, pack_point(best()))
             cost = time.monotonic() - began
@@ -77,8 +99,7 @@ def _line(record: Record) -> bytes:
 
 def solve_task(task: Task, sender: Sender, cancelled: Callable[[], bool]) -> None:
     options = task.options()
-    text_kind = Kind.LOG
-    log = TextLog(lambda text: sender.send(text_kind, text.encode(errors="replace")), options)
+    log = _SentLog(sender, options)
     _introduce(task, log)
 
     began = time.perf_counter()
@@ -107,7 +128,7 @@ def solve_task(task: Task, sender: Sender, cancelled: Callable[[], bool]) -> Non
             found = stored_fields(sketch=sketch(model, solution.point.x))
 
     ending = Ending.of(solution, source)
-    text_kind = Kind.SUMMARY
+    log.kind = Kind.SUMMARY
     log.finish(solution, reading=reading)
     sender.send(Kind.POINT, ending.point)
     sender.send(Kind.RESULT, ending.result)

@@ -48,6 +48,12 @@ class MatrixRun(Run):
         options = self._options
         if options.method == "classic" or (options.method == "auto" and (options.ncmode or options.penalty)):
             return alone(Attempt("classic", _classic))
+        unused = ("umin", "nwtstopcrit", *(("alpha", "penup", "nwtiters") if self._problem.is_linear else ()))
+        for name in unused:
+            if getattr(options, name) != getattr(Options(), name):
+                self._problem.warn(
+                    f"{name} steers only method=classic on a model with these matrix inequalities."
+                )
         cold = Attempt("primal-dual", _primal_dual, Origin.START, "without the given multipliers")
         first = [replace(cold, origin=Origin.WARM)] if warm else []
         if options.method != "auto":

@@ -314,3 +314,10 @@ def test_scipy_still_imports_after_its_blas_was_borrowed():
         "import pennon.solver.matrix.blas, scipy.linalg.cython_blas; print(scipy.linalg.cython_blas.__name__)"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "scipy.linalg.cython_blas\n"
+
+
+def test_an_option_that_cannot_act_gives_a_warning():
+    spec = {"variables": {"t": {}}, "minimize": "t", "constraints": ["t * eye(2) >> [[1, 2], [2, 1]]"]}
+    result = pennon.solve(spec, penup=0.1)
+    assert result.objective == pytest.approx(3, abs=1e-6)  # The largest eigenvalue.
+    assert [warning.split()[0] for warning in result.warnings] == ["penup"]

@@ -1,5 +1,6 @@
 """Solves a model: presolves it, and runs the method that its kind of constraints needs."""
 
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -24,7 +25,7 @@ def solve_model(
     stopwatch = Stopwatch()
     if start is None:
         start = Start(np.zeros(model.n)) if options.ignoreinit else Start(model.start, model.start_duals)
-    with np.errstate(all="ignore"):  # Undefined trial points are ordinary.
+    with np.errstate(all="ignore"), _blas_threads(model, options):  # Undefined trial points are ordinary.
         try:
             solution = _prepare(model, options, start, observer or Observer(), stopwatch).solution()
         except Contradiction as found:
@@ -37,6 +38,18 @@ def solve_model(
     return replace(
         solution, point=point, warnings=warnings, seconds=stopwatch.seconds, timings=stopwatch.totals
     )
+
+
+def _blas_threads(model: Model, options: Options) -> AbstractContextManager[object]:
+    """Only matrices gain from threads in BLAS. Elsewhere they spin on the factorisation's cores."""
+    if options.threads == 1:
+        return nullcontext()
+    from threadpoolctl import threadpool_limits
+
+    limits: AbstractContextManager[object] = threadpool_limits(
+        options.threads if model.matrices else 1, "blas"
+    )
+    return limits
 
 
 def _prepare(model: Model, options: Options, start: Start, observer: Observer, stopwatch: Stopwatch) -> Run:

@@ -54,7 +54,7 @@ def _solve(stub: str, invocation: Invocation) -> int:
 
     # OpenBLAS reads this as it loads, and would otherwise start a thread on every core.
     if "OMP_NUM_THREADS" not in os.environ:
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", str(options.threads))
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing makes many objects and no garbage. Collecting among them, then and at exit, only takes time.
     gc.disable()
     try:

@@ -4,19 +4,30 @@ from pathlib import Path
 
 from axe_playwright_python.sync_playwright import Axe
 
+# Colours fade from one theme to the other, and have less contrast on the way. Inherited ones fade in turn.
+SETTLE = """async () => {
+  const frame = () => new Promise(requestAnimationFrame);
+  const fading = () => document.getAnimations().some((animation) => animation instanceof CSSTransition);
+  do {
+    await frame();
+    await frame();
+  } while (fading());
+}"""
+
 
 def assert_accessible(page):
     """No serious finding of axe, in the light on a laptop and in the dark on a phone. Nor sideways scroll."""
     for scheme, width in (("dark", 375), ("light", 1280)):
         page.emulate_media(color_scheme=scheme)
         page.set_viewport_size({"width": width, "height": 800})
+        page.evaluate(SETTLE)
         findings = Axe().run(page).response["violations"]
         serious = [
             (finding["id"], [(node["html"], node["failureSummary"]) for node in finding["nodes"][:3]])
             for finding in findings
             if finding["impact"] in ("serious", "critical")
         ]
-        assert serious == [], scheme
+        assert serious == [], (scheme, serious)
         assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 

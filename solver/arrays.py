@@ -34,3 +34,8 @@ class Pattern:
 def largest(vector: Vector) -> float:
     """The maximum norm."""
     return max(float(vector.max()), -float(vector.min())) if len(vector) else 0.0
+
+
+def defined(entries: Vector) -> Vector:
+    """The entries, with 0 for each that is not finite."""
+    return entries if np.isfinite(entries.sum()) else np.where(np.isfinite(entries), entries, 0.0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pennon.solver.arrays import Vector, largest
+from pennon.solver.arrays import Vector, defined, largest
 from pennon.solver.derivatives.evaluator import Derivatives, Evaluator
 from pennon.solver.derivatives.sparse import symmetric_product, transposed_product
 from pennon.solver.method.outer import Iterate
@@ -17,7 +17,7 @@ class Judge:
 
     def __init__(self, problem: Problem, model: Model) -> None:
         self._problem, self.model = problem, model
-        self._sense = -1.0 if model.maximize else 1.0
+        self._sense = model.sense
         self.evaluator = problem.evaluator
         with problem.stopwatch.timing("derivatives"):
             if model is not problem.model:
@@ -30,7 +30,8 @@ class Judge:
 
     def point(self, iterate: Iterate, *, allow_for_rounding: bool = False) -> Point:
         x, f, c, derivatives = self._evaluated(iterate.at)
-        gradient, jacobian = self._sense * _defined(derivatives.gradient), _defined(derivatives.jacobian)
+        # A derivative by a fixed variable need not exist, and has no bearing on the test.
+        gradient, jacobian = self._sense * defined(derivatives.gradient), defined(derivatives.jacobian)
         # Without an objective, every feasible point is optimal with the duals 0.
         y = (
             np.zeros(len(c))
@@ -40,7 +41,7 @@ class Judge:
         sensitivity = None
         if allow_for_rounding:
             hessian = self.evaluator.hessian(derivatives, np.zeros(self.model.m))
-            sensitivity = _defined(symmetric_product(self.evaluator.hessian_pattern, hessian, x))
+            sensitivity = defined(symmetric_product(self.evaluator.hessian_pattern, hessian, x))
         pattern = self.evaluator.jacobian_pattern
         *residuals, self.gap, z = measure(
             self._limits(c), pattern, x, f, c, gradient, jacobian, y, self._start_gradient, sensitivity
@@ -68,11 +69,9 @@ class Judge:
         problem = self._problem
         duals = self._sense * problem.model_duals(y)
         if problem.reduction.made_bounds:
-            forces = transposed_product(
-                problem.evaluator.jacobian_pattern, _defined(at.model.jacobian), duals
-            )
+            forces = transposed_product(problem.evaluator.jacobian_pattern, defined(at.model.jacobian), duals)
             problem.reduction.restore_duals(
-                duals, objective_weight * self._sense * _defined(at.model.gradient) - forces
+                duals, objective_weight * self._sense * defined(at.model.gradient) - forces
             )
         return duals[: self.model.m]
 
@@ -83,8 +82,3 @@ class Judge:
         x = values.model_x[: self.model.n]
         with self._problem.stopwatch.timing("derivatives"):
             return x, *self.evaluator.values(x), self.evaluator.derivatives(x)
-
-
-def _defined(entries: Vector) -> Vector:
-    """A derivative by a fixed variable need not exist, and has no bearing on the test."""
-    return entries if np.isfinite(entries.sum()) else np.where(np.isfinite(entries), entries, 0.0)

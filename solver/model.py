@@ -69,6 +69,11 @@ class Model:
     auxiliaries: int = 0  # How many of the last variables and rows are the solver's own.
 
     @property
+    def sense(self) -> float:
+        """The factor that makes the objective one to minimise."""
+        return -1.0 if self.maximize else 1.0
+
+    @property
     def n(self) -> int:
         return len(self.lower)
 

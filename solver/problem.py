@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from pennon.solver.arrays import Indices, Pattern, Vector, largest
+from pennon.solver.arrays import Indices, Pattern, Vector, defined, largest
 from pennon.solver.derivatives.evaluator import Derivatives, Evaluator
 from pennon.solver.derivatives.sparse import row_sizes
 from pennon.solver.model import Model
@@ -77,7 +77,7 @@ class Problem:
         )
 
     def rescale(self, at: Slopes | None) -> None:
-        self.objective_scale = -1.0 if self.model.maximize else 1.0
+        self.objective_scale = self.model.sense
         self.row_scales = np.ones(self.m)
         self._entry_scales: Vector | None = None
         if at is not None:
@@ -119,7 +119,7 @@ class Problem:
         with self.stopwatch.timing("derivatives"):
             weight = objective_weight * self.objective_scale
             entries = self.evaluator.hessian(at.model, self._spread(y), weight)[self._hessian_entries]
-        return entries if np.isfinite(entries.sum()) else np.where(np.isfinite(entries), entries, 0.0)
+        return defined(entries)
 
     def with_exact_sums(self, x: Vector) -> Vector:
         """x with each auxiliary variable at the value of its sum, so that they change the algebra alone."""

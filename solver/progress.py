@@ -37,7 +37,7 @@ class Ending:
 class Progress:
     def __init__(self, judge: Judge, options: Options, observer: Observer, stopwatch: Stopwatch) -> None:
         self._options, self._observer, self._stopwatch = options, observer, stopwatch
-        self._sense = -1.0 if judge.model.maximize else 1.0
+        self._sense = judge.model.sense
         self.best: Point | None = None  # Feasible before infeasible, then by objective.
         self.last: Point | None = None
         self.closest: Point | None = None  # To passing the KKT test, among the attempts that have ended.

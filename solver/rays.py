@@ -54,7 +54,7 @@ def _descends_for_ever(judge: Judge, point: Point, ray: Vector) -> bool:
     model, evaluator = judge.model, judge.evaluator
     lower, upper = finite_or_absent(model.lower, model.upper)
     row_lower, row_upper = finite_or_absent(model.row_lower, model.row_upper)
-    sense = -1.0 if model.maximize else 1.0
+    sense = model.sense
     last = sense * point.objective
     while 0 < largest(ray) < 1e60:
         ray = STRIDE * ray

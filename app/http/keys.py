@@ -23,7 +23,13 @@ class KeyList(BaseModel):
 
 @router.post("", status_code=201)
 async def create_key(asked: KeyName, keys: Keys) -> NewKey:
-    """A key sees only the jobs that were submitted under its name."""
+    """A key sees only the jobs that were submitted under its name. A server without keys makes none."""
+    if not keys.required:
+        raise HTTPException(
+            409,
+            "This server runs without keys, so a key would protect nothing. "
+            "Restart it with PENNON_ADMIN_KEY set to a secret, and make keys with that.",
+        )
     if key := await keys.create(asked.name):
         return NewKey(name=asked.name, key=key)
     raise HTTPException(409, f"The name {asked.name} is taken. Choose another, or revoke that key first.")

@@ -155,6 +155,13 @@ def test_keys(pennon, keyed_server, monkeypatch):
     assert "revoked" in err
 
 
+def test_a_server_without_keys_makes_none(pennon):
+    code, out, err = pennon("keys", "create", "ci")
+    assert (code, out) == (1, "")
+    assert "PENNON_ADMIN_KEY" in err
+    assert pennon("keys", "--json") == (0, "[]\n", "")
+
+
 def test_the_option_server_writes_the_same_sol(pennon, server):
     def newest():
         return server.http.get("/v1/jobs", params={"limit": 1}).json()["jobs"]

@@ -12,7 +12,12 @@ RUN python -m venv /opt/pennon \
 
 FROM python:3.11-slim
 
-RUN useradd --uid 10001 --create-home pennon \
+# redis-server is the store of a container that is run alone, without PENNON_REDIS.
+# hadolint ignore=DL3008
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends redis-server \
+    && rm -rf /var/lib/apt/lists/* \
+    && useradd --uid 10001 --create-home pennon \
     && install --directory --owner pennon /data
 COPY --from=build /opt/pennon /opt/pennon
 ENV PATH=/opt/pennon/bin:$PATH \

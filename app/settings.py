@@ -23,7 +23,7 @@ class Settings(BaseSettings, Limits):
     port: int = Field(default=8000, ge=0, le=65535, description="The port to listen on. 0 picks a free one.")
     data: Path = Field(
         default_factory=lambda: user_data_path("pennon"),
-        description="The folder of the embedded Valkey. By default `pennon` in the user's data folder.",
+        description="The folder of the embedded store. By default `pennon` in the user's data folder.",
     )
     workers: int = Field(
         default_factory=cores,
@@ -36,11 +36,11 @@ class Settings(BaseSettings, Limits):
     store_mb: float = Field(
         default=4096,
         ge=4,
-        description="The embedded Valkey's memory. With nine tenths in use, submissions get 503.",
+        description="The embedded store's memory. With nine tenths in use, submissions get 503.",
     )
     fsync: Literal["always", "everysec"] = Field(
         default="always",
-        description="When the embedded Valkey waits for the disk. `everysec` risks two seconds.",
+        description="When the embedded store waits for the disk. `everysec` risks two seconds.",
     )
     admin_key: SecretStr | None = Field(
         default=None,

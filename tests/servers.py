@@ -124,7 +124,7 @@ class Server:
 
     @property
     def store_url(self):
-        """Of the embedded Valkey."""
+        """Of the embedded store."""
         return f"unix://{self.settings['data']}/valkey.sock"
 
     def store(self):
@@ -177,11 +177,11 @@ class Server:
         return solvers
 
     def children(self, role):
-        """The live processes of a role: `api`, `worker` or `valkey`."""
-        found = []
+        """The live processes of a role: `api`, `worker` or `valkey`, which Redis may play."""
+        found, names = [], ("valkey", "redis") if role == "valkey" else role
         for child in self.process.children():
             with suppress(psutil.NoSuchProcess):
-                if not is_gone(child) and (role in child.cmdline() or child.name().startswith(role)):
+                if not is_gone(child) and (role in child.cmdline() or child.name().startswith(names)):
                     found.append(child)
         return found
 

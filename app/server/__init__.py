@@ -1,1 +1,1 @@
-"""The processes of `pennon serve`: a supervisor, and under it Valkey, the API and the workers."""
+"""The processes of `pennon serve`: a supervisor, and under it the store, the API and the workers."""

@@ -100,7 +100,9 @@ def _reach(settings: Settings, valkey: Process | None = None) -> redis.Redis:
         connection, warnings = reach_redis(settings.redis_url, (lambda: valkey.alive) if valkey else None)
     except ServeError:
         if valkey and not valkey.alive:
-            raise ServeError(f"Valkey could not start in {settings.data}:\n{last_words(settings)}") from None
+            raise ServeError(
+                f"{valkey.title} could not start in {settings.data}:\n{last_words(settings)}"
+            ) from None
         raise
     for warning in warnings:
         logger.warning(warning)

@@ -53,6 +53,24 @@ def test_what_cannot_start_says_why_in_one_line(server, tmp_path):
     assert server.http.get("/readyz").status_code == 200
 
 
+def test_without_valkey_or_redis_it_says_what_to_install(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert "apt install redis-server" in refusal("serve", "--port", 0, "--data", tmp_path / "data")
+    assert not (tmp_path / "data").exists()
+
+
+def test_the_data_folder_holds_no_snapshot_that_ties_it_to_one_program(start_server):
+    server = start_server()
+    done = server.solve()
+    with server.store() as store:
+        store.bgrewriteaof()
+        until(lambda: store.info()["aof_rewrites"] and not store.info()["aof_rewrite_in_progress"])
+    server.stop()
+    assert not list(server.settings["data"].rglob("*.rdb"))
+    server.start()
+    assert server.get(done).json() == done
+
+
 def test_a_killed_supervisor_leaves_no_orphans_and_loses_no_job(start_server, tmp_path):
     server = start_server(data=tmp_path / "a folder with a long name, and 100% spaces" / ("x" * 70))
     done, running = server.solve(), server.start_slow()

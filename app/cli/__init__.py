@@ -4,6 +4,9 @@ import sys
 from importlib import import_module
 
 from pennon import __version__
+from pennon.app.cli.output import writer
+
+CLOSED_PIPE = 141  # As a shell reports SIGPIPE.
 
 # Subcommand: its module in this package, and its line in the usage. The module's `main(arguments) -> int`
 # gets the arguments with the subcommand's name first, so that one module can serve several.
@@ -22,10 +25,20 @@ COMMANDS: dict[str, tuple[str, str]] = {
 
 def main(arguments: list[str] | None = None) -> int:
     """Run a subcommand, or else solve a file here. Returns the exit code."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        return _run(sys.argv[1:] if arguments is None else arguments)
+    except BrokenPipeError:
+        return CLOSED_PIPE
+    finally:
+        # Left to Python's exit, a flush into a closed pipe would be reported as an error.
+        for stream in (sys.stdout, sys.stderr):
+            writer(stream)("")
+
+
+def _run(arguments: list[str]) -> int:
     first = arguments[0] if arguments else ""
     if first in ("-v", "--version"):  # Pyomo asks before every solve, and gives up after five seconds.
-        print(f"pennon {__version__}")
+        writer(sys.stdout)(f"pennon {__version__}\n")
         return 0
     # AMPL may call a stub "jobs" or "log".
     module = COMMANDS[first][0] if first in COMMANDS and "-AMPL" not in arguments else "local"

@@ -155,6 +155,21 @@ def test_keys(pennon, keyed_server, monkeypatch):
     assert "revoked" in err
 
 
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+@pytest.mark.parametrize(
+    ("words", "code"), [("-v", 0), ("jobs", 0), ("jobs --help", 0), ("serve --port 0 --workers 0", 141)]
+)
+def test_a_closed_pipe_gives_no_traceback(server, tmp_path, words, code, unbuffered):
+    reading, writing = os.pipe()
+    os.close(reading)
+    variables = environment(server=server.url, data=tmp_path) | {"PYTHONUNBUFFERED": unbuffered}
+    ended = subprocess.run(
+        [*PENNON, *words.split()], env=variables, stdout=writing, stderr=subprocess.PIPE, timeout=PATIENCE
+    )
+    os.close(writing)
+    assert (ended.returncode, ended.stderr) == (code, b"")
+
+
 def test_a_server_without_keys_makes_none(pennon):
     code, out, err = pennon("keys", "create", "ci")
     assert (code, out) == (1, "")

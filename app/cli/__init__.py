@@ -18,6 +18,7 @@ COMMANDS: dict[str, tuple[str, str]] = {
     "log": ("jobs", "print a job's log"),
     "result": ("jobs", "wait for a job, and print its result"),
     "cancel": ("jobs", "stop jobs, and keep their best points"),
+    "batches": ("batches", "list your sweeps and multistarts on a server"),
     "batch": ("batches", "wait for a sweep or multistart, and print its table"),
     "keys": ("keys", "list, create and revoke a server's keys"),
 }

@@ -1,17 +1,19 @@
-"""Batches in the shell: the flags that make one in `pennon submit`, and the command `pennon batch`."""
+"""Batches in the shell: the flags that make one in `pennon submit`, `pennon batches` and `pennon batch`."""
 
 import argparse
 import json
 import math
 import sys
+from datetime import datetime
 from functools import partial
+from itertools import islice
 from typing import Any
 
-from pennon.app.cli.display import print_json, print_text
+from pennon.app.cli.display import print_json, print_text, table
 from pennon.app.cli.following import cancelling_on_ctrl_c
 from pennon.app.cli.local import INTERRUPTED
 from pennon.app.cli.output import writer
-from pennon.app.cli.remote import exit_code, parser_for, reporting_errors
+from pennon.app.cli.remote import add_limit, exit_code, parser_for, reporting_errors
 from pennon.app.client.batch import Batch
 from pennon.app.client.client import Client
 
@@ -22,11 +24,38 @@ _FORMS = "NAME=1,2,5, NAME=FIRST:LAST:COUNT or NAME=[a JSON list]"
 
 
 def main(arguments: list[str]) -> int:
+    return _list(arguments[1:]) if arguments[0] == "batches" else _show(arguments[1:])
+
+
+def _list(arguments: list[str]) -> int:
+    parser = parser_for("batches", "List your batches, newest first. The admin key sees everyone's.")
+    add_limit(parser)
+    flags = parser.parse_args(arguments)
+
+    def run() -> int:
+        with Client(flags.server) as client:
+            records = [batch.to_dict() for batch in islice(client.batches(), flags.limit or None)]
+        if flags.json:
+            print_json(records)
+        else:
+            titles = ("batch", "kind", "state", "cases", "done", "submitted", "name")
+            print_text(table(titles, [_row(record) for record in records]))
+        return 0
+
+    return reporting_errors(run)
+
+
+def _row(batch: dict[str, Any]) -> tuple[object, ...]:
+    facts = (batch[field] for field in ("id", "kind", "state", "size", "finished"))
+    return *facts, datetime.fromisoformat(batch["created_at"]), batch["name"]
+
+
+def _show(arguments: list[str]) -> int:
     parser = parser_for("batch", "Wait until a batch is done, and print its table. Ctrl-C leaves it alone.")
     parser.add_argument("id", metavar="ID")
     parser.add_argument("--cancel", action="store_true", help="First cancel the cases that are not done.")
     parser.add_argument("--csv", action="store_true", help=_CSV_HELP)
-    flags = parser.parse_args(arguments[1:])
+    flags = parser.parse_args(arguments)
 
     def run() -> int:
         with Client(flags.server) as client:

@@ -9,7 +9,7 @@ from typing import Any
 from pennon.app.cli.display import print_json, print_text, table, value_table
 from pennon.app.cli.following import Follower, cancel_all, wait_for_all
 from pennon.app.cli.output import write_atomically
-from pennon.app.cli.remote import exit_code, parser_for, reporting_errors
+from pennon.app.cli.remote import add_limit, exit_code, parser_for, reporting_errors
 from pennon.app.client.client import Client
 from pennon.app.client.job import Job, fetch
 
@@ -35,7 +35,7 @@ def _parser(command: str) -> argparse.ArgumentParser:
             parser.add_argument("--status", help="Such as optimal or infeasible.")
             parser.add_argument("--search", metavar="TEXT", help="Part of the name or id.")
             parser.add_argument("--owner", metavar="NAME", help="The name of a key.")
-            parser.add_argument("-n", "--limit", type=count, default=20, help="By default 20; 0 lists all.")
+            add_limit(parser)
             parser.set_defaults(command=_jobs)
         case "log":
             parser = parser_for(command, "Print a job's log.")
@@ -54,13 +54,6 @@ def _parser(command: str) -> argparse.ArgumentParser:
             parser.add_argument("ids", nargs="+", metavar="ID")
             parser.set_defaults(command=_cancel)
     return parser
-
-
-def count(text: str) -> int:
-    """argparse shows this function's name in its complaint."""
-    if not 0 <= (number := int(text)) < 2**31:
-        raise ValueError(text)
-    return number
 
 
 def _jobs(client: Client, flags: argparse.Namespace) -> int:

@@ -31,6 +31,17 @@ def parser_for(command: str, description: str) -> argparse.ArgumentParser:
     return parser
 
 
+def add_limit(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-n", "--limit", type=count, default=20, help="By default 20; 0 lists all.")
+
+
+def count(text: str) -> int:
+    """argparse shows this function's name in its complaint."""
+    if not 0 <= (number := int(text)) < 2**31:
+        raise ValueError(text)
+    return number
+
+
 def exit_code(statuses: Iterable[str | None]) -> int:
     """A model that was refused counts for more than one that was not solved."""
     return min({_BY_STATUS.get(status or "", NOT_SOLVED) for status in statuses} - {0}, default=0)

@@ -14,31 +14,29 @@ class Batch(Handle):
 
     size: int
     finished: int
-    optima: list[dict[str, Any]]  # Of a multistart, best first: `objective`, `count` and the id of a `job`.
 
     _KIND = "batches"
 
+    @property
+    def optima(self) -> list[dict[str, Any]]:
+        """Of a multistart, best first: `objective`, `count` and the id of a `job`."""
+        return list(self._with_cases()["optima"])
+
     def rows(self) -> list[dict[str, Any]]:
         """A row for each case, as `pandas.DataFrame` takes them."""
-        return tables.rows(self._record)
+        return tables.rows(self._with_cases())
 
     def csv(self) -> str:
-        return tables.as_csv(self._record)
+        return tables.as_csv(self._with_cases())
 
     def jobs(self) -> list[Job]:
         """The cases, in the order of the table."""
-        query: dict[str, Any] = {"batch": self.id, "limit": 1000}
-        records = []
-        while True:
-            page = self._connection.request("GET", "/v1/jobs", query=query).json()
-            records += page["jobs"]
-            if not page["next"]:
-                return [Job(self._connection, record) for record in reversed(records)]
-            query["cursor"] = page["next"]
+        records = list(self._connection.listing("jobs", batch=self.id))
+        return [Job(self._connection, record) for record in reversed(records)]
 
     def best(self) -> Job | None:
         """The solved case with the best objective, or None if none is solved. Waits as `wait` does."""
-        if (best := self.wait()._record["best"]) is None:
+        if (best := self.wait()._with_cases()["best"]) is None:
             return None
         return Job(self._connection, self._connection.request("GET", f"/v1/jobs/{best}").json())
 
@@ -58,11 +56,15 @@ class Batch(Handle):
         return self
 
     def __str__(self) -> str:
-        return tables.as_text(self._record)
+        return tables.as_text(self._with_cases())
 
     def __repr__(self) -> str:
         return f"<Batch {self.id} {self.name!r}, {self.finished} of {self.size} done>"
 
+    def _with_cases(self) -> dict[str, Any]:
+        """A batch from a listing comes without them."""
+        return self._record if "jobs" in self._record else self.refresh()._record
+
     def _take(self, record: dict[str, Any]) -> Self:
-        self.size, self.finished, self.optima = record["size"], record["finished"], record["optima"]
+        self.size, self.finished = record["size"], record["finished"]
         return super()._take(record)

@@ -21,8 +21,6 @@ if TYPE_CHECKING:
 DEFAULT_SERVER = "http://127.0.0.1:8000"
 Priority = Literal["normal", "high"]
 
-_PAGE = 200
-
 
 class Client:
     """A pennon server. `server` and `key` default to PENNON_SERVER and PENNON_API_KEY in the environment.
@@ -130,13 +128,12 @@ class Client:
         owner: str | None = None,
     ) -> Iterator[Job]:
         """Your jobs, newest first, fetched as you go. `search` is part of the name or id."""
-        query = {"state": state, "status": status, "search": search, "owner": owner, "limit": _PAGE}
-        while True:
-            page = self._connection.request("GET", "/v1/jobs", query=query).json()
-            yield from (Job(self._connection, record) for record in page["jobs"])
-            if not page["next"]:
-                return
-            query["cursor"] = page["next"]
+        records = self._connection.listing("jobs", state=state, status=status, search=search, owner=owner)
+        return (Job(self._connection, record) for record in records)
+
+    def batches(self) -> Iterator[Batch]:
+        """Your batches, newest first, fetched as you go. Each fetches its cases when it needs them."""
+        return (Batch(self._connection, record) for record in self._connection.listing("batches"))
 
     def keys(self) -> dict[str, datetime]:
         """When each key was made, by its name. This and the next two need the admin key."""

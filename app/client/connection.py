@@ -4,6 +4,7 @@ import math
 import random
 import ssl
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
@@ -14,6 +15,7 @@ import httpx
 from pennon import __version__
 from pennon.app.client.errors import Busy, NotAllowed, NotFound, Rejected, ServiceError, Unreachable
 
+PAGE = 200
 LONG_POLL = 20.0  # Seconds. Proxies commonly drop a request that is silent for 30 or 60.
 PATIENCE = 300.0
 FIRST_PATIENCE = 5.0  # For a server that has never answered, whose address may just be wrong.
@@ -48,6 +50,16 @@ class Connection:
             verify=_trusted(url),
             trust_env=url.host not in _LOOPBACK,  # A proxy has another loopback.
         )
+
+    def listing(self, kind: str, **filters: str | None) -> Iterator[dict[str, Any]]:
+        """The records of `jobs` or `batches`, newest first, fetched a page at a time."""
+        query: dict[str, Any] = filters | {"limit": PAGE}
+        while True:
+            page = self.request("GET", f"/v1/{kind}", query=query).json()
+            yield from page[kind]
+            if not page["next"]:
+                return
+            query["cursor"] = page["next"]
 
     def close(self) -> None:
         self._http.close()

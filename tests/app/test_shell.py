@@ -249,6 +249,17 @@ def test_a_multistart_writes_the_best_sol_and_a_job_can_start_from_it(pennon):
     )
 
 
+def test_batches_are_listed_newest_first(pennon):
+    first, second = (
+        json.loads(pennon("submit", "hs071", "--starts", "2", "--name", name, "--json")[1])["id"]
+        for name in ("older", "newer")
+    )
+    code, text, _ = pennon("batches", "-n", "1")
+    [row] = map(str.split, text.splitlines()[1:])
+    assert (code, row[:5], row[-1]) == (0, [second, "multistart", "done", "2", "2"], "newer")
+    assert [batch["id"] for batch in json.loads(pennon("batches", "--json")[1])][:2] == [second, first]
+
+
 def test_a_detached_batch_is_cancelled_by_its_id(pennon):
     batch_id = pennon("submit", *SLOW, "--starts", "3", "-d")[1].strip()
     code, text, _ = pennon("batch", batch_id, "--cancel", "--json")

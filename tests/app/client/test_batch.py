@@ -29,6 +29,17 @@ def test_a_sweep_takes_any_sequence_and_gives_rows_and_jobs(client):
         client.sweep(CLAMP, {"b": 3})
 
 
+def test_batches_are_listed_page_by_page_and_fetch_their_cases_when_asked(client, monkeypatch):
+    monkeypatch.setattr("pennon.app.client.connection.PAGE", 1)
+    sweep, multistart = client.sweep(CLAMP, {"b": [1, 2]}).wait(), client.multistart(CLAMP, 2).wait()
+    assert [batch.id for batch in client.batches()][:2] == [multistart.id, sweep.id]
+    assert [job.id for job in sweep.jobs()] == [row["id"] for row in sweep.rows()]
+    for ask in (str, pennon.Batch.rows, pennon.Batch.csv, lambda b: b.optima, lambda b: b.best().id):
+        listed = next(client.batches())
+        assert (listed.finished, "jobs" in listed.to_dict()) == (2, False)
+        assert ask(listed) == ask(multistart)
+
+
 def test_a_wait_may_run_out_and_a_cancelled_batch_has_no_best(client):
     batch = client.multistart(slow_spec(), 3, **SLOW_OPTIONS)
     with pytest.raises(TimeoutError, match="0 of 3 cases"):

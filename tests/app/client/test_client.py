@@ -96,7 +96,7 @@ def test_a_spec_may_hold_arrays_infinities_and_sparse_matrices(client):
 
 
 def test_reattach_list_and_delete(client, server, monkeypatch):
-    monkeypatch.setattr("pennon.app.client.client._PAGE", 2)
+    monkeypatch.setattr("pennon.app.client.connection.PAGE", 2)
     ids = [client.submit(HS071, name=f"paged {k}").id for k in range(5)]
     monkeypatch.setenv("PENNON_SERVER", server.url.removeprefix("http://") + "/")
     with pennon.Client() as other:

@@ -1,8 +1,10 @@
 """The way to Redis: connections, the script that makes every change, and the version of what is stored."""
 
+import io
 import json
 import socket
 import zlib
+from collections.abc import Iterable, Iterator
 from importlib.resources import files
 from typing import Any
 from urllib.parse import urlsplit
@@ -27,6 +29,7 @@ SCRIPT = "\n".join(
     [*((files(__package__) / "scripts" / f"{name}.lua").read_text() for name in _FILES), _DISPATCH]
 )
 
+_PIECE = 2**20  # Bytes. What is larger is packed and sent a piece at a time, to spare copies of the whole.
 _CONNECTION: dict[str, Any] = {"socket_timeout": 30, "socket_connect_timeout": 3, "protocol": 2}
 
 
@@ -44,9 +47,28 @@ def connect(url: str) -> redis.Redis:
         ) from error
 
 
+class _Piecewise(redis.asyncio.connection.AbstractConnection):
+    """Given a large command at once, asyncio before Python 3.12 holds three more copies of it."""
+
+    # Not the public method, which may connect anew, and would then send the rest of a blob as commands.
+    async def _send_packed_command(self, command: Iterable[bytes]) -> None:
+        parts = list(command)
+        if sum(map(len, parts)) <= _PIECE:
+            await super()._send_packed_command(parts)
+            return
+        for part in parts:
+            for piece in _pieces(part):
+                await super()._send_packed_command([piece])
+
+
+def _pieces(data: bytes) -> Iterator[bytes]:
+    return (data[start : start + _PIECE] for start in range(0, len(data), _PIECE))
+
+
 def connect_async(url: str) -> redis.asyncio.Redis:
     retry = AsyncRetry(NoBackoff(), 1, (redis.ConnectionError,))
     pool = redis.asyncio.BlockingConnectionPool.from_url(url, max_connections=32, retry=retry, **_CONNECTION)
+    pool.connection_class = type("Connection", (_Piecewise, pool.connection_class), {})  # The URL chose it.
     return redis.asyncio.Redis.from_pool(pool)
 
 
@@ -107,7 +129,11 @@ def pack(data: bytes) -> bytes:
     # zlib clears its tables for each stream, which for a few hundred bytes is most of the work.
     bits = min(max(len(data).bit_length(), 9), zlib.MAX_WBITS)
     packer = zlib.compressobj(1, zlib.DEFLATED, bits, memLevel=bits - 7)
-    return b"".join([bytes([FORMAT]), packer.compress(data), packer.flush()])
+    blob = io.BytesIO()
+    blob.write(bytes([FORMAT]))
+    blob.writelines(map(packer.compress, _pieces(data)))
+    blob.write(packer.flush())
+    return blob.getvalue()
 
 
 def unpack(blob: bytes) -> bytes:

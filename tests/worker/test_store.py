@@ -83,7 +83,7 @@ def test_batches_matrices_kestrel_jobs_and_sign_ins_of_format_1_open(start_serve
         assert jobs[name]["id"] in browser.get(f"/jobs/{jobs[name]['id']}").raise_for_status().text
 
 
-@pytest.mark.parametrize("size", [0, 1, 511, 512, 40_000, 1_000_000])
+@pytest.mark.parametrize("size", [0, 1, 511, 512, 40_000, 1_000_000, 3_000_000])
 def test_a_blob_is_its_format_and_a_zlib_stream(size):
     data = bytes(k % 251 for k in range(size))
     blob = pack(data)

@@ -4,6 +4,8 @@ import re
 import shutil
 import signal
 import subprocess
+import sys
+from pathlib import Path
 
 import psutil
 import pytest
@@ -103,6 +105,20 @@ def test_a_full_store_refuses_new_jobs_and_finishes_the_accepted(start_server):
     for job in accepted:
         server.http.delete(f"/v1/jobs/{job['id']}")
     assert server.solve()["status"] == "optimal"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Only Linux gives another process's peak memory.")
+def test_the_api_holds_an_upload_and_its_packed_copy_and_no_more(start_server):
+    server = start_server(workers=0)
+    [api] = server.children("api")
+
+    def peak():
+        return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{api.pid}/status").read_text())[1])
+
+    model, before = HS071 + random.Random(0).randbytes(48 << 20), peak()
+    job = server.submit(model)
+    assert peak() - before < 2.7 * len(model)
+    assert server.get(job, "/model").content == model
 
 
 def test_a_workers_limits_cap_a_job_and_retention_removes_it(start_server):

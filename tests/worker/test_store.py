@@ -2,7 +2,8 @@
 
 format_1.jsonl holds the commands that rebuild a store of format 1: a key, a done job, a queued one, and one
 whose worker died after a checkpoint. format_1_related.jsonl rebuilds another: a kestrel job, matrix jobs,
-a done multistart, a queued sweep and warm start, an idempotency key and a sign-in.
+a done multistart, a queued sweep and warm start, an idempotency key and a sign-in. format_1_matrix.jsonl
+has a job with a matrix inequality, whose worker died after a checkpoint.
 They are never made again. A new format gets files of its own.
 """
 
@@ -10,6 +11,7 @@ import base64
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from pennon.worker.store import FORMAT, StoreError, pack, prepare, unpack
@@ -20,7 +22,7 @@ from tests.servers import HS071, HS071_OBJECTIVE, PATIENCE
 KEY = "the-key-of-the-fixture"
 
 
-def restored(start_server, fixture):
+def restored(start_server, fixture, workers=1):
     server = start_server(workers=0, admin_key="secret", retention_days=1e6)
     with server.store() as store:
         for line in (Path(__file__).parent / fixture).read_text().splitlines():
@@ -29,7 +31,7 @@ def restored(start_server, fixture):
                 *(w if isinstance(w, str) else base64.b64decode(w["base64"]) for w in words)
             )
     server.stop()
-    server.settings["workers"] = 1
+    server.settings["workers"] = workers
     server.start()
     return server
 
@@ -81,6 +83,27 @@ def test_batches_matrices_kestrel_jobs_and_sign_ins_of_format_1_open(start_serve
     assert 'matrix,"decay[0,1]"' in browser.get(f"/jobs/{jobs['matrices']['id']}/values.csv").text
     for name in ("tiny", "sdpa", "matrices"):
         assert jobs[name]["id"] in browser.get(f"/jobs/{jobs[name]['id']}").raise_for_status().text
+
+
+def test_a_matrix_job_of_format_1_goes_on_from_its_checkpoint(start_server):
+    server = restored(start_server, "format_1_matrix.jsonl")
+    [job] = server.http.get("/v1/jobs").json()["jobs"]
+    result = server.get(server.done(job), "/result").json()
+    v = np.array([1, 2, 3])  # t I must cover v vᵀ, so t is |v|², and the dual is the projection on v.
+    assert (result["status"], result["objective"]) == ("optimal", pytest.approx(14))
+    assert np.array(result["duals"]["cover"]) == pytest.approx(np.outer(v, v) / 14, abs=1e-4)
+    first_resumed = server.get(job, "/iterations", after=13).json()["iterations"][0]
+    assert first_resumed["objective"] == pytest.approx(18.7993555)
+
+
+def test_a_matrix_checkpoint_of_format_1_is_the_result_of_a_cancelled_job(start_server):
+    server = restored(start_server, "format_1_matrix.jsonl", workers=0)
+    [job] = server.http.get("/v1/jobs").json()["jobs"]
+    server.http.post(f"/v1/jobs/{job['id']}/cancel")
+    result = server.get(server.done(job), "/result").json()
+    assert (result["status"], result["variables"]["t"]) == ("cancelled", pytest.approx(14.1371193))
+    assert result["duals"]["cap"] == pytest.approx(-0.1018884, abs=1e-6)
+    assert result["duals"]["cover"][2] == pytest.approx([0.2125694, 0.4251388, 0.6743409], abs=1e-6)
 
 
 @pytest.mark.parametrize("size", [0, 1, 511, 512, 40_000, 1_000_000, 3_000_000])

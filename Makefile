@@ -1,5 +1,4 @@
-# Needs Python 3.11+, a C compiler, and for the service valkey-server or redis-server.
-# Each target sets up the rest in $(VENV).
+# Needs Python 3.11+ and a C compiler. Each target sets up what it needs in $(VENV).
 
 PYTHON ?= python3
 VENV ?= .venv

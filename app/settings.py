@@ -8,8 +8,8 @@ from platformdirs import user_data_path
 from pydantic import Field, SecretStr, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from pennon.solver.cores import usable_cores
 from pennon.worker.limits import Limits
-from pennon.worker.processes import cores
 
 PREFIX = "PENNON_"
 
@@ -26,7 +26,7 @@ class Settings(BaseSettings, Limits):
         description="The folder of the embedded store. By default `pennon` in the user's data folder.",
     )
     workers: int = Field(
-        default_factory=cores,
+        default_factory=usable_cores,
         ge=0,
         description="How many workers `serve` starts. By default one for each core.",
     )

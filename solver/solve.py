@@ -1,5 +1,6 @@
 """Solves a model: presolves it, and runs the method that its kind of constraints needs."""
 
+import os
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from pennon.solver import diagnosis
 from pennon.solver.arrays import Vector
+from pennon.solver.cores import usable_cores
 from pennon.solver.derivatives.evaluator import Evaluator
 from pennon.solver.judge import Judge
 from pennon.solver.kinks import may_have_kinks
@@ -16,6 +18,7 @@ from pennon.solver.outcome import Observer, Point, Residuals, Solution, Start, S
 from pennon.solver.presolve import Contradiction
 from pennon.solver.run import Run, posed
 from pennon.solver.stopwatch import Stopwatch
+from pennon.solver.team import Team
 
 
 def solve_model(
@@ -25,7 +28,8 @@ def solve_model(
     stopwatch = Stopwatch()
     if start is None:
         start = Start(np.zeros(model.n)) if options.ignoreinit else Start(model.start, model.start_duals)
-    with np.errstate(all="ignore"), _blas_threads(model, options):  # Undefined trial points are ordinary.
+    team = Team(min(options.threads, usable_cores()))
+    with np.errstate(all="ignore"), team, _blas_threads(model, options):  # Undefined points are ordinary.
         try:
             solution = _prepare(model, options, start, observer or Observer(), stopwatch).solution()
         except Contradiction as found:
@@ -41,8 +45,9 @@ def solve_model(
 
 
 def _blas_threads(model: Model, options: Options) -> AbstractContextManager[object]:
-    """Only matrices gain from threads in BLAS. Elsewhere they spin on the factorisation's cores."""
-    if options.threads == 1:
+    """Only matrices gain from threads in BLAS. Elsewhere they spin on the team's cores."""
+    already_one = os.environ.get("OPENBLAS_NUM_THREADS") == "1"
+    if options.threads == 1 or (already_one and not model.matrices):
         return nullcontext()
     from threadpoolctl import threadpool_limits
 

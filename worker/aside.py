@@ -11,13 +11,14 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
+from pennon.solver.cores import usable_cores
 from pennon.worker.errors import BadSubmission, TooLarge, Unavailable
 from pennon.worker.limits import MB, Limits
-from pennon.worker.processes import cap_memory, cores
+from pennon.worker.processes import cap_memory
 
 LONG = 2 * MB
 
-_turns = asyncio.Semaphore(cores())
+_turns = asyncio.Semaphore(usable_cores())
 
 
 async def aside(parse: Callable[[bytes], Any], data: bytes, size: int, limits: Limits) -> Any:

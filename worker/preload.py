@@ -32,7 +32,7 @@ def preload(limits: Limits) -> None:
 
 
 def _rehearse(limits: Limits) -> None:
-    """Fill the caches that a first solve fills. On one thread: a forked child cannot use a pool."""
+    """Fill the caches that a first solve fills. On one thread: a forked child cannot use BLAS's pool."""
     names = dict.fromkeys(("id", "name", "owner", "filename", "source"), "rehearsal")
     record = stored_fields(**names, number=0, state=State.RUNNING, options={"threads": 1}, created_at=0)
     with closing(Sender(os.open(os.devnull, os.O_WRONLY))) as nowhere:

@@ -13,10 +13,6 @@ PR_SET_PDEATHSIG = 1
 _LIBC = ctypes.CDLL(None)
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-
-
 def die_with(parent: int, by: signal.Signals) -> None:
     """Have this process get a signal when its parent ends, however that happens."""
     if sys.platform == "linux":

@@ -20,7 +20,7 @@ from pennon.app.server.process import Process, ServeError, stop
 from pennon.app.server.startup import reach_redis
 from pennon.app.server.valkey import embedded_valkey, last_words
 from pennon.app.settings import PREFIX, Settings
-from pennon.worker.processes import cores
+from pennon.solver.cores import usable_cores
 from pennon.worker.store import OUTAGES, Store, without_password, worker_prefix
 
 LOOK_SECONDS = 0.2
@@ -114,7 +114,7 @@ def _start_children(
 ) -> None:
     """Returns when the API answers and the workers have reported."""
     if "max_job_threads" not in settings.model_fields_set:
-        settings.max_job_threads = max(cores() // max(settings.workers, 1), 1)
+        settings.max_job_threads = max(usable_cores() // max(settings.workers, 1), 1)
     environment = os.environ | settings.environment()
     keyless = {name: value for name, value in environment.items() if name != f"{PREFIX}ADMIN_KEY"}
     is_ready, says_ready = os.pipe()

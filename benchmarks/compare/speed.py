@@ -19,6 +19,7 @@ LIMIT = 120
 SCALED = "chain,steering,gasoil,dense_row"
 SLOWEST = 5
 REPEATS = 3
+THREAD_REPEATS = 7
 STEPS = re.compile(r"(?:Number of Iterations\.*:|outer,)\s+([\d,]+)")
 TIME_PART = re.compile(r"^  (\w[\w ]*?) +([\d.]+) s +\d+%$", re.MULTILINE)
 
@@ -126,7 +127,7 @@ def threads(given: Namespace) -> None:
     lines = []
     folders = {
         (repeat, count): Results(given.results / "threads" / f"{count}-{repeat}", given.fresh)
-        for repeat in range(REPEATS)
+        for repeat in range(THREAD_REPEATS)
         for count in (1, 2)
     }
     for name in sorted(cpu, key=cpu.__getitem__, reverse=True)[:SLOWEST]:
@@ -135,7 +136,8 @@ def threads(given: Namespace) -> None:
             paths, solvers = [given.models / f"{name}.nl"], [f"pennon threads={count}"]
             run = results.score(paths, solvers, limit=LIMIT, threads=count, clock="wall")
             rows[count].append(run[name]["pennon"])
-        one, two = (sorted(side, key=lambda row: float(row["wall"]))[REPEATS // 2] for side in rows.values())
+        by_time = (sorted(side, key=lambda row: float(row["wall"])) for side in rows.values())
+        one, two = (side[THREAD_REPEATS // 2] for side in by_time)
         lines.append([name, seconds(one, "wall"), seconds(two, "wall"), shown(ratio(one, two, "wall"))])
     print_table(["Model", "`threads=1`, s", "`threads=2`, s", "Gain"], lines)
 

@@ -29,8 +29,19 @@ cdef class Tape:
     cdef int power(self, int a, int exponent) except -1
 
 
+cdef struct Run:
+    void* program
+    const double* numbers
+    const int* sources
+    double* out
+    const int* targets
+    int terms, block, span  # In all, in a block, and in an item of the team's job.
+
+
 @cython.final
 cdef class Program:
     cdef Ints code
     cdef Reals literals
     cdef int slots
+
+    cdef void run_block(self, const Run* job, int first, int count, double* work) noexcept nogil

@@ -5,6 +5,7 @@ from libc.stdlib cimport free, malloc
 
 from pennon.solver.derivatives.arithmetic cimport ADD, INPUT, LITERAL, OUTPUT, SUBTRACT, apply
 from pennon.solver.operations cimport Op
+from pennon.solver.team cimport share
 
 import numpy as np
 
@@ -13,6 +14,7 @@ cdef enum:
     CACHED_NUMBERS = 4096
     SMALLEST_BLOCK = 16
     LARGEST_BLOCK = 128
+    SHARED_STEPS = 30_000  # Terms times instructions that a thread takes at a time.
 
 
 @cython.final
@@ -132,29 +134,53 @@ cdef class Program:
 
     def run(self, const double[::1] numbers, const int[::1] sources, double[::1] out, const int[::1] targets):
         """For each term k, read its numbers from sources[k] on, and write its outputs from targets[k] on."""
-        cdef int total = len(sources), first = 0, count, k, op, place
-        cdef Py_ssize_t block = min(total, max(SMALLEST_BLOCK, min(LARGEST_BLOCK, CACHED_NUMBERS // (self.slots + 1))))
-        cdef double* work = <double*>malloc((block * self.slots + 1) * sizeof(double))
+        cdef int terms = len(sources)
+        cdef int cached = CACHED_NUMBERS // (self.slots + 1)
+        cdef int block = min(terms, max(SMALLEST_BLOCK, min(LARGEST_BLOCK, cached)))
+        cdef int span = max(1, SHARED_STEPS // (block * (self.code.size // 5) + 1)) * block
+        cdef Run job = Run(<void*>self, &numbers[0], &sources[0], &out[0], &targets[0], terms, block, span)
+        if terms <= 2 * span:
+            job.span = terms
+            run_span(&job, 0, 0)
+        else:
+            with nogil:
+                share(run_span, &job, (terms + span - 1) // span)
+
+    cdef void run_block(self, const Run* job, int first, int count, double* work) noexcept nogil:
+        cdef const double* numbers = job.numbers
+        cdef const int* sources = job.sources + first
+        cdef const int* targets = job.targets + first
+        cdef const int* line = self.code.at
+        cdef double* out = job.out
         cdef double* target
-        cdef const int* line
-        if work == NULL:
+        cdef Py_ssize_t block = job.block
+        cdef int k, op, place
+        while line < self.code.at + self.code.size:
+            op, target, place = line[0], work + line[1] * block, line[2]
+            if op < INPUT:
+                apply(op, count, target, work + place * block, work + line[3] * block, work + line[4] * block)
+            elif op == INPUT:
+                for k in range(count):
+                    target[k] = numbers[sources[k] + place]
+            elif op == LITERAL:
+                for k in range(count):
+                    target[k] = self.literals.at[place]
+            else:
+                for k in range(count):
+                    out[targets[k] + place] = target[k]
+            line += 5
+
+
+cdef int run_span(void* shared, int item, int member) except -1 nogil:
+    cdef const Run* job = <Run*>shared
+    cdef int first = item * job.span, end = min(job.terms, first + job.span)
+    cdef size_t slots = (<Program>job.program).slots
+    cdef double* work = <double*>malloc((job.block * slots + 1) * sizeof(double))
+    if work == NULL:
+        with gil:
             raise MemoryError
-        while first < total:
-            count = min(block, total - first)
-            line = self.code.at
-            while line < self.code.at + self.code.size:
-                op, target, place = line[0], work + line[1] * block, line[2]
-                if op < INPUT:
-                    apply(op, count, target, work + place * block, work + line[3] * block, work + line[4] * block)
-                elif op == INPUT:
-                    for k in range(count):
-                        target[k] = numbers[sources[first + k] + place]
-                elif op == LITERAL:
-                    for k in range(count):
-                        target[k] = self.literals.at[place]
-                else:
-                    for k in range(count):
-                        out[targets[first + k] + place] = target[k]
-                line += 5
-            first += count
-        free(work)
+    while first < end:
+        (<Program>job.program).run_block(job, first, min(job.block, end - first), work)
+        first += job.block
+    free(work)
+    return 0

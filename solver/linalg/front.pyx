@@ -7,10 +7,18 @@ Otherwise it is tried with the largest entry of its column as a 2×2 pivot, and 
 from libc.math cimport fabs, sqrt
 
 from pennon.solver.linalg.strips cimport append_block
+from pennon.solver.team cimport members, share
 
 cdef double NOISE = 1e-15  # The rounding error of a sum, beside the sum of its terms' absolute values.
 cdef double CANCELLATION = 1e-2  # A 2×2 pivot is inverted explicitly, so its determinant must keep its digits.
-cdef double SHARED_UPDATE = 2e7  # Operations. Fewer take too little time to be worth waking a thread.
+cdef double SHARED_UPDATE = 1e6  # Operations. Fewer take less time than moving the numbers to another core.
+
+
+cdef struct Update:
+    const Front* front
+    double* out
+    Py_ssize_t stride
+    int parts
 
 
 cdef int eliminate(Front* front, Strips* strips, double growth) except -1 nogil:
@@ -21,7 +29,7 @@ cdef int eliminate(Front* front, Strips* strips, double growth) except -1 nogil:
 
     while dense.done < front.summed:
         if dense.open >= BLOCK:
-            append_block(strips, dense, front.labels, front.pivots)
+            append_block(strips, dense, front.rows, front.pivots)
             update(front, dense.values, dense.stride)
             dense.open = 0
         if candidate >= front.summed:  # Those that were refused may have changed since.
@@ -32,7 +40,7 @@ cdef int eliminate(Front* front, Strips* strips, double growth) except -1 nogil:
         swap(front, dense.done, candidate)
         front.largest = max(front.largest, dense.magnitudes[dense.done])
         candidate += 1
-        if candidate < front.summed and front.labels[candidate] == front.mates[front.labels[dense.done]]:
+        if candidate < front.summed and are_mates(front, dense.done, candidate):
             if try_pair(front, candidate, limit):
                 candidate += 1
                 continue
@@ -47,23 +55,19 @@ cdef int eliminate(Front* front, Strips* strips, double growth) except -1 nogil:
 cdef int update(const Front* front, double* out, Py_ssize_t stride) except -1 nogil:
     """Subtract the open block from the rest of the front. Entry (i, j) goes to out[i + j·stride]."""
     cdef double rest = front.dense.size - front.dense.done
-    if front.team == NULL or rest * rest * front.dense.open < SHARED_UPDATE:
-        front.kernels.update(&front.dense, front.dense.done, front.dense.size, out, stride)
-    else:
-        with gil:
-            share_update(front, out, stride, <object>front.team)
+    cdef Update job
+    if rest * rest * front.dense.open > SHARED_UPDATE:
+        job = Update(front, out, stride, members())
+        return share(update_part, &job, job.parts)
+    front.kernels.update(&front.dense, front.dense.done, front.dense.size, out, stride)
     return 0
 
 
-cdef int share_update(const Front* front, double* out, Py_ssize_t stride, team) except -1:
-    cdef int parts = team.size
-
-    def update_part(int part):
-        cdef int first = border(front, part, parts), last = border(front, part + 1, parts)
-        with nogil:
-            front.kernels.update(&front.dense, first, last, out, stride)
-
-    team.run(update_part)
+cdef int update_part(void* job, int part, int member) except -1 nogil:
+    cdef Update* shared = <Update*>job
+    cdef int first = border(shared.front, part, shared.parts)
+    cdef int last = border(shared.front, part + 1, shared.parts)
+    shared.front.kernels.update(&shared.front.dense, first, last, shared.out, shared.stride)
     return 0
 
 
@@ -75,23 +79,27 @@ cdef int border(const Front* front, int part, int parts) noexcept nogil:
     return front.dense.done + (<int>(rest * (1 - sqrt(1 - <double>part / parts))) & -8)
 
 
+cdef inline bint are_mates(const Front* front, int i, int j) noexcept nogil:
+    return front.mates[front.labels[front.rows[i]]] == front.labels[front.rows[j]]
+
+
 cdef inline bint try_single(Front* front, double limit) noexcept nogil:
     """Try the loaded column as a 1×1 pivot."""
     cdef Dense* dense = &front.dense
     cdef double pivot = dense.products[dense.open * dense.stride + dense.done]
     cdef double noise = NOISE * dense.magnitudes[dense.done]
-    cdef bint is_constraint = front.labels[dense.done] >= front.variables
+    cdef bint of_constraint = is_constraint(front, dense.done)
 
     # A dependent row's pivot is lost in rounding. Its sign is known all the same: k constraint rows bring at
     # least k negative pivots. Raising it to the level of the noise keeps the noise beside it harmless.
-    if is_constraint and pivot > -noise and (pivot < noise or front.surplus == 0):
+    if of_constraint and pivot > -noise and (pivot < noise or front.surplus == 0):
         pivot = -max(noise, pivot)
     elif not fabs(pivot) > noise:
         return False
     if not front.kernels.divide_one(dense, 1 / pivot, limit):
         return False
     front.pivots[dense.open] = Pivot(1 / pivot, 0)
-    front.surplus += (pivot < 0) - is_constraint
+    front.surplus += (pivot < 0) - of_constraint
     dense.done += 1
     dense.open += 1
     return True
@@ -111,7 +119,7 @@ cdef inline bint try_pair(Front* front, int partner, double limit) noexcept nogi
     cdef double determinant = a * c - b * b, inverse = 1 / determinant
     cdef double doubt = CANCELLATION * b * b + a_noise * (fabs(c) + c_noise) + c_noise * fabs(a)
     cdef int surplus = front.surplus + (1 if determinant < 0 else 2 if a < 0 else 0)
-    surplus -= (front.labels[first] >= front.variables) + (front.labels[second] >= front.variables)
+    surplus -= is_constraint(front, first) + is_constraint(front, second)
 
     if not (
         fabs(determinant) > doubt
@@ -141,7 +149,7 @@ cdef bint try_largest_partner(Front* front, double limit) noexcept nogil:
 cdef inline void swap(Front* front, int i, int j) noexcept nogil:
     if i != j:
         swap_rows(&front.dense, i, j)
-        front.labels[i], front.labels[j] = front.labels[j], front.labels[i]
+        front.rows[i], front.rows[j] = front.rows[j], front.rows[i]
 
 
 cdef void swap_rows(Dense* dense, Py_ssize_t i, Py_ssize_t j) noexcept nogil:

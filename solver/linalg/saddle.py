@@ -11,7 +11,8 @@ from pennon.solver.linalg.sparse import SparseFactors
 
 # A solution's error is ‖residual‖ / (‖rhs‖ + SOLUTION_WEIGHT·‖solution‖), in the scaled system.
 SOLUTION_WEIGHT = 1e-4
-ACCURATE = 1e-10  # Refinement stops here.
+ACCURATE = 1e-10  # Refinement stops here,
+ROUGH = 1e-7  # or here, if the caller needs no more.
 ACCEPTABLE = 1e-6  # If it stalls above this, the factors are bad.
 REFINEMENTS = 10
 
@@ -27,16 +28,12 @@ class SaddleSystem:
     pivoting) and the fallbacks (factorising again with feral).
     """
 
-    def __init__(
-        self, hessian: Pattern, jacobian: Pattern, equalities: Mask, *, dense: bool = False, threads: int = 1
-    ) -> None:
+    def __init__(self, hessian: Pattern, jacobian: Pattern, equalities: Mask, *, dense: bool = False) -> None:
         self.factorisations = self.refinements = self.repairs = self.fallbacks = 0
         self._matrix = ScaledMatrix(hessian, jacobian)
         self._scales = np.asarray(self._matrix.scales)
         self._residual = np.empty(self._matrix.size)
-        self._first = (
-            LapackFactors(self._matrix) if dense else SparseFactors(self._matrix, equalities, threads)
-        )
+        self._first = LapackFactors(self._matrix) if dense else SparseFactors(self._matrix, equalities)
         self._feral: FeralFactors | None = None
         self._factors: SparseFactors | LapackFactors | FeralFactors = self._first
 
@@ -53,26 +50,26 @@ class SaddleSystem:
             return False
         return self._matrix.size == 0 or self._factors.factorise()
 
-    def solve(self, rhs: Vector) -> Vector:
+    def solve(self, rhs: Vector, accuracy: float = ACCURATE) -> Vector:
         """K⁻¹ rhs, after a `factorise` that gave True. May raise WrongInertia."""
         if self._matrix.size == 0:
             return np.zeros(0)
         rhs = rhs * self._scales
-        best, least = self._refined(rhs)
+        best, least = self._refined(rhs, accuracy)
         while least > ACCEPTABLE and np.isfinite(rhs).all() and self._repair():
-            solution, error = self._refined(rhs)
+            solution, error = self._refined(rhs, accuracy)
             if error < least:
                 best, least = solution, error
         best *= self._scales
         return best
 
-    def _refined(self, rhs: Vector) -> tuple[Vector, float]:
+    def _refined(self, rhs: Vector, accuracy: float) -> tuple[Vector, float]:
         """A solution and its error, refined for as long as each step halves that."""
         solution = rhs.copy()
         self._factors.solve(solution)
         error = self._error(rhs, solution)
         for _ in range(REFINEMENTS):
-            if not ACCURATE < error < math.inf:
+            if not accuracy < error < math.inf:
                 break
             self.refinements += 1
             self._factors.solve(self._residual)

@@ -19,11 +19,10 @@ ANALYSIS_COST = 150  # For each row and entry of K, in the units of `AssemblyTre
 class SparseFactors:
     """Plans on the first values that it sees, and again once delayed pivots have cost as much as that."""
 
-    def __init__(self, matrix: ScaledMatrix, equalities: Mask, threads: int) -> None:
+    def __init__(self, matrix: ScaledMatrix, equalities: Mask) -> None:
         self.analyses = 0
         self._matrix = matrix
         self._equalities = equalities
-        self._threads = threads
         self._mates: Indices = np.zeros(0, np.int32)
         self._patience = 0.0  # Work that delays may yet waste.
         self._strictness = 0
@@ -71,7 +70,7 @@ class SparseFactors:
         if not np.array_equal(mates, self._mates):
             self._mates = mates
             self._tree = AssemblyTree(matrix, minimum_degree_order(matrix, mates, crowded), mates)
-            self._factors = Factors(matrix, self._tree, self._threads)
+            self._factors = Factors(matrix, self._tree)
         # Doubling it bounds the loss where a new plan does not help.
         self._patience = ANALYSIS_COST * (matrix.size + len(matrix.values)) * 2.0**self.analyses
         self.analyses += 1

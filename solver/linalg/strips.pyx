@@ -1,7 +1,7 @@
 """The factors L and D, stored for quick solves.
 
 L is cut into strips of up to four columns. A strip holds its small triangle, then each row below that is not
-all zero, with the row's label. So a solve reads memory in order, and needs no permutation.
+all zero, with a label: the row's position in x. So a solve reads memory in order, whatever was swapped.
 """
 
 from libc.stdint cimport uint64_t

@@ -1,4 +1,4 @@
-from pennon.solver.arrays import Indices, Vector
+from pennon.solver.arrays import Indices
 from pennon.solver.linalg.matrix import ScaledMatrix
 
 class AssemblyTree:
@@ -6,4 +6,3 @@ class AssemblyTree:
     work: float
     nonzeros: int
     def __init__(self, matrix: ScaledMatrix, order: Indices, mates: Indices) -> None: ...
-    def outline(self) -> tuple[Indices, Indices, Vector]: ...

@@ -50,21 +50,6 @@ cdef class AssemblyTree:
         free(self.plans)
         free(self.entries)
 
-    def outline(self):
-        """For each front: its parent, its first descendant, and the work of its subtree."""
-        cdef int[::1] parents = np.empty(self.count, np.int32), firsts = np.arange(self.count, dtype=np.int32)
-        cdef double[::1] works = np.zeros(self.count)
-        cdef const Plan* plan
-        cdef int front, parent
-        for front in range(self.count):
-            plan = self.plans + front
-            parent = parents[front] = plan.parent
-            works[front] += front_cost(plan.pivots, plan.size - plan.pivots)
-            if parent >= 0:
-                works[parent] += works[front]
-                firsts[parent] = min(firsts[parent], firsts[front])
-        return parents.base, firsts.base, works.base
-
 
 cdef class Triangle:
     """The reordered matrix's entries below the diagonal, by rows or by columns."""

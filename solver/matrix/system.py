@@ -113,11 +113,7 @@ class _Saddle:
         self._diagonal, self._own, self._pairs = np.split(places, (problem.n, problem.n + len(own.columns)))
         self._entries = np.empty(len(pattern.columns))
         self._system = SaddleSystem(
-            pattern,
-            problem.jacobian_pattern,
-            problem.equalities,
-            dense=options.hessianmode == 1,
-            threads=options.threads,
+            pattern, problem.jacobian_pattern, problem.equalities, dense=options.hessianmode == 1
         )
 
     def assemble(self, curvature: Curvature, assembly: Assembly) -> None:

@@ -56,7 +56,6 @@ class Inequalities:
             problem.jacobian_pattern,
             problem.equalities,
             dense=options.hessianmode == 1,
-            threads=options.threads,
         )
 
 

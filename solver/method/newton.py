@@ -1,7 +1,7 @@
 """The modified Newton system: ∇²L is shifted by βI until a step along it descends."""
 
 from pennon.solver.arrays import Vector, largest
-from pennon.solver.linalg.saddle import SaddleSystem, WrongInertia
+from pennon.solver.linalg.saddle import ACCURATE, SaddleSystem, WrongInertia
 from pennon.solver.method.outer import NOT_CONVEX_WARNING, Stalled
 from pennon.solver.options import Options
 from pennon.solver.problem import Problem
@@ -27,7 +27,6 @@ class NewtonSystem:
                 problem.jacobian_pattern,
                 problem.equalities,
                 dense=options.hessianmode == 1,
-                threads=options.threads,
             )
         self.convex, self._warn = bool(options.convex), problem.warn
         self.shift = 0.0
@@ -55,11 +54,11 @@ class NewtonSystem:
         """The matrix is about to change so much that earlier shifts say nothing of the next."""
         self._last_shift, self._shifted_in_a_row = 0.0, 0
 
-    def solve(self, rhs: Vector) -> Vector:
+    def solve(self, rhs: Vector, accuracy: float = ACCURATE) -> Vector:
         while True:
             try:
                 with self._stopwatch.timing("factorising"):
-                    return self._system.solve(rhs)
+                    return self._system.solve(rhs, accuracy)
             except WrongInertia:
                 self._raise_shift()
                 self.factorise(*self._blocks, least=self.shift)

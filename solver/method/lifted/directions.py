@@ -10,6 +10,7 @@ import numpy as np
 
 from pennon.solver.arrays import Vector
 from pennon.solver.derivatives.sparse import transposed_product
+from pennon.solver.linalg.saddle import ACCURATE, ROUGH
 from pennon.solver.method.lifted.subproblem import State, Subproblem
 from pennon.solver.method.newton import NewtonSystem
 
@@ -56,7 +57,8 @@ class Directions:
         if subproblem.v is not None:
             imbalance = subproblem.pe * (self._state.y - subproblem.v) - e
             bottom += imbalance
-        dz = self._system.solve(np.concatenate((force[:n], bottom)))
+        # A corrector is used only where walls cut the step short, and there the last digits do not matter.
+        dz = self._system.solve(np.concatenate((force[:n], bottom)), ACCURATE if extra is None else ROUGH)
         dy = dz[n:].copy()
         dz[n:] = self._give * (force[n:] + dy)
         slope = float(self._gradient @ dz)

@@ -1,11 +1,14 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from pennon.solver.linalg import factors, sparse
-from pennon.solver.linalg.multifrontal import Branch
+from pennon.solver.linalg import sparse
+from pennon.solver.linalg.factors import Factors
+from pennon.solver.linalg.pieces import Pieces
 from pennon.solver.linalg.saddle import WrongInertia
-from pennon.solver.linalg.team import Team, share_out
+from pennon.solver.team import Team
 from tests.solver.linalg.systems import Case, grid_control, laplacian, plan, sparse_normal
 
 
@@ -20,14 +23,12 @@ def test_every_vector_width_solves_without_refinement(n, lanes):
     rng = np.random.default_rng(n)
     case = needs_pivoting(rng, n, 4 * n // 5)
     matrix, tree = plan(case)
-    trunk, hopeless = Branch(matrix, tree, np.zeros(tree.count, np.int32), 0, lanes=lanes), bytearray(1)
-    trunk.factorise(30.0, [], hopeless)
-    assert not hopeless[0]
+    factors = Factors(matrix, tree, lanes)
+    assert factors.factorise(30.0)
 
     rhs = rng.normal(size=matrix.size)
     x = rhs * matrix.scales
-    trunk.forward(x)
-    trunk.backward(x)
+    factors.solve(x)
     assert x * matrix.scales == pytest.approx(np.linalg.solve(case.whole().toarray(), rhs), abs=1e-7)
 
 
@@ -35,7 +36,7 @@ def test_a_wrong_inertia_is_noticed_early():
     case = grid_control(40)
     case.primal[:] = -10
     matrix, tree = plan(case)
-    result = factors.Factors(matrix, tree)
+    result = Factors(matrix, tree)
     assert not result.factorise(1e8)
     assert result.work < tree.work / 2
 
@@ -62,8 +63,14 @@ def test_bad_factors_are_repaired(monkeypatch):
 
 @pytest.fixture
 def useless_factors(monkeypatch):
-    monkeypatch.setattr(factors.Factors, "factorise", lambda self, growth: True)
-    monkeypatch.setattr(factors.Factors, "solve", lambda self, x: x.fill(1))
+    class Useless(SimpleNamespace):
+        def factorise(self, growth):
+            return True
+
+        def solve(self, x):
+            x.fill(1)
+
+    monkeypatch.setattr(sparse, "Factors", lambda matrix, tree: Useless(work=0, largest=0, forced=False))
 
 
 @pytest.mark.usefixtures("useless_factors")
@@ -89,30 +96,40 @@ def wide_front():
     return Case(rng.normal(size=(900, 900)), sp.csr_array((0, 900)), 100)
 
 
-@pytest.mark.parametrize("threads", [2, 3])
-@pytest.mark.parametrize("make", [lambda: grid_control(70), wide_front])
-def test_threads_give_the_same_bits_each_time(make, threads, monkeypatch):
-    monkeypatch.setattr(factors, "usable_cores", lambda: threads)
+def weak_grid():
+    """The states have no curvature, so that strict pivoting delays rows from the pieces into the trunk."""
+    case = grid_control(50)
+    case.hessian.data[:2500] = 0
+    return case
+
+
+def star():
+    """Thousands of leaves below one dense row."""
+    return Case(sp.eye_array(20_000), np.ones((1, 20_000)))
+
+
+def forest():
+    return Case(sp.block_diag(40 * [laplacian(15)]), sp.csr_array((0, 9000)))
+
+
+@pytest.mark.parametrize("growth", [1e8, 3.0])
+@pytest.mark.parametrize("make", [lambda: grid_control(70), wide_front, weak_grid, star, forest])
+def test_any_number_of_threads_gives_the_same_bits(make, growth):
     case = make()
-    solutions = set()
-    for _ in range(2):
-        system = case.system(threads=threads)
-        assert not system.factorise(case.hessian.data, case.jacobian.data, case.primal - 500, case.dual)
-        assert system.factorise(*case.values())
-        solutions.add(system.solve(np.ones(case.n + case.m)).tobytes())
-        assert case.error(system) < 1e-9
-    assert len(solutions) == 1
-
-
-def test_threads_get_whole_subtrees_of_similar_work():
-    tree = plan(grid_control(70))[1]
-    owners = share_out(tree, 2)
-    parents, _, works = tree.outline()
-    above = np.where(parents >= 0, owners[parents], 0)
-    assert ((above == owners) | (above == 0)).all()
-    assert min(works[(owners == thread) & (above == 0)].sum() for thread in (1, 2)) > tree.work / 4
-
-
-def test_an_error_in_another_thread_reaches_the_caller():
-    with pytest.raises(ZeroDivisionError):
-        Team(2).run(lambda part: 1 / (part - 1))
+    matrix, tree = plan(case)
+    assert Pieces(tree).count > 8 or make is wide_front
+    expected = np.random.default_rng(0).normal(size=matrix.size)
+    rhs = matrix.scales * (case.whole() @ (matrix.scales * expected))
+    outcomes = set()
+    for threads in (1, 2, 5):
+        with Team(threads):
+            factors, x = Factors(matrix, tree), rhs.copy()
+            matrix.load(case.hessian.data, case.jacobian.data, case.primal - 500, case.dual)
+            assert not factors.factorise(growth)
+            wasted = factors.work
+            matrix.load(*case.values())
+            assert factors.factorise(growth)
+            factors.solve(x)
+        assert x == pytest.approx(expected, abs=1e-5)
+        outcomes.add((x.tobytes(), wasted, factors.work, factors.largest))
+    assert len(outcomes) == 1

@@ -89,6 +89,8 @@ class Linear(PrimalDual):
         dw = equations.dw(0, blocks.product(ds, dual.w))
         s, t = longest_step(blocks, primal.factor, ds, 1), longest_step(blocks, dual.factor, dw, 1)
         gap = float(slack @ dual.w)
+        if not gap > 0:
+            raise Stalled("rounding allows no further progress")
         reached = max(0.0, gap + float(s * (ds @ dual.w) + t * (slack @ dw) + s * t * (ds @ dw)))
         # A gap far below the precision would only make the equations worse conditioned.
         needed = 0.1 * self._options.precision * self._objective_size()

@@ -288,11 +288,12 @@ def test_empty_matrices_idle_variables_and_undefined_entries(objective, constrai
     )
 
 
-def test_an_eigenvalue_that_is_lost_in_rounding_is_not_called_feasible():
-    """A matrix with entries of 1e13 has eigenvalues that are uncertain by 1e-3."""
-    spec = PLANE | {"minimize": "y", "constraints": ["x == 1e13", "[[x, x], [x, x + y]] >> 0"]}
+@pytest.mark.parametrize("size", [3e11, 1e13, 3e13, 3e14, 1e16, 3e16])
+def test_an_eigenvalue_that_is_lost_in_rounding_is_not_called_feasible(size):
+    """A matrix with entries of 1e13 has eigenvalues that are uncertain by 1e-3. The gap can round to 0."""
+    spec = PLANE | {"minimize": "y", "constraints": [f"x == {size}", "[[x, x], [x, x + y]] >> 0"]}
     result = pennon.solve(spec)
-    assert result.status not in ("optimal", "acceptable") or result.variables["y"] > 1e-3
+    assert result.status not in ("optimal", "acceptable") or result.variables["y"] > 1e-16 * size
 
 
 def test_a_false_promise_of_convexity_gets_a_warning():

@@ -13,6 +13,8 @@ if not SOLVER.is_dir():
 # No -march, so that one wheel runs everywhere. Without errno and traps, loops over sqrt and ?: vectorise.
 FLAGS = [] if os.name == "nt" else ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
 DIRECTIVES = {"boundscheck": False, "wraparound": False, "cdivision": True, "initializedcheck": False}
+# Cython writes its support code here once. A copy in each module would take longer to build and to import.
+RUNTIME = Extension("pennon.solver._cython", [f"{SOLVER.as_posix()}/_cython.c"], extra_compile_args=FLAGS)
 
 
 def extension(source: Path) -> Extension:
@@ -25,7 +27,8 @@ def extension(source: Path) -> Extension:
 
 setup(
     ext_modules=cythonize(
-        [extension(source) for source in sorted(SOLVER.rglob("*.pyx"))],
+        [RUNTIME, *(extension(source) for source in sorted(SOLVER.rglob("*.pyx")))],
+        shared_utility_qualified_name=RUNTIME.name,
         build_dir="build",
         include_path=["src"],
         compiler_directives=DIRECTIVES,

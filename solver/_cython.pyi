@@ -1,0 +1,1 @@
+# Cython's own support code, which setup.py has it write.

@@ -17,6 +17,7 @@ from pennon.solver.linalg.matrix cimport ScaledMatrix
 cdef enum:
     TWIG_LENGTH = 32
     TWIG_RATIO = 4
+    LONG_CHAIN = 200  # Half its length over its width.
 
 
 cdef struct Node:
@@ -25,6 +26,7 @@ cdef struct Node:
     int elements  # How many of the list are elements.
     int weight  # 0 once it is merged, eliminated or set aside.
     int degree  # A bound on the weight of its neighbours. For an element their weight, or 0 once absorbed.
+    int rows  # For an element, the rows that were eliminated to form it.
     int seen  # The last pivot, plus 1, that reached it.
     int outside  # For an element, the weight of its nodes that are not the pivot's neighbours.
     int key  # The bucket that it is in: of the queue or, during an elimination, of the hash table.
@@ -36,13 +38,21 @@ def minimum_degree_order(ScaledMatrix matrix, const int[::1] mates, int crowded)
     """The rows of K in the order of elimination. Mates are adjacent, the variable first.
 
     Nodes with more than `crowded` neighbours come last, since they would make each step slow.
+    Half-way along a long chain the order jumps to its other end, so that two threads can take a half each.
     """
     cdef QuotientGraph graph = QuotientGraph(matrix, mates)
+    cdef int pivot
+    cdef bint halved = False
     graph.set_aside(crowded)
     graph.eliminate_twigs()
     graph.fill_queue()
     while graph.remaining > 0:
-        graph.eliminate(graph.pop_best())
+        pivot = graph.pop_best()
+        graph.eliminate(pivot)
+        if not halved and 2 * graph.nodes[pivot].rows >= graph.size:
+            halved = True
+            if graph.remaining >= LONG_CHAIN * graph.nodes[pivot].degree:
+                graph.turn_away(pivot)
     return graph.order.base
 
 
@@ -149,7 +159,7 @@ cdef class QuotientGraph:
             else:
                 self.ordered = self.write_rows(i, self.ordered)
                 self.remaining -= node.weight
-                node.weight, node.degree = 0, degree
+                node.weight, node.degree, node.rows = 0, degree, node.weight
 
     cdef void fill_queue(self) noexcept:
         """Move the elements to the start of each node's list, and queue it by its exact degree."""
@@ -183,7 +193,7 @@ cdef class QuotientGraph:
 
     cdef int eliminate(self, int pivot) except -1:
         cdef int weight = self.nodes[pivot].weight
-        self.nodes[pivot].weight = 0
+        self.nodes[pivot].weight, self.nodes[pivot].rows = 0, weight
         self.ordered = self.write_rows(pivot, self.ordered)
         self.remaining -= weight
         self.make_room(self.remaining)
@@ -206,7 +216,8 @@ cdef class QuotientGraph:
             element = self.nodes + old[k]
             if element.degree:
                 self.gather(pivot, self.pool + element.start, element.length)
-                element.degree = 0
+                node.rows += element.rows
+                element.degree = element.rows = 0
         self.gather(pivot, old + node.elements, node.length - node.elements)
         node.start = start
         node.length = self.used - start
@@ -259,7 +270,8 @@ cdef class QuotientGraph:
                     items[count] = items[k]
                     count += 1
                 else:
-                    other.degree = 0
+                    self.nodes[pivot].rows += other.rows
+                    other.degree = other.rows = 0
             elements = count
             for k in range(node.elements, node.length):
                 other = self.nodes + items[k]
@@ -273,6 +285,7 @@ cdef class QuotientGraph:
                 self.ordered = self.write_rows(members[i], self.ordered)
                 self.remaining -= node.weight
                 self.nodes[pivot].degree -= node.weight
+                self.nodes[pivot].rows += node.weight
                 node.weight = 0
                 continue
             # There is room for the new element, since the pivot or one of its elements was dropped.
@@ -329,6 +342,20 @@ cdef class QuotientGraph:
                 count += 1
         element.length = count
         self.used = element.start + count
+
+    cdef void turn_away(self, int pivot) noexcept:
+        """Queue its neighbours last, until another pivot reaches them, and break ties the other way."""
+        cdef int* members = self.pool + self.nodes[pivot].start
+        cdef int i, key, following
+        for i in range(self.nodes[pivot].length):
+            self.dequeue(self.nodes + members[i])
+            self.enqueue(members[i], self.size)
+        for key in range(self.size):
+            i, self.queue[key] = self.queue[key], -1
+            while i >= 0:
+                following = self.nodes[i].next
+                self.enqueue(i, key)
+                i = following
 
     cdef inline int score(self, const Node* node, double joined) noexcept:
         """The fill that eliminating it would cause, when `joined` of its neighbours already form a clique.

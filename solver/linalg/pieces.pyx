@@ -12,8 +12,10 @@ from libc.stdlib cimport calloc, free
 
 from pennon.solver.linalg.tree cimport AssemblyTree, Plan, front_cost
 
-cdef double LARGEST_SHARE = 1.0 / 16, SMALLEST_SHARE = 1e-3  # Of the tree's work, in one piece.
-cdef double SMALLEST_WORK = 1e4, WORTHWHILE = 3e5  # Of one piece and of all, in the tree's units.
+# Of the tree's work, in one piece. Small pieces balance best, but a chain has only its two halves.
+cdef tuple LARGEST_SHARES = (1 / 16.0, 0.75)
+cdef double SMALLEST_SHARE = 1e-3
+cdef double SMALLEST_WORK = 1e4, WORTHWHILE = 2e5  # Of one piece, and of all but one, in the tree's units.
 
 
 cdef class Pieces:
@@ -26,9 +28,7 @@ cdef class Pieces:
 
     def __init__(self, AssemblyTree tree):
         cdef int k, first, end, filled = 0
-        runs = sorted(find_runs(tree))
-        if sum([run[3] for run in runs]) < max(WORTHWHILE, tree.work / 4):
-            runs = []
+        runs = sorted(best_runs(tree))
         self.count = len(runs)
         self.at = <Piece*>calloc(self.count + 1, sizeof(Piece))
         if self.at == NULL:
@@ -48,9 +48,19 @@ cdef class Pieces:
         free(self.at)
 
 
-cdef list find_runs(AssemblyTree tree):
+cdef list best_runs(AssemblyTree tree):
+    """The finest cut that leaves enough to do beside its largest piece, or none."""
+    for share in LARGEST_SHARES:
+        runs = find_runs(tree, share * tree.work)
+        works = [run[3] for run in runs]
+        if sum(works) - max(works, default=0) >= max(WORTHWHILE, tree.work / 4):
+            return runs
+    return []
+
+
+cdef list find_runs(AssemblyTree tree, double largest):
     """The parent, the first front, the end and the work of each piece."""
-    cdef double largest = LARGEST_SHARE * tree.work, smallest = max(SMALLEST_SHARE * tree.work, SMALLEST_WORK)
+    cdef double smallest = max(SMALLEST_SHARE * tree.work, SMALLEST_WORK)
     cdef double[::1] works = np.zeros(tree.count)  # Of each front's subtree.
     cdef int[::1] firsts = np.arange(tree.count, dtype=np.int32)
     cdef const Plan* plan

@@ -156,7 +156,9 @@ def test_a_saddle_or_a_maximum_is_left(spec, objective):
 
 
 @pytest.mark.parametrize(("row", "expected"), [("t >= 3", 1), ("t * eye(2) >> [[1, 2], [2, 1]]", 2)])
-def test_only_matrices_give_their_threads_to_blas(row, expected):
+def test_only_matrices_give_their_threads_to_blas(row, expected, monkeypatch):
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)
+
     class Counter(Observer):
         def step(self, record, best):
             self.threads = {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}

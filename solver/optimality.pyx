@@ -67,7 +67,10 @@ def measure(
     double start_gradient,
     const double[::1] sensitivity=None,
 ):
-    """(feasibility, stationarity, complementarity, duality gap, z). `sensitivity` is ∇²f x, and allows for rounding."""
+    """(feasibility, stationarity, complementarity, duality gap, z).
+
+    `sensitivity` is ∇²f x, and allows for rounding.
+    """
     cdef const double[::1] lower = model.lower, upper = model.upper
     cdef const double[::1] row_lower = model.row_lower, row_upper = model.row_upper
     cdef const int[::1] starts = pattern.starts, columns = pattern.columns

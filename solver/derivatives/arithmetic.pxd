@@ -9,5 +9,7 @@ cdef enum:
     LITERAL  # A constant that is the same for all terms of a shape.
     OUTPUT
 
-cdef void apply(int op, int count, double* out, const double* a, const double* b, const double* c) noexcept nogil
+cdef void apply(
+    int op, int count, double* out, const double* a, const double* b, const double* c
+) noexcept nogil
 cdef double apply_once(int op, double a, double b, double c) noexcept nogil

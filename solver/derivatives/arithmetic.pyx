@@ -63,7 +63,9 @@ cdef double rare(int op, double a, double b) noexcept nogil:
     return NAN
 
 
-cdef void apply(int op, int count, double* out, const double* a, const double* b, const double* c) noexcept nogil:
+cdef void apply(
+    int op, int count, double* out, const double* a, const double* b, const double* c
+) noexcept nogil:
     """IF_ELSE takes its condition last, so that every operation has derivatives by a and b only."""
     cdef int k
     if op == ADD:
@@ -120,6 +122,9 @@ def node_values(graph, const double[::1] x):
                 value[node] += weights[k] * value[operands[k]]
         elif ops[node] != Op.CONSTANT:
             value[node] = apply_once(
-                ops[node], value[operands[first]], value[operands[min(first + 1, last)]], value[operands[last]]
+                ops[node],
+                value[operands[first]],
+                value[operands[min(first + 1, last)]],
+                value[operands[last]],
             )
     return result

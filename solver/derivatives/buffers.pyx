@@ -1,4 +1,4 @@
-"""Growing lists of C numbers. `array()` hands the contents to NumPy without a copy and ends the list's growth."""
+"""Growing lists of C numbers. `array()` hands the contents to NumPy without a copy and ends the growth."""
 
 cimport cython
 from cpython.buffer cimport PyBuffer_FillInfo

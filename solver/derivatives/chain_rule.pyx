@@ -18,7 +18,8 @@ def _stacked(tables, int width):
 
 def jacobian_entries(terms, shapes, const int[::1] first_outputs):
     """Arrays (function, variable, output, coefficient)."""
-    cdef const int[::1] functions = terms.uses.rows, used = terms.uses.columns, variables = terms.forms.columns
+    cdef const int[::1] functions = terms.uses.rows, used = terms.uses.columns
+    cdef const int[::1] variables = terms.forms.columns
     cdef const double[::1] weights = terms.uses.values, coefficients = terms.forms.values
     cdef const int[::1] forms = _starts(terms.forms.rows, len(terms.numbers))
     cdef const int[::1] shape_of = terms.shape_of, first_numbers = terms.first_numbers, first_slopes
@@ -40,7 +41,7 @@ def jacobian_entries(terms, shapes, const int[::1] first_outputs):
 
 
 def hessian_entries(terms, shapes, const int[::1] first_outputs):
-    """Arrays (row, column, output, term, coefficient) for the lower triangle. Output 0 stands for the number 1."""
+    """Arrays (row, column, output, term, coefficient) for the lower triangle. Output 0 is the number 1."""
     cdef const int[::1] variables = terms.forms.columns, forms = _starts(terms.forms.rows, len(terms.numbers))
     cdef const double[::1] coefficients = terms.forms.values
     cdef const double[::1] factors = np.concatenate([np.empty(0), *[shape.factors for shape in shapes]])

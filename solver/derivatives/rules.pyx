@@ -1,4 +1,4 @@
-"""The first and second derivatives of each operation. A kink takes the slope on its right, or of its first operand."""
+"""Each operation's first and second derivatives. A kink takes its right slope, or its first operand's."""
 
 from libc.math cimport M_LN10
 
@@ -28,7 +28,9 @@ cdef Partials partials(Tape t, int op, int v, int a, int b, int c) except *:
         base = a if op == Op.POWER else t.call(Op.ABS, a)
         lowered, logarithm = t.emit(Op.POWER, base, t.subtract(b, ONE)), t.call(Op.LOG, base)
         d.a = t.emit(GUARDED_PRODUCT, b, lowered)
-        d.aa = t.emit(GUARDED_PRODUCT, t.multiply(b, t.subtract(b, ONE)), t.emit(op, a, t.subtract(b, t.literal(2))))
+        d.aa = t.emit(
+            GUARDED_PRODUCT, t.multiply(b, t.subtract(b, ONE)), t.emit(op, a, t.subtract(b, t.literal(2)))
+        )
         d.b = t.emit(GUARDED_PRODUCT, v, logarithm)
         d.bb = t.emit(GUARDED_PRODUCT, d.b, logarithm)
         d.ab = t.emit(GUARDED_PRODUCT, lowered, t.add(ONE, t.multiply(b, logarithm)))
@@ -51,7 +53,9 @@ cdef Partials partials(Tape t, int op, int v, int a, int b, int c) except *:
         d.a = t.add(ONE, t.square(v))
         d.aa = t.scale(2, t.multiply(v, d.a))
     elif op == Op.ASIN or op == Op.ACOS:
-        d.a = t.emit(Op.DIVIDE, ONE if op == Op.ASIN else MINUS_ONE, t.call(Op.SQRT, t.subtract(ONE, t.square(a))))
+        d.a = t.emit(
+            Op.DIVIDE, ONE if op == Op.ASIN else MINUS_ONE, t.call(Op.SQRT, t.subtract(ONE, t.square(a)))
+        )
         d.aa = t.multiply(a, t.power(d.a, 3))
     elif op == Op.ATAN:
         d.a = t.invert(t.add(ONE, t.square(a)))

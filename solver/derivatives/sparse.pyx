@@ -30,7 +30,9 @@ cdef class Triplets:
         for k in range(self.a.shape[0]):
             out[self.j[k]] += self.a[k] * y[self.i[k]]
 
-    def add_weighted_product(self, const double[::1] x, const int[::1] owners, const double[::1] weights, double[::1] out):
+    def add_weighted_product(
+        self, const double[::1] x, const int[::1] owners, const double[::1] weights, double[::1] out
+    ):
         """out += A x, with each entry times its owner's weight. An owner without weight may be undefined."""
         cdef Py_ssize_t k
         cdef double weight
@@ -41,7 +43,7 @@ cdef class Triplets:
 
 
 def compress(const int[::1] rows, const int[::1] columns, int height, int width):
-    """The pattern of these entries, and the place of each in it. Two counting sorts, so the time is linear."""
+    """The pattern of these entries, and the place of each in it. Two counting sorts take linear time."""
     cdef int count = len(rows), k, entry, j
     cdef int[::1] by_column = np.empty(count, np.int32), ends = np.zeros(width + 1, np.int32)
     cdef int[::1] last = np.full(height, -1, np.int32), filled = np.zeros(height + 1, np.int32)

@@ -13,7 +13,8 @@ cdef class Sums:
     def __init__(self, graph, int n):
         cdef int node, size = len(graph.ops)
         self.n = n
-        self.ops, self.starts, self.operands, self.weights = graph.ops, graph.starts, graph.operands, graph.weights
+        self.ops, self.starts = graph.ops, graph.starts
+        self.operands, self.weights = graph.operands, graph.weights
         self.kind = np.full(size, LINEAR, np.uint8)
         self.constant = np.zeros(size)  # A FIXED node's value, or what the constant operands add to a sum.
         self.share = np.zeros(size)

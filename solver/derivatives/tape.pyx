@@ -96,7 +96,7 @@ cdef class Tape:
 
 @cython.final
 cdef class Program:
-    """Instructions (operation, target, a, b, c) on slots, each of which holds one number for a block of terms."""
+    """Instructions (operation, target, a, b, c) on slots. A slot holds a number for each term of a block."""
 
     def __init__(self, Tape tape, const int[::1] outputs):
         cdef const int* code = tape.code.at

@@ -42,7 +42,7 @@ cdef class TripletList:
 
 @cython.final
 cdef class ShapeWriter:
-    """Writes one term after another: its shape to `code`, and its numbers to the end of `numbers` and `forms`."""
+    """Writes one term after another: its shape to `code`, and its numbers on to `numbers` and `forms`."""
 
     cdef Sums sums
     cdef Ints code, stack, held
@@ -87,7 +87,7 @@ cdef class ShapeWriter:
         return 0
 
     cdef int open(self, int node) except -1:
-        """Come back to this node after its nonlinear operands. A sum's constant and leaves are held till then."""
+        """Come back to this node after its nonlinear operands. A sum's constant and leaves wait too."""
         cdef int k, start = self.held.size
         if self.sums.kind[node] == NONLINEAR_SUM:
             self.held_weights.push(self.sums.expand(node))
@@ -115,7 +115,9 @@ cdef class ShapeWriter:
         self.numbers.push(constant)
         return self.emit(op, self.numbers.size - 1 - self.first_number, 0, 0)
 
-    cdef int linear_form(self, double constant, const int* leaves, const double* weights, int count) except -2:
+    cdef int linear_form(
+        self, double constant, const int* leaves, const double* weights, int count
+    ) except -2:
         """The constant and the variables among the leaves as one number, or -1 if that is zero."""
         cdef int k, before = self.forms.rows.size
         for k in range(count):
@@ -132,7 +134,9 @@ cdef class ShapeWriter:
             return self.number(PARAMETER, self.sums.constant[node])
         if self.written_for[node] != self.root:
             constant = self.sums.expand(node)
-            form = self.linear_form(constant, self.sums.leaves.at, self.sums.coefficients.at, self.sums.leaves.size)
+            form = self.linear_form(
+                constant, self.sums.leaves.at, self.sums.coefficients.at, self.sums.leaves.size
+            )
             self.instruction[node] = form if form >= 0 else self.number(PARAMETER, 0)
             self.written_for[node] = self.root
         return self.instruction[node]
@@ -141,7 +145,9 @@ cdef class ShapeWriter:
         cdef const int* leaves = self.held.at
         cdef const double* weights = self.held_weights.at
         cdef int k, part
-        cdef int total = self.linear_form(weights[start], leaves + start + 1, weights + start + 1, end - start - 1)
+        cdef int total = self.linear_form(
+            weights[start], leaves + start + 1, weights + start + 1, end - start - 1
+        )
         for k in range(start + 1, end):
             if leaves[k] < self.sums.n:
                 continue
@@ -181,7 +187,8 @@ cdef class Terms:
         cdef ShapeWriter writer = ShapeWriter(sums)
         cdef TripletList linear = TripletList(), uses = TripletList()
         cdef Ints nodes = Ints(), first_numbers = Ints(), shape_of = Ints()
-        cdef int[::1] term_after = np.zeros(len(graph.ops), np.int32)  # One more than a node's term; 0 if none.
+        # One more than a node's term; 0 if none.
+        cdef int[::1] term_after = np.zeros(len(graph.ops), np.int32)
         cdef double[::1] constants = np.empty(len(roots))
         cdef int i, k, leaf, shape = 0
         cdef dict shapes = {}

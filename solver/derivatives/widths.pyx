@@ -10,7 +10,13 @@ cdef enum:
 
 
 cdef int count_variables(
-    int root, int n, const int[::1] starts, const int[::1] operands, unsigned char[::1] cut, int[::1] seen, Ints stack
+    int root,
+    int n,
+    const int[::1] starts,
+    const int[::1] operands,
+    unsigned char[::1] cut,
+    int[::1] seen,
+    Ints stack,
 ) except -1:
     """The distinct variables below a node. A sum that is cut off counts as one."""
     cdef int node, k, count = 0, visited = 0
@@ -39,7 +45,8 @@ def wide_operands(graph, int n, const int[::1] roots, int wide):
     cdef const int[::1] starts = graph.starts, operands = graph.operands
     cdef unsigned char[::1] used = np.zeros(len(ops), np.uint8), is_sum = np.zeros(len(ops), np.uint8)
     cdef unsigned char[::1] cut = np.zeros(len(ops), np.uint8)
-    cdef int[::1] width = np.ones(len(ops), np.int32), seen = np.zeros(len(ops), np.int32)  # Widths are upper bounds.
+    cdef int[::1] width = np.ones(len(ops), np.int32)  # An upper bound.
+    cdef int[::1] seen = np.zeros(len(ops), np.int32)
     cdef Ints stack = Ints()
     cdef int node, k, child
     cdef long long total
@@ -66,7 +73,9 @@ def wide_operands(graph, int n, const int[::1] roots, int wide):
         for k in range(starts[node], starts[node + 1]):
             child = operands[k]
             if width[child] > wide and is_sum[child] and not is_sum[node] and not cut[child]:
-                width[child] = min(width[child], count_variables(child, n, starts, operands, cut, seen, stack))
+                width[child] = min(
+                    width[child], count_variables(child, n, starts, operands, cut, seen, stack)
+                )
                 cut[child] = width[child] > wide
             if cut[child] and not is_sum[node]:
                 places.append(k)

@@ -49,7 +49,7 @@ cdef class Segments:
     cdef int32_t index
 
     def __init__(self, bytes data not None, header, int32_t chosen, label):
-        """`chosen` is the index of the objective to use, or -1. The header's counts must have been checked."""
+        """`chosen` is the index of the objective, or -1. The header's counts must have been checked."""
         self.n, self.m, self.objectives = header.variables, header.rows, header.objectives
         self.chosen = chosen if chosen < self.objectives else -1
         self.scanner = open_scanner(data, header)
@@ -146,7 +146,8 @@ cdef class Segments:
         cdef double value = self.scanner.real()
         if not isfinite(value):
             raise ModelError(
-                f"a coefficient is {'NaN' if isnan(value) else 'infinite'}; look for missing or undefined data"
+                f"a coefficient is {'NaN' if isnan(value) else 'infinite'}; "
+                "look for missing or undefined data"
             )
         self.scanner.end_line()
         return value

@@ -38,7 +38,7 @@ cdef double ratio(dict form, dict unit) except? 0:
 
 
 def with_extremes(graph, int n):
-    """The same functions, with min(p, q) or max(p, q) for `if a < b then p else q` where p − q is r (a − b)."""
+    """The same functions, with min or max of p and q for `if a < b then p else q` if p − q = r (a − b)."""
     choices = np.flatnonzero(graph.ops == Op.IF_ELSE)
     if not len(choices):
         return graph

@@ -1,4 +1,4 @@
-"""Finds which way a model pushes each node: down if a smaller value never does harm, up if a larger never does."""
+"""Finds which way a model pushes each node: down if less never does harm, up if more never does."""
 
 from libc.math cimport INFINITY, fmod
 
@@ -60,7 +60,7 @@ cdef class Polarity:
         return 0
 
     cdef bint find_definitions(self, model, roots, pushes) except -1:
-        """Give a push to each equality z = g(x) whose z the rest of the model pushes one way. False if none is left."""
+        """Push each equality z = g(x) whose z the rest of the model pushes one way. False if none is left."""
         cdef const int[::1] rows = model.rows
         cdef const double[::1] lower = model.lower, upper = model.upper, sides = model.row_lower
         cdef int[::1] appearances = np.zeros(self.sums.n, np.int32)
@@ -88,7 +88,8 @@ cdef class Polarity:
                     continue
                 push = self.push[z] & BOTH
                 if (push == UP and upper[z] >= NO_BOUND) or (
-                    push == DOWN and (lower[z] <= -NO_BOUND or (lower[z] <= side / a and self.only_adds_to(k)))
+                    push == DOWN
+                    and (lower[z] <= -NO_BOUND or (lower[z] <= side / a and self.only_adds_to(k)))
                 ):
                     pushes[i] = scaled(push, -a)
                     defining.push(i)
@@ -131,7 +132,9 @@ cdef class Polarity:
         if op == Op.SUM:
             for k in range(self.sums.starts[node], self.sums.starts[node + 1]):
                 operand = self.sums.operands[k]
-                if self.sums.kind[operand] != FIXED and not (self.nonnegative[operand] and self.sums.weights[k] >= 0):
+                if self.sums.kind[operand] != FIXED and not (
+                    self.nonnegative[operand] and self.sums.weights[k] >= 0
+                ):
                     return False
             return self.sums.constant[node] >= 0
         if op == Op.MAX:
@@ -152,7 +155,9 @@ cdef class Polarity:
 
     cdef bint is_one_sided(self, int node) noexcept:
         cdef int op = self.sums.ops[node], push = self.push[node] & BOTH
-        return self.is_kink(node) and (push == UP if op == Op.MIN else push == DOWN and (op == Op.ABS or op == Op.MAX))
+        return self.is_kink(node) and (
+            push == UP if op == Op.MIN else push == DOWN and (op == Op.ABS or op == Op.MAX)
+        )
 
     cdef int push_through(self, int node) noexcept:
         """The push on a nonlinear node's operands.
@@ -183,9 +188,9 @@ cdef class Polarity:
                 self.push[operand] |= scaled(self.push[node], self.sums.factor(node, k))
 
     def one_sided(self):
-        """Each abs or max that is only pushed down and each min that is only pushed up, its bounds, and its pieces.
+        """Each abs or max that is only pushed down and each min only pushed up, its bounds, and its pieces.
 
-        A piece is (the kink's place in the list, a node, ±1). Nested kinks, as in max(|a|, |b|), count as one.
+        A piece is (the kink's place in the list, a node, ±1). Nested kinks, as in max(|a|, |b|), are one.
         """
         cdef Ints nodes = Ints(), owners = Ints(), pieces = Ints()
         cdef Reals lower = Reals(), upper = Reals(), signs = Reals()
@@ -212,13 +217,16 @@ cdef class Polarity:
                     owners.push(owner)
                     pieces.push(piece)
                     signs.push(-1 if side and op == Op.ABS else 1)
-        return nodes.array(), lower.array(), upper.array(), Triplets(owners.array(), pieces.array(), signs.array())
+        triplets = Triplets(owners.array(), pieces.array(), signs.array())
+        return nodes.array(), lower.array(), upper.array(), triplets
 
     def kinks(self):
         """Every abs, min, max and root that may put a kink in the model, and its first and last operand."""
         cdef int node
         found = [
-            (node, self.first(node), self.last(node)) for node in range(self.sums.n, len(self.push)) if self.is_kink(node)
+            (node, self.first(node), self.last(node))
+            for node in range(self.sums.n, len(self.push))
+            if self.is_kink(node)
         ]
         return np.array(found, np.int32).reshape(-1, 3).T
 

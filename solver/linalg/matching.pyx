@@ -12,7 +12,7 @@ SMALLEST_ENTRIES = (0.1, 1e-3, 0.0)
 
 cdef enum:
     SEARCHES = 4  # Sweeps for augmenting paths in each round. A row left single is merely delayed.
-    # A variable with so many times fewer entries than its row comes first anyway. Tying it would only add fill.
+    # A variable with so many times fewer entries than its row comes first anyway. Tying it only adds fill.
     MISMATCH = 8
 
 

@@ -1,5 +1,6 @@
 cdef enum:
-    LEAF_ROWS = 12  # A leaf is one pivot with no children and at most so many rows below it. It needs no front.
+    # A leaf is one pivot with no children and at most so many rows below it. It needs no front.
+    LEAF_ROWS = 12
     LOOK_AHEAD = 32  # So many entries can be read beyond the last, to fetch their numbers in good time.
 
 

@@ -221,7 +221,9 @@ cdef struct Progress:
     int latest  # The last row that it got.
 
 
-cdef int fill_fronts(AssemblyTree tree, Triangle rows, const int[::1] front_of, const int[::1] order) except -1:
+cdef int fill_fronts(
+    AssemblyTree tree, Triangle rows, const int[::1] front_of, const int[::1] order
+) except -1:
     """Add each row to the fronts on the paths from its entries up to its own front."""
     cdef Progress[::1] fronts = np.zeros(tree.count, [("rows", "i4"), ("entries", "i4"), ("latest", "i4")])
     cdef int[::1] pivot_places = np.empty(rows.size, np.int32)

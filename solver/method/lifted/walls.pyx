@@ -9,9 +9,11 @@ from libc.math cimport fabs, log
 
 import numpy as np
 
-cdef double DAMPING = 1e-5  # A pull of this times min(τ, 1) towards each wall keeps its barrier bounded below.
+# A pull of this times min(τ, 1) towards each wall keeps its barrier bounded below.
+cdef double DAMPING = 1e-5
 cdef double DRIFT = 1e10  # w stays within this factor of the force.
-cdef double GIVE = 0.01  # Times `precision`: rows' walls stand back, so that opposite inequalities leave room.
+# Times `precision`: rows' walls stand back, so that opposite inequalities leave room.
+cdef double GIVE = 0.01
 cdef double OUTGROWN = 3, DEEP = 0.9  # A wall is too soft when w/u or -d/p passes these,
 cdef double HARDENING = 10  # and its u becomes this times w.
 
@@ -111,7 +113,7 @@ cdef class Walls:
         return result[0], result[1]
 
     def longest_step(self, const double[::1] d, const double[::1] dz, double fraction):
-        """The length, at most 1, that goes this fraction of the way to a strict wall or to p inside another."""
+        """The length, at most 1, that goes this fraction of the way to a strict wall or p inside another."""
         cdef double length = 1, approach, room
         cdef int k
         for k in range(self.count):
@@ -146,7 +148,7 @@ cdef class Walls:
         return result, change.sum - self.tau * log(change.ratio)
 
     def follow(self, const double[::1] c, double[::1] s, double[::1] d):
-        """Move each slack with one wall to its row's value, if that is further inside. Returns the change in F."""
+        """Move each slack with one wall to its row's value, if that is further inside. Returns F's change."""
         cdef Change change = Change(0, 1)
         cdef double gain
         cdef int k, i
@@ -164,7 +166,7 @@ cdef class Walls:
         return other if 0 <= other < self.count and self.at[other] == self.at[k] else -1
 
     def harden(self, const double[::1] w, s, d):
-        """Raise u, in place, where the force has outgrown it. Returns the new s and d, or None if there is no such wall."""
+        """Raise u in place where the force has outgrown it. Returns the new s and d, or None if nowhere."""
         cdef double[::1] slack, distance = d
         cdef double push
         cdef int k, j
@@ -189,8 +191,15 @@ cdef class Walls:
     cdef inline double force_step(self, int k, double d, double w, double dz) noexcept nogil:
         return self.force(k, d) - w - self.stiffness(k, d, w) * self.side[k] * dz
 
-    def corrector(self, const double[::1] d, const double[::1] w, const double[::1] dz, const double[::1] extra, double length):
-        """Forces to add, so that a step of this length leaves each barrier's w d within a factor of 10 of τ."""
+    def corrector(
+        self,
+        const double[::1] d,
+        const double[::1] w,
+        const double[::1] dz,
+        const double[::1] extra,
+        double length,
+    ):
+        """Forces to add, so that a step of this length leaves each barrier's w d between τ/10 and 10 τ."""
         result = np.zeros(self.count) if extra is None else np.array(extra)
         cdef double[::1] out = result
         cdef double product, dw
@@ -199,7 +208,8 @@ cdef class Walls:
             if k < self.strict or d[k] > self.p[k - self.strict]:
                 dw = self.force_step(k, d[k], w[k], dz[self.at[k]]) + out[k]
                 product = (d[k] + length * self.side[k] * dz[self.at[k]]) * (w[k] + length * dw)
-                out[k] += max(min(max(product, self.tau / 10), 10 * self.tau) - product, -10 * self.tau) / d[k]
+                change = min(max(product, self.tau / 10), 10 * self.tau) - product
+                out[k] += max(change, -10 * self.tau) / d[k]
         return result
 
     def next_forces(

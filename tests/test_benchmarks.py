@@ -1,11 +1,13 @@
 """The benchmarks' own arithmetic. Nothing here needs the peers."""
 
 import re
+from argparse import Namespace
 
 import pytest
 from benchmarks.compare import runs
 from benchmarks.compare.derivatives import SIGMA, compare, load
 from benchmarks.compare.report import profile_svg, slowdowns
+from benchmarks.compare.speed import large_models
 from benchmarks.models.catalogue import FAMILIES, write_missing
 
 from pennon.solver.formats.read import read_path
@@ -80,3 +82,8 @@ def test_every_family_is_written_once(tmp_path):
     write_missing(FAMILIES, tmp_path, scale=0.002)
     assert (tmp_path / "chain.nl").read_text() == "kept"
     assert all(read_path(tmp_path / f"{name}.nl").n > 1 for name in FAMILIES if name != "chain")
+
+
+def test_an_unknown_model_among_known_ones_is_refused(tmp_path):
+    with pytest.raises(SystemExit, match="No model is named nope"):
+        large_models(Namespace(only="chain,nope", models=tmp_path, grids=None))

@@ -1,6 +1,7 @@
 """Measures pennon beside its peers. Prints Markdown, with progress on stderr, and keeps every run as CSV.
 
-Runs that are already there are not repeated, unless they are pennon's and its source has changed.
+Runs that are already there are not repeated, unless they are pennon's and its source has changed. The default
+command is large. COMMAND --help lists a command's options, such as --only and --fresh.
 """
 
 import argparse
@@ -38,7 +39,7 @@ def parser() -> argparse.ArgumentParser:
         if run not in (split, profile):
             add("--fresh", action="store_true", help="forget this benchmark's earlier runs")
         if run is profile:
-            add("--image", type=absolute, default=ROOT / "docs/images/profile.svg", help="the file to write")
+            add("--image", type=absolute, default=OUTPUT / "profile.svg", help="the file to write")
         elif run is scale:
             add("--scale", type=int, default=10, help="how many times as many variables (10)")
         elif run is robustness:
@@ -54,7 +55,9 @@ if __name__ == "__main__":
     given = parser().parse_args(words)
     try:
         given.run(given)
-    except (FileNotFoundError, ModuleNotFoundError) as error:
+    except FileNotFoundError as error:
+        sys.exit(str(error))
+    except ModuleNotFoundError as error:
         sys.exit(f"{error}. `make bench` installs the packages that the benchmarks need.")
     except KeyboardInterrupt:
         sys.exit("Interrupted. The same command, without --fresh, goes on from here.")

@@ -28,9 +28,11 @@ def large_models(given: Namespace, default: str = "*", scale: float = 1) -> list
     """The chosen models' files, built where they are missing."""
     from benchmarks.models.catalogue import NAMES, write_missing
 
-    names = sorted(name for name in NAMES if matches(name, given.only or default))
-    if not names:
-        sys.exit(f"No model is named {given.only}. There are: {', '.join(NAMES)}")
+    patterns = given.only or default
+    for pattern in patterns.split(","):
+        if not any(matches(name, pattern) for name in NAMES):
+            sys.exit(f"No model is named {pattern}. There are: {', '.join(NAMES)}")
+    names = sorted(name for name in NAMES if matches(name, patterns))
     folder = given.models if scale == 1 else given.models / f"scale-{scale:g}"
     write_missing(names, folder, scale, given.grids)
     return [folder / f"{name}.nl" for name in names]
@@ -117,7 +119,7 @@ def profile(given: Namespace) -> None:
     _, runs = large_runs(given, PEERS)
     given.image.parent.mkdir(parents=True, exist_ok=True)
     given.image.write_text(profile_svg(runs), encoding="utf-8")
-    print(f"![Performance profile of CPU time on the large models](images/{given.image.name})")
+    print(f"![Performance profile of CPU time on the large models]({given.image})")
 
 
 def threads(given: Namespace) -> None:

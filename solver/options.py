@@ -163,7 +163,7 @@ class Options:
     server: str = _option(
         "", "The address of a pennon server that solves the model, in place of this process.", local=True
     )
-    threads: int = _option(1, "Most threads to use.", minimum=1)
+    threads: int = _option(1, "Most threads to use. The answer is the same for any number.", minimum=1)
     timelimit: float = _positive(math.inf, "Seconds after which the best point so far is returned.")
     timing: int = _choice(0, "Where to report how the time was spent.", "nowhere", "stdout", "stderr", "both")
     uinit: float = _positive(1.0, "Factor on the first multipliers.")

@@ -1,13 +1,12 @@
 """Solves a model: presolves it, and runs the method that its kind of constraints needs."""
 
-import os
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 
 import numpy as np
 
 from pennon.solver import diagnosis
 from pennon.solver.arrays import Vector
+from pennon.solver.blas_threads import one_blas_thread
 from pennon.solver.cores import usable_cores
 from pennon.solver.derivatives.evaluator import Evaluator
 from pennon.solver.judge import Judge
@@ -29,7 +28,8 @@ def solve_model(
     if start is None:
         start = Start(np.zeros(model.n)) if options.ignoreinit else Start(model.start, model.start_duals)
     team = Team(min(options.threads, usable_cores()))
-    with np.errstate(all="ignore"), team, _blas_threads(model, options):  # Undefined points are ordinary.
+    blas = one_blas_thread(with_scipy=bool(model.matrices) or options.hessianmode == 1)
+    with np.errstate(all="ignore"), team, blas:  # Undefined points are ordinary.
         try:
             solution = _prepare(model, options, start, observer or Observer(), stopwatch).solution()
         except Contradiction as found:
@@ -42,19 +42,6 @@ def solve_model(
     return replace(
         solution, point=point, warnings=warnings, seconds=stopwatch.seconds, timings=stopwatch.totals
     )
-
-
-def _blas_threads(model: Model, options: Options) -> AbstractContextManager[object]:
-    """Only matrices gain from threads in BLAS. Elsewhere they spin on the team's cores."""
-    already_one = os.environ.get("OPENBLAS_NUM_THREADS") == "1"
-    if options.threads == 1 or (already_one and not model.matrices):
-        return nullcontext()
-    from threadpoolctl import threadpool_limits
-
-    limits: AbstractContextManager[object] = threadpool_limits(
-        options.threads if model.matrices else 1, "blas"
-    )
-    return limits
 
 
 def _prepare(model: Model, options: Options, start: Start, observer: Observer, stopwatch: Stopwatch) -> Run:

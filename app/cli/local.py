@@ -53,8 +53,7 @@ def _solve(stub: str, invocation: Invocation) -> int:
     options = make_options({"outlev": 0, **given} if "--json" in invocation.switches else given)
 
     # OpenBLAS reads this as it loads, and would otherwise start a thread on every core.
-    if "OMP_NUM_THREADS" not in os.environ:
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
     # Importing makes many objects and no garbage. Collecting among them, then and at exit, only takes time.
     gc.disable()
     try:

@@ -8,7 +8,7 @@ import sys
 from pydantic import ValidationError
 
 from pennon.app.server.process import ServeError
-from pennon.app.server.startup import one_blas_thread, reach_redis, start_logging
+from pennon.app.server.startup import reach_redis, start_logging, start_no_blas_threads
 from pennon.app.settings import PREFIX, Settings
 from pennon.worker.store import Store, without_password
 
@@ -22,7 +22,7 @@ def main(arguments: list[str]) -> int:
     command = arguments[0]
     flags = vars(_parser(command).parse_args(arguments[1:]))
     only_check = flags.pop("check", False)
-    one_blas_thread()
+    start_no_blas_threads()
     start_logging()
     try:
         settings = _settings(flags)

@@ -18,7 +18,7 @@ def start_logging() -> None:
     logging.getLogger("pennon").setLevel(logging.INFO)
 
 
-def one_blas_thread() -> None:
+def start_no_blas_threads() -> None:
     """Before NumPy is imported. Otherwise each worker would start a thread for every core."""
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(name, "1")

@@ -54,7 +54,7 @@ class MatrixRun(Run):
                 self._problem.warn(
                     f"{name} steers only method=classic on a model with these matrix inequalities."
                 )
-        cold = Attempt("primal-dual", _primal_dual, Origin.START, "without the given multipliers")
+        cold = Attempt("primal-dual", _primal_dual, Origin.START, "with fresh multipliers")
         first = [replace(cold, origin=Origin.WARM)] if warm else []
         if options.method != "auto":
             return first + alone(cold)

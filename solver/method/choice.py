@@ -36,7 +36,7 @@ def attempts(options: Options, *, warm: bool) -> list[Attempt]:
     """The trust regions work on F itself, so `ncmode` implies the classic method unless another is named."""
     if options.method == "classic" or (options.method == "auto" and options.ncmode):
         return alone(Attempt("classic", _classic))
-    cold = Attempt("lifted", Lifted, Origin.START, "without the given multipliers")
+    cold = Attempt("lifted", Lifted, Origin.START, "with fresh multipliers")
     first = [replace(cold, origin=Origin.WARM)] if warm else []
     if options.method == "lifted":
         return first + alone(cold)

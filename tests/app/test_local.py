@@ -170,7 +170,7 @@ def test_solving_imports_nothing_heavy_but_numpy():
     assert not {"numpy", "dataclasses"} & set(after_main(["-v"], "sys.modules"))
 
 
-def test_openblas_starts_no_threads_unless_the_user_has_chosen():
+def test_openblas_starts_no_threads():
     arguments, report = ["hs071", "threads=2"], "[os.environ['OPENBLAS_NUM_THREADS']]"
     assert after_main(arguments, report) == ["1"]
-    assert after_main(arguments, report, OPENBLAS_NUM_THREADS="2") == ["2"]
+    assert after_main(arguments, report, OPENBLAS_NUM_THREADS="2") == ["1"]

@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info
 
 from pennon.solver.method.lifted.minimiser import Lifted
 from pennon.solver.method.outer import Stalled
-from pennon.solver.outcome import Observer, Start
+from pennon.solver.outcome import Start
 from tests.solver.solving import HS071, HS071_OBJECTIVE, HS071_X, ROSENBROCK, scalars, solve, watch
 
 
@@ -139,7 +138,7 @@ def test_a_warm_start_that_stalls_is_followed_by_a_cold_one(method, monkeypatch)
     monkeypatch.setattr(Lifted, "minimise", stall_once)
     solution, seen = watch(HS071, f"method={method}", start)
     assert (solution.status, solution.point.objective) == ("optimal", pytest.approx(HS071_OBJECTIVE))
-    assert ["without the given multipliers" in note for note in seen.notes] == [True]
+    assert ["with fresh multipliers" in note for note in seen.notes] == [True]
 
 
 @pytest.mark.parametrize(
@@ -153,17 +152,3 @@ def test_a_warm_start_that_stalls_is_followed_by_a_cold_one(method, monkeypatch)
 def test_a_saddle_or_a_maximum_is_left(spec, objective):
     solution = solve(spec)
     assert (solution.status, solution.point.objective) == ("optimal", pytest.approx(objective))
-
-
-@pytest.mark.parametrize(("row", "expected"), [("t >= 3", 1), ("t * eye(2) >> [[1, 2], [2, 1]]", 2)])
-def test_only_matrices_give_their_threads_to_blas(row, expected, monkeypatch):
-    monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)
-
-    class Counter(Observer):
-        def step(self, record, best):
-            self.threads = {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
-
-    counter = Counter()
-    solution = solve(scalars("t", row, t=0), "threads=2", observer=counter)
-    assert solution.point.objective == pytest.approx(3, abs=1e-6)
-    assert max(counter.threads, default=expected) == expected  # Not every BLAS can be asked.

@@ -12,7 +12,7 @@ from pennon.solver.team cimport members, share
 cdef double NOISE = 1e-15  # The rounding error of a sum, beside the sum of its terms' absolute values.
 # A 2×2 pivot is inverted explicitly, so its determinant must keep its digits.
 cdef double CANCELLATION = 1e-2
-cdef double SHARED_UPDATE = 1e6  # Operations. Fewer take less time than moving the numbers to another core.
+cdef double SHARED_UPDATE = 5e6  # Operations. Fewer take less time than moving the numbers to a distant core.
 
 
 cdef struct Update:

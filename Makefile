@@ -4,6 +4,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 PIP := "$(BIN)/python" -m pip --quiet --disable-pip-version-check
+ROOTS := solver worker app
 SANITIZE := -fsanitize=address,undefined -fno-sanitize-recover=all
 CYTHON_SOURCES := $(shell find solver -name '*.pyx' -o -name '*.pxd' -o -name '*.h')
 
@@ -38,12 +39,12 @@ docs: build ## Write the pages that come from the code.
 
 # Builds a second copy of the package, in which only the readers are compiled. Needs GCC on Linux.
 fuzz: dev ## Fuzz the .nl reader for ten minutes under AddressSanitizer. ARGS go to the fuzzer.
-	rm -rf build/asan && mkdir -p build/asan/src && cp -RL src/pennon build/asan/src
+	rm -rf build/asan && mkdir -p build/asan && cp -R $(ROOTS) examples build/asan
 	cp setup.py pyproject.toml README.md LICENSE build/asan
 	find build/asan -name '*.pyx' ! -path '*/formats/*' -delete
 	cd build/asan && CFLAGS="$(SANITIZE)" LDFLAGS="$(SANITIZE)" "$(BIN)/python" setup.py --quiet build_ext --inplace
 	LD_PRELOAD=$$($(CC) -print-file-name=libasan.so) ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc \
-		PYTHONPATH=build/asan/src "$(BIN)/python" -m tests.fuzz.nl $(ARGS)
+		PYTHONPATH=build/asan/solver "$(BIN)/python" -m tests.fuzz.nl $(ARGS)
 
 bench: build $(VENV)/.bench ## Compare pennon with Ipopt and POUNCE. Needs Debian 12. Try ARGS=--help.
 	@"$(BIN)/python" -m benchmarks.compare $(ARGS)
@@ -53,24 +54,27 @@ build: $(VENV)/.built ## Install pennon, and compile what has changed.
 dev: build $(VENV)/.tools ## The same, with the tools for tests and lint.
 
 clean: ## Remove the environment and everything compiled.
-	rm -rf $(VENV) build dist src/*.egg-info
+	rm -rf $(VENV) build dist *.egg-info
 	find solver -name '*.so' -delete
 
 $(VENV)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("pennon needs Python 3.11 or later: make PYTHON=...")'
 	$(PYTHON) -m venv $(VENV) || { rm -f $@; exit 1; }
 
+# setuptools reaches several source roots by an import hook, which editors cannot follow and which any folder
+# named pennon would hide. So they go on the path too.
 define install
 @echo "Installing and compiling pennon in $(VENV). This takes a few minutes, once."
 @$(call requirements,["build-system"]["requires"])
 @$(PIP) install --requirement $(VENV)/requirements.txt
 @$(PIP) install --no-build-isolation --editable .
+@printf '%s\n' $(ROOTS:%="$(CURDIR)/%") > "$$("$(BIN)/python" -c 'import site; print(*site.getsitepackages()[:1])')/pennon.pth"
 endef
 
 # Installing compiles everything. After an edit of the Cython alone, compiling is enough.
 $(VENV)/.built: pyproject.toml setup.py $(CYTHON_SOURCES) | $(VENV)/pyvenv.cfg
 	$(if $(filter pyproject.toml setup.py,$?),$(install),"$(BIN)/python" setup.py --quiet build_ext --inplace)
-	@"$(BIN)/python" -m compileall -q app worker solver src/pennon/__init__.py
+	@"$(BIN)/python" -m compileall -q $(ROOTS)
 	@touch $@
 
 $(VENV)/.tools: pyproject.toml | $(VENV)/.built

@@ -1,24 +1,24 @@
-"""Compiles every Cython module under solver/. The rest of the packaging is in pyproject.toml."""
+"""Finds the packages, and compiles every Cython module. The rest of the packaging is in pyproject.toml."""
 
 import os
 from pathlib import Path
 
 from Cython.Build import cythonize
-from setuptools import Extension, setup
+from setuptools import Extension, find_packages, setup
 
-SOLVER = Path("src/pennon/solver")
-if not SOLVER.is_dir():
-    raise SystemExit("This checkout has no symbolic links: clone with `git clone -c core.symlinks=true`.")
+# Each of the three folders is a source root, with one package in it.
+ROOTS = {"pennon": "solver", "pennon_worker": "worker", "pennon_app": "app"}
+SOLVER = Path("solver/pennon")
 
 # No -march, so that one wheel runs everywhere. Without errno and traps, loops over sqrt and ?: vectorise.
 FLAGS = [] if os.name == "nt" else ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
 DIRECTIVES = {"boundscheck": False, "wraparound": False, "cdivision": True, "initializedcheck": False}
 # Cython writes its support code here once. A copy in each module would take longer to build and to import.
-RUNTIME = Extension("pennon.solver._cython", [f"{SOLVER.as_posix()}/_cython.c"], extra_compile_args=FLAGS)
+RUNTIME = Extension("pennon._cython", [f"{SOLVER.as_posix()}/_cython.c"], extra_compile_args=FLAGS)
 
 
 def extension(source: Path) -> Extension:
-    name = ".".join(source.relative_to("src").with_suffix("").parts)
+    name = ".".join(source.relative_to("solver").with_suffix("").parts)
     headers = [header.as_posix() for header in sorted(source.parent.glob("*.h"))]
     return Extension(
         name, [source.as_posix()], include_dirs=[SOLVER.as_posix()], depends=headers, extra_compile_args=FLAGS
@@ -26,11 +26,13 @@ def extension(source: Path) -> Extension:
 
 
 setup(
+    packages=[*(package for root in ROOTS.values() for package in find_packages(root)), "pennon_examples"],
+    package_dir={name: f"{root}/{name}" for name, root in ROOTS.items()} | {"pennon_examples": "examples"},
     ext_modules=cythonize(
         [RUNTIME, *(extension(source) for source in sorted(SOLVER.rglob("*.pyx")))],
         shared_utility_qualified_name=RUNTIME.name,
         build_dir="build",
-        include_path=["src"],
+        include_path=["solver"],
         compiler_directives=DIRECTIVES,
     ),
     options={"build_ext": {"parallel": os.cpu_count()}},

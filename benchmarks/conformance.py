@@ -8,7 +8,7 @@ import sys
 import tempfile
 from contextlib import closing
 
-from tests.servers import Server, environment
+from tests.support.servers import Server, environment
 
 KEY = "conformance"
 

@@ -20,7 +20,8 @@ from pathlib import Path
 
 import httpx
 import psutil
-from tests.servers import SLOW_OPTIONS, OutsideRedis, Server, slow_spec, until
+
+from tests.support.servers import SLOW_OPTIONS, OutsideRedis, Server, slow_spec, until
 
 VICTIMS = {"solver": 6, "worker": 4, "api": 3, "redis": 3, "supervisor": 1, "everything": 1}  # Weights.
 CLIENTS = 6

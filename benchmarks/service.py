@@ -22,10 +22,10 @@ from pathlib import Path
 import httpx
 import redis
 import rq
-from tests.servers import HS071, SLOW_OPTIONS, Server, slow_spec, until
 
-from pennon.app.server.valkey import find_program
-from pennon.worker.store import SCRIPT
+from pennon_app.server.valkey import find_program
+from pennon_worker.store import SCRIPT
+from tests.support.servers import HS071, SLOW_OPTIONS, Server, slow_spec, until
 
 # RQ and an append-only store with their defaults, and with what any solver's worker must import.
 PLAIN_WORKER = """

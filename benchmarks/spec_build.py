@@ -16,7 +16,7 @@ from pathlib import Path
 
 import pyomo.environ as pyo
 
-from pennon.solver.formats.read import read_model
+from pennon.formats.read import read_model
 
 STEPS = (10_000, 100_000, 1_000_000)
 COMPARED = 100_000

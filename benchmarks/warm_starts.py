@@ -16,13 +16,13 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from tests.servers import EXAMPLES, PATIENCE, Server
 
 import pennon
-from pennon.solver.formats.read import read_path
-from pennon.solver.matching import match_start
-from pennon.solver.options import make_options
-from pennon.solver.solve import solve_model
+from pennon.driver.warm_start import match_start
+from pennon.formats.read import read_path
+from pennon.options import make_options
+from pennon.solver import solve_model
+from tests.support.servers import EXAMPLES, PATIENCE, Server
 
 SOLVED = ("optimal", "acceptable")
 FEW_STEPS = 3

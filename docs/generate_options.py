@@ -1,6 +1,6 @@
 """Prints docs/options.md from the table of options. `make docs` writes it, and a test keeps it current."""
 
-from pennon.solver.options import TABLE, Option, format_value
+from pennon.options import TABLE, Option, format_value
 
 OPENING = """\
 # Options

@@ -1,6 +1,6 @@
 """Prints docs/settings.md from the settings class. `make docs` writes it, and a test keeps it current."""
 
-from pennon.app.settings import PREFIX, Settings
+from pennon_app.settings import PREFIX, Settings
 
 OPENING = """\
 # Settings

@@ -1,8 +1,8 @@
-"""Fixtures that start real servers. tests/servers.py says what one can do."""
+"""Fixtures that start real servers. tests/support/servers.py says what one can do."""
 
 import pytest
 
-from tests.servers import Server
+from tests.support.servers import Server
 
 
 @pytest.fixture(scope="session")

@@ -4,13 +4,13 @@ import re
 from argparse import Namespace
 
 import pytest
+
 from benchmarks.compare import runs
 from benchmarks.compare.derivatives import SIGMA, compare, load
 from benchmarks.compare.report import profile_svg, slowdowns
 from benchmarks.compare.speed import large_models
 from benchmarks.models.catalogue import FAMILIES, write_missing
-
-from pennon.solver.formats.read import read_path
+from pennon.formats.read import read_path
 
 SPEC = """{"variables": {"a": {}, "b": {}}, "minimize": "a^3 * b", "constraints": {"c": "a * b >= 0"}}"""
 

@@ -10,7 +10,7 @@ from scipy.linalg import eigh
 from scipy.optimize import brentq, curve_fit, minimize
 
 import pennon
-from pennon.solver.spec import SCHEMA
+from pennon.formats.spec import SCHEMA
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.servers import environment
+from tests.support.servers import environment
 
 RECIPES = (Path(__file__).parents[1] / "docs/recipes.md").read_text()
 

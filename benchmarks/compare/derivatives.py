@@ -9,16 +9,16 @@ from statistics import median
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
+
 from benchmarks.compare.report import mean, print_table, shown
 from benchmarks.compare.runs import Results, nlcheck, problems_in, unpack
 from benchmarks.compare.speed import large_models
-from scipy.sparse import csr_array
-
-from pennon.solver.arrays import Pattern, Vector
-from pennon.solver.derivatives.evaluator import Evaluator
-from pennon.solver.errors import ModelError
-from pennon.solver.formats.read import read_path
-from pennon.solver.model import Model
+from pennon.derivatives.evaluator import Evaluator
+from pennon.errors import ModelError
+from pennon.formats.read import read_path
+from pennon.linalg.arrays import Pattern, Vector
+from pennon.model.model import Model
 
 ROUNDING = 1e-10
 SIGMA = 0.7  # The objective's weight in the Lagrangian.

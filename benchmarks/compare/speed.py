@@ -10,10 +10,9 @@ from argparse import Namespace
 from pathlib import Path
 from statistics import median
 
+import pennon
 from benchmarks.compare.report import TITLES, mean, print_table, profile_svg, ratio, seconds, shown, solved
 from benchmarks.compare.runs import PEERS, Results, Row, Runs, matches, problems_in, unpack
-
-import pennon
 
 LIMIT = 120
 SCALED = "chain,steering,gasoil,dense_row"
@@ -48,7 +47,7 @@ def start_up() -> float:
 
     def once() -> float:
         before = resource.getrusage(resource.RUSAGE_CHILDREN)
-        subprocess.run([sys.executable, "-c", "import pennon.app.cli.solving"], check=True)
+        subprocess.run([sys.executable, "-c", "import pennon_app.cli.solving"], check=True)
         after = resource.getrusage(resource.RUSAGE_CHILDREN)
         return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 

@@ -12,11 +12,11 @@ from pathlib import Path
 import pytest
 
 from pennon import __version__
-from pennon.solver.options import TABLE
+from pennon.options import TABLE
 from tests.solver.formats.files import nl_file
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
-PENNON = [sys.executable, "-m", "pennon.app.cli"]
+PENNON = [sys.executable, "-m", "pennon_app.cli"]
 # Hock and Schittkowski's problem 71, as they publish its solution.
 OBJECTIVE, POINT = 17.0140173, [1, 4.7429994, 3.8211503, 1.3794082]
 
@@ -35,7 +35,7 @@ def pennon(*arguments, **variables):
 
 def after_main(arguments, report, **variables):
     """The value of an expression, in the process that has just run the command."""
-    script = f"import os, sys; from pennon.app.cli import main; main({arguments}); print(*{report})"
+    script = f"import os, sys; from pennon_app.cli import main; main({arguments}); print(*{report})"
     environment = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
     out = subprocess.check_output([sys.executable, "-c", script], text=True, env=environment | variables)
     return out.splitlines()[-1].split()

@@ -6,7 +6,7 @@ from unittest import mock
 
 import pytest
 
-from pennon.app.settings import Settings
+from pennon_app.settings import Settings
 
 
 def test_the_docs_page_is_current():

@@ -15,9 +15,9 @@ from pathlib import Path
 import pyomo.environ as pyo
 import pytest
 
-from pennon.app.cli import main
+from pennon_app.cli import main
 from tests.app.http.test_batches import CLAMP
-from tests.servers import (
+from tests.support.servers import (
     EXAMPLES,
     HS071_OBJECTIVE,
     PATIENCE,
@@ -89,7 +89,7 @@ def test_exit_codes(pennon, arguments, code, cause):
 
 
 def test_a_server_that_is_away_has_its_own_code(pennon, monkeypatch):
-    monkeypatch.setattr("pennon.app.client.connection.FIRST_PATIENCE", 0)
+    monkeypatch.setattr("pennon_app.client.connection.FIRST_PATIENCE", 0)
     code, _, err = pennon("jobs", "--server", f"127.0.0.1:{free_port()}")
     assert code == 4
     assert err.startswith("pennon: Cannot reach")
@@ -199,7 +199,7 @@ def test_the_option_server_writes_the_same_sol(pennon, server):
 def test_the_option_server_loads_no_solver(pennon, server):
     program = f"""
 import sys
-from pennon.app.cli import main
+from pennon_app.cli import main
 assert main(["hs071", "-AMPL", "server={server.url}"]) == 0
 assert not {{"numpy", "pydantic", "fastapi", "redis"}} & set(sys.modules)
 """

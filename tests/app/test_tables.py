@@ -3,7 +3,7 @@ import io
 
 import pytest
 
-from pennon.app.tables import as_csv
+from pennon_app.tables import as_csv
 
 
 @pytest.mark.parametrize(

@@ -15,11 +15,11 @@ from pathlib import Path
 
 import numpy as np
 
-from pennon.solver.errors import ModelError
-from pennon.solver.formats.read import read_model
-from pennon.solver.formats.sol import sol_text
-from pennon.solver.operations import Op
-from pennon.solver.outcome import Solution, Status
+from pennon.errors import ModelError
+from pennon.formats.read import read_model
+from pennon.formats.sol import sol_text
+from pennon.model.operations import Op
+from pennon.results.solution import Solution, Status
 from tests.solver.formats.files import SAMPLE, nl_file, objective_file
 
 RARE_OPCODES = (

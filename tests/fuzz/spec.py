@@ -17,8 +17,8 @@ from unittest.mock import patch
 
 import numpy as np
 
-from pennon.solver.spec import SpecError, build_model, check_spec, limits, load_spec
-from pennon.solver.spec.functions import FUNCTIONS
+from pennon.formats.spec import SpecError, build_model, check_spec, limits, load_spec
+from pennon.formats.spec.functions import FUNCTIONS
 
 EXAMPLES = [path.read_text() for path in sorted(Path(__file__).parents[2].glob("examples/*.json"))]
 BASE = {

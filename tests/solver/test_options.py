@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pennon.solver.errors import OptionError
-from pennon.solver.options import (
+from pennon.errors import OptionError
+from pennon.options import (
     TABLE,
     Options,
     check_given,

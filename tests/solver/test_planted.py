@@ -1,7 +1,7 @@
 import pytest
 
-from tests.solver.planted import KINDS, Planted
-from tests.solver.solving import solve
+from tests.support.planted import KINDS, Planted
+from tests.support.solving import solve
 
 SEEDS = range(50)
 

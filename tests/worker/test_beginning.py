@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.servers import HS071_OBJECTIVE, SLOW_OPTIONS, slow_spec, until
+from tests.support.servers import HS071_OBJECTIVE, SLOW_OPTIONS, slow_spec, until
 
 
 def wells(start, a=1):

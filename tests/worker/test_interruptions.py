@@ -6,7 +6,16 @@ import time
 
 import pytest
 
-from tests.servers import HS071, HS071_OBJECTIVE, PATIENCE, SLOW_OPTIONS, Server, is_gone, slow_spec, until
+from tests.support.servers import (
+    HS071,
+    HS071_OBJECTIVE,
+    PATIENCE,
+    SLOW_OPTIONS,
+    Server,
+    is_gone,
+    slow_spec,
+    until,
+)
 
 START_OBJECTIVE = 19_999  # Of `slow_spec`: each of its terms is 1 at x = 0.
 

@@ -6,10 +6,10 @@ import json
 import numpy as np
 import pytest
 
-from pennon.worker.job import Caller, Order, Source
-from pennon.worker.limits import Limits
-from pennon.worker.service import JobService, thinned
-from tests.servers import PATIENCE
+from pennon_worker.job import Caller, Order, Source
+from pennon_worker.limits import Limits
+from pennon_worker.service import JobService, thinned
+from tests.support.servers import PATIENCE
 
 CALLER = Caller("direct")
 

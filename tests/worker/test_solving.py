@@ -1,11 +1,11 @@
 import json
 import os
 
-from pennon.solver.options import make_options
-from pennon.solver.solve import solve_model
-from pennon.solver.spec import build_model
-from pennon.worker.channel import Kind, Receiver, Sender
-from pennon.worker.solving import _SentLog
+from pennon.formats.spec import build_model
+from pennon.options import make_options
+from pennon.solver import solve_model
+from pennon_worker.channel import Kind, Receiver, Sender
+from pennon_worker.solving import _SentLog
 
 
 def test_wherever_a_kill_falls_the_log_and_the_records_have_the_same_steps():

@@ -14,10 +14,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pennon.worker.store import FORMAT, StoreError, pack, prepare, unpack
+from pennon_worker.store import FORMAT, StoreError, pack, prepare, unpack
 from tests.app.http import test_batches
 from tests.app.kestrel.calls import neos, read_sol
-from tests.servers import HS071, HS071_OBJECTIVE, PATIENCE
+from tests.support.servers import HS071, HS071_OBJECTIVE, PATIENCE
 
 KEY = "the-key-of-the-fixture"
 

@@ -12,8 +12,8 @@ import amplpy
 import pytest
 
 import pennon
-from pennon.app.cli import main
-from tests.servers import EXAMPLES, HS071_OBJECTIVE
+from pennon_app.cli import main
+from tests.support.servers import EXAMPLES, HS071_OBJECTIVE
 
 MODEL = "param r; var x; var y; minimize distance: (x - 2)^2 + (y - 2)^2;\ns.t. disk: x^2 + y^2 <= r;\n"
 

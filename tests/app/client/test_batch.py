@@ -6,7 +6,7 @@ import pytest
 
 import pennon
 from tests.app.http.test_batches import CLAMP
-from tests.servers import SLOW_OPTIONS, slow_spec
+from tests.support.servers import SLOW_OPTIONS, slow_spec
 
 
 @pytest.fixture
@@ -30,7 +30,7 @@ def test_a_sweep_takes_any_sequence_and_gives_rows_and_jobs(client):
 
 
 def test_batches_are_listed_page_by_page_and_fetch_their_cases_when_asked(client, monkeypatch):
-    monkeypatch.setattr("pennon.app.client.connection.PAGE", 1)
+    monkeypatch.setattr("pennon_app.client.connection.PAGE", 1)
     sweep, multistart = client.sweep(CLAMP, {"b": [1, 2]}).wait(), client.multistart(CLAMP, 2).wait()
     assert [batch.id for batch in client.batches()][:2] == [multistart.id, sweep.id]
     assert [job.id for job in sweep.jobs()] == [row["id"] for row in sweep.rows()]

@@ -11,7 +11,7 @@ import pytest
 import scipy.sparse
 
 import pennon
-from tests.servers import (
+from tests.support.servers import (
     EXAMPLES,
     HS071,
     HS071_OBJECTIVE,
@@ -96,7 +96,7 @@ def test_a_spec_may_hold_arrays_infinities_and_sparse_matrices(client):
 
 
 def test_reattach_list_and_delete(client, server, monkeypatch):
-    monkeypatch.setattr("pennon.app.client.connection.PAGE", 2)
+    monkeypatch.setattr("pennon_app.client.connection.PAGE", 2)
     ids = [client.submit(HS071, name=f"paged {k}").id for k in range(5)]
     monkeypatch.setenv("PENNON_SERVER", server.url.removeprefix("http://") + "/")
     with pennon.Client() as other:

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.servers import PATIENCE
+from tests.support.servers import PATIENCE
 
 PROGRAMS = ("chromium", "chromium-browser", "google-chrome")
 

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.app.dashboard.looking import assert_accessible, cells, download, shown_job
-from tests.servers import EXAMPLES, HS071, HS071_OBJECTIVE, environment, slow_spec
+from tests.support.servers import EXAMPLES, HS071, HS071_OBJECTIVE, environment, slow_spec
 
 MARKUP = "@<img src=x onerror=alert(1)>\"'</title><script>alert(2)</script>{{7*7}}$(id)"
 

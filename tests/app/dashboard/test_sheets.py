@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from pennon.app.dashboard import wording
-from pennon.app.dashboard.sheets import Kind, Sheet, Show, extremes
+from pennon_app.dashboard import wording
+from pennon_app.dashboard.sheets import Kind, Sheet, Show, extremes
 
 INF = np.inf
 CASES = [  # The value, its bounds, its dual, and where it stands.

@@ -4,7 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.app.dashboard.looking import assert_accessible, cells, shown_job
-from tests.servers import EXAMPLES, HS071, PATIENCE
+from tests.support.servers import EXAMPLES, HS071, PATIENCE
 
 NEAREST = {  # The answer is x = min(target, 2).
     "variables": {"x": {"upper": 2}},

@@ -6,7 +6,7 @@ import math
 import pytest
 
 import pennon
-from tests.servers import EXAMPLES, HS071, HS071_OBJECTIVE, PATIENCE, SLOW_OPTIONS, slow_spec, until
+from tests.support.servers import EXAMPLES, HS071, HS071_OBJECTIVE, PATIENCE, SLOW_OPTIONS, slow_spec, until
 
 # The minimum is at x = max(a, b), where the objective is (x - a)².
 CLAMP = {

@@ -1,6 +1,6 @@
 import json
 
-from tests.servers import PATIENCE
+from tests.support.servers import PATIENCE
 
 
 def events(server, job, last=None):

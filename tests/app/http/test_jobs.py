@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import pytest
 
-from tests.servers import EXAMPLES, HS071, HS071_OBJECTIVE, PATIENCE, until
+from tests.support.servers import EXAMPLES, HS071, HS071_OBJECTIVE, PATIENCE, until
 
 # The nearest point to (2, 2) in the disc of radius √2 is (1, 1), at a squared distance of 2.
 DISC = {

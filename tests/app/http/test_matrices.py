@@ -5,7 +5,7 @@ import pytest
 
 from tests.app.http import test_batches
 from tests.solver.formats.test_sdpa import PLAIN
-from tests.solver.matrix.test_solving import BMI, LYAPUNOV
+from tests.solver.methods.sdp.test_solving import BMI, LYAPUNOV
 
 
 def test_an_sdpa_file_is_a_job_like_any_other(server):

@@ -8,7 +8,7 @@ import pytest
 from pyomo.neos.kestrel import NEOS
 
 from tests.app.kestrel.calls import job_of
-from tests.servers import SLOW_OPTIONS, environment, until
+from tests.support.servers import SLOW_OPTIONS, environment, until
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ import httpx
 import pytest
 import yaml
 
-from tests.servers import HS071, HS071_OBJECTIVE, PATIENCE, environment, free_port, until
+from tests.support.servers import HS071, HS071_OBJECTIVE, PATIENCE, environment, free_port, until
 
 ROOT = Path(__file__).parents[3]
 PASSWORD = "0123abcd"

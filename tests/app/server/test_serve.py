@@ -10,9 +10,9 @@ from pathlib import Path
 import psutil
 import pytest
 
-from pennon.app.server.valkey import find_program
+from pennon_app.server.valkey import find_program
 from tests.app.http.test_jobs import refused, upload
-from tests.servers import (
+from tests.support.servers import (
     HS071,
     HS071_OBJECTIVE,
     PATIENCE,

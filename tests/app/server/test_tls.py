@@ -7,11 +7,11 @@ import pytest
 from cryptography import x509
 
 import pennon
-from pennon.app.server import tls
-from pennon.app.server.process import ServeError
-from pennon.app.settings import Settings
+from pennon_app.server import tls
+from pennon_app.server.process import ServeError
+from pennon_app.settings import Settings
 from tests.app.kestrel.calls import document, neos, read_sol
-from tests.servers import HS071, PATIENCE
+from tests.support.servers import HS071, PATIENCE
 
 
 def certificate(folder, **settings):

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from pennon.solver.derivatives.evaluator import Evaluator
-from pennon.solver.graph import Graph
-from pennon.solver.operations import Op
-from pennon.solver.spec import build_model
+from pennon.derivatives.evaluator import Evaluator
+from pennon.formats.spec import build_model
+from pennon.model.graph import Graph
+from pennon.model.operations import Op
 from tests.solver.formats.reference import evaluate
 
 UNARY = [op for op in Op if Op.ABS <= op <= Op.NOT]

@@ -3,7 +3,7 @@
 import math
 import operator
 
-from pennon.solver.operations import Op
+from pennon.model.operations import Op
 
 FUNCTIONS = {
     **{Op[name.upper()]: getattr(math, name) for name in dir(math) if name.upper() in Op.__members__},

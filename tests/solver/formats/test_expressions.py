@@ -6,9 +6,9 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from pennon.solver.errors import ModelError
-from pennon.solver.formats.read import read_model
-from pennon.solver.operations import Op
+from pennon.errors import ModelError
+from pennon.formats.read import read_model
+from pennon.model.operations import Op
 from tests.solver.formats.files import nl_file, objective_file
 from tests.solver.formats.reference import evaluate
 

@@ -3,9 +3,9 @@ from math import inf
 
 import pytest
 
-from pennon.solver.errors import ModelError
-from pennon.solver.formats.read import read_model
-from pennon.solver.operations import Op
+from pennon.errors import ModelError
+from pennon.formats.read import read_model
+from pennon.model.operations import Op
 from tests.solver.formats.files import SAMPLE, nl_file, objective_file
 from tests.solver.formats.reference import evaluate
 

@@ -4,8 +4,8 @@ import tracemalloc
 
 import pytest
 
-from pennon.solver.errors import ModelError
-from pennon.solver.formats.read import Kind, detect_kind, read_model, read_path
+from pennon.errors import ModelError
+from pennon.formats.read import Kind, detect_kind, read_model, read_path
 from tests.solver.formats.files import objective_file
 from tests.solver.formats.reference import evaluate
 

@@ -3,11 +3,11 @@ import gzip
 import numpy as np
 import pytest
 
-from pennon.solver.errors import ModelError
-from pennon.solver.formats.read import read_model
-from pennon.solver.options import Options
-from pennon.solver.result import Result
-from pennon.solver.solve import solve_model
+from pennon.errors import ModelError
+from pennon.formats.read import read_model
+from pennon.options import Options
+from pennon.results.result import Result
+from pennon.solver import solve_model
 
 # Minimise x₁ + 4x₂ with [[x₁, 1], [1, x₂]] ⪰ 0 and diag(1 - x₁, x₂) ⪰ 0: x = (1, 1).
 HEADER = "2\n2\n2 -2\n1 4\n"

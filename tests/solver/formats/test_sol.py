@@ -5,10 +5,10 @@ from pyomo.opt import TerminationCondition
 from pyomo.opt.plugins.sol import ResultsReader_sol
 
 from pennon import __version__
-from pennon.solver.formats.read import read_model
-from pennon.solver.formats.sol import sol_text
-from pennon.solver.outcome import Residuals, Solution, Status
-from tests.solver.samples import model, model_file, solution
+from pennon.formats.read import read_model
+from pennon.formats.sol import sol_text
+from pennon.results.solution import Residuals, Solution, Status
+from tests.support.samples import model, model_file, solution
 
 
 def after_message(text):

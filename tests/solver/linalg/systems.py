@@ -6,12 +6,12 @@ from fractions import Fraction
 import numpy as np
 import scipy.sparse as sp
 
-from pennon.solver.arrays import Pattern
-from pennon.solver.linalg.matching import match_rows
-from pennon.solver.linalg.matrix import ScaledMatrix
-from pennon.solver.linalg.ordering import minimum_degree_order
-from pennon.solver.linalg.saddle import SaddleSystem
-from pennon.solver.linalg.tree import AssemblyTree
+from pennon.linalg.arrays import Pattern
+from pennon.linalg.kkt import KKTSystem
+from pennon.linalg.ldl.matching import match_rows
+from pennon.linalg.ldl.ordering import minimum_degree_order
+from pennon.linalg.ldl.tree import AssemblyTree
+from pennon.linalg.matrix import ScaledMatrix
 
 EQUALITY = 1e-13
 
@@ -38,7 +38,7 @@ class Case:
         return self.hessian.data, self.jacobian.data, self.primal, self.dual
 
     def system(self, **options):
-        return SaddleSystem(pattern(self.hessian), pattern(self.jacobian), self.dual == EQUALITY, **options)
+        return KKTSystem(pattern(self.hessian), pattern(self.jacobian), self.dual == EQUALITY, **options)
 
     def scaled(self):
         matrix = ScaledMatrix(pattern(self.hessian), pattern(self.jacobian))

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from pennon.solver.linalg import sparse
-from pennon.solver.linalg.factors import Factors
-from pennon.solver.linalg.pieces import Pieces
-from pennon.solver.linalg.saddle import WrongInertia
-from pennon.solver.team import Team
+from pennon.linalg.kkt import WrongInertia
+from pennon.linalg.ldl import sparse
+from pennon.linalg.ldl.factors import Factors
+from pennon.linalg.ldl.subtrees import Pieces
+from pennon.runtime.thread_pool import ThreadPool
 from tests.solver.linalg.systems import Case, grid_control, laplacian, plan, sparse_normal
 
 
@@ -128,7 +128,7 @@ def test_any_number_of_threads_gives_the_same_bits(make, growth):
     rhs = matrix.scales * (case.whole() @ (matrix.scales * expected))
     outcomes = set()
     for threads in (1, 2, 5):
-        with Team(threads):
+        with ThreadPool(threads):
             factors, x = Factors(matrix, tree), rhs.copy()
             matrix.load(case.hessian.data, case.jacobian.data, case.primal - 500, case.dual)
             assert not factors.factorise(growth)

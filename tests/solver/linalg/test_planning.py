@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 
-from pennon.solver.linalg.matching import match_rows
-from pennon.solver.linalg.ordering import minimum_degree_order
-from pennon.solver.linalg.tree import AssemblyTree
+from pennon.linalg.ldl.matching import match_rows
+from pennon.linalg.ldl.ordering import minimum_degree_order
+from pennon.linalg.ldl.tree import AssemblyTree
 from tests.solver.linalg.systems import Case, laplacian, late_iterate, plan
 
 

@@ -1,5 +1,0 @@
-"""`python -m pennon.app.cli` is the `pennon` command."""
-
-from pennon.app.cli import main
-
-raise SystemExit(main())

@@ -1,0 +1,5 @@
+"""`python -m pennon_app.cli` is the `pennon` command."""
+
+from pennon_app.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,41 @@
+"""Which file a command reads, and which it writes, wherever the model is solved."""
+
+import errno
+import os
+from enum import IntFlag
+from pathlib import Path
+
+from pennon.formats.paths import find_model, stub_of
+from pennon_app.cli import COMMANDS
+
+
+class Want(IntFlag):
+    """The parts of the option `wantsol`."""
+
+    SOL = 1
+    VARIABLES = 2
+    DUALS = 4
+    NO_MESSAGE = 8
+
+
+def wanted(switches: frozenset[str], wantsol: int) -> Want:
+    return Want.SOL if "-AMPL" in switches else Want(wantsol | ("-s" in switches))
+
+
+def existing_model(stub: str) -> Path:
+    if (path := find_model(stub)).exists():
+        return path
+    from difflib import get_close_matches
+
+    cause = "no such file" if path.suffix else "no such file, with or without .nl"
+    for command in get_close_matches(stub, COMMANDS, n=1, cutoff=0.7):
+        cause += f"; did you mean 'pennon {command}'?"
+    raise OSError(errno.ENOENT, cause, stub)
+
+
+def writable_sol(model: Path) -> Path:
+    """The model's .sol. It is better to hear now than after the solve that it cannot be written."""
+    path = Path(stub_of(model) + ".sol")
+    if not os.access(path.parent, os.W_OK):
+        raise OSError(errno.EACCES, "cannot be written", str(path))
+    return path

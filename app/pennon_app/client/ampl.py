@@ -1,0 +1,63 @@
+"""AMPL's text is a program, so the user's own AMPL runs it, through amplpy. A server gets only the .nl."""
+
+import io
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from pennon.errors import ModelError
+
+SUFFIXES = (".mod", ".dat")
+
+_BY_HAND = "Or run 'option auxfiles rc; write gmodel;' in AMPL, and submit the model.nl that it writes."
+
+
+@contextmanager
+def exported(ampl: Any) -> Iterator[Path]:
+    """The current problem as an .nl file, with its names beside it."""
+    with TemporaryDirectory(prefix="pennon-") as folder:
+        model = Path(folder, "model.nl")
+        ampl.write(f"b{model.with_suffix('')}", "rc")  # The first letter picks the binary form.
+        if not model.exists():
+            raise ModelError("AMPL wrote no .nl file: the problem has no variables left after its presolve")
+        yield model
+
+
+def load_solution(ampl: Any, model: Path, sol: str) -> None:
+    """AMPL reads the .sol itself, since only it knows what its presolve took out."""
+    path = model.with_suffix(".sol")
+    path.write_bytes(sol.encode())
+    quoted = str(path).replace('"', '""')
+    ampl.eval(f'solution "{quoted}";')
+
+
+@contextmanager
+def session(files: Sequence[Path]) -> Iterator[Any]:
+    """An AMPL that has read these model and data files. What it complains of becomes a ModelError."""
+    try:
+        import amplpy
+    except ImportError:
+        raise ModelError(
+            f"AMPL's text needs amplpy and AMPL on this machine: pip install amplpy. {_BY_HAND}"
+        ) from None
+    try:
+        with redirect_stderr(io.StringIO()):  # amplpy prints a banner before it raises.
+            ampl = amplpy.AMPL()
+    except (RuntimeError, SystemError) as error:  # The second is for a missing licence.
+        raise ModelError(
+            f"amplpy needs the AMPL program, with a licence, on the PATH ({_one_line(error)}). {_BY_HAND}"
+        ) from None
+    try:
+        for path in files:
+            (ampl.read_data if path.suffix.lower() == ".dat" else ampl.read)(str(path))
+        yield ampl
+    except (amplpy.AMPLException, RuntimeError, SystemError) as error:
+        raise ModelError(f"AMPL: {_one_line(error)}") from None
+    finally:
+        ampl.close()
+
+
+def _one_line(error: Exception) -> str:
+    return " ".join(str(error).split())

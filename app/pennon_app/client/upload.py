@@ -1,0 +1,66 @@
+"""A model and its options, as the parts of a multipart request."""
+
+import json
+import os
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from pennon.errors import ModelError
+from pennon.formats.paths import find_model, find_names
+from pennon.options import format_given
+
+Problem = str | os.PathLike[str] | bytes | Mapping[str, Any]
+Files = dict[str, tuple[str, bytes]]
+
+_TEXT_OR_INFINITY = re.compile(r'("(?:[^"\\]++|\\.)*+")|Infinity')
+
+
+def model_files(problem: Problem) -> Files:
+    """They are read once, so that a request that is repeated sends the same bytes."""
+    if isinstance(problem, Mapping):
+        return {"model": ("model.json", json_text(problem).encode())}
+    if isinstance(problem, bytes):
+        return {"model": ("model", problem)}
+    if not isinstance(problem, str | os.PathLike):
+        raise TypeError(f"expected a path, a file's bytes, or a spec as a dict, not {type(problem).__name__}")
+    if isinstance(problem, str) and problem.lstrip().startswith("{") and '"variables"' in problem:
+        raise ModelError("a text is taken for a path; pass a spec as a dict, with json.loads(text)")
+    model = find_model(os.fspath(problem))
+    paths = zip(("model", "row", "col"), (model, *find_names(model)), strict=True)
+    return {
+        part: (path.name.encode(errors="replace").decode(), path.read_bytes()) for part, path in paths if path
+    }
+
+
+def option_text(options: Mapping[str, object]) -> str:
+    """The server checks them, since it may know options that this release does not."""
+    return format_given({name: str(value) for name, value in options.items() if value is not None})
+
+
+def json_text(value: object) -> str:
+    """With NumPy's arrays and SciPy's sparse matrices. JSON has no infinity, but 1e999 is read as one."""
+    text = json.dumps(value, default=_plain)
+    return _TEXT_OR_INFINITY.sub(lambda found: found[1] or "1e999", text) if "Infinity" in text else text
+
+
+def _plain(value: Any) -> object:
+    if isinstance(value, Mapping):
+        return dict(value)
+    if isinstance(value, range):
+        return list(value)
+    if hasattr(value, "tocoo"):
+        matrix = value.tocoo()
+        if len(matrix.shape) != 2:
+            return matrix.toarray()
+        return {"shape": matrix.shape, "rows": matrix.row, "cols": matrix.col, "values": matrix.data}
+    if hasattr(value, "__array__"):
+        import numpy as np
+
+        if np.any(getattr(value, "_mask", False)):
+            raise ModelError("an array has masked elements; fill them")
+        array = np.asarray(value)
+        return (array.astype(float) if array.dtype.kind == "f" else array).tolist()
+    if hasattr(value, "__float__"):
+        return float(value)
+    raise ModelError(f"a spec holds numbers, texts, lists and arrays, not {type(value).__name__}")

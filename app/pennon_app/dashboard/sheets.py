@@ -1,0 +1,187 @@
+"""A result's variables or constraints as a table: each with its bounds, its dual, and where it stands."""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+from itertools import islice
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pennon.linalg.arrays import Vector
+from pennon.model.model import Model
+from pennon.model.names import Names
+from pennon.results.result import Result
+from pennon.results.solution import Point
+
+AT_BOUND = 1e-6  # Relative to the bound, as in the solver's test of feasibility.
+NEAR_BOUND = 1e-4  # This near counts too if the dual exceeds the gap: a barrier stops short of its bounds.
+MOST_POINTS = 2000
+
+Places = NDArray[np.intp]
+Column = Literal["values", "duals"]
+
+
+class Kind(StrEnum):
+    VARIABLES = "variables"
+    CONSTRAINTS = "constraints"
+
+
+class Show(StrEnum):
+    ALL = "all"
+    ACTIVE = "active"
+    VIOLATED = "violated"
+
+
+class Row(NamedTuple):
+    name: str
+    value: float
+    lower: float
+    upper: float
+    dual: float
+    standing: str  # "violated", "equality", "fixed", "at lower", "at upper", or empty.
+
+
+@dataclass(frozen=True)
+class Sheet:
+    kind: Kind
+    names: list[str]
+    values: Vector
+    lower: Vector
+    upper: Vector
+    duals: Vector
+    feasible: bool  # By the solver's own test, which also knows the size of a constraint's terms.
+
+    @classmethod
+    def of(cls, kind: Kind, outline: Model, point: Point) -> Self:
+        if kind is Kind.VARIABLES:
+            names = outline.variable_names
+            columns = point.x, outline.lower, outline.upper, point.bound_duals
+        else:
+            names = _scalar_rows(outline)
+            columns = point.constraints, outline.row_lower, outline.row_upper, point.duals
+        values, lower, upper, duals = (names.unfold(column[: names.offsets[-1]]) for column in columns)
+        return cls(kind, names.labels(), values, lower, upper, duals, point.residuals.feasibility <= AT_BOUND)
+
+    @cached_property
+    def _gaps(self) -> tuple[Vector, Vector]:
+        """How far each value is inside its lower bound, and its upper one. NaN where there is none."""
+        with np.errstate(all="ignore"):
+            return (
+                (self.values - self.lower) / np.maximum(1.0, np.abs(self.lower)),
+                (self.upper - self.values) / np.maximum(1.0, np.abs(self.upper)),
+            )
+
+    @cached_property
+    def standings(self) -> NDArray[np.str_]:
+        above, below = self._gaps
+        gap = np.fmin(above, below)
+        active = (gap <= AT_BOUND) | (gap <= np.minimum(NEAR_BOUND, np.abs(self.duals)))
+        cases = {
+            "violated": (gap < -AT_BOUND) & (not self.feasible),
+            "fixed" if self.kind is Kind.VARIABLES else "equality": active & (self.lower == self.upper),
+            "at lower": active & (gap == above),
+            "at upper": active,
+        }
+        return np.select(list(cases.values()), list(cases), "")
+
+    def find(self, search: str = "") -> dict[Show, Places]:
+        """All in the model's order, the active ones by the size of their duals, the violated worst first."""
+        wanted = search.strip().casefold()
+        places = np.flatnonzero([wanted in name.casefold() for name in self.names])
+        standings = self.standings[places]
+        active, violated = (
+            places[(standings != "violated") & (standings != "")],
+            places[standings == "violated"],
+        )
+        return {
+            Show.ALL: places,
+            Show.ACTIVE: active[np.argsort(-np.abs(self.duals[active]), kind="stable")],
+            Show.VIOLATED: violated[np.argsort(np.fmin(*self._gaps)[violated], kind="stable")],
+        }
+
+    def rows(self, places: Places) -> Iterator[Row]:
+        columns = self.values, self.lower, self.upper, self.duals, self.standings
+        names = (self.names[place] for place in places)
+        return map(Row, names, *(column[places].tolist() for column in columns))
+
+    @cached_property
+    def arrays(self) -> dict[str, list[int]]:
+        """The places of each name that has several. By their labels, for an .nl file has only scalars."""
+        found: dict[str, list[int]] = {}
+        for place, name in enumerate(self.names):
+            found.setdefault(name.partition("[")[0], []).append(place)
+        return {name: places for name, places in found.items() if len(places) > 1}
+
+    def plot(self, array: str, column: Column | None) -> dict[str, Any]:
+        """By default the values; but those of equalities are only rounding, so there the duals."""
+        places = np.array(self.arrays[array])
+        column = column or ("duals" if (self.standings[places] == "equality").all() else "values")
+        columns = {"values": self.values, "lower": self.lower, "upper": self.upper}
+        if column == "duals":
+            columns = {"values": self.duals}
+        kept = extremes(columns["values"][places], MOST_POINTS)
+        places = places[kept]
+        return {
+            "column": column,
+            "positions": kept.tolist(),
+            "names": [self.names[place] for place in places],
+            **{key: _finite(vector[places]) for key, vector in columns.items()},
+        }
+
+
+def extremes(values: Vector, most: int) -> Places:
+    """The places of at most that many values that draw the same line: each stretch's least and greatest."""
+    if len(values) <= most:
+        return np.arange(len(values))
+    kept = {0, len(values) - 1}
+    for stretch in np.array_split(np.arange(len(values)), most // 2 - 1):
+        kept |= {stretch[np.argmin(values[stretch])], stretch[np.argmax(values[stretch])]}
+    return np.array(sorted(kept))
+
+
+def _finite(values: Vector) -> list[float | None]:
+    return [value if np.isfinite(value) else None for value in values.tolist()]
+
+
+class MatrixRow(NamedTuple):
+    name: str
+    order: int
+    least: float  # Eigenvalue.
+    greatest: float
+    dual_trace: float
+
+
+def matrix_rows(outline: Model, result: Result) -> list[MatrixRow]:
+    """A diagonal block comes as a vector, which holds its eigenvalues."""
+    rows = []
+    for name in outline.row_names.names[len(_scalar_rows(outline).names) :] if result.constraints else ():
+        spectrum, dual = np.asarray(result.constraints[name]), np.asarray(result.duals[name])
+        if spectrum.ndim == 2:
+            spectrum = np.linalg.eigvalsh(spectrum) if np.isfinite(spectrum).all() else spectrum[0] * np.nan
+            dual = dual.diagonal()
+        rows.append(MatrixRow(name, len(spectrum), spectrum.min(), spectrum.max(), dual.sum()))
+    return rows
+
+
+def matrix_entries(outline: Model, point: Point) -> Iterator[Row]:
+    """Every entry of the matrix inequalities, with that of its dual. An entry has no bounds of its own."""
+    names = outline.row_names
+    entries = zip(
+        names.labels(),
+        names.unfold(point.constraints).tolist(),
+        names.unfold(point.duals).tolist(),
+        strict=True,
+    )
+    for name, value, dual in islice(entries, outline.m, None):
+        yield Row(name, value, -np.inf, np.inf, dual, "")
+
+
+def _scalar_rows(outline: Model) -> Names:
+    """The constraints' names without the matrix inequalities, which follow them and have no bounds."""
+    names = outline.row_names
+    count = bisect_right(names.offsets, outline.m) - 1
+    return Names(names.names[:count], names.shapes[:count])

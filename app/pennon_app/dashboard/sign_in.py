@@ -1,0 +1,36 @@
+"""Signing in with an API key, and out again."""
+
+from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi.responses import RedirectResponse
+from pydantic import BaseModel
+
+from pennon_app.dashboard.pages import render, root_of
+from pennon_app.http.access import Keys, admit
+from pennon_app.http.sessions import begin_session, end_session, require_own_page
+
+router = APIRouter(include_in_schema=False)
+
+
+class Credentials(BaseModel):
+    key: str
+
+
+@router.get("/sign-in")
+async def sign_in_page(request: Request, keys: Keys) -> Response:
+    return render(request, "sign_in.html", None) if keys.required else RedirectResponse(root_of(request), 303)
+
+
+@router.post("/sign-in", status_code=204)
+async def sign_in(request: Request, response: Response, keys: Keys, credentials: Credentials) -> None:
+    require_own_page(request)
+    key = credentials.key.strip()
+    if not await admit(request, key):
+        raise HTTPException(403, "This key is unknown or revoked.")
+    if keys.required:
+        await begin_session(request, response, key)
+
+
+@router.post("/sign-out", status_code=204)
+async def sign_out(request: Request, response: Response) -> None:
+    require_own_page(request)
+    await end_session(request, response)

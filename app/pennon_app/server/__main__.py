@@ -1,0 +1,36 @@
+"""How the supervisor starts a child: `python -m pennon_app.server ROLE PARENT [DESCRIPTOR…]`.
+
+The settings come in the environment, where other users cannot read them.
+"""
+
+import signal
+import sys
+
+from pennon_app.server.process import ServeError
+from pennon_app.server.startup import reach_redis, start_logging
+from pennon_app.settings import Settings
+from pennon_worker.processes import die_with
+
+
+def main(role: str, parent: int, *descriptors: int) -> int:
+    # A worker hands back its job as it ends. The API has nothing to save, and must free the port at once.
+    die_with(parent, signal.SIGTERM if role == "worker" else signal.SIGKILL)
+    start_logging()
+    settings = Settings()
+    if role == "api":
+        from pennon_app.server.api import run_api
+
+        run_api(settings, *descriptors)
+        return 0
+
+    from pennon_worker.runner import work
+
+    try:
+        connection, _ = reach_redis(settings.redis_url, starting=lambda: True)
+    except ServeError as error:
+        sys.exit(f"pennon: {error}")
+    return 0 if work(connection, settings) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1], *map(int, sys.argv[2:])))

@@ -1,0 +1,58 @@
+"""The API process: uvicorn, on the socket that the supervisor holds."""
+
+import os
+import resource
+import socket
+from contextlib import suppress
+
+import uvicorn
+
+from pennon_app.http.application import create_app
+from pennon_app.settings import Settings
+from pennon_worker.news import News
+
+KEEP_ALIVE_SECONDS = (
+    75  # AMPL's kestrel client polls every 5 s, which is uvicorn's default, and fails on the race.
+)
+DRAIN_SECONDS = 3
+
+
+class _Server(uvicorn.Server):
+    def __init__(self, config: uvicorn.Config, news: News, ready: int) -> None:
+        super().__init__(config)
+        self._news = news
+        self._ready = ready
+
+    async def startup(self, sockets: list[socket.socket] | None = None) -> None:
+        await super().startup(sockets)
+        with suppress(BlockingIOError):  # The supervisor reads only the first.
+            os.write(self._ready, b".")
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self._news.close()
+        await super().shutdown(sockets)
+
+
+def run_api(settings: Settings, listener: int, ready: int) -> None:
+    """`listener` and `ready` are inherited descriptors. The second gets a byte once requests are served."""
+    _allow_many_connections()
+    app = create_app(settings)
+    config = uvicorn.Config(
+        app,
+        log_config=None,
+        access_log=False,  # A kestrel job's link has its password in it.
+        server_header=False,
+        ws="none",
+        timeout_keep_alive=KEEP_ALIVE_SECONDS,
+        ssl_certfile=settings.tls_cert,
+        ssl_keyfile=settings.tls_key,
+        timeout_graceful_shutdown=DRAIN_SECONDS,
+    )
+    _Server(config, app.state.service.news, ready).run([socket.socket(fileno=listener)])
+
+
+def _allow_many_connections() -> None:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = 65_536 if hard == resource.RLIM_INFINITY else min(hard, 65_536)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))

@@ -1,0 +1,142 @@
+"""`pennon serve`: start the children, say where the server is, and keep them alive until told to stop."""
+
+import errno
+import logging
+import os
+import select
+import signal
+import socket
+import sys
+import time
+from contextlib import ExitStack, suppress
+from types import FrameType
+
+import redis
+from pydantic import SecretStr
+
+from pennon.runtime.cores import usable_cores
+from pennon_app.keyring import make_admin_key_once
+from pennon_app.server.greeting import greeting
+from pennon_app.server.process import Process, ServeError, stop
+from pennon_app.server.startup import reach_redis
+from pennon_app.server.valkey import embedded_valkey, last_words
+from pennon_app.settings import PREFIX, Settings
+from pennon_worker.store import OUTAGES, Store, without_password, worker_prefix
+
+LOOK_SECONDS = 0.2
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+logger = logging.getLogger(__name__)
+
+
+def serve(settings: Settings) -> None:
+    for number in STOP_SIGNALS:
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # As under nohup.
+            signal.signal(number, _interrupt)
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        processes: list[Process] = []
+        store = without_password(settings.redis_url) if settings.redis else str(settings.data)
+        if settings.redis is None:
+            valkey, url = stack.enter_context(embedded_valkey(settings))
+            processes.append(valkey)
+            settings.redis = SecretStr(url)
+        own_certificate = None
+        if settings.uses_tls:
+            from pennon_app.server.tls import prepare_tls
+
+            own_certificate = prepare_tls(settings)
+        listener = stack.enter_context(_listen(settings))
+        connection = stack.enter_context(_reach(settings, *processes))
+        if settings.needs_keys and not settings.admin_key and (key := make_admin_key_once(connection)):
+            print(
+                f"This server needs keys. Its admin key is shown this once, so keep it:\n\n  {key}\n",
+                flush=True,
+            )
+
+        if processes:  # The store is ours alone, so the workers that it remembers are of an earlier run.
+            _bury(connection, "")
+        children: list[Process] = []
+        stack.callback(stop, children)
+        _start_children(settings, listener, connection, children)
+        print(greeting(settings, listener.getsockname()[1], store, own_certificate), flush=True)
+        while True:
+            time.sleep(LOOK_SECONDS)
+            for process in (*processes, *children):
+                if (dead := process.revive()) and process in children:
+                    _bury(connection, worker_prefix(dead))
+
+
+def _bury(connection: redis.Redis, prefix: str) -> None:
+    """Free the jobs of dead workers now, for their replacements to take first. Else their leases run out."""
+    with suppress(*OUTAGES):
+        Store(connection).call("bury", prefix=prefix)
+
+
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    for other in STOP_SIGNALS:  # A second Ctrl-C must not cut the orderly end short.
+        signal.signal(other, signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
+def _listen(settings: Settings) -> socket.socket:
+    """The supervisor holds the socket, so that clients wait while a dead API is replaced."""
+    family = socket.AF_INET6 if ":" in settings.host else socket.AF_INET
+    try:
+        listener = socket.create_server((settings.host, settings.port), family=family, backlog=2048)
+    except OSError as error:
+        advice = (
+            "Choose another with --port." if error.errno == errno.EADDRINUSE else "Check --host and --port."
+        )
+        cause = (error.strerror or str(error)).partition(" (while")[0]
+        raise ServeError(
+            f"Cannot listen on {settings.host}, port {settings.port}: {cause}. {advice}"
+        ) from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def _reach(settings: Settings, valkey: Process | None = None) -> redis.Redis:
+    try:
+        connection, warnings = reach_redis(settings.redis_url, (lambda: valkey.alive) if valkey else None)
+    except ServeError:
+        if valkey and not valkey.alive:
+            raise ServeError(
+                f"{valkey.title} could not start in {settings.data}:\n{last_words(settings)}"
+            ) from None
+        raise
+    for warning in warnings:
+        logger.warning(warning)
+    return connection
+
+
+def _start_children(
+    settings: Settings, listener: socket.socket, connection: redis.Redis, children: list[Process]
+) -> None:
+    """Returns when the API answers and the workers have reported."""
+    if "max_job_threads" not in settings.model_fields_set:
+        settings.max_job_threads = max(usable_cores() // max(settings.workers, 1), 1)
+    environment = os.environ | settings.environment()
+    keyless = {name: value for name, value in environment.items() if name != f"{PREFIX}ADMIN_KEY"}
+    is_ready, says_ready = os.pipe()
+    os.set_blocking(says_ready, False)
+
+    descriptors = [listener.fileno(), says_ready]
+    children.append(Process("The API", _command("api", *descriptors), env=environment, pass_fds=descriptors))
+    children += (Process("A worker", _command("worker"), env=keyless) for _ in range(settings.workers))
+
+    workers = {worker.pid for worker in children[1:]}
+    while not (select.select([is_ready], [], [], 0)[0] and workers <= _reported(connection)):
+        if dead := next((child for child in children if not child.alive), None):
+            raise ServeError(f"{dead.title} could not start; the lines above say why.")
+        time.sleep(0.05)
+
+
+def _command(role: str, *descriptors: int) -> list[str]:
+    return [sys.executable, "-P", "-m", "pennon_app.server", role, str(os.getpid()), *map(str, descriptors)]
+
+
+def _reported(connection: redis.Redis) -> set[int]:
+    try:
+        return {int(pid) for _, _, pid, _ in Store(connection).call("overview")[2]}
+    except OUTAGES as error:
+        raise ServeError(f"Cannot use Redis: {error}") from None

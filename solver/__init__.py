@@ -1,1 +1,0 @@
-"""Mathematics and file formats. Nothing here knows of jobs, Redis or HTTP."""

@@ -1,7 +1,0 @@
-import numpy as np
-from numpy.typing import NDArray
-
-from pennon.solver.arrays import Indices
-from pennon.solver.graph import Graph
-
-def wide_operands(graph: Graph, n: int, roots: Indices, wide: int) -> tuple[NDArray[np.intp], float]: ...

@@ -1,3 +1,0 @@
-from pennon.solver.graph import Graph
-
-def with_extremes(graph: Graph, n: int) -> Graph: ...

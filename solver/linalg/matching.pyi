@@ -1,7 +1,0 @@
-import numpy as np
-from numpy.typing import NDArray
-
-from pennon.solver.arrays import Indices
-from pennon.solver.linalg.matrix import ScaledMatrix
-
-def match_rows(matrix: ScaledMatrix, wanted: NDArray[np.uint8], crowded: int) -> Indices: ...

@@ -1,8 +1,0 @@
-from pennon.solver.arrays import Indices
-from pennon.solver.linalg.matrix import ScaledMatrix
-
-class AssemblyTree:
-    count: int
-    work: float
-    nonzeros: int
-    def __init__(self, matrix: ScaledMatrix, order: Indices, mates: Indices) -> None: ...

@@ -1,0 +1,56 @@
+"""Nonlinear optimisation, in this process or as a service."""
+
+from importlib import import_module
+
+__version__ = "0.1.0"
+__all__ = [
+    "Batch",
+    "Busy",
+    "Client",
+    "Job",
+    "ModelError",
+    "NotAllowed",
+    "NotFound",
+    "OptionError",
+    "Rejected",
+    "Result",
+    "ServiceError",
+    "Unreachable",
+    "solve",
+]
+
+# Each name is imported at its first use, so that `pennon -v` loads neither NumPy nor `typing`.
+_HOMES = {
+    "Batch": "pennon_app.client.batch",
+    "Client": "pennon_app.client.client",
+    "Busy": "pennon_app.client.errors",
+    "NotAllowed": "pennon_app.client.errors",
+    "NotFound": "pennon_app.client.errors",
+    "Rejected": "pennon_app.client.errors",
+    "ServiceError": "pennon_app.client.errors",
+    "Unreachable": "pennon_app.client.errors",
+    "Job": "pennon_app.client.job",
+    "ModelError": "pennon.errors",
+    "OptionError": "pennon.errors",
+    "Result": "pennon.results.result",
+    "solve": "pennon.api",
+}
+
+TYPE_CHECKING = False  # Type checkers take this name for true.
+if TYPE_CHECKING:
+    from pennon.api import solve
+    from pennon.errors import ModelError, OptionError
+    from pennon.results.result import Result
+    from pennon_app.client.batch import Batch
+    from pennon_app.client.client import Client
+    from pennon_app.client.errors import Busy, NotAllowed, NotFound, Rejected, ServiceError, Unreachable
+    from pennon_app.client.job import Job
+else:
+
+    def __getattr__(name):
+        if name not in _HOMES:
+            raise AttributeError(f"module 'pennon' has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name]), name)
+
+    def __dir__():
+        return [*__all__, "__version__"]

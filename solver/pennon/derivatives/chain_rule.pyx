@@ -1,0 +1,67 @@
+"""Lists what each output of each term adds to the Jacobian and to the Hessian, through its linear forms."""
+
+from pennon.runtime.buffers cimport Ints, Reals
+
+import numpy as np
+
+
+def _starts(rows, int height):
+    """Where each row begins among entries that are sorted by row."""
+    return np.concatenate(([0], np.cumsum(np.bincount(rows, minlength=height)))).astype(np.int32)
+
+
+def _stacked(tables, int width):
+    """Tables of the shapes, one below another, and where each begins."""
+    starts = np.cumsum([0, *map(len, tables)], dtype=np.int32)
+    return np.concatenate([np.empty((0, width), np.int32), *tables]), starts
+
+
+def jacobian_entries(terms, shapes, const int[::1] first_outputs):
+    """Arrays (function, variable, output, coefficient)."""
+    cdef const int[::1] functions = terms.uses.rows, used = terms.uses.columns
+    cdef const int[::1] variables = terms.forms.columns
+    cdef const double[::1] weights = terms.uses.values, coefficients = terms.forms.values
+    cdef const int[::1] forms = _starts(terms.forms.rows, len(terms.numbers))
+    cdef const int[::1] shape_of = terms.shape_of, first_numbers = terms.first_numbers, first_slopes
+    cdef const int[:, ::1] slopes
+    slopes, first_slopes = _stacked([shape.slopes for shape in shapes], 2)
+    cdef Ints rows = Ints(), columns = Ints(), outputs = Ints()
+    cdef Reals values = Reals()
+    cdef int use, term, slope, form, k
+    for use in range(len(used)):
+        term = used[use]
+        for slope in range(first_slopes[shape_of[term]], first_slopes[shape_of[term] + 1]):
+            form = first_numbers[term] + slopes[slope, 0]
+            for k in range(forms[form], forms[form + 1]):
+                rows.push(functions[use])
+                columns.push(variables[k])
+                outputs.push(first_outputs[term] + slopes[slope, 1])
+                values.push(weights[use] * coefficients[k])
+    return rows.array(), columns.array(), outputs.array(), values.array()
+
+
+def hessian_entries(terms, shapes, const int[::1] first_outputs):
+    """Arrays (row, column, output, term, coefficient) for the lower triangle. Output 0 is the number 1."""
+    cdef const int[::1] variables = terms.forms.columns, forms = _starts(terms.forms.rows, len(terms.numbers))
+    cdef const double[::1] coefficients = terms.forms.values
+    cdef const double[::1] factors = np.concatenate([np.empty(0), *[shape.factors for shape in shapes]])
+    cdef const int[::1] shape_of = terms.shape_of, first_numbers = terms.first_numbers, first_curvatures
+    cdef const int[:, ::1] curvatures
+    curvatures, first_curvatures = _stacked([shape.curvatures for shape in shapes], 3)
+    cdef Ints rows = Ints(), columns = Ints(), outputs = Ints(), owners = Ints()
+    cdef Reals values = Reals()
+    cdef int term, entry, output, p, q, i, j
+    cdef double value
+    for term in range(len(shape_of)):
+        for entry in range(first_curvatures[shape_of[term]], first_curvatures[shape_of[term] + 1]):
+            p, q = first_numbers[term] + curvatures[entry, 0], first_numbers[term] + curvatures[entry, 1]
+            output = first_outputs[term] + curvatures[entry, 2] if curvatures[entry, 2] >= 0 else 0
+            for i in range(forms[p], forms[p + 1]):
+                for j in range(forms[q], i + 1 if p == q else forms[q + 1]):
+                    value = factors[entry] * coefficients[i] * coefficients[j]
+                    rows.push(max(variables[i], variables[j]))
+                    columns.push(min(variables[i], variables[j]))
+                    outputs.push(output)
+                    owners.push(term)
+                    values.push(2 * value if p != q and variables[i] == variables[j] else value)
+    return rows.array(), columns.array(), outputs.array(), owners.array(), values.array()

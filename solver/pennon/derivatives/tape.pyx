@@ -1,0 +1,186 @@
+"""Straight-line code: a Tape collects formulas, and a Program runs those that are needed over many terms."""
+
+cimport cython
+from libc.stdlib cimport free, malloc
+
+from pennon.derivatives.arithmetic cimport ADD, INPUT, LITERAL, OUTPUT, SUBTRACT, apply
+from pennon.model.operations cimport Op
+from pennon.runtime.thread_pool cimport share
+
+import numpy as np
+
+cdef enum:
+    # Terms in a block: enough to pay for the interpreter, and few enough for the slots to stay in cache.
+    CACHED_NUMBERS = 4096
+    SMALLEST_BLOCK = 16
+    LARGEST_BLOCK = 128
+    SHARED_STEPS = 30_000  # Terms times instructions that a thread takes at a time.
+
+
+@cython.final
+cdef class Tape:
+    """Each formula is known by the index of its instruction. Repeated and trivial ones are not written."""
+
+    def __init__(self):
+        self.code, self.literals, self.known = Ints(), Reals(), {}
+        self.product = Op.MULTIPLY
+        for value in (0, 1, -1):
+            self.literal(value)
+
+    cdef int emit(self, int op, int a, int b, int c=ZERO) except -1:
+        cdef int index, fresh = self.code.size // 4
+        if fresh >= 1 << 28:
+            raise MemoryError
+        key = (<long long>op << 56) | (<long long>a << 28) | b
+        index = self.known.setdefault(key, fresh) if c == ZERO else fresh
+        if index == fresh:
+            self.code.push(op)
+            self.code.push(a)
+            self.code.push(b)
+            self.code.push(c)
+        return index
+
+    cdef int literal(self, double value) except -1:
+        cdef int k = 0
+        while k < self.literals.size and self.literals.at[k] != value:
+            k += 1
+        if k == self.literals.size:
+            self.literals.push(value)
+        return self.emit(LITERAL, k, ZERO)
+
+    cdef bint is_literal(self, int a) noexcept:
+        return self.code.at[4 * a] == LITERAL
+
+    cdef double value(self, int a) noexcept:
+        return self.literals.at[self.code.at[4 * a + 1]]
+
+    cdef int call(self, int op, int a) except -1:
+        return self.emit(op, a, a)
+
+    cdef int add(self, int a, int b) except -1:
+        if a == ZERO or b == ZERO:
+            return a + b
+        if self.is_literal(a) and self.is_literal(b):
+            return self.literal(self.value(a) + self.value(b))
+        return self.emit(ADD, min(a, b), max(a, b))
+
+    cdef int subtract(self, int a, int b) except -1:
+        return self.emit(SUBTRACT, a, b)
+
+    cdef int multiply(self, int a, int b) except -1:
+        a, b = min(a, b), max(a, b)
+        if a == ZERO or a == ONE:
+            return b if a == ONE else ZERO
+        if self.is_literal(a) and self.is_literal(b):
+            return self.literal(self.value(a) * self.value(b))
+        return self.emit(self.product, a, b)
+
+    cdef int scale(self, double factor, int a) except -1:
+        return self.multiply(self.literal(factor), a)
+
+    cdef int square(self, int a) except -1:
+        return self.multiply(a, a)
+
+    cdef int invert(self, int a) except -1:
+        return self.emit(Op.DIVIDE, ONE, a)
+
+    cdef int power(self, int a, int exponent) except -1:
+        cdef int result = ONE, remaining = abs(exponent)
+        while remaining:
+            if remaining & 1:
+                result = self.multiply(result, a)
+            a = self.square(a)
+            remaining >>= 1
+        return self.invert(result) if exponent < 0 else result
+
+
+@cython.final
+cdef class Program:
+    """Instructions (operation, target, a, b, c) on slots. A slot holds a number for each term of a block."""
+
+    def __init__(self, Tape tape, const int[::1] outputs):
+        cdef const int* code = tape.code.at
+        cdef int size = tape.code.size // 4, k, side, source, output
+        cdef int[::1] last_use = np.full(size, -1, np.int32), slot = np.zeros(size, np.int32)
+        cdef int[::1] output_of = np.full(size, -1, np.int32)
+        cdef Ints unused = Ints()
+        self.code, self.literals, self.slots = Ints(), tape.literals, 0
+        for k in range(len(outputs)):
+            last_use[outputs[k]], output_of[outputs[k]] = outputs[k], k
+        for k in range(size - 1, -1, -1):
+            if last_use[k] >= 0 and code[4 * k] < INPUT:
+                for side in range(1, 4):
+                    last_use[code[4 * k + side]] = max(last_use[code[4 * k + side]], k)
+        for k in range(size):
+            if last_use[k] < 0:
+                continue
+            if unused.size == 0:
+                unused.push(self.slots)
+                self.slots += 1
+            slot[k] = unused.pop()
+            self.code.push(code[4 * k])
+            self.code.push(slot[k])
+            for side in range(1, 4):
+                source = code[4 * k + side]
+                self.code.push(slot[source] if code[4 * k] < INPUT else source)
+                if code[4 * k] < INPUT and last_use[source] == k:
+                    unused.push(slot[source])
+                    last_use[source] = size
+            if output_of[k] >= 0:
+                for output in (OUTPUT, slot[k], output_of[k], 0, 0):
+                    self.code.push(output)
+            if last_use[k] == k:
+                unused.push(slot[k])
+
+    def run(self, const double[::1] numbers, const int[::1] sources, double[::1] out, const int[::1] targets):
+        """For each term k, read its numbers from sources[k] on, and write its outputs from targets[k] on."""
+        cdef int terms = len(sources)
+        cdef int cached = CACHED_NUMBERS // (self.slots + 1)
+        cdef int block = min(terms, max(SMALLEST_BLOCK, min(LARGEST_BLOCK, cached)))
+        cdef int span = max(1, SHARED_STEPS // (block * (self.code.size // 5) + 1)) * block
+        cdef Run job = Run(<void*>self, &numbers[0], &sources[0], &out[0], &targets[0], terms, block, span)
+        if terms <= 2 * span:
+            job.span = terms
+            run_span(&job, 0, 0)
+        else:
+            with nogil:
+                share(run_span, &job, (terms + span - 1) // span)
+
+    cdef void run_block(self, const Run* job, int first, int count, double* work) noexcept nogil:
+        cdef const double* numbers = job.numbers
+        cdef const int* sources = job.sources + first
+        cdef const int* targets = job.targets + first
+        cdef const int* line = self.code.at
+        cdef double* out = job.out
+        cdef double* target
+        cdef Py_ssize_t block = job.block
+        cdef int k, op, place
+        while line < self.code.at + self.code.size:
+            op, target, place = line[0], work + line[1] * block, line[2]
+            if op < INPUT:
+                apply(op, count, target, work + place * block, work + line[3] * block, work + line[4] * block)
+            elif op == INPUT:
+                for k in range(count):
+                    target[k] = numbers[sources[k] + place]
+            elif op == LITERAL:
+                for k in range(count):
+                    target[k] = self.literals.at[place]
+            else:
+                for k in range(count):
+                    out[targets[k] + place] = target[k]
+            line += 5
+
+
+cdef int run_span(void* shared, int item, int member) except -1 nogil:
+    cdef const Run* job = <Run*>shared
+    cdef int first = item * job.span, end = min(job.terms, first + job.span)
+    cdef size_t slots = (<Program>job.program).slots
+    cdef double* work = <double*>malloc((job.block * slots + 1) * sizeof(double))
+    if work == NULL:
+        with gil:
+            raise MemoryError
+    while first < end:
+        (<Program>job.program).run_block(job, first, min(job.block, end - first), work)
+        first += job.block
+    free(work)
+    return 0

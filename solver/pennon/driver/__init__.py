@@ -1,0 +1,1 @@
+"""Runs strategies one after another until one of them settles the problem."""

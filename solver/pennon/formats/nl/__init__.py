@@ -1,0 +1,1 @@
+"""AMPL's .nl files, text and binary."""

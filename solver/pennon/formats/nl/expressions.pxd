@@ -1,0 +1,20 @@
+from libc.stdint cimport int32_t, int64_t
+
+from pennon.formats.nl.buffer cimport Buffer
+from pennon.formats.nl.builder cimport GraphBuilder
+from pennon.formats.nl.forms cimport FormStack
+from pennon.formats.nl.scanner cimport Scanner
+
+
+cdef class ExpressionReader:
+    cdef Scanner scanner
+    cdef GraphBuilder graph
+    cdef FormStack stack
+    cdef Buffer waiting  # Operators whose operands are still to come.
+    cdef Buffer defined  # The node of each defined variable, or -1 before its V segment.
+    cdef int32_t variables, defined_count
+    cdef int64_t pairs_left
+
+    cdef int read(self) except -1
+    cdef int32_t read_variable(self) except -1
+    cdef int define(self, int32_t index, int32_t node) except -1

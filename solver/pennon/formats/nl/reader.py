@@ -1,0 +1,116 @@
+"""From an AMPL .nl file, and the .row and .col files with its names, to a Model."""
+
+from collections.abc import Iterable
+from itertools import chain, islice
+
+import numpy as np
+
+from pennon.errors import ModelError
+from pennon.formats.encoding import MAX_BYTES, plain_bytes
+from pennon.formats.nl.header import check_promises, read_header
+from pennon.formats.nl.segments import Segments
+from pennon.model.model import Echo, Model
+from pennon.model.names import Names
+
+_NAMES_IN_WARNING = 10
+
+
+def read_nl(
+    data: bytes,
+    row: bytes | None = None,
+    col: bytes | None = None,
+    objno: int = 1,
+    max_bytes: int = MAX_BYTES,
+) -> Model:
+    """`data` is plain already, as `plain_bytes` gives it. `objno` counts from 1, and 0 means no objective."""
+    header = read_header(data)
+    check_promises(header, len(data))
+    n, m = header.variables, header.rows
+    if header.logical_rows:
+        raise ModelError(
+            f"line 2: logical constraints are not supported, and there are {header.logical_rows}"
+        )
+    if objno > max(header.objectives, 1):
+        raise ModelError(
+            f"objno={objno} asks for an objective that is not there; the file has {header.objectives}"
+        )
+
+    warnings: list[str] = []
+    columns = _read_names(col, ".col", {n}, max_bytes, warnings)
+    rows = _read_names(row, ".row", {m + header.objectives, m}, max_bytes, warnings, distinct=m)
+    variable_names = Names(("x",), ((n,),)) if columns is None else Names(columns, ((),) * n)
+    row_names = Names(("c",), ((m,),)) if rows is None else Names(rows[:m], ((),) * m)
+    objective_names = rows[m:] if rows else []
+
+    def label(kind: str, index: int) -> str:
+        if kind == "objective":
+            return objective_names[index] if objective_names else str(index + 1)
+        names = {"variable": variable_names, "constraint": row_names}.get(kind)
+        return names.label(index) if names else str(index)
+
+    body = Segments(data, header, objno - 1, label)
+
+    if count := sum(map(len, header.integers)):
+        names = _listed(variable_names, chain(*header.integers), count)
+        warnings.append(f"integer variables are treated as continuous: {names}")
+    if len(unusable := np.flatnonzero(~np.isfinite(body.start))):
+        body.start[unusable] = 0
+        names = _listed(variable_names, unusable.tolist(), len(unusable))
+        warnings.append(f"starting values that are not finite are replaced by 0: {names}")
+    duals = body.start_duals
+    if duals is not None and not np.isfinite(duals).all():
+        duals = None
+        warnings.append("the starting duals are ignored, since some are not finite")
+
+    return Model(
+        graph=body.graph,
+        objective=body.objective,
+        maximize=body.maximize,
+        rows=body.rows,
+        row_lower=body.row_lower,
+        row_upper=body.row_upper,
+        lower=body.lower,
+        upper=body.upper,
+        start=body.start,
+        variable_names=variable_names,
+        row_names=row_names,
+        start_duals=duals,
+        objective_name=objective_names[objno - 1] if objective_names and objno else "objective",
+        objno=objno,
+        warnings=tuple(warnings),
+        echo=Echo(header.options, header.vbtol, max(objno - 1, 0)),
+    )
+
+
+def _read_names(
+    data: bytes | None,
+    suffix: str,
+    counts: set[int],
+    max_bytes: int,
+    warnings: list[str],
+    distinct: int | None = None,
+) -> list[str] | None:
+    """One name a line. A file that does not fit is a leftover of another model, and no reason to stop."""
+    if data is None:
+        return None
+    try:
+        data = plain_bytes(data, max_bytes)
+        names = [name for line in data.decode().split("\n") if (name := line.strip())]
+    except UnicodeDecodeError as error:
+        fault = f"line {data.count(10, 0, error.start) + 1} is not UTF-8; save the file as UTF-8"
+    except ModelError as error:
+        fault = str(error)
+    else:
+        if len(names) not in counts:
+            fault = f"it has {len(names)} names where the model has {max(counts)}"
+        elif len(set(names[:distinct])) < len(names[:distinct]):
+            fault = "it has the same name twice"
+        else:
+            return names
+    warnings.append(f"the {suffix} file is ignored: {fault}")
+    return None
+
+
+def _listed(names: Names, indices: Iterable[int], count: int) -> str:
+    listed = ", ".join(map(names.label, islice(indices, _NAMES_IN_WARNING)))
+    return listed + (f" and {count - _NAMES_IN_WARNING:,} more" if count > _NAMES_IN_WARNING else "")

@@ -1,0 +1,20 @@
+from collections.abc import Callable
+
+from pennon.formats.nl.header import Header
+from pennon.linalg.arrays import Indices, Vector
+from pennon.model.graph import Graph
+
+class Segments:
+    graph: Graph
+    objective: int
+    maximize: bool
+    rows: Indices
+    row_lower: Vector
+    row_upper: Vector
+    lower: Vector
+    upper: Vector
+    start: Vector
+    start_duals: Vector | None
+    def __init__(
+        self, data: bytes, header: Header, chosen: int, label: Callable[[str, int], str]
+    ) -> None: ...

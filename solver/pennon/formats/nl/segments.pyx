@@ -1,0 +1,281 @@
+"""Reads the segments of an .nl file in one pass, in whatever order they come."""
+
+cimport cython
+from libc.math cimport INFINITY, isfinite, isnan
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcpy, memset
+
+from pennon.formats.nl.buffer cimport Buffer, extend
+from pennon.formats.nl.builder cimport GraphBuilder, Term
+from pennon.formats.nl.expressions cimport ExpressionReader
+from pennon.formats.nl.forms cimport FormStack, form_at, length_at, terms_at
+from pennon.formats.nl.scanner cimport Scanner, open_scanner, quote_letter
+from pennon.model.operations cimport Op
+
+import numpy as np
+
+from pennon.errors import ModelError
+
+
+cdef struct Span:  # Of kept terms.
+    bint seen
+    int32_t first
+    int32_t length
+
+
+cdef struct Function:  # A constraint or an objective. Its two parts lie far apart in the file.
+    double constant
+    Span expression
+    Span linear
+
+
+@cython.final
+cdef class Segments:
+    """What the file holds. `label(kind, index)` names a "variable", "constraint" or "objective"."""
+
+    cdef readonly object graph, rows, row_lower, row_upper, lower, upper, start, start_duals
+    cdef readonly int32_t objective
+    cdef readonly bint maximize
+
+    cdef Scanner scanner
+    cdef GraphBuilder builder
+    cdef ExpressionReader expressions
+    cdef FormStack stack
+    cdef Buffer functions  # The constraints, then the objectives.
+    cdef Buffer terms
+    cdef int32_t n, m, objectives, chosen
+    cdef int64_t jacobian_entries, gradient_entries
+    cdef str kind  # With `index`, what is being read, for messages.
+    cdef int32_t index
+
+    def __init__(self, bytes data not None, header, int32_t chosen, label):
+        """`chosen` is the index of the objective, or -1. The header's counts must have been checked."""
+        self.n, self.m, self.objectives = header.variables, header.rows, header.objectives
+        self.chosen = chosen if chosen < self.objectives else -1
+        self.scanner = open_scanner(data, header)
+        self.builder = GraphBuilder(self.n)
+        self.expressions = ExpressionReader(self.scanner, self.builder, header)
+        self.stack = self.expressions.stack
+        self.functions, self.terms = zeros((<size_t>self.m + self.objectives) * sizeof(Function)), Buffer()
+        try:
+            while not self.scanner.exhausted():
+                self.read_segment()
+            self.check_complete(header, label)
+        except ModelError as error:
+            within = f", in {self.kind} {label(self.kind, self.index)}" if self.kind else ""
+            raise ModelError(f"{self.scanner.place()}{within}: {error}") from None
+        self.assemble()
+
+    cdef int read_segment(self) except -1:
+        cdef int letter = self.scanner.letter()
+        if letter == c"C" or letter == c"O":
+            self.read_function(letter == c"O")
+        elif letter == c"J":
+            self.jacobian_entries += self.read_linear_part(False)
+        elif letter == c"G":
+            self.gradient_entries += self.read_linear_part(True)
+        elif letter == c"V":
+            self.read_defined_variable()
+        elif letter == c"r" and self.row_lower is None:
+            self.row_lower, self.row_upper = self.read_bounds("constraint", self.m)
+        elif letter == c"b" and self.lower is None:
+            self.lower, self.upper = self.read_bounds("variable", self.n)
+        elif letter == c"x" and self.start is None:
+            self.start = self.read_values("variable", self.n)
+        elif letter == c"d" and self.start_duals is None:
+            self.start_duals = self.read_values("constraint", self.m)
+        elif letter in b"rbxd":
+            raise ModelError(f"a second {chr(letter)} segment")
+        elif letter == c"k" or letter == c"K":
+            self.skip_column_lengths()
+        elif letter == c"S":
+            self.skip_suffix()
+        elif letter == c"F":
+            for _ in range(3):
+                self.scanner.integer()
+            raise ModelError(
+                f"the imported function {self.scanner.name()[:80]!r} is not supported; "
+                "write it with the built-in operations"
+            )
+        elif letter == c"L":
+            raise ModelError("logical constraints are not supported")
+        else:
+            raise ModelError(f"expected the letter of a segment, found {quote_letter(letter)}")
+        self.kind = None
+        return 0
+
+    cdef Function* open_function(self, bint objective) except NULL:
+        cdef str kind = "objective" if objective else "constraint"
+        self.index = self.scanner.index(self.objectives if objective else self.m, kind)
+        self.kind = kind
+        return <Function*>self.functions.data + self.index + (self.m if objective else 0)
+
+    cdef int read_function(self, bint objective) except -1:
+        cdef Function* function = self.open_function(objective)
+        if function.expression.seen:
+            raise ModelError(f"a second {'O' if objective else 'C'} segment")
+        if objective and self.scanner.integer() and self.index == self.chosen:
+            self.maximize = True
+        self.scanner.end_line()
+        self.expressions.read()
+        cdef size_t length = length_at(self.stack, 0)
+        function.constant = form_at(self.stack, 0).constant
+        function.expression = Span(True, self.terms.size // sizeof(Term), length)
+        memcpy(extend(self.terms, length * sizeof(Term)), terms_at(self.stack, 0), length * sizeof(Term))
+        self.stack.drop(1)
+        return 0
+
+    cdef int32_t read_linear_part(self, bint objective) except -1:
+        """Returns the number of entries, with the zeros that stand for nonlinear variables."""
+        cdef Function* function = self.open_function(objective)
+        if function.linear.seen:
+            raise ModelError(f"a second {'G' if objective else 'J'} segment")
+        cdef int32_t count = self.scanner.count()
+        cdef Term term
+        self.scanner.end_line()
+        function.linear = Span(True, self.terms.size // sizeof(Term), 0)
+        for _ in range(count):
+            term.node = self.scanner.index(self.n, "variable")
+            term.weight = self.read_coefficient()
+            if term.weight != 0:
+                (<Term*>extend(self.terms, sizeof(Term)))[0] = term
+                function.linear.length += 1
+        return count
+
+    cdef double read_coefficient(self) except? -1:
+        cdef double value = self.scanner.real()
+        if not isfinite(value):
+            raise ModelError(
+                f"a coefficient is {'NaN' if isnan(value) else 'infinite'}; "
+                "look for missing or undefined data"
+            )
+        self.scanner.end_line()
+        return value
+
+    cdef int read_defined_variable(self) except -1:
+        cdef int32_t index = self.scanner.index(<int64_t>self.n + self.expressions.defined_count, "variable")
+        cdef int32_t count = self.scanner.count(), node
+        cdef double weight
+        self.kind, self.index = "defined variable", index
+        self.scanner.integer()  # Who uses it.
+        self.scanner.end_line()
+        self.stack.push_constant(0)
+        for _ in range(count):
+            node = self.expressions.read_variable()
+            weight = self.read_coefficient()
+            if weight != 0:
+                self.stack.push_node(node, weight)
+                self.stack.add(2)
+        self.expressions.read()
+        self.stack.add(2)
+        self.expressions.define(index, self.stack.node(0))
+        self.stack.drop(1)
+        return 0
+
+    cdef tuple read_bounds(self, str kind, int32_t count):
+        cdef Buffer lower = Buffer(), upper = Buffer()
+        cdef double low, high
+        cdef int32_t index
+        cdef int form
+        self.scanner.end_line()
+        self.kind = kind
+        for index in range(count):
+            self.index = index
+            form = self.scanner.letter()
+            if form == c"5":
+                raise ModelError(
+                    "complementarity constraints are not supported; write each as inequalities and a product"
+                )
+            if not c"0" <= form <= c"4":
+                raise ModelError(f"expected the type of a bound, 0 to 4, found {quote_letter(form)}")
+            low = self.scanner.real() if form in b"024" else -INFINITY
+            high = self.scanner.real() if form in b"01" else low if form == c"4" else INFINITY
+            if isnan(low) or isnan(high):
+                raise ModelError("a bound is NaN; look for missing or undefined data")
+            self.scanner.end_line()
+            (<double*>extend(lower, sizeof(double)))[0] = low
+            (<double*>extend(upper, sizeof(double)))[0] = high
+        return lower.as_array(np.float64), upper.as_array(np.float64)
+
+    cdef object read_values(self, str kind, int32_t size):
+        cdef Buffer values = zeros(size * sizeof(double))
+        cdef int32_t count = self.scanner.count(), index
+        self.scanner.end_line()
+        for _ in range(count):
+            index = self.scanner.index(size, kind)
+            (<double*>values.data)[index] = self.scanner.real()
+            self.scanner.end_line()
+        return values.as_array(np.float64) if count else None
+
+    cdef int skip_column_lengths(self) except -1:
+        cdef int32_t count = self.scanner.count()
+        self.scanner.end_line()
+        for _ in range(count):
+            self.scanner.integer()
+            self.scanner.end_line()
+        return 0
+
+    cdef int skip_suffix(self) except -1:
+        cdef bint real = self.scanner.integer() & 4
+        cdef int32_t count = self.scanner.count()
+        name = self.scanner.name()
+        if count and name in ("sos", "sosno", "sosref", "ref"):
+            raise ModelError(f"SOS constraints (the suffix {name}) are not supported")
+        self.scanner.end_line()
+        for _ in range(count):
+            self.scanner.integer()
+            if real:
+                self.scanner.real()
+            else:
+                self.scanner.integer()
+            self.scanner.end_line()
+        return 0
+
+    cdef int check_complete(self, header, label) except -1:
+        """The format has no end marker, so only what is missing shows that a file was cut."""
+        cdef int32_t index
+        for index in range(self.m + self.objectives):
+            if not (<Function*>self.functions.data)[index].expression.seen:
+                kind, number = ("constraint", index) if index < self.m else ("objective", index - self.m)
+                raise missing(f"{kind} {label(kind, number)}")
+        if self.m and self.row_lower is None:
+            raise missing("the bounds of the constraints (segment r)")
+        if self.n and self.lower is None:
+            raise missing("the bounds of the variables (segment b)")
+        if self.jacobian_entries < header.jacobian_entries:
+            raise missing("all linear parts of the constraints (segments J)")
+        if self.gradient_entries < header.gradient_entries:
+            raise missing("all linear parts of the objective (segment G)")
+        return 0
+
+    cdef int assemble(self) except -1:
+        cdef Buffer rows = zeros(self.m * sizeof(int32_t))
+        cdef int32_t index
+        for index in range(self.m):
+            (<int32_t*>rows.data)[index] = self.root(index)
+        self.objective = self.root(self.m + self.chosen) if self.chosen >= 0 else self.builder.constant(0)
+        self.rows, self.graph = rows.as_array(np.int32), self.builder.finish()
+        if self.row_lower is None:
+            self.row_lower, self.row_upper = np.zeros(0), np.zeros(0)
+        if self.lower is None:
+            self.lower, self.upper = np.zeros(0), np.zeros(0)
+        if self.start is None:
+            self.start = np.zeros(self.n)
+        return 0
+
+    cdef int32_t root(self, int32_t index) except -1:
+        cdef Function* function = <Function*>self.functions.data + index
+        cdef Term* terms = <Term*>self.terms.data
+        self.builder.add_terms(terms + function.expression.first, function.expression.length)
+        self.builder.add_terms(terms + function.linear.first, function.linear.length)
+        return self.builder.add_node(Op.SUM, function.constant)
+
+
+cdef Buffer zeros(size_t size):
+    cdef Buffer buffer = Buffer()
+    memset(extend(buffer, size), 0, size)
+    return buffer
+
+
+cdef object missing(str what):
+    return ModelError(f"the file ends without {what}; it is cut off")

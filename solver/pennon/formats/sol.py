@@ -1,0 +1,102 @@
+"""AMPL's .sol file. It is always text with LF line ends, which AMPL, Pyomo and JuMP all read."""
+
+from collections.abc import Iterator
+from math import prod
+
+import numpy as np
+
+from pennon import __version__
+from pennon.errors import ModelError
+from pennon.formats.encoding import plain_start
+from pennon.formats.nl.header import read_header
+from pennon.linalg.arrays import Vector
+from pennon.model.model import Echo, Model
+from pennon.results.solution import Solution, Status
+
+_FEASIBLE = 1e-6
+_REAL_VARIABLE_SUFFIX = 4
+_MANY = 5000  # From here on, orjson finds the shortest exact digits sooner than repr, import included.
+_LONGEST_LINE = 500  # AMPL's library reads the message in pieces of 512 bytes.
+
+
+def sol_text(solution: Solution, source: Model | bytes = b"") -> str:
+    """The .sol for any status.
+
+    `source` is the model or, where that was not or could not be read, its file: clients want the true
+    sizes even in a refusal, and the header may still give them.
+    """
+    duals: list[str] = []
+    primals: list[str] = []
+    suffixes: list[str] = []
+    if isinstance(source, Model):
+        warnings, echo, unfold = source.warnings, source.echo, source.variable_names.unfold
+        n, m = len(unfold(source.start)), sum(map(prod, source.row_names.shapes))
+        if point := solution.point:
+            duals, primals = _numbers(source.row_names.unfold(point.duals)), _numbers(unfold(point.x))
+            suffixes = list(_bound_duals(unfold(point.bound_duals), source.maximize))
+    else:
+        warnings, (echo, n, m) = (), _from_header(source)
+
+    options = echo.options + (0,) * (3 - len(echo.options))  # Readers refuse fewer than three.
+    vbtol = [] if echo.vbtol is None else [echo.vbtol]
+    counts = (len(options) + 2 * len(vbtol), *options, m, len(duals), n, len(primals), *vbtol)
+    lines = [*_message(solution, warnings), "", "Options", *map(str, counts), *duals, *primals]
+    lines += [f"objno {echo.objective} {solution.status.code}", *suffixes]
+    return "\n".join(lines) + "\n"
+
+
+def _from_header(data: bytes) -> tuple[Echo, int, int]:
+    try:
+        header = read_header(plain_start(data))
+    except ModelError:
+        return Echo(), 0, 0
+    return Echo(header.options, header.vbtol), header.variables, header.rows
+
+
+def _numbers(values: Vector) -> list[str]:
+    """All of them or none, since AMPL's library refuses a file with NaN in it."""
+    if not np.isfinite(values).all():
+        return []
+    if len(values) < _MANY:
+        return list(map(repr, values.tolist()))
+    import orjson
+
+    text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
+    return text[1:-1].decode().split(",")
+
+
+def _message(solution: Solution, reading_warnings: tuple[str, ...]) -> Iterator[str]:
+    # The heading has no colon, which Pyomo would show as \x3a.
+    heading = f"pennon {__version__}, {solution.status.value.replace('_', ' ')}"
+    if point := solution.point:
+        if solution.status is Status.TIME_LIMIT and point.residuals.feasibility <= _FEASIBLE:
+            heading += ", feasible solution"  # JuMP looks for "time limit, feasible solution".
+        heading += f", objective {point.objective:.12g}"
+    warnings = (f"Warning - {text}" for text in dict.fromkeys(reading_warnings + solution.warnings))
+    for text in (heading, solution.message, *(finding.text for finding in solution.diagnosis), *warnings):
+        for line in _lines(text):
+            # An empty line ends the message, and so does one that begins with "Options".
+            yield f"- {line}" if line.lstrip().startswith("Options") else line or " "
+
+
+def _lines(text: str) -> Iterator[str]:
+    for line in text.splitlines():
+        line = "".join(character if character.isprintable() else " " for character in line)
+        width = _LONGEST_LINE if line.isascii() else _LONGEST_LINE // 4
+        while len(line) > width:
+            cut = line.rfind(" ", 1, width) + 1 or width
+            yield line[:cut]
+            line = line[cut:]
+        yield line
+
+
+def _bound_duals(duals: Vector, maximize: bool) -> Iterator[str]:
+    duals = np.nan_to_num(duals, nan=0.0, posinf=0.0, neginf=0.0)
+    towards_lower = -duals if maximize else duals
+    for name, active in (("lower_bound_duals", towards_lower > 0), ("upper_bound_duals", towards_lower < 0)):
+        if len(indices := np.flatnonzero(active)):
+            yield f"suffix {_REAL_VARIABLE_SUFFIX} {len(indices)} {len(name) + 1} 0 0"
+            yield name
+            yield from [
+                f"{j} {dual}" for j, dual in zip(indices.tolist(), _numbers(duals[indices]), strict=True)
+            ]

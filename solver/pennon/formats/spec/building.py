@@ -1,0 +1,136 @@
+"""Expands a checked spec into a model."""
+
+from array import array
+from math import inf
+
+import numpy as np
+
+from pennon.formats.spec.checking import Spec, outline
+from pennon.formats.spec.errors import SpecError
+from pennon.formats.spec.expanding import expand, value_of
+from pennon.formats.spec.nodes import Nodes, extend
+from pennon.formats.spec.outline import Constraint, Formula, MatrixConstraint, Variable
+from pennon.formats.spec.symmetry import check_symmetry
+from pennon.formats.spec.terms import Term
+from pennon.formats.spec.values import Array, Sparse, Value, dense
+from pennon.linalg.arrays import Vector
+from pennon.model.model import MatrixInequality, Model, with_matrices
+from pennon.model.names import Names, triangle_places
+
+
+def build_model(spec: Spec, parameters: Spec | None = None) -> Model:
+    """The model that a spec describes. `parameters` replace those of the same names in the spec."""
+    parts = outline(spec, parameters, keep=True)
+    names = Names(
+        [variable.name for variable in parts.variables],
+        [variable.term.shape for variable in parts.variables],
+        frozenset(variable.name for variable in parts.variables if variable.symmetric),
+    )
+    nodes = Nodes(names.offsets[-1])
+    with np.errstate(all="ignore"):
+        for formula in parts.settings:
+            expand(formula, nodes)
+        lower, upper, start = _bounds_and_start(parts.variables)
+        if parts.matrices:
+            check_symmetry(parts, names, lower, upper, start)
+
+        for variable, offset in zip(parts.variables, names.offsets, strict=False):
+            variable.term.value = _unknowns(variable, first=offset + 1)
+        for formula in parts.expressions:
+            expand(formula, nodes)
+        objective = _objective(*parts.objective, nodes) if parts.objective else 0
+        rows, row_lower, row_upper = _rows(parts.constraints, nodes)
+        matrices = tuple(_matrix(matrix, nodes) for matrix in parts.matrices)
+
+    row_names = Names([row.name for row in parts.constraints], [row.shape for row in parts.constraints])
+    return Model(
+        graph=nodes.finish(),
+        objective=int(nodes.renumbered(objective)),
+        maximize=parts.maximize,
+        rows=nodes.renumbered(rows),
+        row_lower=row_lower,
+        row_upper=row_upper,
+        lower=lower,
+        upper=upper,
+        start=start,
+        variable_names=names,
+        row_names=with_matrices(row_names, matrices),
+        matrices=matrices,
+    )
+
+
+def _unknowns(variable: Variable, first: int) -> Value:
+    shape = variable.term.shape
+    if variable.symmetric:
+        return first + triangle_places(shape[0])
+    return np.arange(first, first + variable.term.size, dtype=np.int32).reshape(shape) if shape else first
+
+
+def _bounds_and_start(variables: list[Variable]) -> tuple[Vector, Vector, Vector]:
+    lowers, uppers, starts = array("d"), array("d"), array("d")
+    for variable in variables:
+        shape, path = variable.term.shape, ("variables", variable.name)
+        lower, upper, start = map(_plain, (variable.lower, variable.upper, variable.start))
+        for key, usable in ("lower", lower < inf), ("upper", upper > -inf), ("start", np.isfinite(start)):
+            if not _all(usable):
+                raise SpecError("the value is undefined, or an infinity that cannot be met", (*path, key))
+        if variable.symmetric:
+            lower, upper, start = (np.broadcast_to(values, shape) for values in (lower, upper, start))
+            if not np.allclose(start, start.T, rtol=1e-8, atol=1e-12 * np.abs(start).max()):
+                raise SpecError("the start of a symmetric variable must be symmetric", (*path, "start"))
+            triangle = np.triu_indices(shape[0])
+            lower, upper = np.maximum(lower, lower.T)[triangle], np.minimum(upper, upper.T)[triangle]
+            start, shape = start[triangle], triangle[0].shape
+        for store, values in (lowers, lower), (uppers, upper), (starts, start):
+            extend(store, values, shape)
+    return np.asarray(lowers), np.asarray(uppers), np.asarray(starts)
+
+
+def _objective(formula: Formula, term: Term, nodes: Nodes) -> int:
+    expand(formula, nodes)
+    return int(np.ravel(_as_nodes(value_of(term), formula, nodes))[0])
+
+
+def _rows(constraints: list[Constraint], nodes: Nodes) -> tuple[Array, Vector, Vector]:
+    rows, lowers, uppers = array("i"), array("d"), array("d")
+    for constraint in constraints:
+        expand(constraint.formula, nodes)
+        lower, upper = _plain(constraint.lower), _plain(constraint.upper)
+        if not (_all(lower < inf) and _all(upper > -inf)):
+            raise constraint.formula.error(
+                "the constant side is undefined, or an infinity that cannot be met"
+            )
+        extend(rows, _as_nodes(value_of(constraint.body), constraint.formula, nodes), constraint.shape)
+        extend(lowers, lower, constraint.shape)
+        extend(uppers, upper, constraint.shape)
+    return np.asarray(rows), np.asarray(lowers), np.asarray(uppers)
+
+
+def _matrix(constraint: MatrixConstraint, nodes: Nodes) -> MatrixInequality:
+    expand(constraint.formula, nodes)
+    matrix = Sparse.of(value_of(constraint.difference), constraint.difference.shape)
+    rows, cols = matrix.places()
+    listed = (rows >= cols) & (matrix.entries != 0)
+    return MatrixInequality(
+        name=constraint.name,
+        order=matrix.shape[0],
+        rows=rows[listed].astype(np.int32),
+        cols=cols[listed].astype(np.int32),
+        nodes=nodes.renumbered(_as_nodes(matrix.entries[listed], constraint.formula, nodes)),
+        positive=constraint.positive,
+    )
+
+
+def _as_nodes(value: Value, formula: Formula, nodes: Nodes) -> int | Array:
+    try:
+        return value if isinstance(value, int) else nodes.of(value)
+    except SpecError as error:
+        raise formula.error(error.reason) from None
+
+
+def _plain(term: Term) -> float | Array:
+    return term.value if isinstance(term.value, float) else dense(value_of(term))
+
+
+def _all(holds: bool | np.bool_ | Array) -> bool:
+    return holds if isinstance(holds, bool) else bool(holds.all())

@@ -1,0 +1,243 @@
+"""Checks a spec's keys, syntax, names and shapes, in time proportional to its text."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from math import inf, pi, prod
+from typing import Any
+
+import numpy as np
+
+from pennon.formats.spec import data, limits, operators
+from pennon.formats.spec.errors import Path, SpecError, kind_of, quoted, suggestion
+from pennon.formats.spec.functions import lengths
+from pennon.formats.spec.outline import Constraint, Formula, MatrixConstraint, Outline, Variable
+from pennon.formats.spec.parser import Parser
+from pennon.formats.spec.terms import ZERO, Tape, Term, broadcast, check_shape, show
+from pennon.formats.spec.tokens import canonical, is_name
+from pennon.formats.spec.values import Shape
+
+Spec = Mapping[str, Any]
+
+KEYS = ("variables", "parameters", "expressions", "minimize", "maximize", "constraints")
+REMARKS = ("name", "description", "$schema")
+VARIABLE_KEYS = ("shape", "lower", "upper", "start", "symmetric", "description")
+
+_DEFAULTS = {"lower": -inf, "upper": inf, "start": 0.0}
+_NO_LOWER, _NO_UPPER = Term.known(-inf), Term.known(inf)
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
+
+
+def check_spec(spec: Spec, parameters: Spec | None = None) -> None:
+    """Raise a SpecError for anything that can be found without expanding the spec."""
+    outline(spec, parameters, keep=False)
+
+
+def outline(spec: Spec, parameters: Spec | None, keep: bool) -> Outline:
+    """Check a spec. With `keep`, its formulas hold the steps that expand it."""
+    if isinstance(spec, Mapping) and "problem" in spec and "variables" not in spec:
+        raise SpecError('this is a request to the API; the spec is what stands under "problem"')
+    spec = data.members(spec, (), KEYS + REMARKS)
+    checker = _Checker(keep)
+    with np.errstate(all="ignore"):
+        checker.parameters(_overridden(spec.get("parameters"), parameters))
+        checker.variables(data.members(spec.get("variables"), ("variables",)))
+        checker.expressions(data.members(spec.get("expressions"), ("expressions",)))
+        checker.objective(spec.get("minimize"), spec.get("maximize"))
+        checker.constraints(spec.get("constraints"))
+    return checker.outline
+
+
+def _overridden(given: object, overrides: Spec | None) -> Spec:
+    parameters = data.members(given, ("parameters",))
+    for name in data.members(overrides, ("parameters",)):
+        if name not in parameters:
+            reason = f"the spec has no parameter {quoted(name)}{suggestion(name, parameters)}"
+            raise SpecError(reason, ("parameters",))
+    return {**parameters, **(overrides or {})}
+
+
+def _stretches(shape: Shape, target: Shape) -> bool:
+    pairs = zip(shape[::-1], target[::-1], strict=False)
+    return len(shape) <= len(target) and all(length in (1, full) for length, full in pairs)
+
+
+class _Checker:
+    def __init__(self, keep: bool) -> None:
+        self.outline = Outline()
+        self.tape = Tape(keep)
+        self.scope: dict[str, Term | str] = {"pi": Term.known(pi), "inf": _NO_UPPER}
+        self.declared: dict[str, str] = {}  # Each name's section.
+        self.characters = self.unknowns = self.rows = 0
+
+    def parameters(self, parameters: Spec) -> None:
+        for name, value in parameters.items():
+            key = self._declare("parameters", name)
+            self.scope[key] = Term.known(data.parameter(value, ("parameters", name)))
+
+    def variables(self, variables: Spec) -> None:
+        if not variables:
+            raise SpecError('a spec needs a variable, as in "variables": {"x": {}}', ("variables",))
+        for name in variables:
+            self.scope[self._declare("variables", name)] = "is a variable; make this a constraint"
+        for name, fields in variables.items():
+            self.outline.variables.append(self._variable(name, fields, ("variables", name)))
+        self.scope.update({canonical(variable.name): variable.term for variable in self.outline.variables})
+
+    def expressions(self, expressions: Spec) -> None:
+        for name in expressions:
+            self.scope[self._declare("expressions", name)] = "is not defined yet; expressions go in order"
+        for name, text in expressions.items():
+            with self._parsing(text, ("expressions", name)) as (parser, formula):
+                self.scope[canonical(name)] = parser.expression()
+            self.outline.expressions.append(formula)
+
+    def objective(self, minimize: object, maximize: object) -> None:
+        if minimize is not None and maximize is not None:
+            raise SpecError('give "minimize" or "maximize", not both', ("maximize",))
+        self.outline.maximize = maximize is not None
+        key, text = ("maximize", maximize) if self.outline.maximize else ("minimize", minimize)
+        if text is not None:
+            with self._parsing(text, (key,)) as (parser, formula):
+                term = parser.expression()
+                self.tape.place = 0
+                if term.size != 1:
+                    raise SpecError(
+                        f"the objective must be one number, not shape {show(term.shape)}; use sum(…)"
+                    )
+            self.outline.objective = formula, term
+
+    def constraints(self, constraints: object) -> None:
+        if isinstance(constraints, list | tuple):
+            for number, text in enumerate(constraints):
+                self._constraint(f"c{number}", text, ("constraints", number))
+        elif constraints is None or isinstance(constraints, Mapping):
+            for name, text in data.members(constraints, ("constraints",)).items():
+                if not 0 < len(name) <= limits.NAME_LENGTH or _UNPRINTABLE.search(name):
+                    reason = f"a constraint's name is one line of 1 to {limits.NAME_LENGTH} characters"
+                    raise SpecError(reason, ("constraints", name))
+                self._constraint(name, text, ("constraints", name))
+        else:
+            raise SpecError(
+                f"expected an object by name or a list, not {kind_of(constraints)}", ("constraints",)
+            )
+
+    def _declare(self, section: str, name: str) -> str:
+        key = canonical(name)
+        if not is_name(name) or name == "None" or len(name) > limits.NAME_LENGTH:
+            raise SpecError(
+                f"a name is up to {limits.NAME_LENGTH} letters, digits and _, and starts with no digit",
+                (section, name),
+            )
+        if key in self.declared:
+            raise SpecError(f'{name!r} is already a name under "{self.declared[key]}"', (section, name))
+        self.declared[key] = section
+        return key
+
+    def _variable(self, name: str, given: object, path: Path) -> Variable:
+        fields = data.members(given, path, VARIABLE_KEYS)
+        shape = () if fields.get("shape") is None else self._shape(fields["shape"], (*path, "shape"))
+        symmetric = fields.get("symmetric", False)
+        if not isinstance(symmetric, bool | np.bool_ | None):
+            raise SpecError(f"expected true or false, not {kind_of(symmetric)}", (*path, "symmetric"))
+        if symmetric and (len(shape) != 2 or shape[0] != shape[1]):
+            raise SpecError('a symmetric variable needs a square "shape", as in [3, 3]', (*path, "symmetric"))
+        self.unknowns += prod(shape)
+        if self.unknowns > limits.VARIABLES:
+            raise SpecError(f"the spec is past the limit of {limits.VARIABLES:,} variables", path)
+        settings = []
+        for key, default in _DEFAULTS.items():
+            term = self._setting(fields.get(key), (*path, key), default)
+            if term.shape and not _stretches(term.shape, shape):
+                wanted = f"the variable's shape {show(shape)}" if shape else 'a scalar; is "shape" missing?'
+                raise SpecError(f"shape {show(term.shape)} does not fit {wanted}", (*path, key))
+            settings.append(term)
+        return Variable(name, Term(shape, constant=False), bool(symmetric), *settings)
+
+    def _shape(self, given: object, path: Path) -> Shape:
+        term = self._setting(given, path)
+        try:
+            shape = lengths(term, least=1)
+            check_shape(shape)
+        except SpecError as error:
+            raise SpecError(error.reason, path) from None
+        return shape
+
+    def _setting(self, given: object, path: Path, default: float | None = None) -> Term:
+        """A variable's shape, bound or start: numbers, or an expression in the parameters."""
+        if not isinstance(given, str):
+            return Term.known(data.numbers(given, path, default))
+        with self._parsing(given, path) as (parser, formula):
+            term = parser.expression()
+        self.outline.settings.append(formula)
+        return term
+
+    def _constraint(self, name: str, text: object, path: Path) -> None:
+        if not isinstance(text, str):
+            raise SpecError(f'expected a text such as "x + y <= 1", not {kind_of(text)}', path)
+        with self._parsing(text, path) as (parser, formula):
+            sides, signs = parser.relation()
+            formula.place = self.tape.place
+            if ">>" in signs or "<<" in signs:
+                difference = self._matrix_difference(sides)
+                self.outline.matrices.append(
+                    MatrixConstraint(name, formula, sides, difference, ">>" in signs)
+                )
+                return
+            shape = broadcast([side.shape for side in sides])
+            check_shape(shape)
+            self.rows += prod(shape)
+            if self.rows > limits.ROWS:
+                raise SpecError(f"the spec is past the limit of {limits.ROWS:,} constraints")
+            self.outline.constraints.append(Constraint(name, formula, shape, *self._bounded(sides, signs)))
+
+    def _bounded(self, sides: list[Term], signs: list[str]) -> tuple[Term, Term, Term]:
+        """A constraint's body, lower bound and upper bound."""
+        if len(signs) > 1:
+            if signs not in (["<=", "<="], [">=", ">="]):
+                raise SpecError(
+                    "a chain must read lo <= e <= hi; write other relations as separate constraints"
+                )
+            lower, body, upper = sides if signs[0] == "<=" else sides[::-1]
+            if not (lower.constant and upper.constant):
+                raise SpecError("the ends of lo <= e <= hi must be constant; write two constraints")
+            return body, lower, upper
+        (body, bound), (sign,) = sides, signs
+        if body.constant and not bound.constant:
+            body, bound, sign = bound, body, {"<=": ">=", ">=": "<=", "==": "=="}[sign]
+        elif not bound.constant:
+            body, bound = operators.subtract(self.tape, body, bound), ZERO
+        return body, _NO_LOWER if sign == "<=" else bound, _NO_UPPER if sign == ">=" else bound
+
+    def _matrix_difference(self, sides: list[Term]) -> Term:
+        if len(sides) > 2:
+            raise SpecError("a matrix inequality has two sides; write a chain as two constraints")
+        shapes = {side.shape for side in sides if not side.is_zero} or {()}
+        if shapes == {()}:
+            raise SpecError(">> and << compare square matrices; for scalars, write >= or <=")
+        if () in shapes:
+            raise SpecError("no scalar but 0 stands for a matrix; multiply it by eye(n)")
+        if len(shapes) > 1 or len(shape := shapes.pop()) != 2 or not 0 < shape[0] == shape[1]:
+            found = " and ".join(show(side.shape) for side in sides)
+            raise SpecError(f">> and << compare square matrices of one order, not shapes {found}")
+        return operators.subtract(self.tape, *sides)
+
+    @contextmanager
+    def _parsing(self, text: object, path: Path) -> Iterator[tuple[Parser, Formula]]:
+        """Gives errors their place, and the formula its steps."""
+        if isinstance(text, int | float) and not isinstance(text, bool):
+            text = repr(data.numbers(text, path))
+        if not isinstance(text, str):
+            raise SpecError(f"expected an expression in quotes, not {kind_of(text)}", path)
+        self.characters += len(text)
+        if self.characters > limits.CHARACTERS:
+            reason = f"the expressions are past the limit of {limits.CHARACTERS:,} characters; use arrays"
+            raise SpecError(reason, path)
+        formula = Formula(path, text)
+        try:
+            yield Parser(text, self.scope, self.tape), formula
+        except SpecError as error:
+            raise formula.error(error.reason, self.tape.place) from None
+        except RecursionError:  # Within the limit, but the caller was already deep.
+            raise formula.error('nested too deeply; name parts under "expressions"', 0) from None
+        formula.steps = self.tape.cut()

@@ -1,0 +1,121 @@
+"""An expression graph under construction, which grows by one node or by a whole array of them."""
+
+from array import array
+from collections.abc import Sequence
+from math import isfinite
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pennon.formats.spec import limits
+from pennon.formats.spec.errors import SpecError
+from pennon.formats.spec.values import Array, Value, dense, is_constant
+from pennon.linalg.arrays import Indices
+from pennon.model.graph import Graph
+from pennon.model.operations import Op
+
+_NOT_FINITE = (
+    "a constant here is infinite or undefined; look for a division by zero, an overflow,"
+    " or the root or logarithm of a negative number"
+)
+
+
+class Budget:
+    """Counts the elements that a spec expands to. Spend before allocating."""
+
+    def __init__(self) -> None:
+        self.left = limits.ELEMENTS
+
+    def spend(self, elements: int) -> None:
+        self.left -= elements
+        if self.left < 0:
+            raise SpecError(
+                f"the spec expands to more than the limit of {limits.ELEMENTS:,} elements; use sparse"
+                ' matrices, and name repeated parts under "expressions"'
+            )
+
+
+class Nodes:
+    """Node 0 is the constant zero and nodes 1 to n are the variables, until `finish` renumbers them."""
+
+    def __init__(self, n: int) -> None:
+        self.n = n
+        self.budget = Budget()  # For sparse results, whose size the shapes do not tell.
+        self._ops, self._values, self._counts = array("B"), array("d"), array("i")
+        self._operands, self._weights = array("i"), array("d")
+
+    def one(self, op: Op, operands: Sequence[int], weights: Sequence[float] = (), value: float = 0.0) -> int:
+        if not (isfinite(value) and all(map(isfinite, weights))):
+            raise SpecError(_NOT_FINITE)
+        self._ops.append(op)
+        self._values.append(value)
+        self._counts.append(len(operands))
+        self._operands.extend(operands)
+        self._weights.extend(weights or [1.0] * len(operands))
+        return self.n + len(self._ops)
+
+    def many(
+        self, op: Op, counts: Array, operands: Array, weights: ArrayLike = 1.0, values: ArrayLike = 0.0
+    ) -> Indices:
+        """A node for each of `counts`, which takes that many of `operands` in turn."""
+        if not (np.isfinite(weights).all() and np.isfinite(values).all()):
+            raise SpecError(_NOT_FINITE)
+        first = self.n + len(self._ops) + 1
+        extend(self._ops, int(op), counts.shape)
+        extend(self._values, values, counts.shape)
+        extend(self._counts, counts, counts.shape)
+        extend(self._operands, operands, operands.shape)
+        extend(self._weights, weights, operands.shape)
+        return np.arange(first, first + counts.size, dtype=np.int32).reshape(counts.shape)
+
+    def sums(self, operands: Array, weights: ArrayLike = 1.0, constants: ArrayLike = 0.0) -> Indices:
+        """Weighted sums along the last axis, leaving out what is zero."""
+        weights = np.broadcast_to(weights, operands.shape)
+        constants = np.broadcast_to(constants, operands.shape[:-1])
+        kept = (operands != 0) & (weights != 0)
+        counts = np.asarray(kept.sum(axis=-1))
+        needed = (counts != 0) | (constants != 0)
+        sums = np.zeros(counts.shape, dtype=np.int32)
+        sums[needed] = self.many(Op.SUM, counts[needed], operands[kept], weights[kept], constants[needed])
+        return sums
+
+    def scalar(self, value: float | int) -> int:
+        """The node for a scalar, constant or not."""
+        if isinstance(value, int):
+            return value
+        return self.one(Op.CONSTANT, (), (), value) if value else 0
+
+    def of(self, value: Value) -> Array:
+        """The nodes for a value, constant or not."""
+        values = dense(value)
+        if not is_constant(values):
+            return values
+        nodes = np.zeros(values.shape, dtype=np.int32)
+        nonzero = values[values != 0]
+        nodes[values != 0] = self.many(Op.CONSTANT, np.zeros(nonzero.shape), np.zeros(0), values=nonzero)
+        return nodes
+
+    def renumbered(self, nodes: ArrayLike) -> Indices:
+        """Nodes as the finished graph numbers them: the variables first, and then zero."""
+        nodes = np.asarray(nodes, dtype=np.int32)
+        return np.where(nodes == 0, self.n, nodes - (nodes <= self.n))
+
+    def finish(self) -> Graph:
+        leaves = np.full(self.n + 1, Op.VARIABLE, dtype=np.uint8)
+        leaves[-1] = Op.CONSTANT
+        return Graph(
+            ops=np.concatenate([leaves, self._ops]),
+            values=np.concatenate([np.zeros(self.n + 1), self._values]),
+            starts=np.concatenate([np.zeros(self.n + 2, np.int32), np.cumsum(self._counts, dtype=np.int32)]),
+            operands=self.renumbered(self._operands),
+            weights=np.asarray(self._weights),
+        )
+
+
+def extend(store: "array[Any]", values: ArrayLike, shape: tuple[int, ...]) -> None:
+    """Append values, broadcast to a shape, by rows."""
+    if not shape and isinstance(values, float | int):
+        store.append(values)
+    else:
+        store.frombytes(np.broadcast_to(np.asarray(values, dtype=store.typecode), shape).tobytes())

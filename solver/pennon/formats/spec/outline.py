@@ -1,0 +1,63 @@
+"""A spec that has been checked but not expanded: what checking hands to building."""
+
+from dataclasses import dataclass, field
+
+from pennon.formats.spec.errors import Path, SpecError
+from pennon.formats.spec.terms import Step, Term
+from pennon.formats.spec.tokens import column
+from pennon.formats.spec.values import Shape
+
+
+@dataclass(slots=True)
+class Formula:
+    """One text of a spec, and the steps that compute its terms."""
+
+    path: Path
+    text: str
+    steps: list[Step] = field(default_factory=list)
+    place: int = 0  # The token to blame for a fault of the whole: a constraint's relation.
+
+    def error(self, reason: str, place: int | None = None) -> SpecError:
+        return SpecError(reason, self.path, column(self.text, self.place if place is None else place))
+
+
+@dataclass(frozen=True, slots=True)
+class Variable:
+    name: str
+    term: Term
+    symmetric: bool
+    lower: Term
+    upper: Term
+    start: Term
+
+
+@dataclass(frozen=True, slots=True)
+class Constraint:
+    """lower ≤ body ≤ upper, element by element, with constant bounds."""
+
+    name: str
+    formula: Formula
+    shape: Shape
+    body: Term
+    lower: Term
+    upper: Term
+
+
+@dataclass(frozen=True, slots=True)
+class MatrixConstraint:
+    name: str
+    formula: Formula
+    sides: list[Term]
+    difference: Term
+    positive: bool
+
+
+@dataclass(slots=True)
+class Outline:
+    settings: list[Formula] = field(default_factory=list)  # Bounds and starts that are expressions.
+    variables: list[Variable] = field(default_factory=list)
+    expressions: list[Formula] = field(default_factory=list)
+    objective: tuple[Formula, Term] | None = None
+    maximize: bool = False
+    constraints: list[Constraint] = field(default_factory=list)
+    matrices: list[MatrixConstraint] = field(default_factory=list)

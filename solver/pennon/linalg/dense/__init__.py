@@ -1,0 +1,1 @@
+"""Dense block-diagonal matrices, through SciPy's BLAS and LAPACK."""

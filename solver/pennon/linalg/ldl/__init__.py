@@ -1,0 +1,1 @@
+"""Our own sparse LDLᵀ factorisation, by the multifrontal method."""

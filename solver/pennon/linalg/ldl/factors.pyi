@@ -1,0 +1,11 @@
+from pennon.linalg.arrays import Vector
+from pennon.linalg.ldl.tree import AssemblyTree
+from pennon.linalg.matrix import ScaledMatrix
+
+class Factors:
+    work: float
+    largest: float
+    forced: bool
+    def __init__(self, matrix: ScaledMatrix, tree: AssemblyTree, lanes: int = ...) -> None: ...
+    def factorise(self, growth: float) -> bool: ...
+    def solve(self, x: Vector) -> None: ...

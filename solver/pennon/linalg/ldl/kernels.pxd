@@ -1,0 +1,20 @@
+cdef extern from "linalg/ldl/kernels.h" nogil:
+    ctypedef struct Dense:
+        double* values
+        double* lower
+        double* products
+        double* magnitudes
+        Py_ssize_t stride
+        int size
+        int done
+        int open
+
+    ctypedef struct Kernels:
+        void (*clear)(const Dense*) noexcept nogil
+        void (*load_one)(const Dense*) noexcept nogil
+        void (*load_two)(const Dense*) noexcept nogil
+        bint (*divide_one)(const Dense*, double inverse, double limit) noexcept nogil
+        bint (*divide_two)(const Dense*, double a, double b, double c, double limit) noexcept nogil
+        void (*update)(const Dense*, int first, int last, double* out, Py_ssize_t stride) noexcept nogil
+
+    const Kernels* widest_kernels(int lanes)

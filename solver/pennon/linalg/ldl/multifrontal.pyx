@@ -1,0 +1,310 @@
+"""Multifrontal LDLᵀ with threshold pivoting (Duff and Reid, 1983), which expects the inertia (n, m, 0).
+
+Each front sums its entries of K and its children's remainders, eliminates the pivots that it can, and
+leaves its own remainder on a stack. Pivots that it refuses are *delayed*: they go first in the parent.
+"""
+
+cimport cython
+from libc.math cimport fabs
+
+from pennon.linalg.ldl.buffer cimport prefetch, release, reserve
+from pennon.linalg.ldl.front cimport BLOCK, eliminate, is_constraint, update
+from pennon.linalg.ldl.kernels cimport Dense, widest_kernels
+from pennon.linalg.ldl.panels cimport append_block, append_column, clear_strips
+from pennon.linalg.ldl.tree cimport LEAF_ROWS, LOOK_AHEAD, Entry, Plan, front_cost
+
+cdef enum:
+    LINE = 8  # Numbers in a cache line, and in the widest vector.
+    SPARE_COLUMNS = 8  # The kernels run over the last column by less than this.
+    FREE_DELAYS = 200  # A front takes this many delayed pivots, and ROOM more for each of its rows.
+    ROOM = 3
+
+cdef double ANY_GROWTH = 1e50
+
+
+@cython.final
+cdef class Eliminator:
+    """One thread's front and stack, with which it eliminates piece after piece."""
+
+    def __init__(self, ScaledMatrix matrix, AssemblyTree tree, Pieces pieces, int lanes):
+        self.matrix, self.tree, self.pieces = matrix, tree, pieces
+        self.front.kernels = widest_kernels(lanes)
+        self.front.labels = &pieces.labels[0]
+        self.front.mates = &tree.mates[0]
+        self.front.variables = matrix.variables
+
+    def __dealloc__(self):
+        release(&self.workspace)
+        release(&self.rows)
+        release(&self.stack.numbers)
+        release(&self.stack.remainders)
+
+    cdef void start(self, Branch* branches, Arrivals* arrivals, int* first_failure) noexcept:
+        """Begin a factorisation. The arguments are shared by all its threads."""
+        self.branches, self.arrivals, self.first_failure = branches, arrivals, first_failure
+        self.stack.top = self.stack.depth = 0
+
+    cdef int factorise(self, int number, double growth) except -1 nogil:
+        """Eliminate a piece or the trunk. Stop once it, or an earlier one, proves the inertia wrong."""
+        cdef volatile int* first_failure = self.first_failure
+        cdef const Piece* piece = self.pieces.at + number
+        cdef int k, index
+
+        self.branch = self.branches[number]  # A copy, since the next one in memory may be another thread's.
+        self.branch.work = self.front.largest = self.branch.forced = self.branch.hopeless = 0
+        self.branch.passed = Arrivals(0, 0)
+        self.branch.stack, self.branch.bottom = &self.stack, self.stack.depth
+        clear_strips(&self.branch.strips)
+        self.waiting = self.branches + self.pieces.count
+        if number == self.pieces.count:
+            take_over(self)
+        try:
+            for k in range(piece.first, piece.end):
+                if first_failure[0] < number:
+                    break
+                index = self.pieces.fronts[k]
+                if not try_leaf(self, index, growth):
+                    assemble(self, index)
+                    if not reduce(self, index, growth):
+                        self.branch.hopeless, first_failure[0] = True, min(number, first_failure[0])
+                        break
+        finally:
+            self.branch.largest, self.branch.depth = self.front.largest, self.stack.depth
+            self.branches[number] = self.branch
+        return 0
+
+
+cdef void take_over(Eliminator self) noexcept nogil:
+    """Let the trunk expect what the pieces have left for it."""
+    while self.waiting > self.branches and (self.waiting - 1).piece.parent >= 0:
+        self.waiting -= 1
+        self.arrivals[self.waiting.piece.parent].delays += self.waiting.passed.delays
+        self.arrivals[self.waiting.piece.parent].zeros += self.waiting.passed.zeros
+
+
+cdef inline int try_leaf(Eliminator self, int index, double growth) except -1 nogil:
+    """Eliminate a leaf without a front, if its pivot is large enough and has the usual sign."""
+    cdef const Plan* plan = self.tree.plans + index
+    cdef int row, height = plan.size - 1
+    if plan.pivots > 1 or plan.children or height > LEAF_ROWS:
+        return False
+
+    cdef const int* rows = &self.pieces.positions[plan.rows]
+    cdef const Entry* entries = self.tree.entries + plan.entries
+    cdef double squares = 0, inverse = 1 / fetch(self, entries)
+    reserve(&self.stack.numbers, (self.stack.top + plan.size) * sizeof(double))
+    cdef double* column = <double*>self.stack.numbers.data + self.stack.top
+    column[height] = inverse
+    for row in range(height):
+        column[row] = fetch(self, entries + 1 + row)
+        squares += column[row] * column[row]
+    cdef bint usual_sign = (inverse < 0) == (self.front.labels[rows[0]] >= self.front.variables)
+    if not (usual_sign and squares * inverse * inverse <= growth * growth):
+        return False
+    append_column(&self.branch.strips, rows, column, height, inverse)
+    self.branch.work += front_cost(1, height)
+    if plan.parent >= 0:
+        push(self, Remainder(self.stack.top, 0, 0, index, height, 0, 0))
+    return True
+
+
+cdef inline void add_leaf(
+    Eliminator self, const Remainder* leaf, const double* column, int shift
+) noexcept nogil:
+    cdef const int* places = &self.tree.places[self.tree.plans[leaf.front].rows + 1]
+    cdef Dense* dense = &self.front.dense
+    cdef double* target
+    cdef double factor
+    cdef Py_ssize_t i, j
+    for j in range(leaf.size):
+        factor = column[j] * column[leaf.size]
+        dense.magnitudes[places[j] + shift] += fabs(factor * column[j])
+        target = dense.values + (places[j] + shift) * dense.stride + shift
+        for i in range(j, leaf.size):
+            target[places[i]] -= factor * column[i]
+
+
+cdef inline double fetch(Eliminator self, const Entry* entry) noexcept nogil:
+    prefetch(&self.matrix.numbers[entry[LOOK_AHEAD].source])
+    return self.matrix.numbers[entry.source]
+
+
+cdef inline int push(Eliminator self, Remainder remainder) except -1 nogil:
+    reserve(&self.stack.remainders, (self.stack.depth + 1) * sizeof(Remainder))
+    (<Remainder*>self.stack.remainders.data)[self.stack.depth] = remainder
+    self.stack.depth += 1
+    if remainder.stride:
+        self.stack.top = remainder.start + (remainder.size + 1 + (remainder.delayed > 0)) * remainder.stride
+    else:
+        self.stack.top = remainder.start + remainder.size + 1
+    return 0
+
+
+cdef int open_front(Eliminator self, int size) except -1 nogil:
+    cdef Dense* dense = &self.front.dense
+    cdef Py_ssize_t stride = (size + LINE - 1) & -LINE
+    cdef Py_ssize_t block = min(size, BLOCK) + 2
+    if stride % (8 * LINE) == 0:  # Such columns would compete for the same places in the cache.
+        stride += LINE
+    reserve(&self.workspace, (1 + 2 * block + size + SPARE_COLUMNS) * stride * sizeof(double))
+    reserve(&self.rows, 2 * size * sizeof(int))
+    dense.magnitudes = <double*>self.workspace.data
+    dense.lower = dense.magnitudes + stride
+    dense.products = dense.lower + block * stride
+    dense.values = dense.products + block * stride
+    dense.stride, dense.size, dense.done, dense.open = stride, size, 0, 0
+    self.front.rows = <int*>self.rows.data
+    self.front.surplus = 0
+    self.front.kernels.clear(dense)
+    return 0
+
+
+cdef int assemble(Eliminator self, int index) except -1 nogil:
+    cdef const Plan* plan = self.tree.plans + index
+    cdef const int* rows = &self.pieces.positions[plan.rows]
+    cdef const Entry* entry
+    cdef const Branch* below
+    cdef int k, delayed = self.arrivals[index].delays, children = plan.children, place = 0
+
+    open_front(self, plan.size + delayed)
+    self.front.summed = plan.pivots + delayed
+    cdef Py_ssize_t stride = self.front.dense.stride
+    cdef double* planned = self.front.dense.values + delayed * (stride + 1)
+    for k in range(plan.size):
+        self.front.rows[delayed + k] = rows[k]
+    for k in range(plan.entries, plan[1].entries):
+        entry = self.tree.entries + k
+        planned[entry.column * stride + entry.row] = fetch(self, entry)
+    for k in range(plan.pivots):
+        self.front.dense.magnitudes[delayed + k] = fabs(planned[k * (stride + 1)])
+
+    while self.waiting < self.branches + self.pieces.count and self.waiting.piece.parent == index:
+        below = self.waiting
+        place = add_children(self, below.stack, below.bottom, below.depth, place, delayed)
+        children -= below.depth - below.bottom
+        self.waiting += 1
+    if children:
+        add_children(self, &self.stack, self.stack.depth - children, self.stack.depth, place, delayed)
+        self.stack.depth -= children
+        self.stack.top = (<Remainder*>self.stack.remainders.data)[self.stack.depth].start
+    return 0
+
+
+cdef inline int add_children(
+    Eliminator self, const Stack* stack, int bottom, int depth, int place, int shift
+) noexcept nogil:
+    """Add some remainders of a stack. Their delayed rows go from `place` on: return where they end."""
+    cdef const double* numbers = <double*>stack.numbers.data
+    cdef const Remainder* child
+    cdef int k
+    for k in reversed(range(bottom, depth)):
+        child = <Remainder*>stack.remainders.data + k
+        if child.stride:
+            add_remainder(self, child, numbers + child.start + child.padding, place, shift)
+        else:
+            add_leaf(self, child, numbers + child.start, shift)
+        place += child.delayed
+    return place
+
+
+cdef inline void add_remainder(
+    Eliminator self, const Remainder* child, const double* source, int first_delayed, int shift
+) noexcept nogil:
+    """Add a child's remainder to the front, whose planned rows come after `shift` delayed ones."""
+    cdef const Plan* plan = self.tree.plans + child.front
+    cdef const int* places = &self.tree.places[0] + plan.rows + plan.pivots
+    cdef const double* magnitudes = source + child.size * child.stride
+    cdef Dense* dense = &self.front.dense
+    cdef int* shifted = self.front.rows + dense.size
+    cdef double* target
+    cdef double* second
+    cdef Py_ssize_t i, j, size = child.size, stride = child.stride
+
+    if shift:
+        for i in range(child.delayed):
+            shifted[i] = first_delayed + i
+            self.front.rows[first_delayed + i] = <int>magnitudes[child.stride + i]
+        for i in range(child.delayed, size):
+            shifted[i] = places[i - child.delayed] + shift
+        places = shifted
+    for j in range(size):
+        dense.magnitudes[places[j]] += magnitudes[j]
+    for j in range(0, size - 1, 2):
+        target = dense.values + places[j] * dense.stride
+        second = dense.values + places[j + 1] * dense.stride
+        target[places[j]] += source[j]
+        for i in range(j + 1, size):
+            target[places[i]] += source[i]
+            second[places[i]] += source[stride + i]
+        source += 2 * stride
+    if size % 2:
+        dense.values[places[size - 1] * (dense.stride + 1)] += source[size - 1]
+    self.front.surplus += child.surplus
+
+
+cdef int reduce(Eliminator self, int index, double growth) except -1 nogil:
+    """Eliminate the front's pivots, and return whether the inertia can still be right."""
+    cdef Front* front = &self.front
+    cdef Dense* dense = &front.dense
+    cdef int parent = self.tree.plans[index].parent
+
+    eliminate(front, &self.branch.strips, growth)
+    if dense.done < front.summed and not make_room(self, parent):
+        return False
+    self.branch.work += front_cost(dense.done, dense.size - dense.done)
+    if front.surplus > 0 and front.surplus > constraints_left(&self.front):
+        return False
+    append_block(&self.branch.strips, dense, front.rows, front.pivots)
+    if parent >= 0:
+        arrivals_at(self, parent).delays += front.summed - dense.done
+        push_remainder(self, index)
+    return True
+
+
+cdef inline Arrivals* arrivals_at(Eliminator self, int parent) noexcept nogil:
+    """Other threads may be sending to the piece's own parent, so each piece counts for itself."""
+    return &self.branch.passed if parent == self.branch.piece.parent else self.arrivals + parent
+
+
+cdef int make_room(Eliminator self, int parent) except -1 nogil:
+    """Force pivots that the parent has no room for. Return False if K turns out to be singular."""
+    cdef Front* front = &self.front
+    cdef Arrivals* arrivals = arrivals_at(self, parent)
+    cdef int done = front.dense.done, rows = self.tree.plans[parent].size if parent >= 0 else 0
+    cdef int sharers = self.branch.piece.siblings if parent == self.branch.piece.parent else 1
+    if parent >= 0 and arrivals.delays + front.summed - done <= (FREE_DELAYS + ROOM * rows) // sharers:
+        return True
+    eliminate(front, &self.branch.strips, ANY_GROWTH)
+    self.branch.forced |= front.dense.done > done
+    if parent < 0:
+        return front.dense.done == front.summed
+    arrivals.zeros += front.summed - front.dense.done
+    return arrivals.zeros <= rows  # They have entries in those rows alone.
+
+
+cdef int constraints_left(const Front* front) noexcept nogil:
+    """Each can make up for one negative pivot too many. No other row touches this subtree."""
+    cdef int row, count = 0
+    for row in range(front.dense.done, front.dense.size):
+        count += is_constraint(front, row)
+    return count
+
+
+cdef int push_remainder(Eliminator self, int index) except -1 nogil:
+    cdef Dense* dense = &self.front.dense
+    cdef int k, done = dense.done, size = dense.size - done, delayed = self.front.summed - done
+    cdef int padding = done % LINE
+    cdef Py_ssize_t stride = dense.stride - (done - padding)
+
+    cdef Py_ssize_t start = (self.stack.top + LINE - 1) & -LINE
+    reserve(&self.stack.numbers, (start + (size + SPARE_COLUMNS) * stride) * sizeof(double))
+    cdef double* values = <double*>self.stack.numbers.data + start + padding
+    cdef double* magnitudes = values + size * stride
+    update(&self.front, values - done * (stride + 1), stride)
+    for k in range(size):
+        magnitudes[k] = dense.magnitudes[done + k]
+    for k in range(delayed):
+        magnitudes[stride + k] = self.front.rows[done + k]
+
+    push(self, Remainder(start, stride, padding, index, size, delayed, self.front.surplus))
+    return 0

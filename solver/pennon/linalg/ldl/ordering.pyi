@@ -1,0 +1,4 @@
+from pennon.linalg.arrays import Indices
+from pennon.linalg.matrix import ScaledMatrix
+
+def minimum_degree_order(matrix: ScaledMatrix, mates: Indices, crowded: int) -> Indices: ...

@@ -1,0 +1,76 @@
+"""Our own sparse factorisation, and when to plan it anew or pivot more strictly."""
+
+import math
+
+import numpy as np
+
+from pennon.linalg.arrays import Indices, Mask, Vector
+from pennon.linalg.ldl.factors import Factors
+from pennon.linalg.ldl.matching import match_rows
+from pennon.linalg.ldl.ordering import minimum_degree_order
+from pennon.linalg.ldl.tree import AssemblyTree
+from pennon.linalg.matrix import ScaledMatrix
+
+GROWTHS = (1e8, 1e5, 1e2)  # Limits on the length of a column of L, from quick to careful.
+DOUBTFUL = 1e10  # After growth to this size, rounding may have hidden a right inertia.
+ANALYSIS_COST = 150  # For each row and entry of K, in the units of `AssemblyTree.work`.
+
+
+class SparseFactors:
+    """Plans on the first values that it sees, and again once delayed pivots have cost as much as that."""
+
+    def __init__(self, matrix: ScaledMatrix, equalities: Mask) -> None:
+        self.analyses = 0
+        self._matrix = matrix
+        self._equalities = equalities
+        self._mates: Indices = np.zeros(0, np.int32)
+        self._patience = 0.0  # Work that delays may yet waste.
+        self._strictness = 0
+        self._strict_for = 0  # Factorisations.
+        self._tightenings = 0
+
+    def factorise(self) -> bool:
+        self._strict_for -= 1
+        if self._strict_for < 0:
+            self._strictness = 0
+        if self._attempt():
+            return True
+        if self._strictness == 0 and self._factors.largest > DOUBTFUL:
+            self._strictness = 1
+            return self._attempt()
+        return False
+
+    def solve(self, x: Vector) -> None:
+        self._factors.solve(x)
+
+    def tighten(self) -> bool:
+        """Pivot more strictly, if that is possible: for a while, and for longer each time."""
+        if self._strictness + 1 == len(GROWTHS):
+            return False
+        self._strictness += 1
+        self._tightenings += 1
+        self._strict_for = 2 * self._tightenings
+        if self._factors.forced:
+            self._patience = 0
+        return True
+
+    def _attempt(self) -> bool:
+        if self._patience <= 0:
+            self._analyse()
+        right = self._factors.factorise(GROWTHS[self._strictness])
+        useful = 0 if self._factors.forced else min(self._factors.work, 1.5 * self._tree.work)
+        self._patience -= self._factors.work - useful
+        return right
+
+    def _analyse(self) -> None:
+        matrix = self._matrix
+        crowded = max(40, int(10 * math.sqrt(matrix.size)))
+        weak = np.asarray(matrix.diagonal)[matrix.variables :] > -10 / GROWTHS[self._strictness]
+        mates = match_rows(matrix, (self._equalities | weak).view(np.uint8), crowded)
+        if not np.array_equal(mates, self._mates):
+            self._mates = mates
+            self._tree = AssemblyTree(matrix, minimum_degree_order(matrix, mates, crowded), mates)
+            self._factors = Factors(matrix, self._tree)
+        # Doubling it bounds the loss where a new plan does not help.
+        self._patience = ANALYSIS_COST * (matrix.size + len(matrix.values)) * 2.0**self.analyses
+        self.analyses += 1

@@ -1,0 +1,262 @@
+"""The plan of a multifrontal factorisation: its fronts, and where each number goes in them.
+
+Rows are numbered by their step in the elimination here; a *label* is a row's number in K.
+"""
+
+import numpy as np
+
+from libc.stdlib cimport calloc, free
+
+from pennon.linalg.matrix cimport ScaledMatrix
+
+cdef double FRONT_COST = 150, ENTRY_COST = 1.0, PRODUCT_COST = 0.06  # Roughly, in nanoseconds.
+
+
+cdef class AssemblyTree:
+    """Fronts, children first. A front's rows are its pivots, then those that it passes to its parent.
+
+    `places` gives each row that is passed on its place in the parent. `work` estimates a factorisation.
+    """
+
+    def __init__(self, ScaledMatrix matrix, const int[::1] order, const int[::1] mates):
+        cdef int size = matrix.size
+        cdef Triangle triangle = Triangle(matrix, order, by_rows=True)
+        cdef int[::1] parents = elimination_tree(triangle)
+        cdef int[::1] visits = postorder(parents)
+        cdef int[::1] heights = column_counts(Triangle(matrix, order, by_rows=False), parents, visits)
+        cdef int[::1] tops = amalgamate(parents, heights, order, mates)
+        cdef int[::1] front_of = np.empty(size, np.int32)
+        cdef int k, step
+
+        self.mates = mates
+        for k in range(size):
+            if tops[visits[k]] == visits[k]:
+                front_of[visits[k]] = self.count
+                self.count += 1
+        self.plans = <Plan*>calloc(self.count + 1, sizeof(Plan))
+        self.entries = <Entry*>calloc(matrix.numbers.shape[0] + LOOK_AHEAD, sizeof(Entry))
+        if self.plans == NULL or self.entries == NULL:
+            raise MemoryError
+        for step in reversed(range(size)):
+            front_of[step] = front_of[tops[step]]
+            self.plans[front_of[step]].pivots += 1
+            if tops[step] == step:
+                self.plans[front_of[step]].size = heights[step]
+                self.plans[front_of[step]].parent = front_of[parents[step]] if parents[step] >= 0 else -1
+        lay_out(self, triangle, front_of)
+        fill_fronts(self, triangle, front_of, order)
+
+    def __dealloc__(self):
+        free(self.plans)
+        free(self.entries)
+
+
+cdef class Triangle:
+    """The reordered matrix's entries below the diagonal, by rows or by columns."""
+
+    cdef int size
+    cdef int[::1] starts, others, sources
+
+    def __init__(self, ScaledMatrix matrix, const int[::1] order, bint by_rows):
+        cdef int[::1] steps = np.empty(matrix.size, np.int32)
+        cdef int[::1] starts = np.zeros(matrix.size + 2, np.int32)
+        cdef int label, entry, i, j, line, place
+
+        self.size = matrix.size
+        self.others, self.sources = np.empty((2, matrix.values.shape[0]), np.int32)
+        for i in range(self.size):
+            steps[order[i]] = i
+        for label in range(self.size):
+            for entry in range(matrix.starts[label], matrix.starts[label + 1]):
+                i, j = steps[label], steps[matrix.columns[entry]]
+                starts[(max(i, j) if by_rows else min(i, j)) + 2] += 1
+        for i in range(self.size):
+            starts[i + 2] += starts[i + 1]
+        for label in range(self.size):
+            for entry in range(matrix.starts[label], matrix.starts[label + 1]):
+                i, j = steps[label], steps[matrix.columns[entry]]
+                line = max(i, j) if by_rows else min(i, j)
+                place = starts[line + 1]
+                starts[line + 1] += 1
+                self.others[place] = i + j - line
+                self.sources[place] = entry
+        self.starts = starts
+
+
+cdef int[::1] elimination_tree(Triangle rows):
+    """The first row below the diagonal in each column of L, or -1 (Liu, 1990)."""
+    cdef int[::1] parents, ancestors
+    cdef int row, entry, node, above
+    parents, ancestors = np.full((2, rows.size), -1, np.int32)
+    for row in range(rows.size):
+        for entry in range(rows.starts[row], rows.starts[row + 1]):
+            node = rows.others[entry]
+            while node != row:
+                above = ancestors[node]
+                ancestors[node] = row
+                if above < 0:
+                    parents[node] = above = row
+                node = above
+    return parents
+
+
+cdef int[::1] postorder(const int[::1] parents):
+    """The nodes, so that each subtree is a run that ends in its root. Parents have the higher numbers."""
+    cdef int size = parents.shape[0], node, parent, roots_end = size
+    cdef int[::1] visits, spans, ends
+    visits, spans, ends = np.ones((3, size), np.int32)
+    for node in range(size):
+        if parents[node] >= 0:
+            spans[parents[node]] += spans[node]
+    for node in reversed(range(size)):
+        parent = parents[node]
+        if parent < 0:
+            ends[node] = roots_end - 1
+            roots_end -= spans[node]
+        else:
+            ends[node] = ends[parent] - 1
+            ends[parent] -= spans[node]
+        visits[ends[node]] = node
+    return visits
+
+
+cdef int[::1] column_counts(Triangle columns, const int[::1] parents, const int[::1] visits):
+    """The entries below the diagonal in each column of L (Gilbert, Ng and Peyton, 1994).
+
+    A row of L is a union of paths up the tree. Each entry of K starts one, with +1, and -1 ends it where it
+    joins the row's previous path or reaches the diagonal. A column's count is then the sum over its subtree.
+    """
+    cdef int[::1] counts = np.zeros(columns.size, np.int32)
+    cdef int[::1] previous, ancestors
+    cdef int k, column, entry, row, node, joint
+    previous, ancestors = np.full((2, columns.size), -1, np.int32)
+    for k in range(columns.size):
+        column = visits[k]
+        for entry in range(columns.starts[column], columns.starts[column + 1]):
+            row = columns.others[entry]
+            node, previous[row] = previous[row], column
+            joint = row if node < 0 else node
+            while ancestors[joint] >= 0:
+                joint = ancestors[joint]
+            while node >= 0 and node != joint:
+                ancestors[node], node = joint, ancestors[node]
+            counts[column] += 1
+            counts[joint] -= 1
+        if parents[column] >= 0:
+            ancestors[column] = parents[column]
+            counts[parents[column]] += counts[column]
+    return counts
+
+
+cdef double front_cost(double pivots, double passed) noexcept nogil:
+    """The time to clear, eliminate, store and pass on a front."""
+    cdef double size = pivots + passed
+    return (
+        FRONT_COST
+        + ENTRY_COST * (passed * passed + pivots * (size + passed)) / 2
+        + PRODUCT_COST * pivots * (size * passed + pivots * pivots / 3) / 2
+    )
+
+
+cdef int[::1] amalgamate(
+    const int[::1] parents, const int[::1] heights, const int[::1] order, const int[::1] mates
+):
+    """The last pivot of each row's front.
+
+    Mates share one. A child joins its parent if that adds no zeros, or if all the zeros of the joint front
+    cost less than one more front would. That balances the two costs along a chain.
+    """
+    cdef int size = parents.shape[0], node, parent, new_rows
+    cdef int[::1] tops, pivots
+    cdef double[::1] wasted = np.zeros(size)
+    cdef unsigned char[::1] has_children = np.zeros(size, np.uint8)
+    cdef double waste, saving
+    tops, pivots = np.ones((2, size), np.int32)
+    for node in range(size):
+        tops[node] = node
+        if parents[node] >= 0 and mates[order[node]] == order[parents[node]]:
+            tops[node] = parents[node]
+            pivots[parents[node]] = 2
+    for node in range(size):
+        if parents[node] < 0 or tops[node] != node:
+            continue
+        parent = tops[parents[node]]
+        new_rows = pivots[parent] + heights[parent] - heights[node]
+        saving = front_cost(0, heights[node])
+        waste = wasted[node] + wasted[parent] + saving - front_cost(pivots[node], heights[node])
+        waste += front_cost(pivots[node], heights[node] + new_rows) - front_cost(0, heights[node] + new_rows)
+        if pivots[node] == 1 and not has_children[node] and heights[node] <= LEAF_ROWS:
+            saving -= FRONT_COST
+        has_children[parent] = True
+        if new_rows == 0 or waste <= saving:
+            pivots[parent] += pivots[node]
+            wasted[parent] = waste
+            tops[node] = parent
+    for node in reversed(range(size)):
+        tops[node] = tops[tops[node]]
+    return tops
+
+
+cdef int lay_out(AssemblyTree tree, Triangle rows, const int[::1] front_of) except -1:
+    """Give each front its share of the tree's arrays."""
+    cdef Plan* plan
+    cdef int front, entry
+    for entry in range(rows.others.shape[0]):
+        tree.plans[front_of[rows.others[entry]] + 1].entries += 1
+    for front in range(tree.count):
+        plan = tree.plans + front
+        tree.work += front_cost(plan.pivots, plan.size)
+        tree.nonzeros += <Py_ssize_t>plan.pivots * (2 * plan.size + plan.pivots - 1) // 2
+        plan.size += plan.pivots
+        plan[1].rows = plan.rows + plan.size
+        plan[1].entries += plan.entries + plan.pivots
+        if plan.parent >= 0:
+            tree.plans[plan.parent].children += 1
+    tree.labels, tree.places = np.empty((2, tree.plans[tree.count].rows), np.int32)
+    return 0
+
+
+cdef struct Progress:
+    int rows, entries  # How many a front has so far.
+    int latest  # The last row that it got.
+
+
+cdef int fill_fronts(
+    AssemblyTree tree, Triangle rows, const int[::1] front_of, const int[::1] order
+) except -1:
+    """Add each row to the fronts on the paths from its entries up to its own front."""
+    cdef Progress[::1] fronts = np.zeros(tree.count, [("rows", "i4"), ("entries", "i4"), ("latest", "i4")])
+    cdef int[::1] pivot_places = np.empty(rows.size, np.int32)
+    cdef int row, entry, column, front, first, place
+    cdef int* below
+    cdef int unused
+
+    for row in range(rows.size):
+        front = front_of[row]
+        pivot_places[row] = fronts[front].rows
+        tree.labels[tree.plans[front].rows + fronts[front].rows] = order[row]
+        tree.entries[tree.plans[front].entries + fronts[front].entries] = Entry(
+            rows.others.shape[0] + order[row], pivot_places[row], pivot_places[row]
+        )
+        fronts[front].rows += 1
+        fronts[front].entries += 1
+    for row in range(rows.size):
+        fronts[front_of[row]].latest = row
+        for entry in range(rows.starts[row], rows.starts[row + 1]):
+            column = rows.others[entry]
+            front = first = front_of[column]
+            below = &unused
+            while fronts[front].latest != row:
+                fronts[front].latest = row
+                below[0] = place = fronts[front].rows
+                fronts[front].rows += 1
+                tree.labels[tree.plans[front].rows + place] = order[row]
+                below = &tree.places[tree.plans[front].rows + place]
+                front = tree.plans[front].parent
+            below[0] = pivot_places[row] if front == front_of[row] else fronts[front].rows - 1
+            place = pivot_places[row] if first == front_of[row] else fronts[first].rows - 1
+            tree.entries[tree.plans[first].entries + fronts[first].entries] = Entry(
+                rows.sources[entry], place, pivot_places[column]
+            )
+            fronts[first].entries += 1
+    return 0

@@ -1,0 +1,126 @@
+"""The modified Newton method with a line search, on F itself."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from pennon.linalg.arrays import Vector
+from pennon.methods.classic.lagrangian import Expansion, Trial
+from pennon.methods.outer import NOT_CONVEX_WARNING, Stalled
+
+FIRST_SHIFT = 1e-6
+SMALLEST_SHIFT = 1e-20
+LARGEST_SHIFT = 1e40
+CONVEX_SHIFT = 1e-9  # Relative to H. A larger one shows that F is not convex.
+
+ARMIJO = 1e-4
+TRIALS = 60
+STRAIGHT = 0.9  # F falls by this fraction of what its slope promises, or more.
+STRETCHES = 10
+REACH = 1e3  # The first trial changes x by at most this times its size.
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Step:
+    """A proposed step, and ‖∇F‖ in the norm of H⁻¹ as far as finding the step revealed it."""
+
+    d: Vector
+    decrement: float
+    cut_short: bool = False  # By a trust region, so that `decrement` is too small.
+
+
+class Descent(Protocol):
+    """A way to go downhill on F."""
+
+    def propose(self, here: Expansion) -> Step: ...
+
+    def take(self, here: Expansion, step: Step) -> tuple[Expansion, float] | None:
+        """A better point and the fraction of the step that led to it, or None if there is none."""
+
+
+def step_along(here: Expansion, d: Vector, *, cut_short: bool = False) -> Step:
+    return Step(d, float(np.sqrt(abs(here.gradient @ d))), cut_short)
+
+
+class Shifts:
+    """Finds a β that makes H + βI positive definite: 0, or else one by doubling."""
+
+    def __init__(self) -> None:
+        self._last_shift = 4 * FIRST_SHIFT
+
+    def newton_step(self, attempt: Callable[[float], Vector | None]) -> tuple[Vector, float]:
+        """The first step that `attempt` gives, and its β."""
+        shift = 0.0
+        while (d := attempt(shift)) is None:
+            shift = 2 * shift or max(self._last_shift / 4, SMALLEST_SHIFT)
+            if shift > LARGEST_SHIFT:
+                raise Stalled("no shift makes the Newton system solvable")
+        self._last_shift = shift or self._last_shift
+        return d, shift
+
+
+class ModifiedNewton:
+    def __init__(self) -> None:
+        self._shifts = Shifts()
+
+    def propose(self, here: Expansion) -> Step:
+        return step_along(here, self._shifts.newton_step(here.newton_step)[0])
+
+    def take(self, here: Expansion, step: Step) -> tuple[Expansion, float] | None:
+        return search(here, step.d)
+
+
+class ConvexNewton:
+    """One factorisation for each step. If H proves indefinite, it warns and hands over to `fallback`."""
+
+    def __init__(self, fallback: Descent, warn: Callable[[str], None]) -> None:
+        self._fallback, self._warn = fallback, warn
+        self._convex = True
+
+    def propose(self, here: Expansion) -> Step:
+        if self._convex:
+            # A convex function may have no curvature at all along some directions.
+            shift = CONVEX_SHIFT * min(1.0, float(np.linalg.norm(here.gradient)))
+            for attempt in (max(shift, SMALLEST_SHIFT), CONVEX_SHIFT * max(1.0, here.stiffest)):
+                if (d := here.newton_step(attempt)) is not None:
+                    return step_along(here, d)
+            self._convex = False
+            self._warn(NOT_CONVEX_WARNING)
+        return self._fallback.propose(here)
+
+    def take(self, here: Expansion, step: Step) -> tuple[Expansion, float] | None:
+        return search(here, step.d) if self._convex else self._fallback.take(here, step)
+
+
+def search(here: Expansion, d: Vector) -> tuple[Expansion, float] | None:
+    """Backtrack along d until F falls enough. Near the minimum, a change within rounding is enough."""
+    function, slope = here.function, float(here.gradient @ d)
+    reach = REACH * (1 + np.abs(here.x).max(initial=0.0))
+    length = float(reach / np.abs(d).max(initial=reach))
+    for attempt in range(TRIALS):
+        trial = function.trial(here.x + length * d)
+        change = np.inf if trial is None else trial.value - here.value
+        if trial is not None and change <= ARMIJO * length * slope + here.noise:
+            if attempt == 0 and -slope > 100 * here.noise:
+                trial, length = _stretch(here, d, trial, length)
+            if (there := function.expand(trial)) is not None:
+                return there, length
+        # Go to the minimum of the parabola that fits, but by a factor between ¼ and ½.
+        excess = change - slope * length
+        length *= min(0.5, max(0.25, -slope * length / (2 * excess))) if excess > 0 else 0.5
+    return None
+
+
+def _stretch(here: Expansion, d: Vector, trial: Trial, length: float) -> tuple[Trial, float]:
+    """Double a step for as long as F is nearly straight along it."""
+    slope = here.gradient @ d
+    for _ in range(STRETCHES):
+        if trial.value - here.value > STRAIGHT * length * slope:
+            break
+        further = here.function.trial(here.x + 2 * length * d)
+        if further is None or not further.value < trial.value:
+            break
+        trial, length = further, 2 * length
+    return trial, length

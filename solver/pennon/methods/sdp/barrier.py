@@ -1,0 +1,160 @@
+"""The logarithmic matrix penalty, and its primal-dual Newton equations.
+
+With the multiplier U and the weight τ, A ⪯ 0 adds -τ log det(I - U^½ A U^½/τ) to F. Up to a constant that is
+-τ log det S, with the slack S = P - A and the shift P = τU⁻¹, so P is kept in place of U. The next multiplier
+is Û = τS⁻¹, and W is an independent estimate of it. Each scalar inequality is a block of order 1, and the
+equalities add vᵀh + ‖h‖²/(2p).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pennon.linalg.arrays import Vector
+from pennon.linalg.dense.blocks import Blocks
+from pennon.linalg.products import product, transposed_product
+from pennon.methods.classic.lagrangian import Inequalities
+from pennon.methods.sdp.problem import MatrixProblem
+from pennon.methods.sdp.system import Curvature, MatrixSystem
+from pennon.model.problem import Slopes, Values
+from pennon.options import Options
+
+
+class Cone:
+    """All the inequalities as one block-diagonal A ⪯ 0: the matrices' blocks, then the scalar g."""
+
+    def __init__(self, problem: MatrixProblem, options: Options) -> None:
+        self.problem, self.system = problem, MatrixSystem(problem, options)
+        self.scalars = Inequalities(problem, options, equalities=False)
+        self.blocks = Blocks(
+            np.append(problem.layout.blocks.orders, np.ones(len(self.scalars.signs), np.int32))
+        )
+        self.order = len(self.blocks.diagonal)
+        self.tail = slice(problem.layout.blocks.size, None)
+        self.varying = problem.layout.places(np.diff(problem.entry_pattern.starts) > 0)
+
+    def matrix(self, values: Values) -> Vector:
+        return self.problem.layout.matrix(self.problem.entries(values), self.scalars.g(values))
+
+    def h(self, values: Values) -> Vector:
+        """For each row; 0 for the inequalities."""
+        return np.where(self.problem.equalities, values.c - self.problem.row_lower, 0.0)
+
+    def change(self, at: Slopes, d: Vector) -> Vector:
+        """Σ dᵢAᵢ"""
+        return self.problem.change(at, d, self.scalars.spread(d, self.along_rows(at, d)))
+
+    def along_rows(self, at: Slopes, d: Vector) -> Vector:
+        return product(self.problem.jacobian_pattern, at.jacobian, d)
+
+    def pull(self, at: Slopes, w: Vector, v: Vector, scale: float = 1.0) -> Vector:
+        """The gradient of scale ⟨W, A⟩ + vᵀh."""
+        z, y = self.scalars.gather(scale * self.scalars.signs * w[self.tail])
+        along_rows = transposed_product(self.problem.jacobian_pattern, at.jacobian, y + v)
+        return scale * self.problem.pull(at, w) + z + along_rows
+
+    def y(self, w: Vector, v: Vector) -> Vector:
+        """The multipliers of the rows, and then of the entries."""
+        _, y = self.scalars.gather(self.scalars.signs * w[self.tail])
+        return np.concatenate((y + v, self.problem.layout.weights(w)))
+
+
+@dataclass(frozen=True, eq=False)
+class Primal:
+    """A point in the domain of F."""
+
+    cone: Cone
+    values: Values
+    a: Vector
+    shift: Vector
+    factor: Vector  # Of S.
+
+    @staticmethod
+    def at(cone: Cone, values: Values | None, shift: Vector) -> "Primal | None":
+        if values is None:
+            return None
+        a = cone.matrix(values)
+        factor = cone.blocks.cholesky(shift - a)
+        return None if factor is None else Primal(cone, values, a, shift, factor)
+
+    @cached_property
+    def z(self) -> Vector:
+        """S⁻¹"""
+        return self.cone.blocks.inverse(self.factor)
+
+    @property
+    def log_det(self) -> float:
+        return 2 * float(np.log(self.factor[self.cone.blocks.diagonal]).sum())
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Dual:
+    """W ≻ 0 with its factor, and the equalities' multipliers, for each row."""
+
+    w: Vector
+    factor: Vector
+    v: Vector
+
+    def moved(self, blocks: Blocks, dw: Vector, dv: Vector, length: float) -> "tuple[Dual, float]":
+        """The step is cut further if rounding or an inexact `reach` would leave W indefinite."""
+        for _ in range(30):
+            w = self.w + length * dw
+            if (factor := blocks.cholesky(w)) is not None:
+                return Dual(w, factor, self.v + length * dv), length
+            length *= 0.8
+        return self, 0.0
+
+
+class Equations:
+    """∇L(x, W, y) = 0, W S = τI and h = p (y - v), linearised about a point.
+
+    With ΔW eliminated, (Δx, Δy) solves [[∇²L + (⟨W Aᵢ Z, Aⱼ⟩)ᵢⱼ, ∇h], [∇hᵀ, -pI]] = -(gradient, residual).
+    Where W = Û and the residual is 0, that is Newton's equation for F.
+    """
+
+    def __init__(self, at: Slopes, primal: Primal, dual: Dual, p: float) -> None:
+        self._cone = cone = primal.cone
+        self._at, self._primal, self._dual, self._p = at, primal, dual, p
+        problem = cone.problem
+        of_bounds, of_rows = cone.scalars.gather(dual.w[cone.tail] * primal.z[cone.tail])
+        hessian = problem.hessian(at, cone.y(dual.w, dual.v))
+        self.curvature = Curvature(at, hessian, of_bounds, of_rows + problem.equalities / p, dual.w, primal.z)
+
+    def residual(self, v: Vector) -> Vector:
+        """h - p (y - v)"""
+        return self._cone.h(self._at.values) - self._p * (self._dual.v - v)
+
+    def gradient(self, tau: float, known: Vector | None = None) -> Vector:
+        """∇L(x, Û, y), plus the effect of what is `known` of ΔS W before the step is."""
+        cone, at, z, v = self._cone, self._at, self._primal.z, self._dual.v
+        gradient = at.gradient + cone.pull(at, z, v, tau)
+        if known is not None:
+            effect = cone.blocks.symmetric_product(z, known, -0.5, cone.varying)
+            gradient += cone.pull(at, effect, np.zeros_like(v))
+        return gradient
+
+    def correction(self, reached: Values) -> Vector | None:
+        """The second-order correction of a step, which undoes what curvature added to A and h on the way."""
+        cone, at, blocks = self._cone, self._at, self._cone.blocks
+        step = reached.x - at.values.x
+        added = cone.matrix(reached) - self._primal.a - cone.change(at, step)
+        effect = blocks.symmetric_product(
+            self._primal.z, blocks.product(added, self._dual.w), 0.5, cone.varying
+        )
+        to_rows = (reached.c - at.values.c - cone.along_rows(at, step)) * cone.problem.equalities
+        solution = cone.system.solve(-np.append(cone.pull(at, effect, np.zeros_like(to_rows)), to_rows))
+        return None if solution is None else solution[: len(step)]
+
+    def dw(self, tau: float, ds_w: Vector) -> Vector:
+        """ΔW = τZ - W - Z ΔS W, made symmetric."""
+        result = self._cone.blocks.symmetric_product(self._primal.z, ds_w, -0.5)
+        result -= self._dual.w
+        if tau:
+            result += tau * self._primal.z
+        return result
+
+
+def longest_step(blocks: Blocks, factor: Vector, change: Vector, fraction: float) -> float:
+    """The length, at most 1, that takes LLᵀ this fraction of the way to being singular."""
+    return fraction / float(blocks.reach(factor, change, -1).max(initial=fraction))

@@ -1,0 +1,1 @@
+"""A problem as the user wrote it, and as functions that can be evaluated."""

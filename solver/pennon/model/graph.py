@@ -1,0 +1,24 @@
+"""The expression graph that every kind of model file is turned into."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pennon.linalg.arrays import Indices, Vector
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Graph:
+    """Nodes in an order where operands come before their users. A node may have many users, or none.
+
+    The first n nodes are the variables, and no other node is one. Node k applies `ops[k]`, an `Op`,
+    to `operands[starts[k]:starts[k + 1]]`. `values[k]` is a CONSTANT's value or a SUM's constant term.
+    `weights` runs beside `operands`, and only a SUM reads it.
+    """
+
+    ops: NDArray[np.uint8]
+    values: Vector
+    starts: Indices
+    operands: Indices
+    weights: Vector

@@ -1,0 +1,82 @@
+"""A problem as the user wrote it, whatever file it came from."""
+
+from dataclasses import dataclass, field
+
+from pennon.linalg.arrays import Indices, Vector
+from pennon.model.graph import Graph
+from pennon.model.names import Names
+
+
+@dataclass(frozen=True, slots=True)
+class Echo:
+    """What a .sol file repeats from the .nl file that it answers."""
+
+    options: tuple[int, ...] = (1, 1, 0)
+    vbtol: float | None = None
+    objective: int = 0  # The index of the objective in use.
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class MatrixInequality:
+    """A symmetric matrix M(x), the left side minus the right, that must be semidefinite.
+
+    Entry (rows[k], cols[k]) is the graph's node nodes[k]. Only the lower triangle is listed, by rows
+    and without repeats, and an entry that is not listed is zero.
+    """
+
+    name: str
+    order: int
+    rows: Indices
+    cols: Indices
+    nodes: Indices
+    positive: bool  # M ⪰ 0, or else M ⪯ 0.
+    diagonal: bool = False  # Its value and its dual are shown as vectors.
+
+
+def with_matrices(rows: Names, matrices: tuple[MatrixInequality, ...]) -> Names:
+    """The names of a point's `constraints` and `duals`, in which the matrices follow the rows."""
+    return Names(
+        [*rows.names, *(matrix.name for matrix in matrices)],
+        [*rows.shapes, *((matrix.order,) * (1 if matrix.diagonal else 2) for matrix in matrices)],
+        frozenset(matrix.name for matrix in matrices if not matrix.diagonal),
+    )
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Model:
+    """Minimise or maximise f(x) subject to row_lower ≤ c(x) ≤ row_upper and lower ≤ x ≤ upper.
+
+    f and the rows of c are nodes of the graph. A missing bound is ±inf. Bounds may cross.
+    """
+
+    graph: Graph
+    objective: int  # A model without one points at the constant 0.
+    maximize: bool
+    rows: Indices
+    row_lower: Vector
+    row_upper: Vector
+    lower: Vector
+    upper: Vector
+    start: Vector
+    variable_names: Names
+    row_names: Names  # Of the rows, and then of the matrices.
+    start_duals: Vector | None = None  # With AMPL's sign.
+    objective_name: str = "objective"
+    objno: int = 1  # Which of an .nl file's objectives this is, from 1.
+    warnings: tuple[str, ...] = ()
+    matrices: tuple[MatrixInequality, ...] = ()
+    echo: Echo = field(default_factory=Echo)
+    auxiliaries: int = 0  # How many of the last variables and rows are the solver's own.
+
+    @property
+    def sense(self) -> float:
+        """The factor that makes the objective one to minimise."""
+        return -1.0 if self.maximize else 1.0
+
+    @property
+    def n(self) -> int:
+        return len(self.lower)
+
+    @property
+    def m(self) -> int:
+        return len(self.rows)

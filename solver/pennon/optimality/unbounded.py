@@ -1,0 +1,73 @@
+"""Recognises an unbounded problem by following the last step on, as far as numbers go."""
+
+import numpy as np
+
+from pennon.linalg.arrays import Vector, largest
+from pennon.linalg.products import product, transposed_product
+from pennon.optimality.kkt_test import Judge
+from pennon.reformulations.presolve import finite_or_absent
+from pennon.results.solution import Point
+
+ENDLESS = 1e20  # An objective beyond this, on its good side, is unbounded
+REMOTE = 1e15  # if the point is this far out: exp(50) is no sign of it.
+FAR = 1e8  # Rays are tried only from points as far out as this, or with an endless objective,
+STRIDE = 1e3  # at distances that grow by this factor.
+NEGLIGIBLE = (0.0, 1e-4, 1e-8)  # Parts of a step, relative to its largest, that may not belong to the ray.
+CORRECTIONS = 20  # Steps of conjugate gradients that bring a ray back onto the equalities.
+ROUNDING = 1e-12  # A row may be violated along the ray by this, relative to its terms.
+
+
+def is_unbounded(judge: Judge, previous: Point, point: Point) -> bool:
+    """`point` is feasible."""
+    sense, size = -1.0 if judge.model.maximize else 1.0, max(1.0, largest(judge.model.start))
+    gain = -sense * point.objective
+    if gain > ENDLESS * size and largest(point.x) > REMOTE * size:
+        return True
+    if gain <= max(1.0, -sense * previous.objective) or (largest(point.x) < FAR and gain < ENDLESS):
+        return False
+    step = point.x - previous.x
+    rays = (np.where(np.abs(step) > share * largest(step), step, 0.0) for share in NEGLIGIBLE)
+    return any(_descends_for_ever(judge, point, _levelled(judge, point, ray)) for ray in rays)
+
+
+def _levelled(judge: Judge, point: Point, ray: Vector) -> Vector:
+    """The ray, changed so that the equalities' linearisations hold along it. Its zeros stay zero."""
+    model, pattern = judge.model, judge.evaluator.jacobian_pattern
+    equal = model.row_lower == model.row_upper
+    if not equal.any():
+        return ray
+    jacobian, moves = judge.evaluator.derivatives(point.x).jacobian * equal[pattern.rows()], ray != 0
+    drift, enough = product(pattern, jacobian, ray), ROUNDING / 10 * product(pattern, abs(jacobian), abs(ray))
+    direction = drift
+    for _ in range(CORRECTIONS):
+        change = moves * transposed_product(pattern, jacobian, direction)
+        if (abs(drift) <= enough).all() or not change @ change > 0:
+            break
+        before = drift @ drift
+        ray = ray - before / (change @ change) * change
+        drift = product(pattern, jacobian, ray)
+        direction = drift + drift @ drift / before * direction
+    return ray
+
+
+def _descends_for_ever(judge: Judge, point: Point, ray: Vector) -> bool:
+    model, evaluator = judge.model, judge.evaluator
+    lower, upper = finite_or_absent(model.lower, model.upper)
+    row_lower, row_upper = finite_or_absent(model.row_lower, model.row_upper)
+    sense = model.sense
+    last = sense * point.objective
+    while 0 < largest(ray) < 1e60:
+        ray = STRIDE * ray
+        x = np.clip(point.x + ray, lower, upper)
+        f, c = evaluator.values(x)
+        if not ((sense * f < last or sense * f == -np.inf) and judge.admits(c)):
+            return False
+        excess = np.maximum(row_lower - c, c - row_upper)
+        if not (excess <= 1e-6).all():
+            terms = product(evaluator.jacobian_pattern, np.abs(evaluator.derivatives(x).jacobian), np.abs(x))
+            if not (excess < 1e-6 + ROUNDING * terms).all():
+                return False
+        last = sense * f
+        if last < -ENDLESS * max(1.0, abs(point.objective)) and largest(x - point.x) > ENDLESS:
+            return True
+    return False

@@ -1,0 +1,280 @@
+"""The one table of options. The parser, the API's schema, `-=`, the form and the docs page come from it."""
+
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, fields, replace
+from numbers import Real
+from typing import Any, TypeVar
+
+from pennon.errors import OptionError
+
+Value = int | float | str
+Given = dict[str, Value]  # Checked values of the options that a user set. Strict JSON as it stands.
+_V = TypeVar("_V", int, float, str)
+
+_LARGEST_INTEGER = 2**31 - 1
+# Other solvers' names, whose nearest in spelling would be the wrong advice.
+_ELSEWHERE = {
+    **dict.fromkeys(("tol", "tolerance", "eps", "opttol", "feastol"), "precision"),
+    **dict.fromkeys(("max_cpu_time", "max_wall_time", "maxtime", "max_time", "timeout"), "timelimit"),
+    **dict.fromkeys(("print_level", "verbose", "disp"), "outlev"),
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Option:
+    """One row of the table. It has `choices` (each value with its meaning), a range, or takes any text."""
+
+    name: str
+    default: Value
+    meaning: str
+    choices: Mapping[Any, str] = field(default_factory=dict)
+    minimum: float | None = None
+    maximum: float | None = None
+    exclusive_minimum: bool = False
+    exclusive_maximum: bool = False
+    local: bool = False  # It is about the caller's machine, and never acts in a job.
+
+    @property
+    def type(self) -> str:
+        """The type's name in JSON Schema."""
+        return {int: "integer", float: "number", str: "string"}[type(self.default)]
+
+    @property
+    def range(self) -> str:
+        """The values that it takes, in words that can follow "must be"."""
+        if self.choices:
+            *others, last = map(str, self.choices)
+            return f"{', '.join(others)} or {last}"
+        if self.type == "string":
+            return "text"
+        limits = []
+        if self.minimum is not None:
+            limits.append(f"{'>' if self.exclusive_minimum else '>='} {self.minimum:g}")
+        if self.maximum is not None:
+            limits.append(f"{'<' if self.exclusive_maximum else '<='} {self.maximum:g}")
+        return f"{'an integer' if self.type == 'integer' else 'a number'} {' and '.join(limits)}"
+
+    def describe(self) -> dict[str, Any]:
+        """The row as strict JSON. A default of null means no limit."""
+        return {
+            "name": self.name,
+            "meaning": self.meaning,
+            "type": self.type,
+            "range": self.range,
+            "default": None if self.default == math.inf else self.default,
+            "choices": [{"value": value, "meaning": meaning} for value, meaning in self.choices.items()],
+            "minimum": self.minimum,
+            "maximum": self.maximum,
+            "local": self.local,
+        }
+
+    def convert(self, raw: object) -> Value:
+        """The checked value. Modelling tools send `"2"`, `2.0` and `True` for integers, so those count."""
+        value = self._text(raw) if self.type == "string" else self._number(raw)
+        if value is None or (self.choices and value not in self.choices):
+            raise OptionError(f"option {self.name} must be {self.range}, not {_shown(raw)}")
+        return value
+
+    def _text(self, raw: object) -> str | None:
+        if not isinstance(raw, str):
+            return None
+        return raw.lower() if self.choices else raw
+
+    def _number(self, raw: object) -> float | None:
+        number = _to_float(raw)
+        low = -math.inf if self.minimum is None else self.minimum
+        high = math.inf if self.maximum is None else self.maximum
+        if not low <= number <= high or (math.isinf(number) and number != self.default):
+            return None
+        if (self.exclusive_minimum and number == low) or (self.exclusive_maximum and number == high):
+            return None
+        if self.type == "integer":
+            return min(int(number), _LARGEST_INTEGER) if number.is_integer() else None
+        return number
+
+
+def _option(default: _V, meaning: str, **rules: Any) -> _V:
+    return field(default=default, metadata={"option": Option("", default, meaning, **rules)})
+
+
+def _positive(default: float, meaning: str, **rules: Any) -> float:
+    return _option(default, meaning, minimum=0, exclusive_minimum=True, **rules)
+
+
+def _choice(default: int, meaning: str, *choices: str) -> int:
+    return _option(default, meaning, choices=dict(enumerate(choices)))
+
+
+@dataclass(frozen=True, slots=True)
+class Options:
+    """The guide's 22 options with its names, values and defaults, and four of our own."""
+
+    alpha: float = _positive(
+        0.1, "Tolerance that ends the inner loop; see nwtstopcrit. In lifted it shrinks with the penalty."
+    )
+    autoscale: int = _choice(0, "Scale the objective and the constraints.", "yes", "no")
+    convex: int = _choice(0, "Promise that the model is convex, for a cheaper path.", "no", "yes")
+    hessianmode: int = _choice(0, "How the Newton system is stored.", "by its density", "dense")
+    ignoreinit: int = _choice(0, "Ignore the model's starting point and duals.", "no", "yes")
+    maxit: int = _option(100, "Most outer iterations.", minimum=0)
+    method: str = _option(
+        "auto",
+        "How the inner problem is posed. A named method never falls back on another.",
+        choices={
+            "auto": "lifted first, then others if it fails",
+            "lifted": "primal-dual steps, with a slack for each inequality",
+            "classic": "Newton steps on the augmented Lagrangian itself, as in the PENNON guide",
+        },
+    )
+    mu: float = _positive(0.3, "An update moves a multiplier by a factor between mu and 1/mu.", maximum=1)
+    ncmode: int = _choice(
+        0,
+        "How the inner loop copes with nonconvexity. A trust region implies method=classic.",
+        "modified Newton with a line search",
+        "trust region by factorisation",
+        "trust region by conjugate gradients",
+    )
+    nwtiters: int = _option(100, "Most steps in one inner loop.", minimum=1)
+    nwtstopcrit: int = _choice(
+        2,
+        "What ends the inner loop. In lifted, 2 adds its test to that of 0.",
+        "the gradient's norm is below alpha",
+        "it is below alpha times the first objective value",
+        "its norm in the inverse Hessian has fallen by the factor alpha",
+    )
+    objno: int = _option(1, "Which objective of an .nl file to use, from 1; 0 means none.", minimum=0)
+    outlev: int = _choice(1, "How much the log says.", "nothing", "a summary", "every iteration")
+    penalty: int = _choice(
+        0,
+        "The penalty/barrier function of the inequalities.",
+        "logarithmic, joined to a quadratic",
+        "reciprocal, joined to a quadratic",
+    )
+    penup: float = _positive(
+        0.5,
+        "Factor by which the penalty parameter falls. In lifted it is 0.4 times this, or less.",
+        maximum=1,
+    )
+    peps: float = _positive(1e-6, "Least penalty parameter.")
+    pinit: float = _positive(1.0, "First penalty parameter.")
+    precision: float = _positive(1e-7, "Accuracy of the answer; optimal means residuals within 10 times it.")
+    server: str = _option(
+        "", "The address of a pennon server that solves the model, in place of this process.", local=True
+    )
+    threads: int = _option(1, "Most threads to use. The answer is the same for any number.", minimum=1)
+    timelimit: float = _positive(math.inf, "Seconds after which the best point so far is returned.")
+    timing: int = _choice(0, "Where to report how the time was spent.", "nowhere", "stdout", "stderr", "both")
+    uinit: float = _positive(1.0, "Factor on the first multipliers.")
+    umin: float = _positive(1e-10, "Least multiplier.")
+    version: int = _choice(0, "Report the version.", "yes", "no")
+    wantsol: int = _option(
+        0,
+        "Without -AMPL, the sum of: 1 write the .sol file, 2 print the variables, 4 print the duals, "
+        "8 do not print the final message.",
+        minimum=0,
+        maximum=15,
+        local=True,
+    )
+
+
+TABLE: dict[str, Option] = {f.name: replace(f.metadata["option"], name=f.name) for f in fields(Options)}
+
+
+def parse_options(*texts: str) -> Options:
+    """Options from strings such as `convex=1 outlev=2`. The last value wins."""
+    return make_options(parse_given(*texts))
+
+
+def make_options(values: Mapping[str, object]) -> Options:
+    """Options from Python or JSON values. None stands for the default."""
+    given: dict[str, Any] = check_given(values)
+    return Options(**given)
+
+
+def parse_given(*texts: str, answer: Callable[[str], None] | None = None) -> Given:
+    """Only the options that the strings set. `answer` gets a line for each `key=?`."""
+    given: Given = {}
+    for text in texts:
+        for option, raw in _assignments(text):
+            if raw != "?":
+                _assign(given, option, raw)
+            elif answer:
+                answer(f"{option.name}={format_value(given.get(option.name, option.default))}")
+    return given
+
+
+def check_given(values: Mapping[str, object]) -> Given:
+    """Only the options that the mapping sets, checked and under their proper names."""
+    given: Given = {}
+    for name, raw in values.items():
+        _assign(given, _find(name), raw)
+    return given
+
+
+def format_given(given: Mapping[str, Value]) -> str:
+    """The option string that parses back to these values."""
+    return " ".join(f"{name}={format_value(value)}" for name, value in given.items())
+
+
+def format_value(value: Value) -> str:
+    if isinstance(value, str):
+        return value if re.fullmatch(r"""[^\s'"]+""", value) else "'" + value.replace("'", "''") + "'"
+    return repr(value).removesuffix(".0")
+
+
+def _assign(given: Given, option: Option, raw: object) -> None:
+    value = None if raw is None else option.convert(raw)
+    if value is None or value == math.inf:  # JSON has no infinity, and only a default may be infinite.
+        given.pop(option.name, None)
+    else:
+        given[option.name] = value
+
+
+_ASSIGNMENT = re.compile(
+    r"""(?P<key>[^\s=]+|=) \s*+ =?+ \s*+
+        (?P<value> '(?:[^']|'')*+' | "(?:[^"]|"")*+" | \S* )""",
+    re.VERBOSE,
+)
+
+
+def _assignments(text: str) -> Iterator[tuple[Option, str]]:
+    """AMPL's forms: `key=value`, `key = value` and `key value`; in quotes, a doubled quote is one."""
+    for match in _ASSIGNMENT.finditer(text):
+        option, value = _find(match["key"]), match["value"]
+        if not value:
+            raise OptionError(f"option {option.name} needs a value: {option.range}")
+        if (quote := value[0]) in "'\"":
+            if len(value) < 2 or value[-1] != quote:
+                raise OptionError(f"the value of option {option.name} has no closing quote")
+            value = value[1:-1].replace(2 * quote, quote)
+        yield option, value
+
+
+def _find(name: str) -> Option:
+    if option := TABLE.get(key := str(name).lower()):
+        return option
+    from difflib import get_close_matches
+
+    nearest = get_close_matches(_ELSEWHERE.get(key, key[:40]), TABLE, n=1, cutoff=0.5)
+    advice = f"did you mean {nearest[0]}?" if nearest else f"the options are {', '.join(TABLE)}"
+    raise OptionError(f"unknown option {_shown(name)}; {advice}")
+
+
+def _to_float(raw: object) -> float:
+    """NaN for whatever is not a number."""
+    if isinstance(raw, str):
+        raw = {"true": "1", "false": "0"}.get(raw.lower(), raw)
+    elif getattr(raw, "dtype", None) == "bool" and getattr(raw, "ndim", None) == 0:  # NumPy's is no Real.
+        raw = bool(raw)
+    try:
+        return float(raw) if isinstance(raw, str | Real) else math.nan
+    except (ValueError, OverflowError):
+        return math.nan
+
+
+def _shown(raw: object) -> str:
+    """A user's value for a message: on one line, and short."""
+    text = repr(raw)
+    return text if len(text) <= 40 else text[:37] + "..."

@@ -1,0 +1,3 @@
+from pennon.model.graph import Graph
+
+def with_extremes(graph: Graph, n: int) -> Graph: ...

@@ -1,0 +1,245 @@
+"""Finds which way a model pushes each node: down if less never does harm, up if more never does."""
+
+from libc.math cimport INFINITY, fmod
+
+from pennon.runtime.buffers cimport Ints, Reals
+from pennon.derivatives.sums cimport FIXED, TERM, Sums
+from pennon.model.operations cimport Op
+
+import numpy as np
+
+from pennon.linalg.products import Triplets
+from pennon.reformulations.presolve import NO_BOUND
+
+cdef enum:
+    DOWN = 1
+    UP = 2
+    BOTH = 3
+    CURVED = 4  # The push came through a root, logarithm or power, which may rely on the node's sign.
+    NESTED_DEFINITIONS = 4
+
+
+cdef inline int scaled(int push, double factor) noexcept:
+    if factor < 0:
+        return (push & CURVED) | (push & DOWN) << 1 | (push & UP) >> 1
+    return push if factor > 0 else 0
+
+
+cdef class Polarity:
+    cdef Sums sums
+    cdef unsigned char[::1] push, nonnegative
+    cdef unsigned char[::1] sharp  # Some user does not round the node off, as |a|² and max(a, 0)² do.
+    cdef int[::1] users
+    cdef readonly list definitions  # Batches of (row, variable, coefficient). Earlier ones use later ones.
+
+    def __init__(self, model):
+        cdef int node, size = len(model.graph.ops)
+        self.sums = Sums(model.graph, model.n)
+        roots = np.append(model.rows, model.objective)
+        self.users = np.bincount(np.append(model.graph.operands, roots), minlength=size).astype(np.int32)
+        self.nonnegative = np.append(model.lower >= 0, np.zeros(size - model.n, np.uint8))
+        for node in range(self.sums.n, size):
+            self.nonnegative[node] = self.is_nonnegative(node)
+
+        pushes = DOWN * (model.row_upper < NO_BOUND) + UP * (model.row_lower > -NO_BOUND)
+        pushes = np.append(pushes, UP if model.maximize else DOWN).astype(np.uint8)
+        self.definitions = []
+        if np.isin(model.graph.ops, (Op.ABS, Op.MIN, Op.MAX)).any():
+            while len(self.definitions) < NESTED_DEFINITIONS and self.find_definitions(model, roots, pushes):
+                pass
+        self.spread(roots, pushes)
+
+    cdef int spread(self, roots, pushes) except -1:
+        cdef int node
+        push = np.zeros(len(self.users), np.uint8)
+        np.bitwise_or.at(push, roots, pushes)
+        self.push, self.sharp = push, push.copy()
+        for node in range(len(push) - 1, self.sums.n - 1, -1):
+            if self.push[node] and self.sums.kind[node] != FIXED:
+                self.pass_down(node)
+        return 0
+
+    cdef bint find_definitions(self, model, roots, pushes) except -1:
+        """Push each equality z = g(x) whose z the rest of the model pushes one way. False if none is left."""
+        cdef const int[::1] rows = model.rows
+        cdef const double[::1] lower = model.lower, upper = model.upper, sides = model.row_lower
+        cdef int[::1] appearances = np.zeros(self.sums.n, np.int32)
+        cdef Ints terms = Ints(), defining = Ints(), defined = Ints()
+        cdef Reals coefficients = Reals()
+        cdef int i, k, z, push
+        cdef double a, side
+        equalities = np.flatnonzero((model.row_lower == model.row_upper) & (pushes[: model.m] == BOTH))
+        for i in equalities:
+            self.sums.expand(rows[i])
+            for k in range(self.sums.leaves.size):
+                z = self.sums.leaves.at[k]
+                if z < self.sums.n:
+                    appearances[z] += 1
+                else:
+                    terms.push(z)
+        others = np.append(pushes, np.full(terms.size, BOTH, np.uint8))
+        others[equalities] = 0
+        self.spread(np.append(roots, terms.array()), others)
+        for i in equalities:
+            side = sides[i] - self.sums.expand(rows[i])
+            for k in range(self.sums.leaves.size):
+                z, a = self.sums.leaves.at[k], self.sums.coefficients.at[k]
+                if z >= self.sums.n or appearances[z] > 1 or a == 0:
+                    continue
+                push = self.push[z] & BOTH
+                if (push == UP and upper[z] >= NO_BOUND) or (
+                    push == DOWN
+                    and (lower[z] <= -NO_BOUND or (lower[z] <= side / a and self.only_adds_to(k)))
+                ):
+                    pushes[i] = scaled(push, -a)
+                    defining.push(i)
+                    defined.push(z)
+                    coefficients.push(a)
+                    break
+        if not defined.size:
+            return False
+        self.definitions.append(Triplets(defining.array(), defined.array(), coefficients.array()))
+        return True
+
+    cdef bint only_adds_to(self, int own) noexcept:
+        """Whether the row just expanded makes this leaf a constant plus what is never negative."""
+        cdef const double* weights = self.sums.coefficients.at
+        cdef int k
+        for k in range(self.sums.leaves.size):
+            if k != own and not (self.nonnegative[self.sums.leaves.at[k]] and weights[k] / weights[own] <= 0):
+                return False
+        return True
+
+    cdef inline int first(self, int node) noexcept:
+        return self.sums.operands[self.sums.starts[node]]
+
+    cdef inline int last(self, int node) noexcept:
+        return self.sums.operands[self.sums.starts[node + 1] - 1]
+
+    cdef inline bint is_zero(self, int node) noexcept:
+        return self.sums.kind[node] == FIXED and self.sums.constant[node] == 0
+
+    cdef double exponent(self, int node) noexcept:
+        """Of a root or a constant power. Other nodes give 0."""
+        if self.sums.ops[node] == Op.POWER and self.sums.kind[self.last(node)] == FIXED:
+            return self.sums.constant[self.last(node)]
+        return 0.5 if self.sums.ops[node] == Op.SQRT else 0
+
+    cdef bint is_nonnegative(self, int node) noexcept:
+        cdef int k, operand, op = self.sums.ops[node]
+        if self.sums.kind[node] == FIXED:
+            return self.sums.constant[node] >= 0
+        if op == Op.SUM:
+            for k in range(self.sums.starts[node], self.sums.starts[node + 1]):
+                operand = self.sums.operands[k]
+                if self.sums.kind[operand] != FIXED and not (
+                    self.nonnegative[operand] and self.sums.weights[k] >= 0
+                ):
+                    return False
+            return self.sums.constant[node] >= 0
+        if op == Op.MAX:
+            return self.nonnegative[self.first(node)] or self.nonnegative[self.last(node)]
+        if op == Op.MIN or op == Op.MULTIPLY or op == Op.DIVIDE:
+            return self.nonnegative[self.first(node)] and self.nonnegative[self.last(node)]
+        if self.exponent(node):
+            return self.nonnegative[self.first(node)] or fmod(self.exponent(node), 2) == 0
+        return op == Op.ABS or op == Op.EXP
+
+    cdef bint is_kink(self, int node) noexcept:
+        cdef int op = self.sums.ops[node]
+        if self.sums.kind[node] == FIXED or not self.push[node]:
+            return False
+        if op == Op.MIN or op == Op.MAX:
+            return self.sharp[node] or not (self.is_zero(self.first(node)) or self.is_zero(self.last(node)))
+        return self.sharp[node] and (op == Op.ABS or self.exponent(node) == 0.5)
+
+    cdef bint is_one_sided(self, int node) noexcept:
+        cdef int op = self.sums.ops[node], push = self.push[node] & BOTH
+        return self.is_kink(node) and (
+            push == UP if op == Op.MIN else push == DOWN and (op == Op.ABS or op == Op.MAX)
+        )
+
+    cdef int push_through(self, int node) noexcept:
+        """The push on a nonlinear node's operands.
+
+        It passes only where the node keeps rising with them. Behind a function that levels off, such as tanh,
+        nothing would hold an epigraph variable to its kink.
+        """
+        cdef int op = self.sums.ops[node], push = self.push[node]
+        cdef bint up = push & BOTH == UP, down = push & BOTH == DOWN
+        if (op == Op.MIN or op == Op.MAX) and self.is_one_sided(node) or op == Op.EXP and down:
+            return push
+        if up and (op == Op.LOG or op == Op.LOG10 or 0 < self.exponent(node) < 1):
+            return push | CURVED
+        if down and self.exponent(node) > 1 and self.nonnegative[self.first(node)]:
+            return push | CURVED
+        return BOTH
+
+    cdef void pass_down(self, int node) noexcept:
+        cdef int k, operand
+        for k in range(self.sums.starts[node], self.sums.starts[node + 1]):
+            operand = self.sums.operands[k]
+            if self.sums.kind[operand] == FIXED:
+                continue
+            self.sharp[operand] |= self.exponent(node) <= 1
+            if self.sums.kind[node] == TERM:
+                self.push[operand] |= self.push_through(node)
+            else:
+                self.push[operand] |= scaled(self.push[node], self.sums.factor(node, k))
+
+    def one_sided(self):
+        """Each abs or max that is only pushed down and each min only pushed up, its bounds, and its pieces.
+
+        A piece is (the kink's place in the list, a node, ±1). Nested kinks, as in max(|a|, |b|), are one.
+        """
+        cdef Ints nodes = Ints(), owners = Ints(), pieces = Ints()
+        cdef Reals lower = Reals(), upper = Reals(), signs = Reals()
+        cdef int[::1] owner_of = np.full(len(self.push), -1, np.int32)
+        cdef int node, op, owner, piece, side
+        for node in range(len(self.push) - 1, self.sums.n - 1, -1):
+            if not self.is_one_sided(node):
+                continue
+            if owner_of[node] < 0:
+                owner_of[node] = nodes.size
+                nodes.push(node)
+                lower.push(0 if self.push[node] & CURVED and self.nonnegative[node] else -INFINITY)
+                upper.push(INFINITY)
+            op, owner = self.sums.ops[node], owner_of[node]
+            for side in range(2):
+                piece = self.last(node) if side else self.first(node)
+                if self.sums.kind[piece] == FIXED and op == Op.MAX:
+                    lower.at[owner] = max(lower.at[owner], self.sums.constant[piece])
+                elif self.sums.kind[piece] == FIXED:
+                    upper.at[owner] = min(upper.at[owner], self.sums.constant[piece])
+                elif self.users[piece] == 1 and self.is_one_sided(piece):
+                    owner_of[piece] = owner
+                else:
+                    owners.push(owner)
+                    pieces.push(piece)
+                    signs.push(-1 if side and op == Op.ABS else 1)
+        triplets = Triplets(owners.array(), pieces.array(), signs.array())
+        return nodes.array(), lower.array(), upper.array(), triplets
+
+    def kinks(self):
+        """Every abs, min, max and root that may put a kink in the model, and its first and last operand."""
+        cdef int node
+        found = [
+            (node, self.first(node), self.last(node))
+            for node in range(self.sums.n, len(self.push))
+            if self.is_kink(node)
+        ]
+        return np.array(found, np.int32).reshape(-1, 3).T
+
+
+def first_users(graph, const int[::1] roots):
+    """For each node, the place of the first of the roots that depends on it."""
+    cdef const int[::1] starts = graph.starts, operands = graph.operands
+    result = np.full(len(graph.ops), len(roots), np.int32)
+    cdef int[::1] first = result
+    cdef int node, k
+    for k in range(len(roots) - 1, -1, -1):
+        first[roots[k]] = k
+    for node in range(len(first) - 1, -1, -1):
+        for k in range(starts[node], starts[node + 1]):
+            first[operands[k]] = min(first[operands[k]], first[node])
+    return result

@@ -1,0 +1,179 @@
+"""The answer as users get it, under their own names, in Python and as JSON."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+from pennon.linalg.arrays import Vector
+from pennon.model.model import Model
+from pennon.model.names import Named
+from pennon.results.solution import Finding, Iterations, Residuals, Solution, Status
+
+_NAMED = ("variables", "constraints", "duals", "bound_duals")
+_NAMES_IN_REPR = 4
+_LARGE = 5000  # orjson writes an array ten times as fast, which from this size repays its import.
+
+
+@dataclass(frozen=True, slots=True, eq=False, repr=False)
+class Result:
+    """How a solve ended, and where. Scalars are floats and the rest NumPy arrays. Duals have AMPL's sign.
+
+    Without a point, the four mappings are empty, and `objective`, `penalty` and `residuals` are None.
+    """
+
+    status: Status
+    message: str
+    warnings: list[str] = field(default_factory=list)
+    diagnosis: list[Finding] = field(default_factory=list)
+    objective: float | None = None
+    variables: Named = field(default_factory=dict)
+    constraints: Named = field(default_factory=dict)
+    duals: Named = field(default_factory=dict)
+    bound_duals: Named = field(default_factory=dict)
+    penalty: float | None = None
+    residuals: Residuals | None = None
+    iterations: Iterations = field(default_factory=Iterations)
+    seconds: float = 0.0
+    dimacs: list[float] | None = None  # The six errors, for a linear problem with matrix inequalities.
+
+    @property
+    def code(self) -> int:
+        """AMPL's solve_result_num."""
+        return self.status.code
+
+    @classmethod
+    def from_solution(cls, solution: Solution, model: Model | None = None) -> Self:
+        """Put the model's names on a solution. Without the model there are no values."""
+        result = cls(
+            solution.status,
+            solution.message,
+            warnings=list(dict.fromkeys((model.warnings if model else ()) + solution.warnings)),
+            diagnosis=list(solution.diagnosis),
+            iterations=solution.iterations,
+            seconds=solution.seconds,
+        )
+        if model is None or (point := solution.point) is None:
+            return result
+        return replace(
+            result,
+            objective=float(point.objective),
+            variables=model.variable_names.split(point.x),
+            constraints=model.row_names.split(point.constraints),
+            duals=model.row_names.split(point.duals),
+            bound_duals=model.variable_names.split(point.bound_duals),
+            penalty=float(point.penalty),
+            residuals=point.residuals,
+            dimacs=list(point.dimacs) if point.dimacs else None,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain lists and dicts, with None for every number that is not finite."""
+        return {
+            "status": self.status.value,
+            "code": self.code,
+            "message": self.message,
+            "warnings": list(self.warnings),
+            "diagnosis": [asdict(found) | {"amount": _plain(found.amount)} for found in self.diagnosis],
+            "objective": _plain(self.objective),
+            **{key: _plain_values(getattr(self, key)) for key in _NAMED},
+            "penalty": _plain(self.penalty),
+            "residuals": _plain_values(asdict(self.residuals)) if self.residuals else None,
+            "iterations": asdict(self.iterations),
+            "seconds": self.seconds,
+            **({"dimacs": list(map(_plain, self.dimacs))} if self.dimacs else {}),
+        }
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        """The reverse of `to_dict`. Keys that a later release adds are passed over."""
+        residuals = data.get("residuals")
+        named: dict[str, Any] = {key: _numpy_values(data.get(key) or {}) for key in _NAMED}
+        return cls(
+            Status(data["status"]),
+            data["message"],
+            warnings=list(data.get("warnings", ())),
+            diagnosis=[Finding(**_known(Finding, found)) for found in data.get("diagnosis", ())],
+            objective=data.get("objective"),
+            penalty=data.get("penalty"),
+            residuals=Residuals(**_known(Residuals, _numpy_values(residuals))) if residuals else None,
+            iterations=Iterations(**_known(Iterations, data.get("iterations", {}))),
+            seconds=data.get("seconds", 0.0),
+            dimacs=[math.nan if error is None else error for error in data.get("dimacs") or ()] or None,
+            **named,
+        )
+
+    def to_json(self) -> str:
+        """Strict JSON, on one line."""
+        small = replace(self, variables={}, constraints={}, duals={}, bound_duals={}).to_dict()
+        texts = {key: json.dumps(value, allow_nan=False) for key, value in small.items()}
+        return _json_object(texts | {key: _json_values(getattr(self, key)) for key in _NAMED})
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> Self:
+        return cls.from_dict(json.loads(text))
+
+    def __repr__(self) -> str:
+        parts = [self.status.value]
+        if self.objective is not None:
+            parts.append(f"objective={self.objective:.9g}")
+        for name, _ in zip(self.variables, range(_NAMES_IN_REPR), strict=False):
+            parts.append(f"{name}={_brief(self.variables[name])}")
+        if len(self.variables) > _NAMES_IN_REPR:
+            parts.append(f"and {len(self.variables) - _NAMES_IN_REPR} more")
+        if self.status is not Status.OPTIMAL:
+            parts.append(f"message={self.message!r}")
+        return f"<Result {', '.join(parts)}>"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        finite = np.isfinite(value)
+        if finite.all():
+            return value.tolist()
+        boxed = value.astype(object)
+        boxed[~finite] = None
+        return boxed.tolist()
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def _plain_values(named: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: _plain(value) for name, value in named.items()}
+
+
+def _json_values(named: Named) -> str:
+    if not any(isinstance(value, np.ndarray) and value.size > _LARGE for value in named.values()):
+        return json.dumps(_plain_values(named))
+    import orjson
+
+    def written(value: float | Vector) -> str:
+        plain = np.ascontiguousarray(value) if isinstance(value, np.ndarray) else value
+        return orjson.dumps(plain, option=orjson.OPT_SERIALIZE_NUMPY).decode()  # NaN becomes null.
+
+    return _json_object({name: written(value) for name, value in named.items()})
+
+
+def _json_object(texts: Mapping[str, str]) -> str:
+    return "{" + ", ".join(f"{json.dumps(key)}: {text}" for key, text in texts.items()) + "}"
+
+
+def _numpy_values(named: Mapping[str, Any]) -> Named:
+    return {
+        name: np.array(value, float) if isinstance(value, list) else math.nan if value is None else value
+        for name, value in named.items()
+    }
+
+
+def _known(kind: type[Finding | Residuals | Iterations], data: Mapping[str, Any]) -> dict[str, Any]:
+    return {f.name: data[f.name] for f in fields(kind) if f.name in data}
+
+
+def _brief(value: Any) -> str:
+    if np.ndim(value) == 0:
+        return f"{value:.6g}"
+    if value.ndim == 1 and value.size <= 6:
+        return f"[{', '.join(f'{entry:.6g}' for entry in value)}]"
+    return f"<array {'x'.join(map(str, value.shape))}>"

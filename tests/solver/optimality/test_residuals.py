@@ -1,0 +1,73 @@
+"""The KKT test passes a solution and refuses everything near one."""
+
+import numpy as np
+import pytest
+
+from pennon.derivatives.evaluator import Evaluator
+from pennon.formats.spec import build_model
+from pennon.optimality.residuals import measure
+from tests.support.solving import scalars
+
+# The solution is (1, 2, 0), with the duals (-2, 3, 0) and the bound dual 4 for z.
+SPEC = scalars("(x - 2)^2 + 1.5 * (y - 1)^2 + 4 * z", "x <= 1", "y == 2", "x + y >= 0", x=0, y=0, z=(0, 5))
+
+
+def residuals(spec, x, y):
+    """Feasibility, and the worse of stationarity and complementarity."""
+    model, x, y = build_model(spec), np.array(x, float), np.array(y, float)
+    evaluator = Evaluator(model.graph, model.n, model.objective, model.rows)
+    at, steepest = evaluator.derivatives(x), np.abs(evaluator.derivatives(model.start).gradient).max()
+    found = measure(
+        model, evaluator.jacobian_pattern, x, *evaluator.values(x), at.gradient, at.jacobian, y, steepest
+    )
+    return found[0], max(found[1:3])
+
+
+def test_the_solution_passes():
+    assert residuals(SPEC, [1, 2, 0], [-2, 3, 0]) == (0, 0)
+
+
+@pytest.mark.parametrize(
+    ("x", "violation"), [([1.001, 2, 0], 1e-3), ([1, 1.998, 0], 1e-3), ([1, 2, -0.01], 0.01)]
+)
+def test_an_infeasible_point_fails(x, violation):
+    assert residuals(SPEC, x, [-2, 3, 0])[0] == pytest.approx(violation, rel=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("x", "y"),
+    [
+        ([1, 2, 0], [0, 0, 0]),
+        ([1, 2, 0], [2, -3, 0]),
+        ([1, 2, 0], [-2.002, 3, 0]),
+        ([1, 2, 0.001], [-2, 3, 0]),  # Off a bound that pushes.
+        ([1, 2, 5], [-2, 3, 0]),  # At the wrong bound.
+        ([0.999, 2, 0], [-2.002, 3, 0]),  # Stationary, but off a row that pushes.
+        ([1, 2, 0], [-3, 2, 1]),  # Stationary, with a dual on an idle row.
+        ([1, 2, 0], [-1, 4, -1]),  # The same with the wrong sign.
+    ],
+)
+def test_a_feasible_point_with_wrong_duals_fails(x, y):
+    feasibility, optimality = residuals(SPEC, x, y)
+    assert feasibility == 0
+    assert optimality > 2e-4
+
+
+def test_a_maximum_on_a_row_fails_by_the_sign_of_its_dual():
+    assert residuals(scalars("x", "x^2 <= 1", x=0), [1], [0.5])[1] >= 0.5
+
+
+def test_huge_duals_that_cancel_hide_nothing():
+    assert residuals(scalars("x", "x + y == 0", "x + y == 0", x=0, y=0), [0, 0], [1e12, -1e12])[1] > 1e-3
+
+
+def test_a_steep_start_buys_nothing():
+    assert residuals(scalars("x^4", x=1e6), [1], [])[1] >= 0.5
+
+
+def test_a_small_objective_buys_nothing():
+    assert residuals(scalars("1e-5 * (x - 1)^2", x=0), [0], [])[1] > 1e-4
+
+
+def test_large_terms_do_not_excuse_a_large_violation():
+    assert residuals(scalars("0", "x - y == 0", x=0, y=0), [1e12, 1e12 + 1], [0])[0] > 1e-6

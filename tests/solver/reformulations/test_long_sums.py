@@ -1,0 +1,86 @@
+"""Long sums become variables of their own, which the user never sees."""
+
+import numpy as np
+import pytest
+
+from pennon.formats.spec import build_model
+from pennon.reformulations.long_sums import with_auxiliaries
+from pennon.results.solution import Start
+from tests.support.solving import named, solve, watch
+
+RANDOM = np.random.default_rng(0)
+A, B = RANDOM.normal(size=(150, 70)), RANDOM.normal(size=150)
+N = 900
+
+
+def least_squares(b=B, **more):
+    return {
+        "variables": {"x": {"shape": 70}},
+        "parameters": {"A": A, "b": b},
+        "minimize": "sum((A @ x - b)^2)",
+        **more,
+    }
+
+
+def long(variable, **rest):
+    spec = {"variables": {"x": {"shape": N, **variable}}, **rest}
+    assert with_auxiliaries(build_model(spec)).n > N
+    return spec
+
+
+def test_dense_least_squares():
+    assert with_auxiliaries(build_model(least_squares())).n == 70 + 150
+    x, (squares,), *_ = np.linalg.lstsq(A, B)
+    solution = solve(least_squares())
+    assert solution.status == "optimal"
+    assert (solution.point.x, solution.point.objective) == (
+        pytest.approx(x, abs=1e-7),
+        pytest.approx(squares),
+    )
+    assert solution.point.duals.shape == solution.point.constraints.shape == (0,)
+
+
+def test_constrained_least_squares_cold_and_warm():
+    ones, start = np.ones((1, 70)), None
+    for b in (B, B + 0.01):
+        system = np.block([[2 * A.T @ A, -ones.T], [ones, np.zeros((1, 1))]])
+        *x, dual = np.linalg.solve(system, np.append(2 * A.T @ b, 5))
+        solution, seen = watch(least_squares(b, constraints=["sum(x) >= 5"]), start=start)
+        point = solution.point
+        assert (solution.status, seen.notes) == ("optimal", [])
+        assert (point.x, point.duals) == (pytest.approx(x, abs=1e-6), pytest.approx([dual], rel=1e-5))
+        if start:
+            assert seen.records[0].objective == pytest.approx(np.sum((A @ start.x - b) ** 2), rel=1e-2)
+        start = Start(point.x, point.duals, point.bound_duals, point.penalty)
+
+
+@pytest.mark.parametrize(("sense", "sign"), [("minimize", 1), ("maximize", -1)])
+def test_a_long_nonlinear_sum_in_a_row(sense, sign):
+    """With log |x|² ≤ b, the least sum is -√N exp(b/2)."""
+    solution = solve(
+        long({"start": -0.01}, constraints=["log(sum(x^2)) <= 0"], **{sense: f"{sign} * sum(x)"})
+    )
+    assert solution.status == "optimal"
+    assert (sign * solution.point.objective, sign * solution.point.duals) == (
+        pytest.approx(-30),
+        pytest.approx([-15], rel=1e-5),
+    )
+
+
+def test_a_conflict_names_only_the_users_rows():
+    spec = long(
+        {"lower": 0}, minimize="x[0]", constraints={"few": "sum(x)^2 <= 1", "many": "x[0] + x[1] >= 3"}
+    )
+    solution = solve(spec)
+    assert (solution.status, named(solution, "constraint")) == ("infeasible", {"few", "many"})
+
+
+def test_a_contradiction_through_a_long_sum_names_its_bounds():
+    solution = solve(long({"lower": 1, "upper": 1}, minimize="x[0]", constraints={"few": "sum(x)^2 <= 1"}))
+    assert (solution.status, named(solution, "constraint")) == ("infeasible", {"few"})
+    assert "x[0]" in named(solution, "bound")
+
+
+def test_a_long_sum_that_is_undefined_at_the_start():
+    solution = solve(long({}, minimize="sum(x^2) / 2 - 900 * log(sum(x))"))
+    assert (solution.status, solution.point.x) == ("optimal", pytest.approx(np.ones(N), rel=1e-5))

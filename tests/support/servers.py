@@ -1,0 +1,241 @@
+"""Real servers for the tests and benchmarks: `pennon serve` as a process, on a free loopback port."""
+
+import os
+import re
+import signal
+import socket
+import ssl
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import httpx
+import psutil
+import redis
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+HS071 = (EXAMPLES / "hs071.nl").read_bytes()
+HS071_OBJECTIVE = 17.0140173  # Hock and Schittkowski's value.
+PATIENCE = 120  # Seconds. Only a broken server, or a very loaded machine, comes near it.
+PENNON = [sys.executable, "-m", "pennon_app.cli"]
+
+
+def slow_spec(size=20_000):
+    """Rosenbrock's chain, whose variables reach their optimum of 1 one after another, a step or two each.
+
+    At this size it runs for minutes on a full core: cancel it, or freeze it with `Server.freeze`.
+    Submit it with `SLOW_OPTIONS`. The objective starts at size - 1, and its minimum is 0.
+    """
+    return {
+        "variables": {"x": {"shape": size, "start": 0}},
+        "minimize": "sum(100 * (x[1:] - x[:-1]^2)^2 + (1 - x[:-1])^2)",
+    }
+
+
+SLOW_OPTIONS = {"nwtiters": 1_000_000, "maxit": 1_000_000, "outlev": 2}
+
+
+def until(condition, what="the condition", seconds=PATIENCE):
+    """The first true value of `condition()`. A server or process that is away counts as not yet."""
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        with suppress(httpx.TransportError, psutil.NoSuchProcess):
+            if value := condition():
+                return value
+        time.sleep(0.05)
+    raise AssertionError(f"Waited {seconds} s for {what}")
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def environment(**settings):
+    """This process's environment with only the given settings, and no proxy."""
+    kept = {
+        k: v for k, v in os.environ.items() if not (k.startswith("PENNON_") or k.lower().endswith("_proxy"))
+    }
+    return kept | {f"PENNON_{name.upper()}": str(value) for name, value in settings.items()}
+
+
+def is_gone(process):
+    try:
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+class Server:
+    """`settings` are those of docs/settings.md. `http` is its client, with the admin key if any."""
+
+    def __init__(self, folder, *flags, **settings):
+        self.folder = Path(folder)
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self.flags = flags
+        self.settings = {"port": 0, "workers": 1, "data": self.folder / "data"} | settings
+        self.admin_key = settings.get("admin_key")
+        self._clients = []
+        self.start()
+        self.http = self.client(self.admin_key)
+
+    def start(self):
+        """Also after `stop` or `kill`: it comes back on the same port, with the same data."""
+        with (self.folder / "output.txt").open("ab") as output:
+            earlier = output.tell()
+            self.process = psutil.Popen(
+                [*PENNON, "serve", *self.flags],
+                env=environment(**self.settings),
+                cwd=self.folder,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+            )
+
+        def greeted():
+            assert self.process.poll() is None, self.output()
+            return re.search(r"(?s)serving at (\S+:(\d+)).*curl.*\n", self.output(earlier))
+
+        try:
+            self.url, port = until(greeted, "the server's greeting").groups()
+        except BaseException:
+            self.stop()
+            raise
+        self.port = self.settings["port"] = int(port)
+
+    def output(self, start=0):
+        return (self.folder / "output.txt").read_bytes()[start:].decode(errors="replace")
+
+    def client(self, key=None):
+        headers = {"Authorization": f"Bearer {key}"} if key else {}
+        trusted = ssl.create_default_context(cafile=self.certificate) if "https:" in self.url else False
+        self._clients.append(
+            httpx.Client(
+                base_url=self.url, headers=headers, timeout=2 * PATIENCE, verify=trusted, trust_env=False
+            )
+        )
+        return self._clients[-1]
+
+    @property
+    def certificate(self):
+        return Path(self.settings.get("tls_cert") or self.settings["data"] / "tls" / "cert.pem")
+
+    @property
+    def store_url(self):
+        """Of the embedded store."""
+        return f"unix://{self.settings['data']}/valkey.sock"
+
+    def store(self):
+        return redis.Redis.from_url(self.store_url, socket_timeout=2 * PATIENCE)
+
+    def new_key(self, name):
+        return self.http.post("/v1/keys", json={"name": name}).raise_for_status().json()["key"]
+
+    def submit(self, model=HS071, *, wait=0, client=None, **fields):
+        """The job. `model` is a file's bytes or a spec."""
+        sent = {"json": {"problem": model, **fields}}
+        if isinstance(model, bytes):
+            sent = {"files": {"model": ("model.nl", model)}, "data": fields}
+        response = (client or self.http).post("/v1/jobs", params={"wait": wait}, **sent)
+        assert response.status_code == 202, response.text
+        return response.json()
+
+    def solve(self, model=HS071, **fields):
+        """The job, once it is done."""
+        job = self.submit(model, wait=PATIENCE, **fields)
+        assert job["state"] == "done", job
+        return job
+
+    def get(self, job, part="", **query):
+        return self.http.get(f"/v1/jobs/{job['id']}{part}", params=query)
+
+    def done(self, job):
+        def finished():
+            response = self.get(job, wait=5)
+            return response.status_code == 200 and response.json()["state"] == "done" and response.json()
+
+        return until(finished, f"job {job['id']} to end")
+
+    def start_slow(self, seconds=0.0, *, size=20_000, client=None, **options):
+        """A `slow_spec` job that has taken steps for that long. From 0.5 s on, it has a checkpoint."""
+        job = self.submit(slow_spec(size), options=SLOW_OPTIONS | options, client=client)
+
+        def stepping():
+            now = self.get(job).json()
+            assert now["state"] != "done", now
+            return now["iterations"]["newton"] > 0 and now["seconds"] >= seconds and now
+
+        return until(stepping, "the job's first steps")
+
+    def freeze(self):
+        """Stop the solvers that are running, so that they use no CPU. `.resume()` on one lets it go on."""
+        solvers = self.solvers()
+        for solver in solvers:
+            solver.suspend()
+        return solvers
+
+    def children(self, role):
+        """The live processes of a role: `api`, `worker` or `valkey`, which Redis may play."""
+        found, names = [], ("valkey", "redis") if role == "valkey" else role
+        for child in self.process.children():
+            with suppress(psutil.NoSuchProcess):
+                if not is_gone(child) and (role in child.cmdline() or child.name().startswith(names)):
+                    found.append(child)
+        return found
+
+    def solvers(self):
+        """The children of the busy workers. An idle worker has one too, which waits for the next job."""
+        busy = {worker["pid"] for worker in self.http.get("/v1/workers").json()["workers"] if worker["busy"]}
+        workers = (worker for worker in self.children("worker") if worker.pid in busy)
+        return [child for worker in workers for child in worker.children() if not is_gone(child)]
+
+    def stop(self, by=signal.SIGINT):
+        """Signal the supervisor alone. Returns its exit code, once all that it started is gone."""
+        if self.process.poll() is None:
+            family = self.process.children(recursive=True)
+            self.process.send_signal(by)
+            self.process.wait(PATIENCE)
+            until(lambda: all(map(is_gone, family)), "the server's children to end")
+        return self.process.returncode
+
+    def kill(self):
+        """`kill -9` of every process."""
+        family = [self.process, *self.process.children(recursive=True)]
+        for process in family:
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+        self.process.wait(PATIENCE)
+        until(lambda: all(map(is_gone, family)), "the killed processes to end")
+
+    def close(self):
+        for client in self._clients:
+            client.close()
+        self.stop()
+
+
+class OutsideRedis:
+    """A `redis-server` from the system, set up as docs/operations.md advises, with a password."""
+
+    def __init__(self, folder, *flags, program="redis-server"):
+        self.port = free_port()
+        self.password = "not-for-logs"
+        self.url = f"redis://:{self.password}@127.0.0.1:{self.port}/0"
+        self._command = [program, "--port", str(self.port), "--bind", "127.0.0.1", "--dir", str(folder)]
+        self._command += ["--appendonly", "yes", "--appendfsync", "always", "--save", ""]
+        self._command += ["--requirepass", self.password, *flags]
+        self.start()
+
+    def start(self):
+        self.process = psutil.Popen(self._command, stdout=subprocess.DEVNULL)
+
+        def listens():
+            with suppress(OSError), socket.create_connection(("127.0.0.1", self.port)):
+                return True
+
+        until(listens, "Redis to listen")
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait(PATIENCE)

@@ -34,8 +34,8 @@ format: dev ## Rewrite the code in the project's style.
 	"$(BIN)/ruff" format
 
 docs: build ## Write the pages that come from the code.
-	"$(BIN)/python" docs/generate_options.py > docs/options.md
-	"$(BIN)/python" docs/generate_settings.py > docs/settings.md
+	"$(BIN)/python" docs/generate_options.py > docs/reference/options.md
+	"$(BIN)/python" docs/generate_settings.py > docs/reference/settings.md
 
 # Builds a second copy of the package, in which only the readers are compiled. Needs GCC on Linux.
 fuzz: dev ## Fuzz the .nl reader for ten minutes under AddressSanitizer. ARGS go to the fuzzer.

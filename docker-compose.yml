@@ -1,5 +1,5 @@
 # REDIS_PASSWORD=$(openssl rand -hex 20) docker compose up --scale worker=4
-# docs/operations.md says more, and docs/settings.md lists what else can go under `environment`.
+# docs/guides/operations.md says more, and docs/reference/settings.md lists what else can go under `environment`.
 
 x-pennon: &pennon
   build: .

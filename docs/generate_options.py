@@ -1,4 +1,4 @@
-"""Prints docs/options.md from the table of options. `make docs` writes it, and a test keeps it current."""
+"""Prints the page of options from their table. `make docs` writes it, and a test keeps it current."""
 
 from pennon.options import TABLE, Option, format_value
 

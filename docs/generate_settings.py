@@ -1,4 +1,4 @@
-"""Prints docs/settings.md from the settings class. `make docs` writes it, and a test keeps it current."""
+"""Prints the page of settings from their class. `make docs` writes it, and a test keeps it current."""
 
 from pennon_app.settings import PREFIX, Settings
 

@@ -12,7 +12,7 @@ import pytest
 
 from tests.support.servers import environment
 
-RECIPES = (Path(__file__).parents[1] / "docs/recipes.md").read_text()
+RECIPES = (Path(__file__).parents[1] / "docs/guides/recipes.md").read_text()
 
 
 @pytest.fixture

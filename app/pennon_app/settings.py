@@ -1,4 +1,4 @@
-"""Every setting of `pennon serve` and `pennon worker`. docs/settings.md is made from this class."""
+"""Every setting of `pennon serve` and `pennon worker`. docs/reference/settings.md is made from this class."""
 
 import ipaddress
 from pathlib import Path

@@ -12,7 +12,7 @@ from pennon_app.settings import Settings
 def test_the_docs_page_is_current():
     docs = Path(__file__).parents[2] / "docs"
     page = subprocess.check_output([sys.executable, docs / "generate_settings.py"], text=True)
-    assert page == (docs / "settings.md").read_text(), "Run `make docs`."
+    assert page == (docs / "reference/settings.md").read_text(), "Run `make docs`."
 
 
 def test_a_child_reads_the_same_settings_from_its_environment():

@@ -87,7 +87,7 @@ def test_what_cannot_be_read_raises(problem, options, error, words):
 
 
 def test_the_manuals_example_runs():
-    code = re.search(r"(?s)```python\n(.*?)```", (ROOT / "docs/python.md").read_text())[1]
+    code = re.search(r"(?s)```python\n(.*?)```", (ROOT / "docs/reference/python.md").read_text())[1]
     exec(code, names := {})
     assert names["result"].objective == pytest.approx(1.5)
 

@@ -105,7 +105,7 @@ def test_given_options_are_strict_json_and_parse_back():
 def test_the_docs_page_is_current():
     docs = Path(__file__).parents[2] / "docs"
     page = subprocess.check_output([sys.executable, docs / "generate_options.py"], text=True)
-    assert (docs / "options.md").read_text() == page, "run `make docs`"
+    assert (docs / "reference/options.md").read_text() == page, "run `make docs`"
 
 
 def test_numpys_booleans_count_as_pythons_do():

@@ -69,7 +69,7 @@ def is_gone(process):
 
 
 class Server:
-    """`settings` are those of docs/settings.md. `http` is its client, with the admin key if any."""
+    """`settings` are those of docs/reference/settings.md. `http` is its client, with the admin key if any."""
 
     def __init__(self, folder, *flags, **settings):
         self.folder = Path(folder)
@@ -216,7 +216,7 @@ class Server:
 
 
 class OutsideRedis:
-    """A `redis-server` from the system, set up as docs/operations.md advises, with a password."""
+    """A `redis-server` from the system, set up as docs/guides/operations.md advises, with a password."""
 
     def __init__(self, folder, *flags, program="redis-server"):
         self.port = free_port()

@@ -37,7 +37,7 @@ def main(arguments: list[str]) -> int:
 def _parser(command: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         f"pennon {command}",
-        epilog=f"Every setting is also {PREFIX}<NAME> in the environment; docs/settings.md lists them all.",
+        epilog=f"Every setting is also {PREFIX}<NAME> in the environment: see docs/reference/settings.md.",
         argument_default=argparse.SUPPRESS,
     )
     for name in _FLAGS[command]:

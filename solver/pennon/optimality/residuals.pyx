@@ -1,4 +1,4 @@
-"""The KKT test, on the model as the user wrote it. docs/results.md defines the three residuals.
+"""The KKT test, on the model as the user wrote it. docs/internals/kkt-test.md defines the residuals.
 
 Signs are AMPL's for a minimisation: ∇f = Jᵀy + z, with y and z positive at lower bounds.
 """

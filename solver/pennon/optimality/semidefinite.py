@@ -1,4 +1,4 @@
-"""The KKT test with matrix inequalities, and the DIMACS errors. docs/matrix-inequalities.md defines them."""
+"""The KKT test with matrix inequalities, and the DIMACS errors. docs/internals/kkt-test.md defines them."""
 
 from dataclasses import dataclass, replace
 

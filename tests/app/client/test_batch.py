@@ -53,7 +53,7 @@ def test_the_examples_of_the_manual_run(server, monkeypatch, capsys):
     monkeypatch.chdir(root)
     monkeypatch.setenv("PENNON_SERVER", server.url)
     names = {}
-    for block in re.findall(r"(?s)```python\n(.*?)```", (root / "docs" / "related-solves.md").read_text()):
+    for block in re.findall(r"(?s)```python\n(.*?)```", (root / "docs/guides/related-solves.md").read_text()):
         exec(block, names)
     with names["client"]:
         assert names["job"].wait().steps <= 3

@@ -1,7 +1,7 @@
 #!lua flags=allow-oom
 -- The files of this folder are joined into one script, so that each change to a job is atomic.
 -- It may write to a full Redis, since accepted jobs must still end; `submit` checks for room itself.
--- docs/operations.md lists what each key holds.
+-- docs/guides/operations.md lists what each key holds.
 
 local QUEUE = 'rq:queue:pennon'
 local TAKEN = QUEUE .. ':intermediate' -- RQ moves an id here as a worker takes it.

@@ -1,4 +1,4 @@
-"""JSON problem specs (docs/json-spec.md).
+"""JSON problem specs (docs/reference/json-spec.md).
 
     text → load_spec → dict → check_spec → terms with shapes → build_model → Model
 

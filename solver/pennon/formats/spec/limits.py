@@ -1,4 +1,4 @@
-"""How large a spec may be. docs/json-spec.md states the same figures."""
+"""How large a spec may be. docs/reference/json-spec.md states the same figures."""
 
 CHARACTERS = 20_000_000  # In all expressions together.
 NESTING = 100  # Of brackets and powers in an expression, and of the JSON itself.

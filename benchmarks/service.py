@@ -24,7 +24,7 @@ import redis
 import rq
 
 from pennon_app.server.valkey import find_program
-from pennon_worker.store import SCRIPT
+from pennon_worker.store.connection import SCRIPT
 from tests.support.servers import HS071, SLOW_OPTIONS, Server, slow_spec, until
 
 # RQ and an append-only store with their defaults, and with what any solver's worker must import.

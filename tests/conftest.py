@@ -4,6 +4,8 @@ import pytest
 
 from tests.support.servers import Server
 
+pytest.register_assert_rewrite("tests.support.batches", "tests.support.uploads")
+
 
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):

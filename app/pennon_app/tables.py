@@ -1,66 +1,35 @@
-"""A batch's table, from the batch as the API gives it, and any table as CSV."""
+"""Any table, as aligned text or as CSV."""
 
 import csv
 import io
-import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
+from datetime import datetime
 from itertools import chain
-from typing import Any
 
-from pennon_app.cli.display import table
+from pennon_app.terminal import one_line
 
 Cell = str | int | float | None
 
 _FORMULA = ("=", "+", "-", "@", "\t", "\r", "\n")  # A spreadsheet runs a text that begins so.
 
 
-def rows(batch: Mapping[str, Any]) -> list[dict[str, Cell]]:
-    """A row for each case. A parameter that is called like another column becomes `parameters.NAME`."""
-    return [_row(job, batch["kind"]) for job in batch["jobs"]]
+def table(titles: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    """Columns of numbers are aligned on the right. None is a dash."""
+    lines = [list(titles), *([_cell(value) for value in row] for row in rows)]
+    for column in range(len(titles)):
+        width = max(len(line[column]) for line in lines)
+        pad = str.rjust if any(isinstance(row[column], int | float) for row in rows) else str.ljust
+        for line in lines:
+            line[column] = pad(line[column], width)
+    return "".join("  ".join(line).rstrip() + "\n" for line in lines)
 
 
-def _row(job: Mapping[str, Any], kind: str) -> dict[str, Cell]:
-    outcome = {
-        "status": job["status"] or job["state"],
-        "objective": job["objective"],
-        **({"optimum": job["optimum"]} if kind == "multistart" else {}),
-        **job["iterations"],
-        "seconds": job["seconds"],
-        "id": job["id"],
-        "message": job["message"],
-    }
-    row: dict[str, Cell] = {"case": job["case"]}
-    for name, value in job["parameters"].items():
-        column = f"parameters.{name}" if name == "case" or name in outcome else name
-        row[column] = value if isinstance(value, int | float) else json.dumps(value)
-    return row | outcome
-
-
-def as_text(batch: Mapping[str, Any]) -> str:
-    """The cases, why any of them has no solution, and what was found."""
-    found = [row | {"seconds": round(float(row["seconds"] or 0), 3)} for row in rows(batch)]
-    titles = [title for title in found[0] if title not in ("outer", "message")]
-    parts = [table(titles, [[row[title] for title in titles] for row in found])]
-
-    unsolved: dict[str, list[int]] = {}
-    for job in batch["jobs"]:
-        if job["status"] not in (None, "optimal", "acceptable", "cancelled"):
-            unsolved.setdefault(job["message"], []).append(job["case"])
-    if unsolved:
-        reasons = [(cases[0], len(cases), message) for message, cases in unsolved.items()]
-        parts.append(table(("first case", "cases", "not solved because"), reasons))
-    if batch["optima"]:
-        optima = [(k, one["objective"], one["count"], one["job"]) for k, one in enumerate(batch["optima"])]
-        parts.append(table(("local optimum", "objective", "times found", "id"), optima))
-    for job in batch["jobs"]:
-        if job["id"] == batch["best"]:
-            parts.append(f"Best found: {job['objective']:.12g}, in case {job['case']} (job {job['id']})")
-    return "\n".join(parts).rstrip()
-
-
-def as_csv(batch: Mapping[str, Any]) -> str:
-    found = rows(batch)
-    return csv_text(found[0], (row.values() for row in found))
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    if isinstance(value, datetime):
+        return f"{value.astimezone():%Y-%m-%d %H:%M:%S}"
+    return "-" if value is None else one_line(str(value))
 
 
 def csv_text(header: Iterable[str], lines: Iterable[Iterable[Cell]]) -> str:

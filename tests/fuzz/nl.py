@@ -20,7 +20,7 @@ from pennon.formats.read import read_model
 from pennon.formats.sol import sol_text
 from pennon.model.operations import Op
 from pennon.results.solution import Solution, Status
-from tests.solver.formats.files import SAMPLE, nl_file, objective_file
+from tests.support.nl_files import SAMPLE, nl_file, objective_file
 
 RARE_OPCODES = (
     "o54|8|o64|2|n-1.0|n0.5|n2.0|v0|o11|3|v0|v1|s1|o6|v0|v1|o35|o73|v0|o34|v1|v0|o3|v1|n4.0|"

@@ -6,7 +6,7 @@ import numpy as np
 
 from pennon.formats.read import read_model
 from pennon.results.solution import Finding, Iterations, Point, Residuals, Solution, Status
-from tests.solver.formats.files import nl_file
+from tests.support.nl_files import nl_file
 
 
 def model_file(sense=0, **header):

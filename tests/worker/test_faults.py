@@ -1,4 +1,4 @@
-from benchmarks.faults import fault_run
+from tests.support.faults import fault_run
 
 
 def test_a_short_fault_run(tmp_path):

@@ -1,1 +1,1 @@
-"""A job's record and life: the store, the queue, running one job and recovery."""
+"""Jobs: the service that accepts them, the workers that run them, and the store between the two."""

@@ -4,7 +4,7 @@ import sys
 from importlib import import_module
 
 from pennon import __version__
-from pennon_app.cli.output import writer
+from pennon_app.terminal import writer
 
 CLOSED_PIPE = 141  # As a shell reports SIGPIPE.
 

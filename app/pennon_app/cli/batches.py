@@ -9,13 +9,14 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from pennon_app.cli.display import print_json, print_text, table
+from pennon_app.cli.display import print_json, print_text
 from pennon_app.cli.following import cancelling_on_ctrl_c
 from pennon_app.cli.local import INTERRUPTED
-from pennon_app.cli.output import writer
 from pennon_app.cli.remote import add_limit, exit_code, parser_for, reporting_errors
 from pennon_app.client.batch import Batch
 from pennon_app.client.client import Client
+from pennon_app.tables import table
+from pennon_app.terminal import writer
 
 LONGEST_RANGE = 100_000  # Far past any server's limit on cases, which it is left to state.
 

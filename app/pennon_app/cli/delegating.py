@@ -7,13 +7,13 @@ from typing import Any
 from pennon.errors import ModelError
 from pennon.options import TABLE, Given
 from pennon_app.cli.display import print_text, value_table
-from pennon_app.cli.files import Want, existing_model, wanted, writable_sol
+from pennon_app.cli.files import Want, existing_model, wanted, writable_sol, write_atomically
 from pennon_app.cli.following import Follower, cancelling_on_ctrl_c
 from pennon_app.cli.local import INTERRUPTED
-from pennon_app.cli.output import write_atomically, writer
 from pennon_app.cli.remote import reporting_errors
 from pennon_app.client.client import Client
 from pennon_app.client.job import Job, fetch
+from pennon_app.terminal import writer
 
 
 def solve_on_server(stub: str, switches: frozenset[str], given: Given, answers: list[str]) -> int:

@@ -1,4 +1,4 @@
-"""Which file a command reads, and which it writes, wherever the model is solved."""
+"""The file that a command reads, and the one that it writes, wherever the model is solved."""
 
 import errno
 import os
@@ -39,3 +39,15 @@ def writable_sol(model: Path) -> Path:
     if not os.access(path.parent, os.W_OK):
         raise OSError(errno.EACCES, "cannot be written", str(path))
     return path
+
+
+def write_atomically(path: Path, text: str) -> None:
+    """Pyomo takes a .sol without its last lines for a success, so it must never see half of one."""
+    partial = path.with_name(f".pennon-{os.getpid()}.tmp")
+    try:
+        partial.write_bytes(text.encode())
+        partial.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        partial.unlink(missing_ok=True)

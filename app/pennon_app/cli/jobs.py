@@ -6,12 +6,13 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from pennon_app.cli.display import print_json, print_text, table, value_table
+from pennon_app.cli.display import print_json, print_text, value_table
+from pennon_app.cli.files import write_atomically
 from pennon_app.cli.following import Follower, cancel_all, wait_for_all
-from pennon_app.cli.output import write_atomically
 from pennon_app.cli.remote import add_limit, exit_code, parser_for, reporting_errors
 from pennon_app.client.client import Client
 from pennon_app.client.job import Job, fetch
+from pennon_app.tables import table
 
 VALUES_SHOWN = 40
 

@@ -5,10 +5,11 @@ import os
 import sys
 from functools import partial
 
-from pennon_app.cli.display import print_json, print_text, table
-from pennon_app.cli.output import writer
+from pennon_app.cli.display import print_json, print_text
 from pennon_app.cli.remote import parser_for, reporting_errors
 from pennon_app.client.client import Client
+from pennon_app.tables import table
+from pennon_app.terminal import writer
 
 
 def main(arguments: list[str]) -> int:

@@ -8,7 +8,7 @@ from pennon import __version__
 from pennon.errors import ModelError, OptionError
 from pennon.options import make_options
 from pennon_app.cli.invocation import Invocation, parse_invocation
-from pennon_app.cli.output import writer
+from pennon_app.terminal import writer
 
 INTERRUPTED = 130  # As a shell reports SIGINT.
 

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterable
 
 from pennon.errors import ModelError, OptionError
 from pennon_app.cli.local import INTERRUPTED
-from pennon_app.cli.output import writer
 from pennon_app.client.client import DEFAULT_SERVER
 from pennon_app.client.errors import Busy, ServiceError, Unreachable
+from pennon_app.terminal import writer
 
 REFUSED = 1  # argparse has 2.
 NOT_SOLVED = 3

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from pennon_app.server.process import ServeError
 from pennon_app.server.startup import reach_redis, start_logging, start_no_blas_threads
 from pennon_app.settings import PREFIX, Settings
-from pennon_worker.store import Store, without_password
+from pennon_worker.store.connection import Store, without_password
 
 _FLAGS = {"serve": ("host", "port", "data", "workers", "redis"), "worker": ("redis",)}
 _PLACEHOLDERS = {"data": "DIR", "workers": "N", "redis": "URL"}
@@ -82,7 +82,7 @@ def _work(settings: Settings, only_check: bool) -> int:
             raise ServeError("No worker of this machine has reported lately.")
         return 0
 
-    from pennon_worker.runner import work
+    from pennon_worker.execution.worker import work
 
     for warning in warnings:
         logger.warning(warning)

@@ -16,8 +16,8 @@ from pennon.options import Given, Options
 from pennon.results.log import TextLog
 from pennon.results.solution import Solution, Status
 from pennon.solver import solve_model
-from pennon_app.cli.files import Want, existing_model, wanted, writable_sol
-from pennon_app.cli.output import write_atomically, writer
+from pennon_app.cli.files import Want, existing_model, wanted, writable_sol, write_atomically
+from pennon_app.terminal import writer
 
 _EXIT_CODES = {Status.INVALID_MODEL: 1, Status.CANCELLED: 128 + signal.SIGINT}
 

@@ -15,18 +15,19 @@ from pennon.errors import ModelError
 from pennon.options import Given
 from pennon_app.cli import batches
 from pennon_app.cli.delegating import job_options, print_wanted
-from pennon_app.cli.display import ProgressLine, print_json, print_text, table
-from pennon_app.cli.files import Want, existing_model, writable_sol
+from pennon_app.cli.display import print_json, print_text
+from pennon_app.cli.files import Want, existing_model, writable_sol, write_atomically
 from pennon_app.cli.following import Follower, cancel_all, cancelling_on_ctrl_c, wait_for_all
 from pennon_app.cli.invocation import Invocation
 from pennon_app.cli.local import INTERRUPTED
-from pennon_app.cli.output import write_atomically, writer
 from pennon_app.cli.remote import REFUSED, complain, exit_code, parser_for, reporting_errors
 from pennon_app.client import ampl
 from pennon_app.client.batch import Batch
 from pennon_app.client.client import Client
 from pennon_app.client.errors import Rejected
 from pennon_app.client.job import Job, fetch
+from pennon_app.tables import table
+from pennon_app.terminal import ProgressLine, writer
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,11 +2,11 @@
 
 from typing import Any, Self
 
-from pennon_app import tables
-from pennon_app.cli.display import REDRAW_SECONDS, ProgressLine
+from pennon_app import batch_table
 from pennon_app.client.connection import LONG_POLL
 from pennon_app.client.handle import Handle
 from pennon_app.client.job import Job
+from pennon_app.terminal import REDRAW_SECONDS, ProgressLine
 
 
 class Batch(Handle):
@@ -24,10 +24,10 @@ class Batch(Handle):
 
     def rows(self) -> list[dict[str, Any]]:
         """A row for each case, as `pandas.DataFrame` takes them."""
-        return tables.rows(self._with_cases())
+        return batch_table.rows(self._with_cases())
 
     def csv(self) -> str:
-        return tables.as_csv(self._with_cases())
+        return batch_table.as_csv(self._with_cases())
 
     def jobs(self) -> list[Job]:
         """The cases, in the order of the table."""
@@ -56,7 +56,7 @@ class Batch(Handle):
         return self
 
     def __str__(self) -> str:
-        return tables.as_text(self._with_cases())
+        return batch_table.as_text(self._with_cases())
 
     def __repr__(self) -> str:
         return f"<Batch {self.id} {self.name!r}, {self.finished} of {self.size} done>"

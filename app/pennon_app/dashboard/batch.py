@@ -11,7 +11,7 @@ from pennon_app.dashboard.pages import page_router, render
 from pennon_app.dashboard.wording import parameter
 from pennon_app.http.access import Who
 from pennon_app.http.batches import Batches, TheBatch
-from pennon_worker.batch import SOLVED, Batch, Case
+from pennon_worker.records.batch import SOLVED, Batch, Case
 
 ROWS_ON_A_PAGE = 50
 

@@ -17,8 +17,8 @@ from pennon_app.dashboard.sheets import Column, Kind, Row, Sheet, Show, matrix_e
 from pennon_app.http.access import Service, TheJob, Who
 from pennon_app.http.jobs import Offset, attachment
 from pennon_app.tables import csv_text
-from pennon_worker.job import Job
-from pennon_worker.service import JobService
+from pennon_worker.records.job import Job
+from pennon_worker.service.jobs import JobService
 
 ROWS_ON_A_PAGE = 10
 MOST_ARRAYS = 200

@@ -5,10 +5,10 @@ from typing import Annotated, Literal
 from fastapi import Query, Request, Response
 
 from pennon.results.solution import Status
+from pennon_app.auth.sessions import signed_in
 from pennon_app.dashboard.pages import page_router, render
 from pennon_app.http.access import Service, Who
-from pennon_app.http.sessions import signed_in
-from pennon_worker.job import Filter, State
+from pennon_worker.records.job import Filter, State
 
 JOBS_ON_A_PAGE = 50
 MOST_COMPARED = 8  # As many as there are colours that can be told apart.

@@ -22,7 +22,7 @@ from pennon_app.dashboard import wording
 from pennon_app.dashboard.assets import asset
 from pennon_app.http.problems import first_fault, status_of
 from pennon_worker.errors import Refusal
-from pennon_worker.job import Caller
+from pennon_worker.records.job import Caller
 
 POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; connect-src 'self'; "

@@ -4,9 +4,9 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import RedirectResponse
 from pydantic import BaseModel
 
+from pennon_app.auth.sessions import begin_session, end_session, require_own_page
 from pennon_app.dashboard.pages import render, root_of
 from pennon_app.http.access import Keys, admit
-from pennon_app.http.sessions import begin_session, end_session, require_own_page
 
 router = APIRouter(include_in_schema=False)
 

@@ -15,10 +15,10 @@ from pennon.options import TABLE
 from pennon_app.dashboard.pages import page_router, render
 from pennon_app.http.access import Service, TheJob, Who
 from pennon_app.http.jobs import attachment
-from pennon_worker.checks import is_spec
 from pennon_worker.example import EXAMPLE
-from pennon_worker.job import Job, Source
-from pennon_worker.service import JobService
+from pennon_worker.records.job import Job, Source
+from pennon_worker.service.jobs import JobService
+from pennon_worker.service.validation import is_spec
 
 FIRST_EXAMPLE = "hanging_chain"
 FIRST_OPTIONS = ("method", "precision", "timelimit", "outlev")  # The rest are folded away.

@@ -8,7 +8,7 @@ from typing import Any
 
 from pennon.options import format_given, format_value
 from pennon.results.solution import Status
-from pennon_worker.job import Job, State
+from pennon_worker.records.job import Job, State
 
 NOTHING = "–"
 

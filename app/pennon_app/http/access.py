@@ -9,11 +9,11 @@ from fastapi import Depends, HTTPException, Query, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from starlette.requests import ClientDisconnect
 
-from pennon_app.http.meter import Meter
-from pennon_app.http.sessions import signed_in
-from pennon_app.keyring import KeyRing
-from pennon_worker.job import Caller, Job
-from pennon_worker.service import JobService
+from pennon_app.auth.keyring import KeyRing
+from pennon_app.auth.rate_limiter import Meter
+from pennon_app.auth.sessions import signed_in
+from pennon_worker.records.job import Caller, Job
+from pennon_worker.service.jobs import JobService
 
 _T = TypeVar("_T")
 _BEARER = HTTPBearer(

@@ -7,14 +7,14 @@ from fastapi import APIRouter, Depends, Header, Query, Request, Response
 from pydantic import BaseModel, Field, field_validator
 
 from pennon.formats.spec import SpecError, load_spec
+from pennon_app.batch_table import as_csv
 from pennon_app.http.access import Service, Wait, Who, held_open
 from pennon_app.http.jobs import Cursor, attachment
 from pennon_app.http.schemas import request_body
 from pennon_app.http.submission import JobFields, read_submission
-from pennon_app.tables import as_csv
-from pennon_worker.batch import Batch, Heading
-from pennon_worker.batches import BatchService
 from pennon_worker.errors import BadSubmission, TooMany
+from pennon_worker.records.batch import Batch, Heading
+from pennon_worker.service.batches import BatchService
 
 router = APIRouter(prefix="/v1/batches", tags=["batches"])
 

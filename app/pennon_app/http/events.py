@@ -11,8 +11,8 @@ from fastapi.sse import KEEPALIVE_COMMENT, format_sse_event
 from pennon_app.http.access import Service, TheJob, stream_slot
 from pennon_app.http.jobs import After, Offset, iteration_list
 from pennon_worker.errors import NoSuchJob, Unavailable
-from pennon_worker.job import Job
-from pennon_worker.service import JobService, Progress
+from pennon_worker.records.job import Job
+from pennon_worker.service.jobs import JobService, Progress
 
 PING_SECONDS = 15.0
 RECORDS_IN_AN_EVENT = 500

@@ -13,8 +13,8 @@ from pennon_app.http.access import Service, TheJob, Wait, Who, held_open
 from pennon_app.http.schemas import IterationList, Result, request_body
 from pennon_app.http.submission import JobFields, read_submission
 from pennon_worker.errors import NoSuchJob, TooMany
-from pennon_worker.job import Filter, Job, State
-from pennon_worker.service import thinned
+from pennon_worker.records.job import Filter, Job, State
+from pennon_worker.service.jobs import thinned
 
 LARGEST = 2**31 - 1
 STATE_HEADER = "Pennon-State"

@@ -12,7 +12,7 @@ from pennon.options import TABLE
 from pennon_app.http.access import Service, Who, any_key
 from pennon_app.http.metrics import Metrics
 from pennon_worker.errors import Unavailable
-from pennon_worker.job import Job
+from pennon_worker.records.job import Job
 
 router = APIRouter(tags=["server"])
 

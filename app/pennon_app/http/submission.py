@@ -10,13 +10,13 @@ from pydantic import BaseModel, Field, ValidationError
 from starlette.datastructures import UploadFile
 
 from pennon.options import Given
+from pennon_app.http.body_limit import allow_upload
 from pennon_app.http.envelope import open_envelope
-from pennon_app.http.guards import allow_upload
 from pennon_app.http.problems import first_fault
-from pennon_worker.aside import aside
-from pennon_worker.checks import check_source, job_options
 from pennon_worker.errors import BadSubmission
-from pennon_worker.job import Order, Priority, Source
+from pennon_worker.offload import aside
+from pennon_worker.records.job import Order, Priority, Source
+from pennon_worker.service.validation import check_source, job_options
 
 FILES = ("model", "row", "col")
 BATCH_FIELDS = ("sweep", "starts")

@@ -8,11 +8,11 @@ from pennon.errors import ModelError
 from pennon.formats.encoding import plain_start
 from pennon.formats.read import detect_kind
 from pennon_app.kestrel.rpc import parse_xml
-from pennon_worker.aside import aside
-from pennon_worker.checks import check_source, job_options
 from pennon_worker.errors import BadSubmission
-from pennon_worker.job import Order, Source
 from pennon_worker.limits import Limits
+from pennon_worker.offload import aside
+from pennon_worker.records.job import Order, Source
+from pennon_worker.service.validation import check_source, job_options
 
 SOLVER = "PENNON"
 TEMPLATE = f"""\

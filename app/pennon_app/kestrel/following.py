@@ -14,12 +14,12 @@ from fastapi import HTTPException, Request
 
 from pennon.formats.sol import sol_text
 from pennon.results.solution import Solution, Status
+from pennon_app.auth.keyring import hash_secret
 from pennon_app.http.access import held_open, meter_of, service_of
 from pennon_app.kestrel.document import SOLVER
-from pennon_app.keyring import hash_secret
 from pennon_worker.errors import NoSuchJob, Refusal, TooMany, Unavailable
-from pennon_worker.job import Job, State
-from pennon_worker.service import JobService
+from pennon_worker.records.job import Job, State
+from pennon_worker.service.jobs import JobService
 
 LOG_WAIT_SECONDS = 20.0  # Pyomo asks again at once, so this is all that paces it.
 RETRY_SECONDS = 0.5

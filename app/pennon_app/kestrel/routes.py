@@ -13,11 +13,11 @@ from starlette.exceptions import HTTPException
 
 from pennon import __version__
 from pennon_app.http.access import Service, admit, service_of
-from pennon_app.http.guards import SMALL_BODY, allow_upload
+from pennon_app.http.body_limit import SMALL_BODY, allow_upload
 from pennon_app.kestrel import following, rpc, submitting
 from pennon_app.kestrel.document import SOLVER, TEMPLATE
-from pennon_worker.aside import aside
 from pennon_worker.errors import Refusal, TooLarge
+from pennon_worker.offload import aside
 
 router = APIRouter(include_in_schema=False)
 

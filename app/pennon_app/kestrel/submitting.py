@@ -5,11 +5,11 @@ import string
 
 from fastapi import Request
 
+from pennon_app.auth.keyring import hash_secret
 from pennon_app.http.access import admit, keyring_of, service_of
 from pennon_app.kestrel.document import Document
-from pennon_app.keyring import hash_secret
 from pennon_worker.errors import Refusal
-from pennon_worker.job import Caller
+from pennon_worker.records.job import Caller
 
 PASSWORD_LETTERS = 24  # Letters only: one client cuts a password at its first digit.
 

@@ -23,7 +23,7 @@ def main(role: str, parent: int, *descriptors: int) -> int:
         run_api(settings, *descriptors)
         return 0
 
-    from pennon_worker.runner import work
+    from pennon_worker.execution.worker import work
 
     try:
         connection, _ = reach_redis(settings.redis_url, starting=lambda: True)

@@ -7,9 +7,9 @@ from contextlib import suppress
 
 import uvicorn
 
-from pennon_app.http.application import create_app
+from pennon_app.server.application import create_app
 from pennon_app.settings import Settings
-from pennon_worker.news import News
+from pennon_worker.store.pubsub import News
 
 KEEP_ALIVE_SECONDS = (
     75  # AMPL's kestrel client polls every 5 s, which is uvicorn's default, and fails on the race.

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import redis
 
 from pennon_app.server.process import ServeError
-from pennon_worker.store import OUTAGES, StoreError, connect, prepare, without_password
+from pennon_worker.store.connection import OUTAGES, StoreError, connect, prepare, without_password
 
 PATIENCE = 5.0  # Seconds for an outside Redis that may be starting at the same moment.
 

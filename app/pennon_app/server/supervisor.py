@@ -15,13 +15,13 @@ import redis
 from pydantic import SecretStr
 
 from pennon.runtime.cores import usable_cores
-from pennon_app.keyring import make_admin_key_once
+from pennon_app.auth.keyring import make_admin_key_once
 from pennon_app.server.greeting import greeting
 from pennon_app.server.process import Process, ServeError, stop
 from pennon_app.server.startup import reach_redis
 from pennon_app.server.valkey import embedded_valkey, last_words
 from pennon_app.settings import PREFIX, Settings
-from pennon_worker.store import OUTAGES, Store, without_password, worker_prefix
+from pennon_worker.store.connection import OUTAGES, Store, without_password, worker_prefix
 
 LOOK_SECONDS = 0.2
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)

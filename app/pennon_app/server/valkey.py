@@ -22,7 +22,7 @@ from pennon_app.server.process import Process, ServeError, stop
 from pennon_app.settings import Settings
 from pennon_worker.limits import MB
 from pennon_worker.processes import die_with
-from pennon_worker.store import OLDEST_REDIS
+from pennon_worker.store.connection import OLDEST_REDIS
 
 LONGEST_SOCKET_PATH = 100  # Bytes. The system's limit is 104 or 108.
 LOG = "valkey.log"

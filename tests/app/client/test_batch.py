@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import pennon
-from tests.app.http.test_batches import CLAMP
+from tests.support.batches import CLAMP
 from tests.support.servers import SLOW_OPTIONS, slow_spec
 
 

@@ -3,8 +3,8 @@ import re
 
 import pytest
 
-from tests.app.http.test_jobs import refused, upload
 from tests.support.servers import HS071, until
+from tests.support.uploads import refused, upload
 
 
 def test_without_a_key_only_health_and_docs_answer(keyed_server):

@@ -5,6 +5,7 @@ from itertools import pairwise
 import pytest
 
 from tests.support.servers import EXAMPLES, HS071, HS071_OBJECTIVE, PATIENCE, until
+from tests.support.uploads import refused, upload
 
 # The nearest point to (2, 2) in the disc of radius √2 is (1, 1), at a squared distance of 2.
 DISC = {
@@ -12,17 +13,6 @@ DISC = {
     "minimize": "sum((x - 2)^2)",
     "constraints": {"disc": "sum(x^2) <= 2"},
 }
-
-
-def upload(server, model=HS071, filename="model.nl", headers=None, **fields):
-    return server.http.post("/v1/jobs", files={"model": (filename, model)}, data=fields, headers=headers)
-
-
-def refused(response, status):
-    assert response.status_code == status, response.text
-    assert response.headers["content-type"] == "application/problem+json"
-    assert response.json()["status"] == status
-    return response.json()
 
 
 def test_an_nl_file_goes_in_and_a_sol_comes_out(server):

@@ -3,9 +3,9 @@ import csv
 import numpy as np
 import pytest
 
-from tests.app.http import test_batches
 from tests.solver.formats.test_sdpa import PLAIN
 from tests.solver.methods.sdp.test_solving import BMI, LYAPUNOV
+from tests.support import batches
 
 
 def test_an_sdpa_file_is_a_job_like_any_other(server):
@@ -26,7 +26,7 @@ def test_a_job_starts_from_the_matrix_duals_of_another(server):
 
 
 def test_a_multistart_finds_the_three_minima_of_a_bilinear_problem(server):
-    batch = test_batches.solve(server, BMI, starts=20)
+    batch = batches.solve(server, BMI, starts=20)
     assert sorted(optimum["objective"] for optimum in batch["optima"]) == pytest.approx(
         [-0.9565321, -0.4434153, 3.3886045], abs=1e-5
     )

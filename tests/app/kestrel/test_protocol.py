@@ -8,7 +8,7 @@ from concurrent.futures import wait as wait_for
 
 import pytest
 
-from tests.app.kestrel.calls import REQUESTS, TINY, binary_nl, document, job_of, neos, read_sol
+from tests.support.kestrel import REQUESTS, TINY, binary_nl, document, job_of, neos, read_sol
 from tests.support.servers import PATIENCE, slow_spec, until
 
 SLOW = document(json.dumps(slow_spec()).encode(), "nwtiters=1000000 maxit=1000000")

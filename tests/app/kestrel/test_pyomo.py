@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.neos.kestrel import NEOS
 
-from tests.app.kestrel.calls import job_of
+from tests.support.kestrel import job_of
 from tests.support.servers import SLOW_OPTIONS, environment, until
 
 

@@ -11,7 +11,6 @@ import psutil
 import pytest
 
 from pennon_app.server.valkey import find_program
-from tests.app.http.test_jobs import refused, upload
 from tests.support.servers import (
     HS071,
     HS071_OBJECTIVE,
@@ -23,6 +22,7 @@ from tests.support.servers import (
     slow_spec,
     until,
 )
+from tests.support.uploads import refused, upload
 
 needs_redis = pytest.mark.skipif(not shutil.which("redis-server"), reason="redis-server is not installed.")
 

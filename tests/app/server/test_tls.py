@@ -10,7 +10,7 @@ import pennon
 from pennon_app.server import tls
 from pennon_app.server.process import ServeError
 from pennon_app.settings import Settings
-from tests.app.kestrel.calls import document, neos, read_sol
+from tests.support.kestrel import document, neos, read_sol
 from tests.support.servers import HS071, PATIENCE
 
 

@@ -9,8 +9,8 @@ import pytest
 from pennon.errors import ModelError
 from pennon.formats.read import read_model
 from pennon.model.operations import Op
-from tests.solver.formats.files import nl_file, objective_file
 from tests.solver.formats.reference import evaluate
+from tests.support.nl_files import nl_file, objective_file
 
 A, B = 0.7, -2.5  # v0 and v1
 UNARY = {

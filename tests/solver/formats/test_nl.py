@@ -6,8 +6,8 @@ import pytest
 from pennon.errors import ModelError
 from pennon.formats.read import read_model
 from pennon.model.operations import Op
-from tests.solver.formats.files import SAMPLE, nl_file, objective_file
 from tests.solver.formats.reference import evaluate
+from tests.support.nl_files import SAMPLE, nl_file, objective_file
 
 FORMS = [("g", "<"), *((form, order) for form in "bzh" for order in "<>")]
 ROW, COL = b"wave\nbalance\nc\nd\ne\nprofit\ntotal\n", b"a\nb\nflow['x y']\n"

@@ -6,8 +6,8 @@ import pytest
 
 from pennon.errors import ModelError
 from pennon.formats.read import Kind, detect_kind, read_model, read_path
-from tests.solver.formats.files import objective_file
 from tests.solver.formats.reference import evaluate
+from tests.support.nl_files import objective_file
 
 NL = objective_file("o2|v0|o0|v1|n0.5")
 SPEC = '{"variables": {"débit": {}, "温度": {}},\n"minimize": "débit * (温度 + 0.5)"}\n'.encode()

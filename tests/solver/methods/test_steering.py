@@ -15,7 +15,7 @@ from pennon.linalg.backends import LapackFactors
 from pennon.linalg.kkt import KKTSystem
 from pennon.options import parse_options
 from pennon.solver import solve_model
-from tests.solver.formats.files import nl_file
+from tests.support.nl_files import nl_file
 from tests.support.solving import HS071, HS071_OBJECTIVE, ROSENBROCK, Witness, scalars, solve, watch
 
 DISC = scalars("(x - 3)^2 + (y - 4)^2", "x^2 + y^2 <= 1", "x + y >= -4", x=-2, y=1)

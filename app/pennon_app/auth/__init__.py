@@ -1,0 +1,1 @@
+"""Who is calling, and how often they may: API keys, sign-ins and rate limits."""

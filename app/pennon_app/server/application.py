@@ -1,0 +1,58 @@
+"""The FastAPI application: its routes, its guards, and what they share in `app.state`."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from typing import Any
+
+from fastapi import FastAPI
+
+from pennon import __version__
+from pennon_app.auth.keyring import KeyRing
+from pennon_app.auth.rate_limiter import Meter
+from pennon_app.dashboard import routers as dashboard
+from pennon_app.http import batches, events, jobs, keys, status
+from pennon_app.http.problems import RESPONSES, answer_errors
+from pennon_app.http.schemas import components
+from pennon_app.kestrel import routes as kestrel
+from pennon_app.server.guards import Guards
+from pennon_app.settings import Settings
+from pennon_worker.service.jobs import JobService
+
+ROUTERS = (jobs.router, events.router, batches.router, keys.router, status.router, kestrel.router)
+
+
+class Application(FastAPI):
+    def openapi(self) -> dict[str, Any]:
+        document = super().openapi()
+        document["components"]["schemas"].update(components())
+        return document
+
+
+def create_app(settings: Settings) -> FastAPI:
+    service = JobService(settings.redis_url, settings)
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        async with service.running():
+            yield
+
+    app = Application(
+        title="pennon",
+        version=__version__,
+        summary="Nonlinear optimisation as a service. Send an .nl file or a JSON spec, and fetch the answer.",
+        lifespan=lifespan,
+        root_path=settings.root_path,
+        docs_url=None,  # The dashboard serves /docs, without a CDN.
+        redoc_url=None,
+        responses=RESPONSES,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.settings = settings
+    app.state.service = service
+    app.state.keyring = KeyRing(service.redis, settings)
+    app.state.meter = Meter(settings)
+    app.add_middleware(Guards, settings=settings)
+    answer_errors(app)
+    for router in (*ROUTERS, *dashboard.ROUTERS):
+        app.include_router(router)
+    return app

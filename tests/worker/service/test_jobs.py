@@ -1,0 +1,59 @@
+"""The parts of the job service that no REST route shows."""
+
+import asyncio
+import json
+
+import numpy as np
+import pytest
+
+from pennon_worker.limits import Limits
+from pennon_worker.records.job import Caller, Order, Source
+from pennon_worker.service.jobs import JobService, thinned
+from tests.support.servers import PATIENCE
+
+CALLER = Caller("direct")
+
+# Its minima are at x = ±√a. From the model's own start the solver finds the positive one.
+WELLS = {
+    "variables": {"x": {"start": 3, "lower": -10}},
+    "parameters": {"a": 1},
+    "minimize": "(x^2 - a)^2",
+    "constraints": {"roof": "x <= 20"},
+}
+SOURCE = Source(json.dumps(WELLS).encode())
+
+
+def with_service(server, use):
+    async def run():
+        async with JobService(server.store_url, Limits()).running() as service:
+            return await use(service)
+
+    return asyncio.run(run())
+
+
+def test_a_job_keeps_its_outline_and_hides_its_password(server):
+    async def use(service):
+        order = Order("well", "m.json", password_hash="hashed")
+        [job] = await service.submit(CALLER, SOURCE, [order])
+        job = await service.wait(job, PATIENCE)
+        return await service.by_number(job.number), await service.outline(job), await service.point(job)
+
+    job, outline, point = with_service(server, use)
+    assert (job.name, job.password_hash) == ("well", "hashed")
+    assert "hashed" not in server.http.get(f"/v1/jobs/{job.id}").text
+    assert point.x == pytest.approx([1], abs=1e-4)
+    assert (outline.variable_names.label(0), outline.row_names.label(0)) == ("x", "roof")
+    assert [*outline.lower, *outline.upper, *outline.row_upper] == [-10, np.inf, 20]
+
+
+def test_a_job_that_a_dying_worker_took_but_never_claimed_is_queued_again(start_server):
+    server = start_server(workers=0)
+    job = server.submit()
+    with server.store() as store:
+        store.lmove("rq:queue:pennon", "rq:queue:pennon:intermediate")
+        assert store.blmove("rq:queue:pennon", "rq:queue:pennon", PATIENCE) == job["id"].encode()
+
+
+def test_thinning_keeps_the_ends_and_spaces_the_rest():
+    assert thinned(list(range(101)), 5) == [0, 25, 50, 75, 100]
+    assert thinned([0, 1, 2], 3) == [0, 1, 2]

@@ -1,0 +1,115 @@
+"""What users have stored must open in every later release.
+
+format_1.jsonl holds the commands that rebuild a store of format 1: a key, a done job, a queued one, and one
+whose worker died after a checkpoint. format_1_related.jsonl rebuilds another: a kestrel job, matrix jobs,
+a done multistart, a queued sweep and warm start, an idempotency key and a sign-in. format_1_matrix.jsonl
+has a job with a matrix inequality, whose worker died after a checkpoint.
+They are never made again. A new format gets files of its own.
+"""
+
+import base64
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from pennon_worker.store.connection import FORMAT, StoreError, pack, prepare, unpack
+from tests.support import batches
+from tests.support.kestrel import neos, read_sol
+from tests.support.servers import HS071, HS071_OBJECTIVE, PATIENCE
+
+KEY = "the-key-of-the-fixture"
+
+
+def restored(start_server, fixture, workers=1):
+    server = start_server(workers=0, admin_key="secret", retention_days=1e6)
+    with server.store() as store:
+        for line in (Path(__file__).parent / fixture).read_text().splitlines():
+            words = json.loads(line)
+            store.execute_command(
+                *(w if isinstance(w, str) else base64.b64decode(w["base64"]) for w in words)
+            )
+    server.stop()
+    server.settings["workers"] = workers
+    server.start()
+    return server
+
+
+def test_a_store_of_format_1_opens_and_its_jobs_go_on(start_server):
+    server = restored(start_server, "format_1.jsonl")
+    queued, interrupted, done = server.client(KEY).get("/v1/jobs").json()["jobs"]
+    assert (done["name"], done["status"], done["options"]) == ("done", "optimal", {"outlev": 2})
+    assert server.get(done, "/result").json()["duals"]["product"] == pytest.approx(0.5522937, abs=1e-4)
+    assert "objno 0 0" in server.get(done, "/solution.sol").text
+    assert "optimal" in server.get(done, "/log").text
+    assert server.get(done, "/iterations").json()["iterations"][0]["step"] == 0
+    assert server.get(done, "/model").content == HS071
+
+    assert server.done(queued)["objective"] == pytest.approx(HS071_OBJECTIVE)
+    assert server.done(interrupted)["objective"] == pytest.approx(0, abs=1e-6)
+    assert "from its last checkpoint" in server.get(interrupted, "/log").text
+    assert server.submit()["number"] == 4
+
+    with server.store() as store:
+        store.set("pennon:format", FORMAT + 1)
+        with pytest.raises(StoreError, match="newer pennon"):
+            prepare(store)
+
+
+def test_batches_matrices_kestrel_jobs_and_sign_ins_of_format_1_open(start_server):
+    server = restored(start_server, "format_1_related.jsonl")
+    owner = server.client(KEY)
+    jobs = {job["name"]: job for job in owner.get("/v1/jobs").json()["jobs"]}
+
+    _, _, values, code = read_sol(neos(server).getFinalResults(1, "dYOZagdtXNtbOZDiCWugdHnx"))
+    assert (values, code) == (pytest.approx([-1, 1, 1], abs=1e-5), 0)
+
+    assert server.get(jobs["sdpa"], "/result").json()["dimacs"] == pytest.approx([0] * 6, abs=1e-6)
+    assert server.done(jobs["warm"])["objective"] == pytest.approx(1.5)
+    assert f"from the result of job {jobs['matrices']['id']}" in server.get(jobs["warm"], "/log").text
+
+    sweep, multistart = owner.get("/v1/batches").json()["batches"]
+    optima = batches.get(server, multistart).json()["optima"]  # Of -(x² - 1)², at 1 and -1.
+    assert sorted(optimum["count"] for optimum in optima) == [1, 2]
+    sweep = batches.get(server, sweep, wait=PATIENCE).json()
+    assert batches.column(sweep, "objective") == pytest.approx([1, 4, 9], abs=1e-5)
+    assert batches.column(sweep, "start_from") == [None, *batches.column(sweep, "id")[:2]]
+    sent = {"name": "sweep", "sweep": {"b": [1, 2, 3]}, "headers": {"Idempotency-Key": "once"}}
+    assert batches.submit(server, batches.CLAMP, client=owner, **sent)["id"] == sweep["id"]
+
+    browser = server.client()
+    browser.cookies[f"pennon_session_{server.port}"] = "hxpMm3Grv_3mxwi-PWanCxzLrqyAl3jG8BJjIe3WY3U"
+    assert 'matrix,"decay[0,1]"' in browser.get(f"/jobs/{jobs['matrices']['id']}/values.csv").text
+    for name in ("tiny", "sdpa", "matrices"):
+        assert jobs[name]["id"] in browser.get(f"/jobs/{jobs[name]['id']}").raise_for_status().text
+
+
+def test_a_matrix_job_of_format_1_goes_on_from_its_checkpoint(start_server):
+    server = restored(start_server, "format_1_matrix.jsonl")
+    [job] = server.http.get("/v1/jobs").json()["jobs"]
+    result = server.get(server.done(job), "/result").json()
+    v = np.array([1, 2, 3])  # t I must cover v vᵀ, so t is |v|², and the dual is the projection on v.
+    assert (result["status"], result["objective"]) == ("optimal", pytest.approx(14))
+    assert np.array(result["duals"]["cover"]) == pytest.approx(np.outer(v, v) / 14, abs=1e-4)
+    first_resumed = server.get(job, "/iterations", after=13).json()["iterations"][0]
+    assert first_resumed["objective"] == pytest.approx(18.7993555)
+
+
+def test_a_matrix_checkpoint_of_format_1_is_the_result_of_a_cancelled_job(start_server):
+    server = restored(start_server, "format_1_matrix.jsonl", workers=0)
+    [job] = server.http.get("/v1/jobs").json()["jobs"]
+    server.http.post(f"/v1/jobs/{job['id']}/cancel")
+    result = server.get(server.done(job), "/result").json()
+    assert (result["status"], result["variables"]["t"]) == ("cancelled", pytest.approx(14.1371193))
+    assert result["duals"]["cap"] == pytest.approx(-0.1018884, abs=1e-6)
+    assert result["duals"]["cover"][2] == pytest.approx([0.2125694, 0.4251388, 0.6743409], abs=1e-6)
+
+
+@pytest.mark.parametrize("size", [0, 1, 511, 512, 40_000, 1_000_000, 3_000_000])
+def test_a_blob_is_its_format_and_a_zlib_stream(size):
+    data = bytes(k % 251 for k in range(size))
+    blob = pack(data)
+    assert (blob[0], unpack(blob)) == (1, data)
+    with pytest.raises(StoreError, match="newer pennon"):
+        unpack(bytes([FORMAT + 1]) + blob[1:])

@@ -1,0 +1,142 @@
+"""The process that a job runs in: starting it, stopping it, and what its death means."""
+
+import faulthandler
+import mmap
+import os
+import select
+import signal
+import sys
+import tempfile
+import traceback
+from contextlib import suppress
+from typing import IO, NoReturn
+
+from pennon_worker.execution.channel import Kind, Receiver, Sender
+from pennon_worker.execution.solving import solve_task
+from pennon_worker.execution.task import Task
+from pennon_worker.limits import MB, Limits
+from pennon_worker.processes import cap_memory, die_with
+
+_FAULTS = {signal.SIGSEGV, signal.SIGBUS, signal.SIGILL, signal.SIGFPE, signal.SIGABRT, signal.SIGTRAP}
+_OUT_OF_MEMORY = 3  # The child's exit code.
+_NATIVE_OUT_OF_MEMORY = ("memory allocation", "allocate memory")  # As Rust, OpenBLAS and libc put it.
+_LAST_WORDS = 8192
+_MOST_JOBS = 200
+
+
+class Child:
+    """A fork and its first page faults cost several small solves. So a child is forked before its job
+    is known, and after a quick job that went well it may take more of the same owner's.
+    """
+
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        self._cancel = mmap.mmap(-1, 1)
+        self._inbox = _scratch_file()  # Not a pipe, which would hold up the worker while the child reads.
+        self._stderr = _scratch_file()
+        self._code: int | None = None
+        self._owner: str | None = None
+        self.jobs = 0
+        self.last_words = ""
+        parent = os.getpid()
+        waiting, self._go = os.pipe()
+        reading, writing = os.pipe()
+        self.pid = os.fork()
+        if self.pid == 0:
+            os.close(reading)
+            os.close(self._go)
+            self._live(parent, waiting, writing)
+        os.close(waiting)
+        os.close(writing)
+        self.receiver = Receiver(reading)
+
+    def _live(self, parent: int, waiting: int, writing: int) -> NoReturn:
+        code = 1
+        try:
+            signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the worker's to handle.
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+            die_with(parent, signal.SIGKILL)  # Or the job would run twice, here and on the next worker.
+            os.dup2(self._stderr.fileno(), 2)
+            faulthandler.enable(2)
+            cap_memory(int(self._limits.max_job_memory_mb * MB))
+            sender = Sender(writing)  # Never closed, so that the pipe ends only when the process does.
+            while os.read(waiting, 1):
+                solve_task(self._received_task(), sender, lambda: self._cancel[0] == 1)
+            code = 0
+        except MemoryError:
+            code = _OUT_OF_MEMORY
+        except BaseException:
+            traceback.print_exc()
+            sys.stderr.flush()
+        finally:
+            os._exit(code)
+
+    def _received_task(self) -> Task:
+        inbox = Receiver(self._inbox.fileno())
+        pieces: list[bytes] = []
+        while not inbox.ended:
+            pieces += (data for _, data in inbox.receive())
+        os.ftruncate(self._inbox.fileno(), 0)
+        os.lseek(self._inbox.fileno(), 0, os.SEEK_SET)
+        return Task(pieces, self._limits)
+
+    @property
+    def is_waiting(self) -> bool:
+        """Between jobs: whether it can take another, and has not been killed while it waited."""
+        alive = self._code is None and not select.select([self.receiver.descriptor], [], [], 0)[0]
+        return alive and self.jobs < _MOST_JOBS
+
+    def suits(self, owner: str) -> bool:
+        return self.is_waiting and self._owner in (None, owner)
+
+    def begin(self, task: Task) -> None:
+        self._owner, self._cancel[0] = task.job.owner, 0
+        self.jobs += 1
+        sender = Sender(os.dup(self._inbox.fileno()))
+        for piece in task.pieces:
+            sender.send(Kind.TASK, piece)
+        sender.close()
+        os.lseek(self._inbox.fileno(), 0, os.SEEK_SET)
+        with suppress(BrokenPipeError):  # Its death shows at the receiver, like any other.
+            os.write(self._go, b".")
+
+    def ask_to_stop(self) -> None:
+        self._cancel[0] = 1
+
+    def end(self) -> None:
+        """Kill the process if it still lives, and collect what it left."""
+        if self._code is not None:
+            return
+        with suppress(ProcessLookupError):
+            os.kill(self.pid, signal.SIGKILL)
+        self._code = os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
+        self._stderr.seek(max(0, os.fstat(self._stderr.fileno()).st_size - _LAST_WORDS))
+        self.last_words = self._stderr.read().decode(errors="replace").strip()
+        for resource in (self._inbox, self._stderr, self._cancel):
+            resource.close()
+        os.close(self._go)
+        os.close(self.receiver.descriptor)
+
+    def failure(self) -> str | None:
+        """Why the ended process gave no result. None if it was killed from outside, and may run again."""
+        assert self._code is not None
+        if self._code < 0 and -self._code not in _FAULTS:
+            return None
+        said = self.last_words.lower()
+        if self._code == _OUT_OF_MEMORY or any(words in said for words in _NATIVE_OUT_OF_MEMORY):
+            return (
+                f"The job needed more memory than its cap of {self._limits.max_job_memory_mb:g} MB. Make the "
+                "model smaller, or ask whoever runs the server to raise PENNON_MAX_JOB_MEMORY_MB."
+            )
+        if self._code < 0:
+            cause = signal.Signals(-self._code).name
+        else:
+            cause = self.last_words.rpartition("\n")[2][:300] or f"exit code {self._code}"
+        return f"The solver crashed on this model ({cause}). That is a fault of pennon's: please report it."
+
+
+def _scratch_file() -> IO[bytes]:
+    """In memory where the system can, so that a worker needs no disk."""
+    if sys.platform == "linux":
+        return os.fdopen(os.memfd_create("pennon"), "r+b")
+    return tempfile.TemporaryFile()

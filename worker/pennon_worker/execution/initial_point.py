@@ -1,0 +1,37 @@
+"""Decides where a job's solve begins."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from pennon.driver.multistart import drawn_start
+from pennon.driver.warm_start import match_start
+from pennon.errors import ModelError
+from pennon.model.model import Model
+from pennon.results.result import Result
+from pennon.results.solution import Start
+from pennon_worker.execution.task import Task
+from pennon_worker.store.connection import unpack
+
+
+def begin(task: Task, model: Model, note: Callable[[str], None]) -> tuple[Model, Start | None]:
+    """The model, with any warnings about the start, and the start unless it is the model's own.
+
+    Raises ModelError if the start that the user named does not fit.
+    """
+    job = task.job
+    if job.seed is not None and job.case:
+        note(f"Starting from point {job.case} of seed {job.seed}.")
+        return replace(model, start_duals=None), Start(drawn_start(model, job.seed, job.case - 1))
+    if job.start_from is None:
+        return model, None
+    if not task.earlier:
+        raise ModelError(f"start_from: job {job.start_from} was deleted before it had a result")
+    try:
+        matched = match_start(model, Result.from_json(unpack(task.earlier)))
+    except ModelError as error:
+        if job.inherits:  # The swept parameter gives a variable its shape, say.
+            note(f"Starting afresh, and not from job {job.start_from}: {error}.")
+            return model, None
+        raise ModelError(f"start_from: job {job.start_from}: {error}") from None
+    note(f"Starting from the result of job {job.start_from}.")
+    return matched

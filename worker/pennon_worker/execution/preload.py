@@ -1,0 +1,41 @@
+"""What a worker does once, so that none of its children has to."""
+
+import gc
+import json
+import os
+import pkgutil
+from contextlib import closing
+from importlib import import_module
+
+import pennon
+from pennon.formats.spec import EXAMPLE as EXAMPLE_SPEC
+from pennon_worker.example import EXAMPLE
+from pennon_worker.execution.channel import Sender
+from pennon_worker.execution.solving import solve_task
+from pennon_worker.execution.task import Task
+from pennon_worker.limits import Limits
+from pennon_worker.records.job import State, stored_fields
+from pennon_worker.store.connection import pack
+
+LIBRARIES = ("gzip", "feral", "scipy.linalg.cython_blas")  # The solver imports these only when it needs them.
+REHEARSALS = 5  # Of each kind of model. Python specialises a function's code after its first few calls.
+
+
+def preload(limits: Limits) -> None:
+    for module in pkgutil.walk_packages(pennon.__path__, "pennon."):
+        import_module(module.name)
+    for name in LIBRARIES:
+        import_module(name)
+    _rehearse(limits)
+    gc.collect()
+    gc.freeze()  # A collection in a child would otherwise copy every page of the parent.
+
+
+def _rehearse(limits: Limits) -> None:
+    """Fill the caches that a first solve fills. On one thread: a forked child cannot use BLAS's pool."""
+    names = dict.fromkeys(("id", "name", "owner", "filename", "source"), "rehearsal")
+    record = stored_fields(**names, number=0, state=State.RUNNING, options={"threads": 1}, created_at=0)
+    with closing(Sender(os.open(os.devnull, os.O_WRONLY))) as nowhere:
+        for model in REHEARSALS * (EXAMPLE.read_bytes(), json.dumps(EXAMPLE_SPEC).encode()):
+            pieces = [json.dumps(record).encode(), pack(model), pack(b""), pack(b""), *5 * [b""]]
+            solve_task(Task(pieces, limits), nowhere, lambda: False)

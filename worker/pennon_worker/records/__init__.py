@@ -1,0 +1,1 @@
+"""The plain data that the service, the workers and the store exchange."""

@@ -1,0 +1,92 @@
+"""A batch as users see it. All but its heading is worked out from its jobs."""
+
+import json
+from collections.abc import Sequence
+from datetime import datetime
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from pennon.driver.multistart import Found, number_optima
+from pennon.results.solution import Iterations, Status
+from pennon_worker.records.job import Job, State
+
+SOLVED = (Status.OPTIMAL, Status.ACCEPTABLE)
+
+
+class Heading(BaseModel):
+    """A batch without its cases."""
+
+    model_config = ConfigDict(frozen=True, json_schema_serialization_defaults_required=True)
+
+    id: str
+    name: str
+    kind: Literal["sweep", "multistart"]
+    state: State = Field(description="`queued` until a case has begun, and `done` once all are.")
+    owner: str = Field(description="The name of the key that submitted it.")
+    size: int = Field(description="How many cases it has.")
+    finished: int = Field(description="How many of them are done.")
+    swept: list[str] = Field(description="The names of a sweep's parameters.")
+    seed: int | None = Field(default=None, description="Of a multistart.")
+    created_at: datetime
+
+    number: int = Field(exclude=True)  # That of its first job.
+
+    @classmethod
+    def from_stored(cls, text: bytes) -> Self:
+        stored = json.loads(text)
+        size, finished = int(stored["size"]), int(stored["finished"])
+        state = State.DONE if finished == size else State.RUNNING if "begun" in stored else State.QUEUED
+        return cls.model_validate(stored | {"state": state, "swept": json.loads(stored["swept"])})
+
+    @property
+    def done(self) -> bool:
+        return self.state is State.DONE
+
+
+class Case(BaseModel):
+    """A row of the batch's table. `/v1/jobs/{id}` has the rest."""
+
+    id: str
+    case: int = Field(description="Its place in the batch, from 0.")
+    state: State
+    parameters: dict[str, Any]
+    status: Status | None
+    message: str | None
+    objective: float | None
+    iterations: Iterations
+    seconds: float
+    start_from: str | None = Field(description="The job whose point it began from.")
+    optimum: int | None = Field(description="In a multistart, the place in `optima` of what it found.")
+
+
+class Optimum(BaseModel):
+    objective: float
+    count: int = Field(description="How many starts led to it.")
+    job: str = Field(description="The one of them with the best objective.")
+
+
+class Batch(Heading):
+    """Related solves of one model: a sweep or a multistart."""
+
+    best: str | None = Field(description="The solved job with the best objective so far.")
+    optima: list[Optimum] = Field(
+        description="A multistart's distinct local optima, best first. There may be others, and better ones."
+    )
+    jobs: list[Case]
+
+    @classmethod
+    def of(cls, heading: Heading, jobs: Sequence[Job]) -> Self:
+        solved = [(job, job.objective) for job in jobs if job.status in SOLVED and job.objective is not None]
+        solved.sort(key=lambda pair: -pair[1] if pair[0].maximize else pair[1])
+        optima: list[Optimum] = []
+        places: dict[str, int] = {}
+        if heading.kind == "multistart":
+            numbers = number_optima([Found(objective, job.sketch) for job, objective in solved])
+            for (job, objective), number in zip(solved, numbers, strict=True):
+                if number == len(optima):
+                    optima.append(Optimum(objective=objective, count=0, job=job.id))
+                optima[number].count += 1
+                places[job.id] = number
+        cases = [Case.model_validate(dict(job, optimum=places.get(job.id))) for job in jobs]
+        return cls(**dict(heading), best=solved[0][0].id if solved else None, optima=optima, jobs=cases)

@@ -24,7 +24,7 @@ import redis
 import rq
 
 from pennon_app.server.valkey import find_program
-from pennon_worker.store.connection import SCRIPT
+from pennon_worker.store.script import SCRIPT
 from tests.support.servers import HS071, SLOW_OPTIONS, Server, slow_spec, until
 
 # RQ and an append-only store with their defaults, and with what any solver's worker must import.
@@ -117,8 +117,8 @@ for k = ARGV[1], ARGV[2] do
   local job = {id = id, name = id, search = id, filename = 'model.nl', options = '{}', attempts = 0,
                owner = 'admin', source = 'none', state = 'queued'}
   commands.submit({jobs = {job}, max_queued = 2}, '', '', '', '')
-  local ending = {id = id, status = 'optimal', fields = {}, log_offset = 0}
-  assert(commands.finish(ending, '', '', '', '', '', '') == 1)
+  local request = {id = id, status = 'optimal', fields = {}, log_offset = 0}
+  assert(commands.finish(request, '', '', '', '', '', '') == 1)
 end
 """
 )

@@ -1,8 +1,12 @@
-"""Why the job service refuses. Each message is a sentence for the user, which says what to change."""
+"""Why the job service refuses, or cannot run. Each message is a sentence that says what to change."""
+
+
+class StoreError(Exception):
+    """This Redis cannot be used, and trying again will not help."""
 
 
 class Refusal(Exception):
-    """The root of the tree."""
+    """The root of all that a caller may be told."""
 
 
 class NoSuchJob(Refusal):

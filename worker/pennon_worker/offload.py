@@ -1,7 +1,7 @@
-"""Parsing a user's text without holding up the API's other requests.
+"""Work that must not hold up the API's event loop.
 
-A short text gets a thread. A long one gets a process, since the JSON parser keeps Python's lock
-until it is through, and since a process can have its memory capped.
+Most gets a thread. Parsing a long text of a user's gets a process, since the JSON parser keeps
+Python's lock until it is through, and since a process can have its memory capped.
 """
 
 import asyncio
@@ -9,19 +9,26 @@ import json
 import sys
 from collections.abc import Callable
 from importlib import import_module
-from typing import Any
+from typing import Any, TypeVar
 
 from pennon.runtime.cores import usable_cores
 from pennon_worker.errors import BadSubmission, TooLarge, Unavailable
 from pennon_worker.limits import MB, Limits
 from pennon_worker.processes import cap_memory
 
+SMALL = 20_000  # Bytes. Work on less is quicker than the hand-over to a thread.
 LONG = 2 * MB
 
+_T = TypeVar("_T")
 _turns = asyncio.Semaphore(usable_cores())
 
 
-async def aside(parse: Callable[[bytes], Any], data: bytes, size: int, limits: Limits) -> Any:
+async def offload(size: int, work: Callable[[], _T]) -> _T:
+    """Do work that takes time in proportion to `size` bytes."""
+    return work() if size < SMALL else await asyncio.to_thread(work)
+
+
+async def offload_parsing(parse: Callable[[bytes], Any], data: bytes, size: int, limits: Limits) -> Any:
     """`parse(data)`, where the data unpacks to `size` bytes. It returns JSON or raises BadSubmission."""
     if size < LONG:
         return await asyncio.to_thread(parse, data)

@@ -3,7 +3,7 @@
 import json
 import math
 from dataclasses import asdict, dataclass, field
-from typing import Any, Self
+from typing import Self
 
 from pennon.formats.sol import sol_text
 from pennon.model.model import Model
@@ -12,12 +12,15 @@ from pennon.results.log import TextLog
 from pennon.results.result import Result
 from pennon.results.solution import Iterations, Solution, Status
 from pennon_worker.records.job import Job, stored_fields
-from pennon_worker.store.connection import pack
-from pennon_worker.store.snapshots import pack_point, unpack_outline, unpack_point
+from pennon_worker.store.attempts import Completion
+from pennon_worker.store.blobs import pack
+from pennon_worker.store.snapshots import pack_point, unpack_metadata, unpack_point
+
+CANCELLED_WHILE_QUEUED = "Cancelled while it was waiting for a worker."
 
 
 @dataclass(frozen=True, slots=True)
-class Ending:
+class JobOutcome:
     status: Status
     fields: dict[str, str]  # Of the job's record.
     point: bytes  # These three are packed. Without a point, that one is empty.
@@ -48,12 +51,12 @@ def _encodable(text: str) -> str:
 
 
 @dataclass(slots=True)
-class Trail:
-    """What the attempts at a job have made so far. The outline and the checkpoint are packed, or empty."""
+class JobHistory:
+    """What the attempts at a job have made so far. The metadata and the checkpoint are packed, or empty."""
 
     log: bytearray = field(default_factory=bytearray)
     records: list[bytes] = field(default_factory=list)  # A line of JSON for each step.
-    outline: bytes = b""
+    metadata: bytes = b""
     checkpoint: bytes = b""
 
     def spent(self) -> tuple[Iterations, float]:
@@ -66,19 +69,23 @@ class Trail:
     def write(self, text: str) -> None:
         self.log += text.encode(errors="replace")
 
-    def conclude(self, job: Job, model_file: bytes, status: Status, message: str) -> Ending:
+    def conclude(self, job: Job, model_file: bytes, status: Status, message: str) -> JobOutcome:
         """End a job without its solver, at the last checkpoint if there is one."""
         iterations, seconds = self.spent()
-        point = unpack_point(self.checkpoint) if self.checkpoint and self.outline else None
+        point = unpack_point(self.checkpoint) if self.checkpoint and self.metadata else None
         solution = Solution(status, message, point, iterations=iterations, seconds=seconds)
         TextLog(self.write, make_options(job.options)).finish(solution)
-        return Ending.of(solution, unpack_outline(self.outline) if self.outline else model_file)
+        return JobOutcome.of(solution, unpack_metadata(self.metadata) if self.metadata else model_file)
 
-    def closed_by(self, ending: Ending) -> tuple[tuple[bytes, ...], dict[str, Any]]:
-        """The blobs and the request of the script's `finish`."""
-        journals = pack(bytes(self.log)), pack(b"\n".join(self.records))
-        blobs = *journals, self.outline, ending.point, ending.result, ending.sol
-        return blobs, {"status": ending.status, "fields": ending.fields}
-
-
-CANCELLED_WHILE_QUEUED = "Cancelled while it was waiting for a worker."
+    def completion(self, outcome: JobOutcome) -> Completion:
+        """What is stored of a job that ends so."""
+        return Completion(
+            outcome.status,
+            outcome.fields,
+            pack(bytes(self.log)),
+            pack(b"\n".join(self.records)),
+            self.metadata,
+            outcome.point,
+            outcome.result,
+            outcome.sol,
+        )

@@ -14,7 +14,7 @@ from pennon_worker.errors import TooMany
 MINUTE = 60.0
 
 
-class Meter:
+class RateLimiter:
     def __init__(self, settings: Settings) -> None:
         self._per_minute = settings.max_requests_per_minute
         self._most_streams = settings.max_streams

@@ -1,4 +1,4 @@
-"""A browser's sign-in. The cookie holds a random token, and Redis the hash of the key that it stands for."""
+"""A browser's sign-in. The cookie holds a random token, and the store the hash of the key behind it."""
 
 import secrets
 
@@ -6,7 +6,7 @@ from fastapi import HTTPException, Request, Response
 
 from pennon_app.auth.keyring import KeyRing, hash_secret
 from pennon_worker.records.job import Caller
-from pennon_worker.service.jobs import reaching_redis
+from pennon_worker.store.credentials import CredentialStore
 
 LIFETIME_SECONDS = 30 * 86_400
 PAGE_HEADER = "Pennon-Page"
@@ -21,30 +21,29 @@ def require_own_page(request: Request) -> None:
         raise HTTPException(403, "A browser may change things only from the dashboard's own pages.")
 
 
-async def signed_in(request: Request) -> Caller | None:
-    """Whose browser this is. None once the sign-in has ended, or its key was revoked."""
-    keyring: KeyRing = request.app.state.keyring
-    token = request.cookies.get(_cookie_name(request))
-    if not (token and keyring.required):
-        return None
-    require_own_page(request)
-    with reaching_redis():
-        hashed = await request.app.state.service.redis.get(_stored_name(token))
-    return await keyring.identify_hash(hashed.decode()) if hashed else None
+class Sessions:
+    def __init__(self, store: CredentialStore, keyring: KeyRing) -> None:
+        self._store = store
+        self._keyring = keyring
 
+    async def signed_in(self, request: Request) -> Caller | None:
+        """Whose browser this is. None once the sign-in has ended, or its key was revoked."""
+        token = request.cookies.get(_cookie_name(request))
+        if not (token and self._keyring.required):
+            return None
+        require_own_page(request)
+        hashed = await self._store.session(hash_secret(token))
+        return await self._keyring.identify_hash(hashed) if hashed else None
 
-async def begin_session(request: Request, response: Response, key: str) -> None:
-    token = secrets.token_urlsafe(32)
-    with reaching_redis():
-        await request.app.state.service.redis.set(_stored_name(token), hash_secret(key), ex=LIFETIME_SECONDS)
-    _set_cookie(request, response, token, LIFETIME_SECONDS)
+    async def begin(self, request: Request, response: Response, key: str) -> None:
+        token = secrets.token_urlsafe(32)
+        await self._store.add_session(hash_secret(token), hash_secret(key), LIFETIME_SECONDS)
+        _set_cookie(request, response, token, LIFETIME_SECONDS)
 
-
-async def end_session(request: Request, response: Response) -> None:
-    if token := request.cookies.get(_cookie_name(request)):
-        with reaching_redis():
-            await request.app.state.service.redis.delete(_stored_name(token))
-    _set_cookie(request, response, "", 0)
+    async def end(self, request: Request, response: Response) -> None:
+        if token := request.cookies.get(_cookie_name(request)):
+            await self._store.remove_session(hash_secret(token))
+        _set_cookie(request, response, "", 0)
 
 
 def _set_cookie(request: Request, response: Response, token: str, seconds: int) -> None:
@@ -58,7 +57,3 @@ def _set_cookie(request: Request, response: Response, token: str, seconds: int) 
 def _cookie_name(request: Request) -> str:
     """Browsers share cookies among the ports of a host, so two servers there need two names."""
     return f"pennon_session_{request.url.port or 0}"
-
-
-def _stored_name(token: str) -> str:
-    return f"pennon:session:{hash_secret(token)}"

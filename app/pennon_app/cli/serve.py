@@ -8,9 +8,9 @@ import sys
 from pydantic import ValidationError
 
 from pennon_app.server.process import ServeError
-from pennon_app.server.startup import reach_redis, start_logging, start_no_blas_threads
+from pennon_app.server.startup import open_store, start_logging, start_no_blas_threads
 from pennon_app.settings import PREFIX, Settings
-from pennon_worker.store.connection import Store, without_password
+from pennon_worker.store.connection import without_password
 
 _FLAGS = {"serve": ("host", "port", "data", "workers", "redis"), "worker": ("redis",)}
 _PLACEHOLDERS = {"data": "DIR", "workers": "N", "redis": "URL"}
@@ -74,11 +74,9 @@ def _serve(settings: Settings) -> int:
 def _work(settings: Settings, only_check: bool) -> int:
     if settings.redis is None:
         raise ServeError(f"A worker needs the server's Redis: give --redis URL, or set {PREFIX}REDIS.")
-    connection, warnings = reach_redis(settings.redis_url)
+    store, warnings = open_store(settings.redis_url)
     if only_check:
-        if not any(
-            host.decode() == socket.gethostname() for _, host, _, _ in Store(connection).call("overview")[2]
-        ):
+        if not any(host == socket.gethostname() for host, _ in store.live_workers()):
             raise ServeError("No worker of this machine has reported lately.")
         return 0
 
@@ -87,4 +85,4 @@ def _work(settings: Settings, only_check: bool) -> int:
     for warning in warnings:
         logger.warning(warning)
     logger.info("Taking jobs from %s", without_password(settings.redis_url))
-    return 0 if work(connection, settings) else 1
+    return 0 if work(store.connection, settings) else 1

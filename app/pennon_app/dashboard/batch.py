@@ -20,8 +20,8 @@ router = page_router()
 
 @router.get("/batches")
 async def batches_page(request: Request, caller: Who, batches: Batches, before: Before = None) -> Response:
-    headings, older = await batches.page(caller, ROWS_ON_A_PAGE, before)
-    return render(request, "batches.html", caller, batches=headings, before=before, older=older)
+    summaries, older = await batches.page(caller, ROWS_ON_A_PAGE, before)
+    return render(request, "batches.html", caller, batches=summaries, before=before, older=older)
 
 
 @router.get("/batches/{id}")
@@ -29,11 +29,11 @@ async def batch_page(
     request: Request,
     caller: Who,
     batches: Batches,
-    heading: TheBatch,
+    summary: TheBatch,
     against: str = "",
     page: Annotated[int, Query(ge=0)] = 0,
 ) -> Response:
-    batch = await batches.table(heading)
+    batch = await batches.table(summary)
     axes = numeric_parameters(batch)
     axis = against if against in axes else next(iter(axes), None)
     page = min(page, max(math.ceil(len(batch.jobs) / ROWS_ON_A_PAGE) - 1, 0))

@@ -13,7 +13,7 @@ from pennon.options import format_given
 from pennon.results.result import Result
 from pennon.results.solution import Point
 from pennon_app.dashboard.pages import page_router, render
-from pennon_app.dashboard.sheets import Column, Kind, Row, Sheet, Show, matrix_entries, matrix_rows
+from pennon_app.dashboard.sheets import Column, Row, Sheet, SheetKind, Show, matrix_entries, matrix_rows
 from pennon_app.http.access import Service, TheJob, Who
 from pennon_app.http.jobs import Offset, attachment
 from pennon_app.tables import csv_text
@@ -30,18 +30,18 @@ router = page_router()
 
 @router.get("/jobs/{id}")
 async def job_page(request: Request, caller: Who, service: Service, job: TheJob) -> Response:
-    result, outline, matrices = None, None, []
+    result, metadata, matrices = None, None, []
     if job.done:
         result = await asyncio.to_thread(Result.from_json, await service.result(job))
-        if outline := await service.outline(job):
-            matrices = await asyncio.to_thread(matrix_rows, outline, result)
+        if metadata := await service.metadata(job):
+            matrices = await asyncio.to_thread(matrix_rows, metadata, result)
     return render(
         request,
         "job.html",
         caller,
         job=job,
         result=result,
-        outline=outline,
+        metadata=metadata,
         matrices=matrices,
         most_findings=MOST_FINDINGS,
         curl=curl_command(job),
@@ -72,26 +72,26 @@ async def get_log_tail(service: Service, job: TheJob, offset: Offset = 0) -> dic
 
 
 async def _answer(service: JobService, job: Job) -> tuple[Model, Point]:
-    outline, point = await service.outline(job), await service.point(job)
-    if outline is None or point is None:
+    metadata, point = await service.metadata(job), await service.point(job)
+    if metadata is None or point is None:
         raise HTTPException(404, "This job has no point to show.")
-    return outline, point
+    return metadata, point
 
 
-async def _sheet(service: JobService, job: Job, kind: Kind) -> Sheet:
+async def _sheet(service: JobService, job: Job, kind: SheetKind) -> Sheet:
     return await asyncio.to_thread(Sheet.of, kind, *await _answer(service, job))
 
 
 @router.get("/jobs/{id}/values.csv")
 async def get_values(service: Service, job: TheJob) -> Response:
-    outline, point = await _answer(service, job)
+    metadata, point = await _answer(service, job)
 
     def rows() -> Iterator[tuple[Any, ...]]:
-        for kind in Kind:
-            sheet = Sheet.of(kind, outline, point)
+        for kind in SheetKind:
+            sheet = Sheet.of(kind, metadata, point)
             yield from ((kind.removesuffix("s"), *row) for row in sheet.rows(sheet.find()[Show.ALL]))
-        if outline.row_names.offsets[-1] > outline.m:
-            yield from (("matrix", *row) for row in matrix_entries(outline, point))
+        if metadata.row_names.offsets[-1] > metadata.m:
+            yield from (("matrix", *row) for row in matrix_entries(metadata, point))
 
     text = await asyncio.to_thread(csv_text, ("kind", *Row._fields), rows())
     return Response(text, headers=attachment(f"{job.name}.csv"), media_type="text/csv")
@@ -102,7 +102,7 @@ async def get_sheet(
     request: Request,
     service: Service,
     job: TheJob,
-    kind: Kind,
+    kind: SheetKind,
     search: str = "",
     show: Show = Show.ALL,
     page: Annotated[int, Query(ge=0)] = 0,
@@ -126,7 +126,7 @@ async def get_sheet(
 
 @router.get("/jobs/{id}/plots/{kind}")
 async def get_plot(
-    service: Service, job: TheJob, kind: Kind, array: str | None = None, column: Column | None = None
+    service: Service, job: TheJob, kind: SheetKind, array: str | None = None, column: Column | None = None
 ) -> dict[str, Any]:
     """The names of the arrays, and the points of one: by default, the first."""
     sheet = await _sheet(service, job, kind)

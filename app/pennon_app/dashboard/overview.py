@@ -5,10 +5,9 @@ from typing import Annotated, Literal
 from fastapi import Query, Request, Response
 
 from pennon.results.solution import Status
-from pennon_app.auth.sessions import signed_in
 from pennon_app.dashboard.pages import page_router, render
-from pennon_app.http.access import Service, Who
-from pennon_worker.records.job import Filter, State
+from pennon_app.http.access import Service, Who, sessions_of
+from pennon_worker.records.job import JobFilter, State
 
 JOBS_ON_A_PAGE = 50
 MOST_COMPARED = 8  # As many as there are colours that can be told apart.
@@ -28,7 +27,7 @@ async def jobs_page(
     status: Status | Literal[""] = "",
     before: Before = None,
 ) -> Response:
-    only = Filter(state or None, status or None, search=search.strip() or None)
+    only = JobFilter(state or None, status or None, search=search.strip() or None)
     jobs, older = await service.page(caller, only, JOBS_ON_A_PAGE, before)
     return render(
         request,
@@ -60,4 +59,4 @@ async def compare_page(
 
 @router.get("/docs")
 async def docs_page(request: Request) -> Response:
-    return render(request, "docs.html", await signed_in(request))
+    return render(request, "docs.html", await sessions_of(request).signed_in(request))

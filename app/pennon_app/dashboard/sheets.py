@@ -25,7 +25,7 @@ Places = NDArray[np.intp]
 Column = Literal["values", "duals"]
 
 
-class Kind(StrEnum):
+class SheetKind(StrEnum):
     VARIABLES = "variables"
     CONSTRAINTS = "constraints"
 
@@ -47,7 +47,7 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True)
 class Sheet:
-    kind: Kind
+    kind: SheetKind
     names: list[str]
     values: Vector
     lower: Vector
@@ -56,13 +56,13 @@ class Sheet:
     feasible: bool  # By the solver's own test, which also knows the size of a constraint's terms.
 
     @classmethod
-    def of(cls, kind: Kind, outline: Model, point: Point) -> Self:
-        if kind is Kind.VARIABLES:
-            names = outline.variable_names
-            columns = point.x, outline.lower, outline.upper, point.bound_duals
+    def of(cls, kind: SheetKind, metadata: Model, point: Point) -> Self:
+        if kind is SheetKind.VARIABLES:
+            names = metadata.variable_names
+            columns = point.x, metadata.lower, metadata.upper, point.bound_duals
         else:
-            names = _scalar_rows(outline)
-            columns = point.constraints, outline.row_lower, outline.row_upper, point.duals
+            names = _scalar_rows(metadata)
+            columns = point.constraints, metadata.row_lower, metadata.row_upper, point.duals
         values, lower, upper, duals = (names.unfold(column[: names.offsets[-1]]) for column in columns)
         return cls(kind, names.labels(), values, lower, upper, duals, point.residuals.feasibility <= AT_BOUND)
 
@@ -82,7 +82,7 @@ class Sheet:
         active = (gap <= AT_BOUND) | (gap <= np.minimum(NEAR_BOUND, np.abs(self.duals)))
         cases = {
             "violated": (gap < -AT_BOUND) & (not self.feasible),
-            "fixed" if self.kind is Kind.VARIABLES else "equality": active & (self.lower == self.upper),
+            "fixed" if self.kind is SheetKind.VARIABLES else "equality": active & (self.lower == self.upper),
             "at lower": active & (gap == above),
             "at upper": active,
         }
@@ -155,10 +155,10 @@ class MatrixRow(NamedTuple):
     dual_trace: float
 
 
-def matrix_rows(outline: Model, result: Result) -> list[MatrixRow]:
+def matrix_rows(metadata: Model, result: Result) -> list[MatrixRow]:
     """A diagonal block comes as a vector, which holds its eigenvalues."""
     rows = []
-    for name in outline.row_names.names[len(_scalar_rows(outline).names) :] if result.constraints else ():
+    for name in metadata.row_names.names[len(_scalar_rows(metadata).names) :] if result.constraints else ():
         spectrum, dual = np.asarray(result.constraints[name]), np.asarray(result.duals[name])
         if spectrum.ndim == 2:
             spectrum = np.linalg.eigvalsh(spectrum) if np.isfinite(spectrum).all() else spectrum[0] * np.nan
@@ -167,21 +167,21 @@ def matrix_rows(outline: Model, result: Result) -> list[MatrixRow]:
     return rows
 
 
-def matrix_entries(outline: Model, point: Point) -> Iterator[Row]:
+def matrix_entries(metadata: Model, point: Point) -> Iterator[Row]:
     """Every entry of the matrix inequalities, with that of its dual. An entry has no bounds of its own."""
-    names = outline.row_names
+    names = metadata.row_names
     entries = zip(
         names.labels(),
         names.unfold(point.constraints).tolist(),
         names.unfold(point.duals).tolist(),
         strict=True,
     )
-    for name, value, dual in islice(entries, outline.m, None):
+    for name, value, dual in islice(entries, metadata.m, None):
         yield Row(name, value, -np.inf, np.inf, dual, "")
 
 
-def _scalar_rows(outline: Model) -> Names:
+def _scalar_rows(metadata: Model) -> Names:
     """The constraints' names without the matrix inequalities, which follow them and have no bounds."""
-    names = outline.row_names
-    count = bisect_right(names.offsets, outline.m) - 1
+    names = metadata.row_names
+    count = bisect_right(names.offsets, metadata.m) - 1
     return Names(names.names[:count], names.shapes[:count])

@@ -4,9 +4,9 @@ from fastapi import APIRouter, HTTPException, Request, Response
 from fastapi.responses import RedirectResponse
 from pydantic import BaseModel
 
-from pennon_app.auth.sessions import begin_session, end_session, require_own_page
+from pennon_app.auth.sessions import require_own_page
 from pennon_app.dashboard.pages import render, root_of
-from pennon_app.http.access import Keys, admit
+from pennon_app.http.access import Keys, admit, sessions_of
 
 router = APIRouter(include_in_schema=False)
 
@@ -27,10 +27,10 @@ async def sign_in(request: Request, response: Response, keys: Keys, credentials:
     if not await admit(request, key):
         raise HTTPException(403, "This key is unknown or revoked.")
     if keys.required:
-        await begin_session(request, response, key)
+        await sessions_of(request).begin(request, response, key)
 
 
 @router.post("/sign-out", status_code=204)
 async def sign_out(request: Request, response: Response) -> None:
     require_own_page(request)
-    await end_session(request, response)
+    await sessions_of(request).end(request, response)

@@ -10,8 +10,8 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from starlette.requests import ClientDisconnect
 
 from pennon_app.auth.keyring import KeyRing
-from pennon_app.auth.rate_limiter import Meter
-from pennon_app.auth.sessions import signed_in
+from pennon_app.auth.rate_limiter import RateLimiter
+from pennon_app.auth.sessions import Sessions
 from pennon_worker.records.job import Caller, Job
 from pennon_worker.service.jobs import JobService
 
@@ -31,23 +31,30 @@ async def keyring_of(request: Request) -> KeyRing:
     return keyring
 
 
-def meter_of(request: Request) -> Meter:
-    meter: Meter = request.app.state.meter
-    return meter
+def sessions_of(request: Request) -> Sessions:
+    sessions: Sessions = request.app.state.sessions
+    return sessions
+
+
+def rate_limiter_of(request: Request) -> RateLimiter:
+    rate_limiter: RateLimiter = request.app.state.rate_limiter
+    return rate_limiter
 
 
 async def admit(request: Request, key: str | None) -> Caller | None:
     """Whose key this is. The request counts against that key or, if it is no one's, against its address."""
     caller = await (await keyring_of(request)).identify(key)
-    meter_of(request).count_request(caller.name if caller else f"at {request.client and request.client.host}")
+    rate_limiter_of(request).count_request(
+        caller.name if caller else f"at {request.client and request.client.host}"
+    )
     return caller
 
 
 async def _caller(
     request: Request, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)]
 ) -> Caller:
-    if not bearer and (caller := await signed_in(request)):
-        meter_of(request).count_request(caller.name)
+    if not bearer and (caller := await sessions_of(request).signed_in(request)):
+        rate_limiter_of(request).count_request(caller.name)
         return caller
     if caller := await admit(request, bearer.credentials if bearer else None):
         return caller
@@ -73,7 +80,7 @@ async def admin_key(caller: Who) -> None:
 
 
 async def stream_slot(request: Request, caller: Who) -> AsyncIterator[None]:
-    with meter_of(request).stream(caller.name):
+    with rate_limiter_of(request).stream(caller.name):
         yield
 
 
@@ -89,7 +96,7 @@ async def held_open(request: Request, who: str, waiting: Coroutine[Any, Any, _T]
     work = asyncio.ensure_future(waiting)
     hang_up = asyncio.ensure_future(_hung_up(request))
     try:
-        with meter_of(request).stream(who):
+        with rate_limiter_of(request).stream(who):
             await asyncio.wait((work, hang_up), return_when=asyncio.FIRST_COMPLETED)
         if not work.done():
             raise ClientDisconnect

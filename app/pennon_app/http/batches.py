@@ -8,12 +8,12 @@ from pydantic import BaseModel, Field, field_validator
 
 from pennon.formats.spec import SpecError, load_spec
 from pennon_app.batch_table import as_csv
-from pennon_app.http.access import Service, Wait, Who, held_open
+from pennon_app.http.access import Wait, Who, held_open
 from pennon_app.http.jobs import Cursor, attachment
 from pennon_app.http.schemas import request_body
 from pennon_app.http.submission import JobFields, read_submission
 from pennon_worker.errors import BadSubmission, TooMany
-from pennon_worker.records.batch import Batch, Heading
+from pennon_worker.records.batch import Batch, BatchSummary
 from pennon_worker.service.batches import BatchService
 
 router = APIRouter(prefix="/v1/batches", tags=["batches"])
@@ -47,23 +47,29 @@ class BatchFields(JobFields):
         return value
 
 
+# The OpenAPI document knows a summary by this name, and generated clients depend on it.
+class Heading(BatchSummary):
+    """A batch without its cases."""
+
+
 class BatchPage(BaseModel):
     batches: list[Heading]
     next: str | None = Field(description="The `cursor` of the next page; null on the last.")
 
 
-async def _batches(service: Service) -> BatchService:
-    return BatchService(service)
+async def _batches(request: Request) -> BatchService:
+    batches: BatchService = request.app.state.batches
+    return batches
 
 
 Batches = Annotated[BatchService, Depends(_batches)]
 
 
-async def _heading(id: str, caller: Who, batches: Batches) -> Heading:
+async def _summary(id: str, caller: Who, batches: Batches) -> BatchSummary:
     return await batches.get(caller, id)
 
 
-TheBatch = Annotated[Heading, Depends(_heading)]
+TheBatch = Annotated[BatchSummary, Depends(_summary)]
 
 
 @router.post("", status_code=202, openapi_extra=request_body(BatchFields, starts=5))
@@ -80,20 +86,20 @@ async def submit_batch(
     """Queue a sweep over a spec's parameters, or a multistart of any model. Each case is an ordinary job."""
     submission = await read_submission(request, BatchFields)
     fields, key = submission.fields, idempotency_key or None
-    given = caller, submission.source, submission.order()
+    given = caller, submission.source, submission.job_request()
     if fields.starts is not None and fields.sweep is None:
-        heading = await batches.multistart(*given, fields.starts, fields.seed or 0, key)
+        summary = await batches.multistart(*given, fields.starts, fields.seed or 0, key)
     elif fields.sweep is None or fields.starts is not None:
         raise BadSubmission('Give one of "sweep": {"risk": [0.01, 0.02]} and "starts": 20.', "sweep")
     elif fields.seed is not None:
         raise BadSubmission("seed: it goes with `starts`; a sweep draws nothing at random", "seed")
     else:
-        heading = await batches.sweep(*given, fields.sweep, submission.parameters, key)
-    response.headers["Location"] = f"{request.scope.get('root_path', '')}{router.prefix}/{heading.id}"
+        summary = await batches.sweep(*given, fields.sweep, submission.parameters, key)
+    response.headers["Location"] = f"{request.scope.get('root_path', '')}{router.prefix}/{summary.id}"
     if wait:
         with suppress(TooMany):  # It was accepted, and the caller must hear so.
-            await held_open(request, caller.name, batches.wait(heading, wait))
-    return await batches.table(heading)
+            await held_open(request, caller.name, batches.wait(summary, wait))
+    return await batches.table(summary)
 
 
 @router.get("")
@@ -101,8 +107,10 @@ async def list_batches(
     caller: Who, batches: Batches, limit: Annotated[int, Query(ge=1, le=1000)] = 50, cursor: Cursor = None
 ) -> BatchPage:
     """Your batches without their cases, newest first. The admin key sees everyone's."""
-    headings, before = await batches.page(caller, limit, int(cursor) if cursor else None)
-    return BatchPage(batches=headings, next=str(before) if before else None)
+    summaries, before = await batches.page(caller, limit, int(cursor) if cursor else None)
+    return BatchPage(
+        batches=[Heading(**dict(summary)) for summary in summaries], next=str(before) if before else None
+    )
 
 
 @router.get("/{id}")

@@ -11,8 +11,8 @@ from fastapi.sse import KEEPALIVE_COMMENT, format_sse_event
 from pennon_app.http.access import Service, TheJob, stream_slot
 from pennon_app.http.jobs import After, Offset, iteration_list
 from pennon_worker.errors import NoSuchJob, Unavailable
-from pennon_worker.records.job import Job
-from pennon_worker.service.jobs import JobService, Progress
+from pennon_worker.records.job import Job, JobProgress
+from pennon_worker.service.jobs import JobService
 
 PING_SECONDS = 15.0
 RECORDS_IN_AN_EVENT = 500
@@ -21,7 +21,7 @@ STREAM_HEADERS = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
 router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 
 
-class _Place:
+class _Cursor:
     """How much of a job a client has, and the events that bring it up to date."""
 
     def __init__(self, log: int, records: int) -> None:
@@ -29,19 +29,21 @@ class _Place:
         self.records = records
         self._job: Job | None = None
 
-    def events(self, news: Progress) -> bytes:
+    def events(self, progress: JobProgress) -> bytes:
         """The state comes last, so that nothing follows the one that says `done`."""
         events = []
-        for start in range(0, len(news.records), RECORDS_IN_AN_EVENT):
-            records = news.records[start : start + RECORDS_IN_AN_EVENT]
+        for start in range(0, len(progress.records), RECORDS_IN_AN_EVENT):
+            records = progress.records[start : start + RECORDS_IN_AN_EVENT]
             self.records += len(records)
             events.append(self._event("iterations", iteration_list(records).decode()))
-        if news.log:
-            self.log += len(news.log)
-            events.append(self._event("log", json.dumps({"text": news.log.decode(errors="replace")})))
-        if _changed(self._job, news.job):
-            events.append(self._event("state", news.job.model_dump_json(), "-done" if news.job.done else ""))
-        self._job = news.job
+        if progress.log:
+            self.log += len(progress.log)
+            events.append(self._event("log", json.dumps({"text": progress.log.decode(errors="replace")})))
+        if _changed(self._job, progress.job):
+            events.append(
+                self._event("state", progress.job.model_dump_json(), "-done" if progress.job.done else "")
+            )
+        self._job = progress.job
         return b"".join(events)
 
     def _event(self, name: str, data: str, mark: str = "") -> bytes:
@@ -54,22 +56,22 @@ def _changed(old: Job | None, new: Job) -> bool:
     )
 
 
-async def _stream(service: JobService, job: Job, place: _Place) -> AsyncIterator[bytes]:
-    with service.news.watch(f"state:{job.id}", f"progress:{job.id}") as bell:
-        while not service.news.closing:
+async def _stream(service: JobService, job: Job, cursor: _Cursor) -> AsyncIterator[bytes]:
+    with service.pubsub.watch_progress(job.id) as changed:
+        while not service.pubsub.closing:
             try:
-                news = await service.progress(job, log=place.log, records=place.records)
+                progress = await service.progress(job, log=cursor.log, records=cursor.records)
             except NoSuchJob:
                 yield format_sse_event(event="deleted", data_str="{}")
                 return
             except Unavailable:
-                bell.ring_soon()
+                changed.set_soon()
             else:
-                if events := place.events(news):
+                if events := cursor.events(progress):
                     yield events
-                if news.job.done:
+                if progress.job.done:
                     return
-            if not await bell.wait(PING_SECONDS):
+            if not await changed.wait(PING_SECONDS):
                 yield KEEPALIVE_COMMENT
 
 
@@ -90,12 +92,12 @@ async def follow_job(
     last_event_id: Annotated[str | None, Header(pattern=r"^([0-9]{1,10}-[0-9]{1,10}(-done)?)?$")] = None,
 ) -> Response:
     """Events `state` (the job), `iterations` (as from that route) and `log` (`{"text"}`), until done."""
-    place = _Place(offset, after + 1)
+    cursor = _Cursor(offset, after + 1)
     if last_event_id:
         log, records, *done = last_event_id.split("-")
         if done:  # A browser connects again after every stream, until it gets this.
             return Response(status_code=204)
-        place = _Place(int(log), int(records))
+        cursor = _Cursor(int(log), int(records))
     return StreamingResponse(
-        _stream(service, job, place), headers=STREAM_HEADERS, media_type="text/event-stream"
+        _stream(service, job, cursor), headers=STREAM_HEADERS, media_type="text/event-stream"
     )

@@ -13,8 +13,7 @@ from pennon_app.http.access import Service, TheJob, Wait, Who, held_open
 from pennon_app.http.schemas import IterationList, Result, request_body
 from pennon_app.http.submission import JobFields, read_submission
 from pennon_worker.errors import NoSuchJob, TooMany
-from pennon_worker.records.job import Filter, Job, State
-from pennon_worker.service.jobs import thinned
+from pennon_worker.records.job import Job, JobFilter, State
 
 LARGEST = 2**31 - 1
 STATE_HEADER = "Pennon-State"
@@ -52,7 +51,7 @@ async def submit_job(
     """Queue a model. With `wait`, the answer comes as soon as the job is done, or after that long."""
     submission = await read_submission(request, JobFields)
     [job] = await service.submit(
-        caller, submission.source, [submission.order()], idempotency_key=idempotency_key or None
+        caller, submission.source, [submission.job_request()], idempotency_key=idempotency_key or None
     )
     response.headers["Location"] = f"{request.scope.get('root_path', '')}{router.prefix}/{job.id}"
     if wait:
@@ -76,7 +75,7 @@ async def list_jobs(
     cursor: Cursor = None,
 ) -> JobPage:
     """Your jobs, newest first. The admin key sees everyone's."""
-    only = Filter(state, status, batch, owner or None, search)
+    only = JobFilter(state, status, batch, owner or None, search)
     jobs, before = await service.page(caller, only, limit, int(cursor) if cursor else None)
     return JobPage(jobs=jobs, next=str(before) if before else None)
 
@@ -127,6 +126,14 @@ async def get_iterations(
     found = await (held_open(request, caller.name, reading) if wait else reading)
     body = iteration_list(thinned(found.records, thin))
     return Response(body, headers={STATE_HEADER: found.job.state}, media_type="application/json")
+
+
+def thinned(records: list[bytes], most: int) -> list[bytes]:
+    """At most that many, evenly spaced, with the first and the last among them."""
+    if len(records) <= most:
+        return records
+    last = len(records) - 1
+    return [records[last - k * last // max(most - 1, 1)] for k in reversed(range(most))]
 
 
 def iteration_list(records: list[bytes]) -> bytes:

@@ -3,8 +3,8 @@
 from fastapi import APIRouter, Depends, HTTPException
 from pydantic import BaseModel, Field
 
-from pennon_app.auth.keyring import KeyInfo
 from pennon_app.http.access import Keys, admin_key
+from pennon_worker.records.key import KeyInfo
 
 router = APIRouter(prefix="/v1/keys", tags=["keys"], dependencies=[Depends(admin_key)])
 

@@ -8,7 +8,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from prometheus_client.registry import Collector
 
 from pennon.results.solution import Status
-from pennon_worker.service.jobs import Overview
+from pennon_worker.records.overview import Overview
 
 POWERS = range(-3, 9)  # A bucket for each of these powers of four: from 16 ms to 18 hours.
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
@@ -40,7 +40,9 @@ _STATUSES = {
 }
 
 
-class Problem(BaseModel):
+class ProblemDetails(BaseModel):
+    model_config = ConfigDict(title="Problem")
+
     type: str = "about:blank"
     title: str
     status: int

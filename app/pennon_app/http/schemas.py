@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 from pennon.formats.spec import EXAMPLE, SCHEMA
 from pennon.options import TABLE, Option
 from pennon.results.solution import Finding, Iterations, Status
-from pennon_app.http.problems import Problem
+from pennon_app.http.problems import ProblemDetails
 from pennon_app.http.submission import JobFields
 
 Numbers = dict[str, float | list[Any] | None]
@@ -54,7 +54,7 @@ class IterationList(BaseModel):
 def components() -> dict[str, Any]:
     options = {name: _option_schema(option) for name, option in TABLE.items() if not option.local}
     return {
-        "Problem": Problem.model_json_schema(),
+        "Problem": ProblemDetails.model_json_schema(),
         "Spec": SCHEMA,
         "Options": {"type": "object", "title": "Options", "properties": options},
     }

@@ -14,8 +14,8 @@ from pennon_app.http.body_limit import allow_upload
 from pennon_app.http.envelope import open_envelope
 from pennon_app.http.problems import first_fault
 from pennon_worker.errors import BadSubmission
-from pennon_worker.offload import aside
-from pennon_worker.records.job import Order, Priority, Source
+from pennon_worker.offload import offload_parsing
+from pennon_worker.records.job import JobRequest, Priority, Source
 from pennon_worker.service.validation import check_source, job_options
 
 FILES = ("model", "row", "col")
@@ -53,9 +53,9 @@ class Submission(Generic[_Fields]):
     fields: _Fields
     parameters: list[str] | None  # The names of a spec's. Other models have None.
 
-    def order(self) -> Order:
+    def job_request(self) -> JobRequest:
         name = printable(self.fields.name or "").strip() or _SUFFIXES.sub("", self.filename, count=1)
-        return Order(
+        return JobRequest(
             name, self.filename, self.options, self.fields.priority, start_from=self.fields.start_from
         )
 
@@ -73,7 +73,7 @@ async def read_submission(request: Request, kind: type[_Fields]) -> Submission[_
         source, filename, values = await _from_form(request)
     elif media_type == "application/json":
         body = await request.body()
-        spec, values = await aside(open_envelope, body, len(body), request.app.state.settings)
+        spec, values = await offload_parsing(open_envelope, body, len(body), request.app.state.settings)
         source, filename = Source(body if spec is None else spec.encode()), "model.json"
     else:
         raise HTTPException(

@@ -10,8 +10,8 @@ from pennon.formats.read import detect_kind
 from pennon_app.kestrel.rpc import parse_xml
 from pennon_worker.errors import BadSubmission
 from pennon_worker.limits import Limits
-from pennon_worker.offload import aside
-from pennon_worker.records.job import Order, Source
+from pennon_worker.offload import offload_parsing
+from pennon_worker.records.job import JobRequest, Source
 from pennon_worker.service.validation import check_source, job_options
 
 SOLVER = "PENNON"
@@ -43,14 +43,14 @@ class Document:
 
     @classmethod
     async def read(cls, text: str, limits: Limits) -> "Document":
-        return cls(await aside(_parts, text.strip().encode(), len(text), limits))
+        return cls(await offload_parsing(_parts, text.strip().encode(), len(text), limits))
 
     @property
     def key(self) -> str:
         """Pyomo can send nothing but an e-mail address, so a key may stand before its @."""
         return self.parts["email"].strip().rpartition("@")[0]
 
-    async def job(self, password_hash: str, limits: Limits) -> tuple[Source, Order]:
+    async def job(self, password_hash: str, limits: Limits) -> tuple[Source, JobRequest]:
         if self.parts["solver"].strip().upper() != SOLVER:
             raise BadSubmission("This server's only solver is pennon. Ask for it with solver=pennon.")
         options = job_options(self._options())
@@ -67,7 +67,7 @@ class Document:
         ending = (".json" if kind == "spec" else f".{kind}") + (
             ".gz" if model.startswith(b"\x1f\x8b") else ""
         )
-        return source, Order(name, name + ending, options, password_hash=password_hash)
+        return source, JobRequest(name, name + ending, options, password_hash=password_hash)
 
     def _options(self) -> str:
         *before, given = _OPTIONS.split(self.parts["solver_options"], maxsplit=1)

@@ -15,7 +15,7 @@ from fastapi import HTTPException, Request
 from pennon.formats.sol import sol_text
 from pennon.results.solution import Solution, Status
 from pennon_app.auth.keyring import hash_secret
-from pennon_app.http.access import held_open, meter_of, service_of
+from pennon_app.http.access import held_open, rate_limiter_of, service_of
 from pennon_app.kestrel.document import SOLVER
 from pennon_worker.errors import NoSuchJob, Refusal, TooMany, Unavailable
 from pennon_worker.records.job import Job, State
@@ -57,7 +57,7 @@ def _of_a_job(method: Callable[..., Awaitable[Any]]) -> Callable[..., Awaitable[
         who = found.owner if isinstance(found, Job) else stranger
 
         async def attempt() -> Any:
-            meter_of(request).count_request(who)
+            rate_limiter_of(request).count_request(who)
             try:
                 return await method(request, service, found, *rest)
             except NoSuchJob as gone:
@@ -86,7 +86,7 @@ async def _patiently(request: Request, who: str, attempt: Callable[[], Awaitable
             try:
                 return await attempt()
             except (TooMany, Unavailable) as refusal:
-                if service.news.closing:  # Pyomo lives through an HTTP error, but not through a fault.
+                if service.pubsub.closing:  # Pyomo lives through an HTTP error, but not through a fault.
                     raise HTTPException(503, str(refusal)) from None
                 await asyncio.sleep(refusal.retry_after if isinstance(refusal, TooMany) else RETRY_SECONDS)
 
@@ -134,11 +134,11 @@ async def _log(
         return [f"{job.reason}\n".encode(), offset]
     opening = f"Follow this job at {job_page(request, job)}\n".encode()
     unread = opening[offset:]
-    news = await service.next_progress(job, 0.0 if unread else wait, log=max(offset - len(opening), 0))
-    if news.job.done:
+    progress = await service.next_progress(job, 0.0 if unread else wait, log=max(offset - len(opening), 0))
+    if progress.job.done:
         _catch_up(job)
-    text = unread + news.log
-    return [text.decode(errors="replace").encode(), offset + len(text)]  # Pyomo decodes each piece by itself.
+    text = unread + progress.log
+    return [text.decode(errors="replace").encode(), offset + len(text)]  # Pyomo decodes each chunk by itself.
 
 
 @_of_a_job
@@ -147,7 +147,7 @@ async def sol(request: Request, service: JobService, job: Found) -> bytes:
     if isinstance(job, Missing):
         return job.sol()
     while not (job := await service.wait(job, LOG_WAIT_SECONDS)).done:
-        if service.news.closing:
+        if service.pubsub.closing:
             raise Refusal(f"The server is stopping. Job {job.number} is kept: retrieve it when it is back.")
     _catch_up(job)
     return await service.sol(job)

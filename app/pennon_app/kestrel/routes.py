@@ -17,7 +17,7 @@ from pennon_app.http.body_limit import SMALL_BODY, allow_upload
 from pennon_app.kestrel import following, rpc, submitting
 from pennon_app.kestrel.document import SOLVER, TEMPLATE
 from pennon_worker.errors import Refusal, TooLarge
-from pennon_worker.offload import aside
+from pennon_worker.offload import offload_parsing
 
 router = APIRouter(include_in_schema=False)
 
@@ -113,7 +113,7 @@ async def _receive(request: Request, body: SpooledTemporaryFile[bytes]) -> None:
 async def _call(request: Request, body: SpooledTemporaryFile[bytes], is_large: bool) -> object:
     size = body.tell()
     body.seek(0)
-    name, arguments = await aside(rpc.read_call, body.read(), size, request.app.state.settings)
+    name, arguments = await offload_parsing(rpc.read_call, body.read(), size, request.app.state.settings)
     if not (method := METHODS.get(name)):
         raise Refusal(f"There is no method {name[:40]!r}. The method help lists them.")
     if not method.takes(arguments):

@@ -32,8 +32,8 @@ async def submit_with_key(
     try:
         document = await Document.read(xml, service.limits)
         caller = await _caller(request, key, document.key)
-        source, order = await document.job(hash_secret(password), service.limits)
-        [job] = await service.submit(caller, source, [order])
+        source, job_request = await document.job(hash_secret(password), service.limits)
+        [job] = await service.submit(caller, source, [job_request])
     except Refusal as refusal:
         return refused(str(refusal))
     return [job.number, password]

@@ -7,7 +7,7 @@ import signal
 import sys
 
 from pennon_app.server.process import ServeError
-from pennon_app.server.startup import reach_redis, start_logging
+from pennon_app.server.startup import open_store, start_logging
 from pennon_app.settings import Settings
 from pennon_worker.processes import die_with
 
@@ -26,10 +26,10 @@ def main(role: str, parent: int, *descriptors: int) -> int:
     from pennon_worker.execution.worker import work
 
     try:
-        connection, _ = reach_redis(settings.redis_url, starting=lambda: True)
+        store, _ = open_store(settings.redis_url, starting=lambda: True)
     except ServeError as error:
         sys.exit(f"pennon: {error}")
-    return 0 if work(connection, settings) else 1
+    return 0 if work(store.connection, settings) else 1
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import uvicorn
 
 from pennon_app.server.application import create_app
 from pennon_app.settings import Settings
-from pennon_worker.store.pubsub import News
+from pennon_worker.store.pubsub import PubSub
 
 KEEP_ALIVE_SECONDS = (
     75  # AMPL's kestrel client polls every 5 s, which is uvicorn's default, and fails on the race.
@@ -18,9 +18,9 @@ DRAIN_SECONDS = 3
 
 
 class _Server(uvicorn.Server):
-    def __init__(self, config: uvicorn.Config, news: News, ready: int) -> None:
+    def __init__(self, config: uvicorn.Config, pubsub: PubSub, ready: int) -> None:
         super().__init__(config)
-        self._news = news
+        self._pubsub = pubsub
         self._ready = ready
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
@@ -29,7 +29,7 @@ class _Server(uvicorn.Server):
             os.write(self._ready, b".")
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
-        self._news.close()
+        self._pubsub.close()
         await super().shutdown(sockets)
 
 
@@ -48,7 +48,7 @@ def run_api(settings: Settings, listener: int, ready: int) -> None:
         ssl_keyfile=settings.tls_key,
         timeout_graceful_shutdown=DRAIN_SECONDS,
     )
-    _Server(config, app.state.service.news, ready).run([socket.socket(fileno=listener)])
+    _Server(config, app.state.service.pubsub, ready).run([socket.socket(fileno=listener)])
 
 
 def _allow_many_connections() -> None:

@@ -8,7 +8,8 @@ from fastapi import FastAPI
 
 from pennon import __version__
 from pennon_app.auth.keyring import KeyRing
-from pennon_app.auth.rate_limiter import Meter
+from pennon_app.auth.rate_limiter import RateLimiter
+from pennon_app.auth.sessions import Sessions
 from pennon_app.dashboard import routers as dashboard
 from pennon_app.http import batches, events, jobs, keys, status
 from pennon_app.http.problems import RESPONSES, answer_errors
@@ -16,7 +17,9 @@ from pennon_app.http.schemas import components
 from pennon_app.kestrel import routes as kestrel
 from pennon_app.server.guards import Guards
 from pennon_app.settings import Settings
+from pennon_worker.service.batches import BatchService
 from pennon_worker.service.jobs import JobService
+from pennon_worker.store.api import ApiStore
 
 ROUTERS = (jobs.router, events.router, batches.router, keys.router, status.router, kestrel.router)
 
@@ -29,7 +32,8 @@ class Application(FastAPI):
 
 
 def create_app(settings: Settings) -> FastAPI:
-    service = JobService(settings.redis_url, settings)
+    store = ApiStore(settings.redis_url)
+    service = JobService(store, settings)
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
@@ -49,8 +53,10 @@ def create_app(settings: Settings) -> FastAPI:
     )
     app.state.settings = settings
     app.state.service = service
-    app.state.keyring = KeyRing(service.redis, settings)
-    app.state.meter = Meter(settings)
+    app.state.batches = BatchService(store, service)
+    app.state.keyring = KeyRing(store.credentials, settings)
+    app.state.sessions = Sessions(store.credentials, app.state.keyring)
+    app.state.rate_limiter = RateLimiter(settings)
     app.add_middleware(Guards, settings=settings)
     answer_errors(app)
     for router in (*ROUTERS, *dashboard.ROUTERS):

@@ -2,20 +2,17 @@
 
 import logging
 import os
-import time
 from collections.abc import Callable
 
-import redis
-
 from pennon_app.server.process import ServeError
-from pennon_worker.store.connection import OUTAGES, StoreError, connect, prepare, without_password
-
-PATIENCE = 5.0  # Seconds for an outside Redis that may be starting at the same moment.
+from pennon_worker.errors import StoreError
+from pennon_worker.store.supervision import SupervisorStore
 
 
 def start_logging() -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)-7s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
-    logging.getLogger("pennon").setLevel(logging.INFO)
+    for package in ("pennon_app", "pennon_worker"):
+        logging.getLogger(package).setLevel(logging.INFO)
 
 
 def start_no_blas_threads() -> None:
@@ -24,20 +21,10 @@ def start_no_blas_threads() -> None:
         os.environ.setdefault(name, "1")
 
 
-def reach_redis(url: str, starting: Callable[[], bool] | None = None) -> tuple[redis.Redis, list[str]]:
-    """A connection, and warnings about how Redis is set up. It waits while `starting()`, or else briefly."""
-    deadline = time.monotonic() + PATIENCE
+def open_store(url: str, starting: Callable[[], bool] | None = None) -> tuple[SupervisorStore, list[str]]:
+    """The store, and warnings about how Redis is set up. It waits while `starting()`, or else briefly."""
     try:
-        connection = connect(url)
-        while True:
-            try:
-                return connection, prepare(connection)
-            except redis.BusyLoadingError:
-                deadline = time.monotonic() + PATIENCE
-            except OUTAGES as error:
-                hopeless = isinstance(error, redis.AuthenticationError | redis.ResponseError)
-                if hopeless or not (starting() if starting else time.monotonic() < deadline):
-                    raise ServeError(f"Cannot use Redis at {without_password(url)}: {error}") from None
-            time.sleep(0.05)
+        store = SupervisorStore(url)
+        return store, store.prepare(starting)
     except StoreError as error:
         raise ServeError(str(error)) from None

@@ -8,20 +8,20 @@ import signal
 import socket
 import sys
 import time
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from types import FrameType
 
-import redis
 from pydantic import SecretStr
 
 from pennon.runtime.cores import usable_cores
 from pennon_app.auth.keyring import make_admin_key_once
 from pennon_app.server.greeting import greeting
 from pennon_app.server.process import Process, ServeError, stop
-from pennon_app.server.startup import reach_redis
+from pennon_app.server.startup import open_store
 from pennon_app.server.valkey import embedded_valkey, last_words
 from pennon_app.settings import PREFIX, Settings
-from pennon_worker.store.connection import OUTAGES, Store, without_password, worker_prefix
+from pennon_worker.store.connection import OUTAGES, without_password
+from pennon_worker.store.supervision import SupervisorStore
 
 LOOK_SECONDS = 0.2
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
@@ -35,7 +35,7 @@ def serve(settings: Settings) -> None:
             signal.signal(number, _interrupt)
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         processes: list[Process] = []
-        store = without_password(settings.redis_url) if settings.redis else str(settings.data)
+        location = without_password(settings.redis_url) if settings.redis else str(settings.data)
         if settings.redis is None:
             valkey, url = stack.enter_context(embedded_valkey(settings))
             processes.append(valkey)
@@ -46,30 +46,30 @@ def serve(settings: Settings) -> None:
 
             own_certificate = prepare_tls(settings)
         listener = stack.enter_context(_listen(settings))
-        connection = stack.enter_context(_reach(settings, *processes))
-        if settings.needs_keys and not settings.admin_key and (key := make_admin_key_once(connection)):
+        store = stack.enter_context(closing(_open(settings, *processes)))
+        if settings.needs_keys and not settings.admin_key and (key := make_admin_key_once(store)):
             print(
                 f"This server needs keys. Its admin key is shown this once, so keep it:\n\n  {key}\n",
                 flush=True,
             )
 
         if processes:  # The store is ours alone, so the workers that it remembers are of an earlier run.
-            _bury(connection, "")
+            _reap(store)
         children: list[Process] = []
         stack.callback(stop, children)
-        _start_children(settings, listener, connection, children)
-        print(greeting(settings, listener.getsockname()[1], store, own_certificate), flush=True)
+        _start_children(settings, listener, store, children)
+        print(greeting(settings, listener.getsockname()[1], location, own_certificate), flush=True)
         while True:
             time.sleep(LOOK_SECONDS)
             for process in (*processes, *children):
                 if (dead := process.revive()) and process in children:
-                    _bury(connection, worker_prefix(dead))
+                    _reap(store, dead)
 
 
-def _bury(connection: redis.Redis, prefix: str) -> None:
+def _reap(store: SupervisorStore, pid: int | None = None) -> None:
     """Free the jobs of dead workers now, for their replacements to take first. Else their leases run out."""
     with suppress(*OUTAGES):
-        Store(connection).call("bury", prefix=prefix)
+        store.reap(pid)
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
@@ -95,9 +95,9 @@ def _listen(settings: Settings) -> socket.socket:
     return listener
 
 
-def _reach(settings: Settings, valkey: Process | None = None) -> redis.Redis:
+def _open(settings: Settings, valkey: Process | None = None) -> SupervisorStore:
     try:
-        connection, warnings = reach_redis(settings.redis_url, (lambda: valkey.alive) if valkey else None)
+        store, warnings = open_store(settings.redis_url, (lambda: valkey.alive) if valkey else None)
     except ServeError:
         if valkey and not valkey.alive:
             raise ServeError(
@@ -106,11 +106,11 @@ def _reach(settings: Settings, valkey: Process | None = None) -> redis.Redis:
         raise
     for warning in warnings:
         logger.warning(warning)
-    return connection
+    return store
 
 
 def _start_children(
-    settings: Settings, listener: socket.socket, connection: redis.Redis, children: list[Process]
+    settings: Settings, listener: socket.socket, store: SupervisorStore, children: list[Process]
 ) -> None:
     """Returns when the API answers and the workers have reported."""
     if "max_job_threads" not in settings.model_fields_set:
@@ -125,7 +125,7 @@ def _start_children(
     children += (Process("A worker", _command("worker"), env=keyless) for _ in range(settings.workers))
 
     workers = {worker.pid for worker in children[1:]}
-    while not (select.select([is_ready], [], [], 0)[0] and workers <= _reported(connection)):
+    while not (select.select([is_ready], [], [], 0)[0] and workers <= _reported(store)):
         if dead := next((child for child in children if not child.alive), None):
             raise ServeError(f"{dead.title} could not start; the lines above say why.")
         time.sleep(0.05)
@@ -135,8 +135,8 @@ def _command(role: str, *descriptors: int) -> list[str]:
     return [sys.executable, "-P", "-m", "pennon_app.server", role, str(os.getpid()), *map(str, descriptors)]
 
 
-def _reported(connection: redis.Redis) -> set[int]:
+def _reported(store: SupervisorStore) -> set[int]:
     try:
-        return {int(pid) for _, _, pid, _ in Store(connection).call("overview")[2]}
+        return {pid for _, pid in store.live_workers()}
     except OUTAGES as error:
         raise ServeError(f"Cannot use Redis: {error}") from None

@@ -4,7 +4,7 @@ import json
 
 from playwright.sync_api import expect
 
-from pennon_worker.store.connection import pack
+from pennon_worker.store.blobs import pack
 from tests.app.dashboard.looking import assert_accessible, cells
 
 MB = 1_000_000

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pennon_app.dashboard import wording
-from pennon_app.dashboard.sheets import Kind, Sheet, Show, extremes
+from pennon_app.dashboard.sheets import Sheet, SheetKind, Show, extremes
 
 INF = np.inf
 CASES = [  # The value, its bounds, its dual, and where it stands.
@@ -21,7 +21,7 @@ CASES = [  # The value, its bounds, its dual, and where it stands.
 
 def sheet(feasible):
     *columns, _ = zip(*CASES, strict=True)
-    return Sheet(Kind.CONSTRAINTS, [f"c[{k}]" for k in range(len(CASES))], *np.array(columns), feasible)
+    return Sheet(SheetKind.CONSTRAINTS, [f"c[{k}]" for k in range(len(CASES))], *np.array(columns), feasible)
 
 
 def test_where_each_value_stands():

@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import pytest
 
+from pennon_app.http.jobs import thinned
 from tests.support.servers import EXAMPLES, HS071, HS071_OBJECTIVE, PATIENCE, until
 from tests.support.uploads import refused, upload
 
@@ -134,7 +135,7 @@ def test_an_option_that_does_not_suit_the_model_is_no_crash(server):
     assert job["message"].startswith("hessianmode=1 needs")
 
 
-def test_the_log_and_the_iterations_can_be_read_in_pieces(server):
+def test_the_log_and_the_iterations_can_be_read_in_chunks(server):
     job = server.solve(options="outlev=2")
     log = server.get(job, "/log")
     assert log.headers["pennon-state"] == "done"
@@ -239,3 +240,8 @@ def test_a_repeat_is_the_same_job_even_once_its_start_is_deleted(server):
     assert upload(server, headers=key, start_from=earlier["id"]).json().get("id") == first["id"]
     refused(upload(server, headers={"Idempotency-Key": "new"}, start_from=earlier["id"]), 404)
     refused(upload(server, start_from=earlier["id"]), 404)
+
+
+def test_thinning_keeps_the_ends_and_spaces_the_rest():
+    assert thinned(list(range(101)), 5) == [0, 25, 50, 75, 100]
+    assert thinned([0, 1, 2], 3) == [0, 1, 2]

@@ -47,6 +47,16 @@ def test_the_printed_curl_line_gives_the_answer(server, tmp_path):
     assert job["objective"] == pytest.approx(HS071_OBJECTIVE)
 
 
+def test_the_servers_log_says_how_each_job_ended(server):
+    job = server.solve()
+    until(lambda: f"Job {job['id']}: optimal" in server.output(), "the job's line", seconds=20)
+
+
+def test_nothing_loads_numpy_before_blas_is_told_to_start_no_threads():
+    program = "import sys, pennon_app.cli.serve; assert 'numpy' not in sys.modules"
+    subprocess.run([sys.executable, "-c", program], check=True)
+
+
 def test_what_cannot_start_says_why_in_one_line(server, tmp_path):
     assert "in use by another pennon" in refusal("serve", "--port", 0, "--data", server.settings["data"])
     assert "--port" in refusal("serve", "--port", server.port, "--data", tmp_path)

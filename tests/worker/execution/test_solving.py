@@ -4,7 +4,7 @@ import os
 from pennon.formats.spec import build_model
 from pennon.options import make_options
 from pennon.solver import solve_model
-from pennon_worker.execution.channel import Kind, Receiver, Sender
+from pennon_worker.execution.channel import MessageKind, Receiver, Sender
 from pennon_worker.execution.solving import _SentLog
 
 
@@ -18,10 +18,10 @@ def test_wherever_a_kill_falls_the_log_and_the_records_have_the_same_steps():
 
     logged, recorded = [], []
     for kind, data in Receiver(reading).receive():
-        if kind is Kind.RECORD:
+        if kind is MessageKind.RECORD:
             record, _, data = data.partition(b"\n")
             recorded.append(json.loads(record)["step"])
-        if kind in (Kind.RECORD, Kind.LOG):
+        if kind in (MessageKind.RECORD, MessageKind.LOG):
             logged += [int(line[6:11]) for line in data.splitlines() if line[6:11].strip().isdigit()]
         assert logged == recorded
     os.close(reading)

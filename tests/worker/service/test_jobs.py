@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from pennon_worker.limits import Limits
-from pennon_worker.records.job import Caller, Order, Source
-from pennon_worker.service.jobs import JobService, thinned
+from pennon_worker.records.job import Caller, JobRequest, Source
+from pennon_worker.service.jobs import JobService
+from pennon_worker.store.api import ApiStore
 from tests.support.servers import PATIENCE
 
 CALLER = Caller("direct")
@@ -25,25 +26,25 @@ SOURCE = Source(json.dumps(WELLS).encode())
 
 def with_service(server, use):
     async def run():
-        async with JobService(server.store_url, Limits()).running() as service:
+        async with JobService(ApiStore(server.store_url), Limits()).running() as service:
             return await use(service)
 
     return asyncio.run(run())
 
 
-def test_a_job_keeps_its_outline_and_hides_its_password(server):
+def test_a_job_keeps_its_metadata_and_hides_its_password(server):
     async def use(service):
-        order = Order("well", "m.json", password_hash="hashed")
-        [job] = await service.submit(CALLER, SOURCE, [order])
+        request = JobRequest("well", "m.json", password_hash="hashed")
+        [job] = await service.submit(CALLER, SOURCE, [request])
         job = await service.wait(job, PATIENCE)
-        return await service.by_number(job.number), await service.outline(job), await service.point(job)
+        return await service.by_number(job.number), await service.metadata(job), await service.point(job)
 
-    job, outline, point = with_service(server, use)
+    job, metadata, point = with_service(server, use)
     assert (job.name, job.password_hash) == ("well", "hashed")
     assert "hashed" not in server.http.get(f"/v1/jobs/{job.id}").text
     assert point.x == pytest.approx([1], abs=1e-4)
-    assert (outline.variable_names.label(0), outline.row_names.label(0)) == ("x", "roof")
-    assert [*outline.lower, *outline.upper, *outline.row_upper] == [-10, np.inf, 20]
+    assert (metadata.variable_names.label(0), metadata.row_names.label(0)) == ("x", "roof")
+    assert [*metadata.lower, *metadata.upper, *metadata.row_upper] == [-10, np.inf, 20]
 
 
 def test_a_job_that_a_dying_worker_took_but_never_claimed_is_queued_again(start_server):
@@ -52,8 +53,3 @@ def test_a_job_that_a_dying_worker_took_but_never_claimed_is_queued_again(start_
     with server.store() as store:
         store.lmove("rq:queue:pennon", "rq:queue:pennon:intermediate")
         assert store.blmove("rq:queue:pennon", "rq:queue:pennon", PATIENCE) == job["id"].encode()
-
-
-def test_thinning_keeps_the_ends_and_spaces_the_rest():
-    assert thinned(list(range(101)), 5) == [0, 25, 50, 75, 100]
-    assert thinned([0, 1, 2], 3) == [0, 1, 2]

@@ -9,12 +9,15 @@ They are never made again. A new format gets files of its own.
 
 import base64
 import json
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from pennon_worker.store.connection import FORMAT, StoreError, pack, prepare, unpack
+from pennon_worker.errors import StoreError
+from pennon_worker.store.blobs import FORMAT, pack, unpack
+from pennon_worker.store.supervision import SupervisorStore
 from tests.support import batches
 from tests.support.kestrel import neos, read_sol
 from tests.support.servers import HS071, HS071_OBJECTIVE, PATIENCE
@@ -53,8 +56,8 @@ def test_a_store_of_format_1_opens_and_its_jobs_go_on(start_server):
 
     with server.store() as store:
         store.set("pennon:format", FORMAT + 1)
-        with pytest.raises(StoreError, match="newer pennon"):
-            prepare(store)
+    with closing(SupervisorStore(server.store_url)) as store, pytest.raises(StoreError, match="newer pennon"):
+        store.prepare()
 
 
 def test_batches_matrices_kestrel_jobs_and_sign_ins_of_format_1_open(start_server):

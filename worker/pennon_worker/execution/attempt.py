@@ -6,36 +6,40 @@ import secrets
 import select
 import time
 from collections.abc import Callable
-from contextlib import suppress
-from typing import Any
+from dataclasses import replace
+from typing import TypeVar
 
 from pennon.results.solution import Iterations, Status
-from pennon_worker.execution.channel import Kind
+from pennon_worker.execution.channel import MessageKind
 from pennon_worker.execution.child import Child
 from pennon_worker.execution.task import Task
 from pennon_worker.limits import MB, Limits
-from pennon_worker.outcome import CANCELLED_WHILE_QUEUED, Ending, Trail, progress_fields
-from pennon_worker.store.connection import OUTAGES, Store
+from pennon_worker.outcome import CANCELLED_WHILE_QUEUED, JobHistory, JobOutcome, progress_fields
+from pennon_worker.store.attempts import Instruction, Lease, ProgressReport, WorkerStore
+from pennon_worker.store.connection import OUTAGES
 
 REPORT_SECONDS = 0.2  # How stale a live log may be, and how long a cancel takes to arrive.
 OUTAGE_PAUSE = 0.25
 QUICK_SECONDS = 0.5  # A child that has worked longer is replaced, which gives its memory back.
 
+_T = TypeVar("_T")
 logger = logging.getLogger(__name__)
 
 
-class Attempt:
-    """`tend` is called several times a second, and answers False once the worker is to shut down."""
+class JobAttempt:
+    """`heartbeat` is called several times a second, and answers False once the worker is to shut down."""
 
-    def __init__(self, store: Store, limits: Limits, job_id: str, tend: Callable[[], bool]) -> None:
+    def __init__(
+        self, store: WorkerStore, limits: Limits, job_id: str, heartbeat: Callable[[], bool]
+    ) -> None:
         self._store = store
         self._limits = limits
-        self._tend = tend
-        self._hold = {"id": job_id, "token": secrets.token_hex(8), "lease": limits.lease_seconds}
-        self._trail = Trail()
+        self._heartbeat = heartbeat
+        self._lease = Lease(job_id, secrets.token_hex(8), limits.lease_seconds)
+        self._history = JobHistory()
         self._fields: dict[str, str] = {}
-        self._unsent: dict[Kind, bytes] = {}  # The outline and the checkpoint, until Redis has them.
-        self._last: dict[Kind, bytes] = {}  # The pieces of the ending.
+        self._unsent: dict[MessageKind, bytes] = {}  # The metadata and the checkpoint, until Redis has them.
+        self._last: dict[MessageKind, bytes] = {}  # The latest record, and the parts of the outcome.
         self._stored_log = self._stored_records = 0
         self._record_bytes = 0
         self._log_is_cut = False
@@ -61,16 +65,16 @@ class Attempt:
                 child.end()
 
     def _claim(self, worker: str) -> Task | None:
-        if not (pieces := self._insist("claim", worker=worker)):
+        if not (claim := self._retry(lambda: self._store.claim(self._lease, worker))):
             return None
-        task = Task(pieces, self._limits)
-        self._trail = task.trail
-        self._stored_log, self._stored_records = len(task.trail.log), len(task.trail.records)
-        self._record_bytes = sum(map(len, task.trail.records))
+        task = Task(claim, self._limits)
+        self._history = task.history
+        self._stored_log, self._stored_records = len(task.history.log), len(task.history.records)
+        self._record_bytes = sum(map(len, task.history.records))
         return task
 
     def _follow(self, task: Task, child: Child) -> None:
-        """Until the child has given its ending, died, or must be killed."""
+        """Until the child has given its outcome, died, or must be killed."""
         grace, seconds = self._limits.grace_seconds, task.options().timelimit
         began = time.monotonic()
         next_report = began + REPORT_SECONDS
@@ -80,23 +84,23 @@ class Attempt:
         while not child.receiver.ended:
             if select.select([child.receiver.descriptor], [], [], max(next_report - time.monotonic(), 0))[0]:
                 for kind, data in child.receiver.receive():
-                    if kind is Kind.END:
-                        ending = self._ending(data)
-                        self._went_well = ending.status not in (Status.FAILED, Status.INVALID_MODEL)
-                        return self._finish(ending)
-                    if kind is Kind.OUTLINE:
+                    if kind is MessageKind.END:
+                        outcome = self._outcome(data)
+                        self._went_well = outcome.status not in (Status.FAILED, Status.INVALID_MODEL)
+                        return self._finish(outcome)
+                    if kind is MessageKind.METADATA:
                         out_of_time = time.monotonic() + seconds + grace
                     self._take(kind, data)
             if (now := time.monotonic()) < next_report:
                 continue
 
-            verdict = self._report()
+            instruction = self._report()
             next_report = time.monotonic() + REPORT_SECONDS
-            if verdict == b"lost":  # It was deleted, or given to another worker.
+            if instruction == "lost":  # It was deleted, or given to another worker.
                 return None
-            if not self._tend():
+            if not self._heartbeat():
                 return self._release(child, counts=False)
-            if verdict == b"cancel" and out_of_grace is None:
+            if instruction == "cancel" and out_of_grace is None:
                 child.ask_to_stop()
                 out_of_grace = now + grace if self._has_stepped else now  # Before a step, nothing is lost.
             if out_of_grace is not None and now >= out_of_grace:
@@ -109,100 +113,103 @@ class Attempt:
         child.end()
         if (failure := child.failure()) is None:
             return self._release(child, counts=True)
-        logger.error("Job %s: %s\n%s", task.job.id, failure, child.last_words)
+        logger.error("Job %s: %s\n%s", task.job.id, failure, child.stderr_tail)
         if child.jobs > 1:  # An earlier job may have left the damage. Only a new process can tell.
             return self._release(child, counts=True)
         return self._conclude(task, Status.FAILED, failure)
 
     def _what_was_kept(self) -> str:
-        if self._trail.checkpoint:
+        if self._history.checkpoint:
             return "The solver had to be killed, so the point is that of its last checkpoint."
         return "The solver had to be killed before it had saved a point."
 
-    def _take(self, kind: Kind, data: bytes) -> None:
-        trail, most = self._trail, self._limits.max_log_mb * MB
+    def _take(self, kind: MessageKind, data: bytes) -> None:
+        history, most = self._history, self._limits.max_log_mb * MB
         match kind:
-            case Kind.LOG if self._log_is_cut:
+            case MessageKind.LOG if self._log_is_cut:
                 pass
-            case Kind.LOG if len(trail.log) + len(data) > most:
+            case MessageKind.LOG if len(history.log) + len(data) > most:
                 self._log_is_cut = True
-                trail.write(
+                history.write(
                     f"The log has reached this server's limit of {most / MB:g} MB. The solve goes on.\n"
                 )
-            case Kind.LOG | Kind.SUMMARY:
-                trail.log += data
-            case Kind.RECORD:
+            case MessageKind.LOG | MessageKind.SUMMARY:
+                history.log += data
+            case MessageKind.RECORD:
                 record, _, text = data.partition(b"\n")
-                self._take(Kind.LOG, text)
+                self._take(MessageKind.LOG, text)
                 self._has_stepped = True
                 self._last[kind] = record
                 self._record_bytes += len(record)
                 if self._record_bytes <= most:
-                    trail.records.append(record)
-            case Kind.SIZES:
+                    history.records.append(record)
+            case MessageKind.SIZES:
                 self._fields |= json.loads(data)
-            case Kind.OUTLINE:
-                trail.outline = self._unsent[kind] = data
-            case Kind.CHECKPOINT:
-                trail.checkpoint = self._unsent[kind] = data
+            case MessageKind.METADATA:
+                history.metadata = self._unsent[kind] = data
+            case MessageKind.CHECKPOINT:
+                history.checkpoint = self._unsent[kind] = data
             case _:
                 self._last[kind] = data
 
-    def _report(self) -> bytes | None:
-        """Store what is new and renew the lease. If Redis is away, the news keeps until the next time."""
+    def _report(self) -> Instruction | None:
+        """Store what is new and renew the lease. If Redis is away, it is sent the next time."""
         progress = {}
-        if line := self._last.get(Kind.RECORD):
+        if line := self._last.get(MessageKind.RECORD):
             step = json.loads(line)
             progress = progress_fields(
                 step["objective"], Iterations(step["outer"], step["step"]), step["seconds"]
             )
-        with suppress(*OUTAGES):
-            verdict, self._stored_log, self._stored_records = self._store.call(
-                "report",
-                bytes(self._trail.log[self._stored_log :]),
-                b"\n".join(self._trail.records[self._stored_records :]),
-                self._unsent.get(Kind.OUTLINE, b""),
-                self._unsent.get(Kind.CHECKPOINT, b""),
-                log_offset=self._stored_log,
-                iterations_offset=self._stored_records,
-                fields=self._fields | progress,
-                **self._hold,
-            )
-            self._unsent.clear()
-            return bytes(verdict)
-        return None
+        report = ProgressReport(
+            fields=self._fields | progress,
+            log_offset=self._stored_log,
+            log=bytes(self._history.log[self._stored_log :]),
+            records_offset=self._stored_records,
+            records=self._history.records[self._stored_records :],
+            metadata=self._unsent.get(MessageKind.METADATA, b""),
+            checkpoint=self._unsent.get(MessageKind.CHECKPOINT, b""),
+        )
+        try:
+            instruction, self._stored_log, self._stored_records = self._store.report(self._lease, report)
+        except OUTAGES:
+            return None
+        self._unsent.clear()
+        return instruction
 
     def _release(self, child: Child, counts: bool) -> None:
         child.end()
-        logger.warning("Job %s was interrupted, and goes back to the queue", self._hold["id"])
+        logger.warning("Job %s was interrupted, and goes back to the queue", self._lease.job_id)
         self._report()
-        self._insist("release", counts=counts)
+        self._retry(lambda: self._store.release(self._lease, counts))
 
-    def _ending(self, end: bytes) -> Ending:
+    def _outcome(self, end: bytes) -> JobOutcome:
         status, fields = json.loads(end)
-        return Ending(
-            Status(status), fields, self._last[Kind.POINT], self._last[Kind.RESULT], self._last[Kind.SOL]
+        return JobOutcome(
+            Status(status),
+            fields,
+            self._last[MessageKind.POINT],
+            self._last[MessageKind.RESULT],
+            self._last[MessageKind.SOL],
         )
 
     def _conclude(self, task: Task, status: Status, message: str) -> None:
-        self._finish(self._trail.conclude(task.job, task.source.model, status, message))
+        self._finish(self._history.conclude(task.job, task.source.model, status, message))
 
-    def _finish(self, ending: Ending) -> None:
-        blobs, request = self._trail.closed_by(ending)
-        request["fields"] = self._fields | ending.fields
-        if self._insist("finish", *blobs, **request):
-            logger.info("Job %s: %s", self._hold["id"], ending.status)
+    def _finish(self, outcome: JobOutcome) -> None:
+        completion = self._history.completion(replace(outcome, fields=self._fields | outcome.fields))
+        if self._retry(lambda: self._store.finish(self._lease, completion)):
+            logger.info("Job %s: %s", self._lease.job_id, outcome.status)
 
-    def _insist(self, command: str, /, *blobs: bytes, **request: Any) -> Any:
+    def _retry(self, command: Callable[[], _T]) -> _T | None:
         """Wait out an outage. A worker that is shutting down gives up, and leaves the job to its lease."""
         warned = False
         while True:
             try:
-                return self._store.call(command, *blobs, **request, **self._hold)
+                return command()
             except OUTAGES as error:
                 if not warned:
-                    logger.warning("Job %s is waiting for Redis: %s", self._hold["id"], error)
+                    logger.warning("Job %s is waiting for Redis: %s", self._lease.job_id, error)
                     warned = True
-            if not self._tend():
+            if not self._heartbeat():
                 return None
             time.sleep(OUTAGE_PAUSE)

@@ -9,13 +9,13 @@ _HEAD = struct.Struct("<BQ")
 _CHUNK = 1 << 16
 
 
-class Kind(IntEnum):
-    TASK = auto()  # A piece of one. Only this goes from the worker to the child.
+class MessageKind(IntEnum):
+    TASK = auto()  # A field of its `Claim`. Only this goes from the worker to the child.
     LOG = auto()  # Text.
     SUMMARY = auto()  # The text that ends the log, which is kept even past the log's limit.
     RECORD = auto()  # A line of JSON, then the step's text in the log, so that no kill comes between them.
     SIZES = auto()  # Fields of the job, as JSON.
-    OUTLINE = auto()
+    METADATA = auto()
     CHECKPOINT = auto()
     POINT = auto()
     RESULT = auto()
@@ -27,7 +27,7 @@ class Sender:
     def __init__(self, descriptor: int) -> None:
         self._pipe = os.fdopen(descriptor, "wb")
 
-    def send(self, kind: Kind, data: bytes) -> None:
+    def send(self, kind: MessageKind, data: bytes) -> None:
         self._pipe.write(_HEAD.pack(kind, len(data)))
         self._pipe.write(data)
         self._pipe.flush()
@@ -44,7 +44,7 @@ class Receiver:
         self.ended = False
         self._pending = bytearray()
 
-    def receive(self) -> Iterator[tuple[Kind, bytes]]:
+    def receive(self) -> Iterator[tuple[MessageKind, bytes]]:
         """Read once, when the pipe is ready, and yield the messages that are now whole."""
         chunk = os.read(self.descriptor, _CHUNK)
         self.ended = not chunk
@@ -56,4 +56,4 @@ class Receiver:
                 break
             data = bytes(self._pending[_HEAD.size : end])
             del self._pending[:end]
-            yield Kind(kind), data
+            yield MessageKind(kind), data

@@ -11,16 +11,17 @@ import traceback
 from contextlib import suppress
 from typing import IO, NoReturn
 
-from pennon_worker.execution.channel import Kind, Receiver, Sender
+from pennon_worker.execution.channel import MessageKind, Receiver, Sender
 from pennon_worker.execution.solving import solve_task
 from pennon_worker.execution.task import Task
 from pennon_worker.limits import MB, Limits
 from pennon_worker.processes import cap_memory, die_with
+from pennon_worker.store.attempts import Claim
 
 _FAULTS = {signal.SIGSEGV, signal.SIGBUS, signal.SIGILL, signal.SIGFPE, signal.SIGABRT, signal.SIGTRAP}
 _OUT_OF_MEMORY = 3  # The child's exit code.
 _NATIVE_OUT_OF_MEMORY = ("memory allocation", "allocate memory")  # As Rust, OpenBLAS and libc put it.
-_LAST_WORDS = 8192
+_STDERR_TAIL_BYTES = 8192
 _MOST_JOBS = 200
 
 
@@ -37,7 +38,7 @@ class Child:
         self._code: int | None = None
         self._owner: str | None = None
         self.jobs = 0
-        self.last_words = ""
+        self.stderr_tail = ""
         parent = os.getpid()
         waiting, self._go = os.pipe()
         reading, writing = os.pipe()
@@ -45,12 +46,12 @@ class Child:
         if self.pid == 0:
             os.close(reading)
             os.close(self._go)
-            self._live(parent, waiting, writing)
+            self._run(parent, waiting, writing)
         os.close(waiting)
         os.close(writing)
         self.receiver = Receiver(reading)
 
-    def _live(self, parent: int, waiting: int, writing: int) -> NoReturn:
+    def _run(self, parent: int, waiting: int, writing: int) -> NoReturn:
         code = 1
         try:
             signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the worker's to handle.
@@ -73,12 +74,12 @@ class Child:
 
     def _received_task(self) -> Task:
         inbox = Receiver(self._inbox.fileno())
-        pieces: list[bytes] = []
+        fields: list[bytes] = []
         while not inbox.ended:
-            pieces += (data for _, data in inbox.receive())
+            fields += (data for _, data in inbox.receive())
         os.ftruncate(self._inbox.fileno(), 0)
         os.lseek(self._inbox.fileno(), 0, os.SEEK_SET)
-        return Task(pieces, self._limits)
+        return Task(Claim(*fields), self._limits)
 
     @property
     def is_waiting(self) -> bool:
@@ -93,8 +94,8 @@ class Child:
         self._owner, self._cancel[0] = task.job.owner, 0
         self.jobs += 1
         sender = Sender(os.dup(self._inbox.fileno()))
-        for piece in task.pieces:
-            sender.send(Kind.TASK, piece)
+        for field in task.claim:
+            sender.send(MessageKind.TASK, field)
         sender.close()
         os.lseek(self._inbox.fileno(), 0, os.SEEK_SET)
         with suppress(BrokenPipeError):  # Its death shows at the receiver, like any other.
@@ -110,8 +111,8 @@ class Child:
         with suppress(ProcessLookupError):
             os.kill(self.pid, signal.SIGKILL)
         self._code = os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
-        self._stderr.seek(max(0, os.fstat(self._stderr.fileno()).st_size - _LAST_WORDS))
-        self.last_words = self._stderr.read().decode(errors="replace").strip()
+        self._stderr.seek(max(0, os.fstat(self._stderr.fileno()).st_size - _STDERR_TAIL_BYTES))
+        self.stderr_tail = self._stderr.read().decode(errors="replace").strip()
         for resource in (self._inbox, self._stderr, self._cancel):
             resource.close()
         os.close(self._go)
@@ -122,7 +123,7 @@ class Child:
         assert self._code is not None
         if self._code < 0 and -self._code not in _FAULTS:
             return None
-        said = self.last_words.lower()
+        said = self.stderr_tail.lower()
         if self._code == _OUT_OF_MEMORY or any(words in said for words in _NATIVE_OUT_OF_MEMORY):
             return (
                 f"The job needed more memory than its cap of {self._limits.max_job_memory_mb:g} MB. Make the "
@@ -131,7 +132,7 @@ class Child:
         if self._code < 0:
             cause = signal.Signals(-self._code).name
         else:
-            cause = self.last_words.rpartition("\n")[2][:300] or f"exit code {self._code}"
+            cause = self.stderr_tail.rpartition("\n")[2][:300] or f"exit code {self._code}"
         return f"The solver crashed on this model ({cause}). That is a fault of pennon's: please report it."
 
 

@@ -10,10 +10,10 @@ from pennon.model.model import Model
 from pennon.results.result import Result
 from pennon.results.solution import Start
 from pennon_worker.execution.task import Task
-from pennon_worker.store.connection import unpack
+from pennon_worker.store.blobs import unpack
 
 
-def begin(task: Task, model: Model, note: Callable[[str], None]) -> tuple[Model, Start | None]:
+def initial_point(task: Task, model: Model, note: Callable[[str], None]) -> tuple[Model, Start | None]:
     """The model, with any warnings about the start, and the start unless it is the model's own.
 
     Raises ModelError if the start that the user named does not fit.
@@ -24,10 +24,10 @@ def begin(task: Task, model: Model, note: Callable[[str], None]) -> tuple[Model,
         return replace(model, start_duals=None), Start(drawn_start(model, job.seed, job.case - 1))
     if job.start_from is None:
         return model, None
-    if not task.earlier:
+    if not task.claim.start:
         raise ModelError(f"start_from: job {job.start_from} was deleted before it had a result")
     try:
-        matched = match_start(model, Result.from_json(unpack(task.earlier)))
+        matched = match_start(model, Result.from_json(unpack(task.claim.start)))
     except ModelError as error:
         if job.inherits:  # The swept parameter gives a variable its shape, say.
             note(f"Starting afresh, and not from job {job.start_from}: {error}.")

@@ -15,10 +15,11 @@ from pennon_worker.execution.solving import solve_task
 from pennon_worker.execution.task import Task
 from pennon_worker.limits import Limits
 from pennon_worker.records.job import State, stored_fields
-from pennon_worker.store.connection import pack
+from pennon_worker.store.attempts import Claim
+from pennon_worker.store.blobs import pack
 
 LIBRARIES = ("gzip", "feral", "scipy.linalg.cython_blas")  # The solver imports these only when it needs them.
-REHEARSALS = 5  # Of each kind of model. Python specialises a function's code after its first few calls.
+WARM_UP_SOLVES = 5  # Of each kind of model. Python specialises a function's code after its first few calls.
 
 
 def preload(limits: Limits) -> None:
@@ -26,16 +27,16 @@ def preload(limits: Limits) -> None:
         import_module(module.name)
     for name in LIBRARIES:
         import_module(name)
-    _rehearse(limits)
+    _warm_up(limits)
     gc.collect()
     gc.freeze()  # A collection in a child would otherwise copy every page of the parent.
 
 
-def _rehearse(limits: Limits) -> None:
+def _warm_up(limits: Limits) -> None:
     """Fill the caches that a first solve fills. On one thread: a forked child cannot use BLAS's pool."""
-    names = dict.fromkeys(("id", "name", "owner", "filename", "source"), "rehearsal")
+    names = dict.fromkeys(("id", "name", "owner", "filename", "source"), "warm-up")
     record = stored_fields(**names, number=0, state=State.RUNNING, options={"threads": 1}, created_at=0)
     with closing(Sender(os.open(os.devnull, os.O_WRONLY))) as nowhere:
-        for model in REHEARSALS * (EXAMPLE.read_bytes(), json.dumps(EXAMPLE_SPEC).encode()):
-            pieces = [json.dumps(record).encode(), pack(model), pack(b""), pack(b""), *5 * [b""]]
-            solve_task(Task(pieces, limits), nowhere, lambda: False)
+        for model in WARM_UP_SOLVES * (EXAMPLE.read_bytes(), json.dumps(EXAMPLE_SPEC).encode()):
+            claim = Claim(json.dumps(record).encode(), pack(model), pack(b""), pack(b""))
+            solve_task(Task(claim, limits), nowhere, lambda: False)

@@ -17,13 +17,13 @@ from pennon.options import Options
 from pennon.results.log import TextLog
 from pennon.results.solution import Iterations, Observer, Point, Record, Solution, Status
 from pennon.solver import solve_model
-from pennon_worker.execution.channel import Kind, Sender
-from pennon_worker.execution.initial_point import begin
+from pennon_worker.execution.channel import MessageKind, Sender
+from pennon_worker.execution.initial_point import initial_point
 from pennon_worker.execution.task import Task
 from pennon_worker.limits import MB
-from pennon_worker.outcome import Ending, Trail
+from pennon_worker.outcome import JobHistory, JobOutcome
 from pennon_worker.records.job import stored_fields
-from pennon_worker.store.snapshots import pack_outline, pack_point, unpack_start
+from pennon_worker.store.snapshots import pack_metadata, pack_point, unpack_start
 
 CHECKPOINT_SECONDS = 1.0
 CHECKPOINT_SHARE = 0.02  # Of the solve's time, at most.
@@ -36,14 +36,14 @@ class _SentLog(TextLog):
 
     def __init__(self, sender: Sender, options: Options) -> None:
         super().__init__(self._send, options)
-        self.kind = Kind.LOG
+        self.kind = MessageKind.LOG
         self._sender = sender
         self._held: bytearray | None = None
 
     def step(self, record: Record, best: Callable[[], Point]) -> None:
         self._held = bytearray(_line(record) + b"\n")
         super().step(record, best)
-        self._sender.send(Kind.RECORD, bytes(self._held))
+        self._sender.send(MessageKind.RECORD, bytes(self._held))
         self._held = None
 
     def _send(self, text: str) -> None:
@@ -57,13 +57,15 @@ class _SentLog(TextLog):
 class _Reporter(Observer):
     """Passes each step on, numbered after those of earlier attempts, and now and then the best point."""
 
-    def __init__(self, trail: Trail, log: _SentLog, sender: Sender, cancelled: Callable[[], bool]) -> None:
+    def __init__(
+        self, history: JobHistory, log: _SentLog, sender: Sender, cancelled: Callable[[], bool]
+    ) -> None:
         self._log = log
         self._sender = sender
         self._cancelled = cancelled
-        self._first_step = len(trail.records)
+        self._first_step = len(history.records)
         self._steps = count(self._first_step)  # A record's step is its place in the list.
-        self._earlier, self._earlier_seconds = trail.spent()
+        self._earlier, self._earlier_seconds = history.spent()
         self._next_checkpoint = time.monotonic() + CHECKPOINT_SECONDS / 4
 
     def step(self, record: Record, best: Callable[[], Point]) -> None:
@@ -75,7 +77,7 @@ class _Reporter(Observer):
         )
         self._log.step(record, best)
         if (began := time.monotonic()) >= self._next_checkpoint:
-            self._sender.send(Kind.CHECKPOINT, pack_point(best()))
+            self._sender.send(MessageKind.CHECKPOINT, pack_point(best()))
             cost = time.monotonic() - began
             self._next_checkpoint = began + max(CHECKPOINT_SECONDS, cost / CHECKPOINT_SHARE)
 
@@ -107,19 +109,19 @@ def solve_task(task: Task, sender: Sender, cancelled: Callable[[], bool]) -> Non
     found: dict[str, str] = {}
     try:
         source = _read(task, options)
-        model, start = begin(task, source, log.note)
+        model, start = initial_point(task, source, log.note)
     except ModelError as error:
         solution, reading = Solution(Status.INVALID_MODEL, str(error)), 0.0
     else:
         source, reading = model, time.perf_counter() - began
         constraints = model.m + len(model.matrices)
         sizes = stored_fields(variables=model.n, constraints=constraints, maximize=model.maximize)
-        sender.send(Kind.SIZES, json.dumps(sizes).encode())
-        sender.send(Kind.OUTLINE, pack_outline(model))
+        sender.send(MessageKind.SIZES, json.dumps(sizes).encode())
+        sender.send(MessageKind.METADATA, pack_metadata(model))
         log.describe(model)
-        if task.trail.checkpoint:
-            start = unpack_start(task.trail.checkpoint)
-        reporter = _Reporter(task.trail, log, sender, cancelled)
+        if task.history.checkpoint:
+            start = unpack_start(task.history.checkpoint)
+        reporter = _Reporter(task.history, log, sender, cancelled)
         try:
             solution = reporter.in_total(solve_model(model, options, start, reporter))
         except OptionError as error:  # Only the model's size shows that the option does not suit it.
@@ -127,18 +129,18 @@ def solve_task(task: Task, sender: Sender, cancelled: Callable[[], bool]) -> Non
         if task.job.seed is not None and solution.point:
             found = stored_fields(sketch=sketch(model, solution.point.x))
 
-    ending = Ending.of(solution, source)
-    log.kind = Kind.SUMMARY
+    outcome = JobOutcome.of(solution, source)
+    log.kind = MessageKind.SUMMARY
     log.finish(solution, reading=reading)
-    sender.send(Kind.POINT, ending.point)
-    sender.send(Kind.RESULT, ending.result)
-    sender.send(Kind.SOL, ending.sol)
-    sender.send(Kind.END, json.dumps([ending.status, ending.fields | found]).encode())
+    sender.send(MessageKind.POINT, outcome.point)
+    sender.send(MessageKind.RESULT, outcome.result)
+    sender.send(MessageKind.SOL, outcome.sol)
+    sender.send(MessageKind.END, json.dumps([outcome.status, outcome.fields | found]).encode())
 
 
 def _introduce(task: Task, log: TextLog) -> None:
-    if task.trail.log or task.job.attempts > 1:
-        place = "its last checkpoint" if task.trail.checkpoint else "the start"
+    if task.history.log or task.job.attempts > 1:
+        place = "its last checkpoint" if task.history.checkpoint else "the start"
         log.note(f"\nThe solve was interrupted, and goes on from {place}.")
         return
     log.begin(task.job.options)

@@ -19,21 +19,23 @@ from rq.exceptions import DequeueTimeout, StopRequested
 from rq.utils import now
 from rq.worker import WorkerStatus
 
-from pennon_worker.execution.attempt import Attempt
+from pennon_worker.execution.attempt import JobAttempt
 from pennon_worker.execution.child import Child
 from pennon_worker.execution.preload import preload
 from pennon_worker.limits import Limits
-from pennon_worker.store.connection import OUTAGES, QUEUE, Store, worker_prefix
+from pennon_worker.store.attempts import QUEUE, WorkerStore
+from pennon_worker.store.connection import OUTAGES
+from pennon_worker.store.supervision import worker_prefix
 
-BEAT_SECONDS = 2.0
+HEARTBEAT_SECONDS = 2.0
 SWEEP_SECONDS = 0.8
 
 
-class Ticket(rq.job.Job):
+class IdOnlyJob(rq.job.Job):
     """A job as RQ sees it: an id."""
 
     @classmethod
-    def fetch(cls, id: str, connection: redis.Redis | None = None, serializer: Any = None) -> "Ticket":
+    def fetch(cls, id: str, connection: redis.Redis | None = None, serializer: Any = None) -> "IdOnlyJob":
         return cls(id, connection, serializer)
 
 
@@ -44,7 +46,7 @@ class Queue(rq.Queue):
         try:
             with suppress(redis.OutOfMemoryError):
                 return super().lmove(connection, queue_key, timeout)
-            if job_id := Store(connection).call("take"):
+            if job_id := WorkerStore(connection).take():
                 return queue_key, job_id
         except redis.ResponseError as error:
             raise redis.ConnectionError(str(error)) from error
@@ -54,15 +56,15 @@ class Queue(rq.Queue):
 
 class Worker(rq.Worker):
     queue_class = Queue
-    job_class = Ticket
+    job_class = IdOnlyJob
     max_connection_wait_time = 1.0
 
     def __init__(self, connection: redis.Redis, limits: Limits) -> None:
         name = worker_prefix(os.getpid()) + secrets.token_hex(3)
         super().__init__(QUEUE, name, connection=connection, serializer="json", log_job_description=False)
-        self._store = Store(connection)
+        self._store = WorkerStore(connection)
         self._limits = limits
-        self._next_beat = self._next_sweep = 0.0
+        self._next_heartbeat = self._next_sweep = 0.0
         self._child = Child(limits)
         self.was_stopped = False
 
@@ -72,7 +74,9 @@ class Worker(rq.Worker):
 
     def execute_job(self, job: rq.job.Job, queue: rq.Queue) -> None:
         self.set_state(WorkerStatus.BUSY)
-        Attempt(self._store, self._limits, job.id, self._tend).run(self.name, self._child_for)
+        JobAttempt(self._store, self._limits, job.id, self._heartbeat_while_busy).run(
+            self.name, self._child_for
+        )
         if not self._child.is_waiting:
             self._renew_child()
         self.set_state(WorkerStatus.IDLE)
@@ -86,7 +90,8 @@ class Worker(rq.Worker):
         self._child.end()
         self._child = Child(self._limits)
 
-    def _tend(self) -> bool:
+    def _heartbeat_while_busy(self) -> bool:
+        """False once the worker is to shut down."""
         self.heartbeat()
         return not self._stop_requested
 
@@ -95,15 +100,15 @@ class Worker(rq.Worker):
         if self._stop_requested and self.get_state() != WorkerStatus.BUSY:
             raise StopRequested  # Again, since an exception from a signal handler can be swallowed.
         with suppress(*OUTAGES):
-            if time.monotonic() >= self._next_beat:
+            if time.monotonic() >= self._next_heartbeat:
                 self.last_heartbeat = now()
                 fields = {name: str(value) for name, value in self.serialize().items()}
                 fields["state"] = self._state
-                seconds = math.ceil(self._limits.lease_seconds + BEAT_SECONDS)
-                self._store.call("beat", key=self.key, fields=fields, seconds=seconds)
-                self._next_beat = time.monotonic() + BEAT_SECONDS
+                seconds = math.ceil(self._limits.lease_seconds + HEARTBEAT_SECONDS)
+                self._store.heartbeat(self.key, fields, seconds)
+                self._next_heartbeat = time.monotonic() + HEARTBEAT_SECONDS
             if time.monotonic() >= self._next_sweep:
-                self._store.call("sweep")
+                self._store.sweep()
                 self._next_sweep = time.monotonic() + SWEEP_SECONDS
 
     def set_state(self, state: str, pipeline: Any = None) -> None:
@@ -123,7 +128,7 @@ class Worker(rq.Worker):
         self.was_stopped, self._stop_requested = self._stop_requested, True
         self._child.end()
         with suppress(*OUTAGES):
-            self.connection.delete(self.key)
+            self._store.deregister(self.key)
 
     def check_for_suspension(self, burst: bool) -> None:
         """RQ's check would end the worker whenever Redis is away."""

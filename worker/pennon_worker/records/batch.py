@@ -1,7 +1,8 @@
-"""A batch as users see it. All but its heading is worked out from its jobs."""
+"""A batch as it is asked for and as users see it. All but its summary is worked out from its jobs."""
 
 import json
 from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal, Self
 
@@ -14,7 +15,17 @@ from pennon_worker.records.job import Job, State
 SOLVED = (Status.OPTIMAL, Status.ACCEPTABLE)
 
 
-class Heading(BaseModel):
+@dataclass(frozen=True, slots=True)
+class BatchRequest:
+    """What a caller says of a batch as a whole. Each of its cases is a `JobRequest`."""
+
+    name: str
+    kind: Literal["sweep", "multistart"]
+    swept: Sequence[str] = ()
+    seed: int | None = None
+
+
+class BatchSummary(BaseModel):
     """A batch without its cases."""
 
     model_config = ConfigDict(frozen=True, json_schema_serialization_defaults_required=True)
@@ -33,7 +44,7 @@ class Heading(BaseModel):
     number: int = Field(exclude=True)  # That of its first job.
 
     @classmethod
-    def from_stored(cls, text: bytes) -> Self:
+    def from_stored_json(cls, text: bytes) -> Self:
         stored = json.loads(text)
         size, finished = int(stored["size"]), int(stored["finished"])
         state = State.DONE if finished == size else State.RUNNING if "begun" in stored else State.QUEUED
@@ -66,7 +77,7 @@ class Optimum(BaseModel):
     job: str = Field(description="The one of them with the best objective.")
 
 
-class Batch(Heading):
+class Batch(BatchSummary):
     """Related solves of one model: a sweep or a multistart."""
 
     best: str | None = Field(description="The solved job with the best objective so far.")
@@ -76,12 +87,12 @@ class Batch(Heading):
     jobs: list[Case]
 
     @classmethod
-    def of(cls, heading: Heading, jobs: Sequence[Job]) -> Self:
+    def of(cls, summary: BatchSummary, jobs: Sequence[Job]) -> Self:
         solved = [(job, job.objective) for job in jobs if job.status in SOLVED and job.objective is not None]
         solved.sort(key=lambda pair: -pair[1] if pair[0].maximize else pair[1])
         optima: list[Optimum] = []
         places: dict[str, int] = {}
-        if heading.kind == "multistart":
+        if summary.kind == "multistart":
             numbers = number_optima([Found(objective, job.sketch) for job, objective in solved])
             for (job, objective), number in zip(solved, numbers, strict=True):
                 if number == len(optima):
@@ -89,4 +100,4 @@ class Batch(Heading):
                 optima[number].count += 1
                 places[job.id] = number
         cases = [Case.model_validate(dict(job, optimum=places.get(job.id))) for job in jobs]
-        return cls(**dict(heading), best=solved[0][0].id if solved else None, optima=optima, jobs=cases)
+        return cls(**dict(summary), best=solved[0][0].id if solved else None, optima=optima, jobs=cases)

@@ -69,7 +69,7 @@ class Job(BaseModel):
 
     source: str = Field(exclude=True)  # The digest of its files, which equal jobs share.
     password_hash: str | None = Field(default=None, exclude=True)
-    inherits: bool = Field(default=False, exclude=True)  # As in `Order`.
+    inherits: bool = Field(default=False, exclude=True)  # As in `JobRequest`.
     maximize: bool = Field(default=False, exclude=True)
     sketch: list[float] = Field(default=[], exclude=True)  # Of a multistart's point: see `multistart.sketch`.
 
@@ -80,9 +80,23 @@ class Job(BaseModel):
             stored | {name: json.loads(stored[name]) for name in _JSON_FIELDS if name in stored}
         )
 
+    @classmethod
+    def from_stored_json(cls, text: bytes) -> Self:
+        """From those fields as the script gives them, in one JSON object."""
+        return cls.from_stored(json.loads(text))
+
     @property
     def done(self) -> bool:
         return self.state is State.DONE
+
+
+@dataclass(frozen=True, slots=True)
+class JobProgress:
+    """A job, with its log and its iterations from given offsets, all as they were at one moment."""
+
+    job: Job
+    log: bytes
+    records: list[bytes]  # A JSON object for each step.
 
 
 def stored_fields(**values: Any) -> dict[str, str]:
@@ -129,12 +143,12 @@ def new_id() -> str:
 
 
 @dataclass(frozen=True, slots=True)
-class Order:
-    """What a caller wants done with a source. Each order becomes one job."""
+class JobRequest:
+    """What a caller wants done with a source. Each request becomes one job."""
 
     name: str
     filename: str
-    options: Given = field(default_factory=dict)  # Checked, as `checks.job_options` gives them.
+    options: Given = field(default_factory=dict)  # Checked, as `validation.job_options` gives them.
     priority: Priority = "normal"
     password_hash: str | None = None
     batch: str | None = None
@@ -143,14 +157,12 @@ class Order:
     parameters: dict[str, Any] | None = None
     start_from: str | None = None  # It waits for that job, and begins at its result.
     after: str | None = None  # Or it only stays off the queue until that job is done or deleted.
-    inherits: Literal[True] | None = (
-        None  # It begins at the last solved case of the chain that `after` makes.
-    )
+    inherits: Literal[True] | None = None  # It begins at the last solved case of the chain of `after`.
     id: str = field(default_factory=new_id)
 
 
 @dataclass(frozen=True, slots=True)
-class Filter:
+class JobFilter:
     """Which jobs to list. Each part that is given must hold."""
 
     state: State | None = None

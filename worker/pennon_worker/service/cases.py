@@ -12,7 +12,7 @@ from pennon.formats.spec.data import parameter
 from pennon.formats.spec.errors import quoted, suggestion
 from pennon_worker.errors import BadSubmission, TooLarge
 from pennon_worker.limits import MB, Limits
-from pennon_worker.records.job import Order, new_id
+from pennon_worker.records.job import JobRequest, new_id
 
 MOST_SWEEP_CHAINS = 8
 MOST_VALUE_BYTES = 8 * MB  # Of all cases together, each of which has its own copy of its values.
@@ -20,9 +20,9 @@ MOST_VALUE_BYTES = 8 * MB  # Of all cases together, each of which has its own co
 Sweep = Mapping[str, Sequence[Any]]
 
 
-def sweep_orders(
-    order: Order, sweep: Sweep, parameters: Collection[str] | None, limits: Limits
-) -> list[Order]:
+def sweep_requests(
+    request: JobRequest, sweep: Sweep, parameters: Collection[str] | None, limits: Limits
+) -> list[JobRequest]:
     """A case for each point of the grid, with the last parameter changing fastest.
 
     `parameters` are the spec's, or None if the model is no spec.
@@ -30,9 +30,9 @@ def sweep_orders(
     _check_sweep(sweep, parameters, limits)
     places = product(*(range(len(values)) for values in sweep.values()))
     numbers = {place: number for number, place in enumerate(places)}
-    orders = [
+    requests = [
         replace(case, parameters={name: sweep[name][k] for name, k in zip(sweep, place, strict=True)})
-        for case, place in zip(_cases(order, len(numbers)), numbers, strict=True)
+        for case, place in zip(_cases(request, len(numbers)), numbers, strict=True)
     ]
     path = [numbers[place] for place in _snake([_ascending(values) for values in sweep.values()])]
 
@@ -40,28 +40,32 @@ def sweep_orders(
     chains = min(ceil(sqrt(len(path)) / 2), MOST_SWEEP_CHAINS)
     for first, end in pairwise(len(path) * k // chains for k in range(chains + 1)):
         for leader, follower in pairwise(path[first:end]):
-            orders[follower] = replace(_behind(orders[leader], orders[follower]), inherits=True)
-    return orders
+            requests[follower] = replace(_behind(requests[leader], requests[follower]), inherits=True)
+    return requests
 
 
-def multistart_orders(order: Order, starts: int, seed: int, chains: int, limits: Limits) -> list[Order]:
+def multistart_requests(
+    request: JobRequest, starts: int, seed: int, chains: int, limits: Limits
+) -> list[JobRequest]:
     """Case 0 has the given start. The worker draws each of the others from the seed and the case's number."""
     _check_size(starts, "starts", limits)
-    orders = [
-        replace(case, seed=seed, start_from=None if case.case else order.start_from)
-        for case in _cases(order, starts)
+    requests = [
+        replace(case, seed=seed, start_from=None if case.case else request.start_from)
+        for case in _cases(request, starts)
     ]
     for k in range(chains, starts):
-        orders[k] = _behind(orders[k - chains], orders[k])
-    return orders
+        requests[k] = _behind(requests[k - chains], requests[k])
+    return requests
 
 
-def _cases(order: Order, count: int) -> list[Order]:
+def _cases(request: JobRequest, count: int) -> list[JobRequest]:
     batch = new_id()
-    return [replace(order, id=new_id(), name=f"{order.name} #{k}", batch=batch, case=k) for k in range(count)]
+    return [
+        replace(request, id=new_id(), name=f"{request.name} #{k}", batch=batch, case=k) for k in range(count)
+    ]
 
 
-def _behind(leader: Order, follower: Order) -> Order:
+def _behind(leader: JobRequest, follower: JobRequest) -> JobRequest:
     """At high priority, a chain would keep every normal job waiting until its end."""
     return replace(follower, after=leader.id, start_from=None, priority="normal")
 

@@ -14,7 +14,7 @@ from pennon.formats.spec import SpecError, check_spec, load_spec
 from pennon.options import TABLE, Given, check_given, parse_given
 from pennon_worker.errors import BadSubmission, TooLarge
 from pennon_worker.limits import MB, Limits
-from pennon_worker.offload import aside
+from pennon_worker.offload import offload_parsing
 from pennon_worker.records.job import Source
 
 
@@ -41,7 +41,11 @@ async def check_source(source: Source, limits: Limits) -> list[str] | None:
     if not source.model:
         raise BadSubmission("The model's file is empty.", "model")
     size, *_ = [await _plain_size(data, limits) for data in (source.model, source.row, source.col)]
-    return list(await aside(_check_spec, source.model, size, limits)) if is_spec(source.model) else None
+    return (
+        list(await offload_parsing(_check_spec, source.model, size, limits))
+        if is_spec(source.model)
+        else None
+    )
 
 
 def is_spec(model: bytes) -> bool:

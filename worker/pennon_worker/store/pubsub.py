@@ -3,65 +3,78 @@
 import asyncio
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 
 from redis.asyncio import Redis
 
-from pennon_worker.store.connection import NEWS, OUTAGES
+from pennon_worker.store.connection import OUTAGES
 
+CHANNEL = "pennon:news"
 RECONNECT_PAUSE = 0.25
 RETRY_PAUSE = 1.0
-QUIET_SECONDS = 5.0  # After this long without news, a ping tells a quiet Redis from a lost one.
+QUIET_SECONDS = 5.0  # After this long without a message, a ping tells a quiet Redis from a lost one.
 
 
-class Bell:
-    """Rings when there may be news. A ring between two waits is not lost."""
+class ChangeEvent:
+    """Set when something may have changed, and cleared by `wait`. A change between two waits is not lost."""
 
     def __init__(self) -> None:
-        self._rung = asyncio.Event()
+        self._event = asyncio.Event()
 
-    def ring(self) -> None:
-        self._rung.set()
+    def set(self) -> None:
+        self._event.set()
 
-    def ring_soon(self) -> None:
-        """After a read that failed. Redis takes subscribers while still loading, so there may be no news."""
-        asyncio.get_running_loop().call_later(RETRY_PAUSE, self.ring)
+    def set_soon(self) -> None:
+        """After a read that failed. Redis takes subscribers while still loading, and then says nothing."""
+        asyncio.get_running_loop().call_later(RETRY_PAUSE, self.set)
 
     async def wait(self, seconds: float) -> bool:
         """False if that long passed in silence."""
         with suppress(TimeoutError):
             async with asyncio.timeout(seconds):
-                await self._rung.wait()
-        rung = self._rung.is_set()
-        self._rung.clear()
-        return rung
+                await self._event.wait()
+        was_set = self._event.is_set()
+        self._event.clear()
+        return was_set
 
 
-class News:
-    """The topics are `state:ID`, `progress:ID`, `batch:ID` for its jobs' states and `jobs` for all."""
+class PubSub:
+    """Enter a `watch_…` first, then read, then wait: in that order no change is missed.
+
+    A message lists topics: `state:ID`, `progress:ID`, `batch:ID` for its jobs' states, and `jobs` for all.
+    """
 
     def __init__(self, redis: Redis) -> None:
         self._redis = redis
-        self._bells: defaultdict[str, set[Bell]] = defaultdict(set)
+        self._events: defaultdict[str, set[ChangeEvent]] = defaultdict(set)
         self.closing = False  # The server is shutting down: whoever waits should answer now.
 
+    def watch_state(self, job_id: str) -> AbstractContextManager[ChangeEvent]:
+        return self._watch(f"state:{job_id}")
+
+    def watch_progress(self, job_id: str) -> AbstractContextManager[ChangeEvent]:
+        """Its state, its log and its iterations."""
+        return self._watch(f"state:{job_id}", f"progress:{job_id}")
+
+    def watch_batch(self, batch_id: str) -> AbstractContextManager[ChangeEvent]:
+        return self._watch(f"batch:{batch_id}")
+
     @contextmanager
-    def watch(self, *topics: str) -> Iterator[Bell]:
-        """Enter first, then read, then wait: in that order no change is missed."""
-        bell = Bell()
+    def _watch(self, *topics: str) -> Iterator[ChangeEvent]:
+        event = ChangeEvent()
         for topic in topics:
-            self._bells[topic].add(bell)
+            self._events[topic].add(event)
         try:
-            yield bell
+            yield event
         finally:
             for topic in topics:
-                self._bells[topic].discard(bell)
-                if not self._bells[topic]:
-                    del self._bells[topic]
+                self._events[topic].discard(event)
+                if not self._events[topic]:
+                    del self._events[topic]
 
     def close(self) -> None:
         self.closing = True
-        self._ring(list(self._bells))
+        self._notify(list(self._events))
 
     async def listen(self) -> None:
         while True:
@@ -71,7 +84,7 @@ class News:
 
     async def _listen_until_silent(self) -> None:
         async with self._redis.pubsub() as subscription:
-            await subscription.subscribe(NEWS)
+            await subscription.subscribe(CHANNEL)
             pinged = False
             while True:
                 message = await subscription.get_message(timeout=QUIET_SECONDS)
@@ -80,12 +93,12 @@ class News:
                         return
                     await subscription.ping()
                 elif message["type"] == "subscribe":  # Anything may have happened while we were away.
-                    self._ring(list(self._bells))
+                    self._notify(list(self._events))
                 elif message["type"] == "message":
-                    self._ring(message["data"].decode().split())
+                    self._notify(message["data"].decode().split())
                 pinged = message is None
 
-    def _ring(self, topics: list[str]) -> None:
+    def _notify(self, topics: list[str]) -> None:
         for topic in topics:
-            for bell in self._bells.get(topic, ()):
-                bell.ring()
+            for event in self._events.get(topic, ()):
+                event.set()

@@ -15,7 +15,7 @@ from pennon.model.graph import Graph
 from pennon.model.model import Echo, Model
 from pennon.model.names import Names
 from pennon.results.solution import Point, Residuals, Start
-from pennon_worker.store.connection import pack, unpack
+from pennon_worker.store.blobs import pack, unpack
 
 _BOUNDS = ("lower", "upper", "row_lower", "row_upper")
 _NAMES = ("variable_names", "row_names")
@@ -25,8 +25,8 @@ _NO_GRAPH = Graph(
 )
 
 
-def pack_outline(model: Model) -> bytes:
-    """A model's outline is all of it but its expressions and its start: names, shapes, bounds and sense."""
+def pack_metadata(model: Model) -> bytes:
+    """A model's metadata is all of it but its expressions and its start: names, shapes, bounds and sense."""
     head: dict[str, Any] = {
         "maximize": bool(model.maximize),
         "objective_name": model.objective_name,
@@ -43,7 +43,7 @@ def pack_outline(model: Model) -> bytes:
     return _pack(head, {key: getattr(model, key) for key in _BOUNDS})
 
 
-def unpack_outline(blob: bytes) -> Model:
+def unpack_metadata(blob: bytes) -> Model:
     """A model that can name and bound a point, but not be evaluated."""
     head, vectors = _unpack(blob)
     echo = head["echo"]
@@ -112,5 +112,5 @@ def _unpack(blob: bytes) -> tuple[dict[str, Any], dict[str, Vector]]:
     line, _, numbers = unpack(blob).partition(b"\n")
     head = json.loads(line)
     flat = np.frombuffer(numbers, "<f8").astype(np.float64)
-    pieces = np.split(flat, np.cumsum(list(head["lengths"].values()))[:-1])
-    return head, dict(zip(head["lengths"], pieces, strict=True))
+    vectors = np.split(flat, np.cumsum(list(head["lengths"].values()))[:-1])
+    return head, dict(zip(head["lengths"], vectors, strict=True))

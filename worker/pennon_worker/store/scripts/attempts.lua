@@ -1,12 +1,12 @@
 -- A worker holds a job by a token and a lease. Once the token is replaced, nothing that it sends counts,
 -- so a job has one result however often it runs. Each command can be repeated after a lost answer.
 
--- Leases run on the watch, a clock that only `sweep` moves, and by little at a time. While Redis is away
+-- Leases run on a clock that only `sweep` moves, and by little at a time. While Redis is away
 -- or the whole machine stalls it stands still, so healthy workers do not lose their jobs.
 local LONGEST_TICK = 1.5
 local LONGEST_STRANDING = 3
 
-local function watch() return tonumber(redis.call('HGET', WATCH, 'reading') or 0) end
+local function lease_clock() return tonumber(redis.call('HGET', LEASE_CLOCK, 'reading') or 0) end
 
 local function held(request)
   local job = load(request.id)
@@ -37,36 +37,36 @@ function commands.claim(request)
     end
     enter(job, {state = 'running', token = request.token, worker = request.worker, attempts = job.attempts + 1})
   end
-  redis.call('ZADD', LEASES, watch() + request.lease, job.id)
+  redis.call('ZADD', LEASES, lease_clock() + request.lease, job.id)
 
-  local pieces = {cjson.encode(load(job.id)), unpack(redis.call('HMGET', source_key(job.source), 'model', 'row', 'col'))}
+  local claim = {cjson.encode(load(job.id)), unpack(redis.call('HMGET', source_key(job.source), 'model', 'row', 'col'))}
   for _, part in ipairs({'start', 'outline', 'point', 'log'}) do
-    table.insert(pieces, redis.call('GET', part_key(job.id, part)) or '')
+    table.insert(claim, redis.call('GET', part_key(job.id, part)) or '')
   end
-  table.insert(pieces, table.concat(redis.call('LRANGE', part_key(job.id, 'iterations'), 0, -1), '\n'))
-  return pieces
+  table.insert(claim, table.concat(redis.call('LRANGE', part_key(job.id, 'iterations'), 0, -1), '\n'))
+  return claim
 end
 
-local function keep(job, request, outline, point)
+local function keep(job, request, metadata, point)
   update(job, request.fields)
-  if #outline > 0 then redis.call('SET', part_key(job.id, 'outline'), outline) end
+  if #metadata > 0 then redis.call('SET', part_key(job.id, 'outline'), metadata) end
   if #point > 0 then redis.call('SET', part_key(job.id, 'point'), point) end
 end
 
 -- Renews the lease and stores what is new. Answers what the worker should do, and how much is stored:
 -- if that is less than the worker thought, as after a power cut, it sends the rest again.
-function commands.report(request, log, iterations, outline, point)
+function commands.report(request, log, iterations, metadata, point)
   local job = held(request)
   if not job then return {'lost', 0, 0} end
-  redis.call('ZADD', LEASES, watch() + request.lease, job.id)
-  keep(job, request, outline, point)
+  redis.call('ZADD', LEASES, lease_clock() + request.lease, job.id)
+  keep(job, request, metadata, point)
 
   local log_key, iterations_key = part_key(job.id, 'log'), part_key(job.id, 'iterations')
   if #log > 0 and redis.call('STRLEN', log_key) == request.log_offset then redis.call('APPEND', log_key, log) end
   if redis.call('LLEN', iterations_key) == request.iterations_offset then
     for record in string.gmatch(iterations, '[^\n]+') do redis.call('RPUSH', iterations_key, record) end
   end
-  if #log + #iterations + #outline > 0 then announce('progress:' .. job.id) end
+  if #log + #iterations + #metadata > 0 then publish('progress:' .. job.id) end
   return {job.cancelling and 'cancel' or 'go_on', redis.call('STRLEN', log_key), redis.call('LLEN', iterations_key)}
 end
 
@@ -83,7 +83,7 @@ function commands.release(request)
 end
 
 -- Ends a job. Without a token, only a job that is queued and has not run since the caller looked.
-function commands.finish(request, log, iterations, outline, point, result, sol)
+function commands.finish(request, log, iterations, metadata, point, result, sol)
   local job = load(request.id)
   if not job or job.token ~= request.token or job.state == 'done' then return 0 end
   if not request.token and redis.call('STRLEN', part_key(job.id, 'log')) ~= request.log_offset then return 0 end
@@ -91,7 +91,7 @@ function commands.finish(request, log, iterations, outline, point, result, sol)
   withdraw(job)
   redis.call('DEL', part_key(job.id, 'log'), part_key(job.id, 'iterations'), part_key(job.id, 'point'))
   redis.call('HDEL', job_key(job.id), 'objective', 'cancelling')
-  keep(job, request, outline, point)
+  keep(job, request, metadata, point)
   for part, value in pairs({['log.z'] = log, ['iterations.z'] = iterations, result = result, sol = sol}) do
     redis.call('SET', part_key(job.id, part), value)
   end
@@ -113,7 +113,7 @@ local function take_back(id)
 end
 
 -- For a supervisor, which knows of a death at once: forgets the workers whose names begin so, and frees their jobs.
-function commands.bury(request)
+function commands.reap(request)
   local function is_dead(name) return string.sub(name, 1, #request.prefix) == request.prefix end
   for _, id in ipairs(redis.call('ZRANGE', LEASES, 0, -1)) do
     if is_dead(redis.call('HGET', job_key(id), 'worker') or '') then take_back(id) end
@@ -128,9 +128,9 @@ function commands.sweep()
   local taken = redis.call('LRANGE', TAKEN, 0, -1)
   if #taken > 0 or redis.call('EXISTS', LEASES) == 1 then
     local time = now()
-    local tick = time - (redis.call('HGET', WATCH, 'moved_at') or time)
-    local reading = watch() + math.max(0, math.min(tick, LONGEST_TICK))
-    redis.call('HSET', WATCH, 'reading', reading, 'moved_at', time)
+    local tick = time - (redis.call('HGET', LEASE_CLOCK, 'moved_at') or time)
+    local reading = lease_clock() + math.max(0, math.min(tick, LONGEST_TICK))
+    redis.call('HSET', LEASE_CLOCK, 'reading', reading, 'moved_at', time)
 
     for _, id in ipairs(redis.call('ZRANGE', LEASES, '-inf', reading, 'BYSCORE')) do take_back(id) end
     for _, id in ipairs(taken) do -- A worker may have died between taking an id and claiming the job.
@@ -153,7 +153,7 @@ end
 -- What RQ does with BLMOVE and in its heartbeat, neither of which a full Redis allows.
 function commands.take() return redis.call('LMOVE', QUEUE, TAKEN, 'LEFT', 'RIGHT') end
 
-function commands.beat(request)
+function commands.heartbeat(request)
   for name, value in pairs(request.fields) do redis.call('HSET', request.key, name, value) end
   redis.call('EXPIRE', request.key, request.seconds)
   redis.call('SADD', WORKERS, request.key)

@@ -1,19 +1,19 @@
--- A batch is a heading, and the jobs that name it. The heading goes with the last of them.
+-- A batch is a summary, and the jobs that name it. The summary goes with the last of them.
 
 local function cases(id) return redis.call('ZRANGE', index_key(EVERYONE, 'batch:' .. id), 0, -1) end
 
--- Answers the heading, and if asked the jobs, or nothing.
+-- Answers the summary, and if asked the jobs, or nothing.
 function commands.batch(request)
-  local heading = read_hash(batch_key(request.id))
-  if not heading then return nil end
-  local found = {cjson.encode(heading)}
+  local summary = read_hash(batch_key(request.id))
+  if not summary then return nil end
+  local found = {cjson.encode(summary)}
   for _, id in ipairs(request.with_jobs and cases(request.id) or {}) do
     table.insert(found, cjson.encode(load(id)))
   end
   return found
 end
 
--- Answers the headings below the number `before`, newest first.
+-- Answers the summaries below the number `before`, newest first.
 function commands.batches(request)
   local index, found = index_key(request.scope, 'batches'), {}
   for i, id in ipairs(redis.call('ZRANGE', index, '(' .. request.before, 0, 'BYSCORE', 'REV', 'LIMIT', 0, request.limit)) do

@@ -12,9 +12,10 @@ local LEASES = 'pennon:leases'
 local STRANDED = 'pennon:stranded'
 local CANCELLING = 'pennon:cancelling'
 local FINISHED = 'pennon:finished'
-local WATCH = 'pennon:watch'
+local LEASE_CLOCK = 'pennon:watch'
 local COUNTERS = 'pennon:counters'
 local EVERYONE = '*'
+-- The model's metadata is stored as 'outline'.
 local PARTS = {'start', 'outline', 'point', 'result', 'sol', 'log', 'iterations', 'log.z', 'iterations.z', 'next'}
 
 local commands = {}
@@ -47,4 +48,4 @@ local function update(job, fields)
   end
 end
 
-local function announce(topics) redis.call('PUBLISH', 'pennon:news', topics) end
+local function publish(topics) redis.call('PUBLISH', 'pennon:news', topics) end

@@ -14,8 +14,8 @@ local function unlist(job)
   end
 end
 
-local function announce_state(job)
-  announce('jobs state:' .. job.id .. (job.batch and ' batch:' .. job.batch or ''))
+local function publish_state(job)
+  publish('jobs state:' .. job.id .. (job.batch and ' batch:' .. job.batch or ''))
 end
 
 local function enter(job, fields)
@@ -26,7 +26,7 @@ local function enter(job, fields)
     redis.call('ZADD', index_key(job.owner, facet), job.number, job.id)
   end
   if job.batch and job.state ~= 'queued' then redis.call('HSET', batch_key(job.batch), 'begun', 1) end
-  announce_state(job)
+  publish_state(job)
 end
 
 -- A job of high priority goes behind the others of its kind, and ahead of the rest.
@@ -111,7 +111,7 @@ local function remove(job)
   end
   for _, part in ipairs(PARTS) do redis.call('UNLINK', part_key(job.id, part)) end
   redis.call('DEL', job_key(job.id))
-  announce_state(job)
+  publish_state(job)
 end
 
 -- The last tenth of Redis's memory is kept for the results of what was accepted.
@@ -130,9 +130,9 @@ local function accepted(ids)
   return {'accepted', jobs}
 end
 
-local function open_batch(heading, first, size)
+local function open_batch(summary, first, size)
   local key = batch_key(first.batch)
-  for name, value in pairs(heading) do redis.call('HSET', key, name, value) end
+  for name, value in pairs(summary) do redis.call('HSET', key, name, value) end
   for _, name in ipairs({'owner', 'number', 'created_at'}) do redis.call('HSET', key, name, first[name]) end
   redis.call('HSET', key, 'id', first.batch, 'size', size, 'finished', 0)
   for _, scope in ipairs({EVERYONE, first.owner}) do
@@ -176,7 +176,7 @@ function commands.submit(request, model, row, col)
     fields.number, fields.created_at = redis.call('INCR', 'pennon:number'), now()
     enter({id = fields.id}, fields)
   end
-  if request.heading then open_batch(request.heading, first, #ids) end
+  if request.batch then open_batch(request.batch, first, #ids) end
   for _, job in ipairs(request.jobs) do
     local leader = (job.start_from or job.after) and load(job.start_from or job.after)
     if not leader then
@@ -195,7 +195,7 @@ function commands.cancel(request)
   if job and job.state ~= 'done' then
     update(job, {cancelling = 1})
     redis.call('SADD', CANCELLING, job.id)
-    announce_state(job)
+    publish_state(job)
   end
 end
 

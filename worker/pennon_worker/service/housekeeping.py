@@ -1,0 +1,28 @@
+"""What each API process does in the background."""
+
+import asyncio
+import logging
+
+from pennon_worker.errors import Unavailable
+from pennon_worker.limits import Limits
+from pennon_worker.service.cancellation import FINISHED_TOGETHER, finish_cancelled
+from pennon_worker.store.jobs import JobStore
+
+HOUSEKEEPING_SECONDS = 1.0
+
+logger = logging.getLogger(__name__)
+
+
+async def keep_house(store: JobStore, limits: Limits) -> None:
+    """Until cancelled: recover the jobs of dead workers, and remove those past their time."""
+    while True:
+        try:
+            cancelled = await store.sweep()
+            await finish_cancelled(store, cancelled[:FINISHED_TOGETHER])  # More would hold up the next sweep.
+            while await store.expire(limits.retention_days * 86_400):
+                pass
+        except Unavailable:
+            pass
+        except Exception:
+            logger.exception("Housekeeping failed")
+        await asyncio.sleep(HOUSEKEEPING_SECONDS)

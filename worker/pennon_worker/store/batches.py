@@ -1,0 +1,59 @@
+"""Batches, as the API reads and changes them. `JobStore.submit` makes one, together with its jobs."""
+
+from typing import Any
+
+import redis.asyncio
+
+from pennon_worker.errors import NoSuchBatch
+from pennon_worker.offload import offload
+from pennon_worker.records.batch import Batch, BatchSummary
+from pennon_worker.records.job import Job
+from pennon_worker.store.connection import unavailable_on_outage
+from pennon_worker.store.jobs import EVERYONE
+from pennon_worker.store.script import AsyncScript
+
+
+class BatchStore:
+    """Each method raises `Unavailable` while Redis is away."""
+
+    def __init__(self, connection: redis.asyncio.Redis) -> None:
+        self._redis = connection
+        self._script = AsyncScript(connection)
+
+    async def summary(self, batch_id: str) -> BatchSummary:
+        [summary] = await self._read(batch_id, with_jobs=False)
+        return BatchSummary.from_stored_json(summary)
+
+    async def load(self, batch_id: str) -> Batch:
+        """With its cases, all as they were at one moment."""
+        summary, *jobs = await self._read(batch_id, with_jobs=True)
+        return await offload(
+            len(summary) + sum(map(len, jobs)),
+            lambda: Batch.of(BatchSummary.from_stored_json(summary), [*map(Job.from_stored_json, jobs)]),
+        )
+
+    async def owner(self, batch_id: str) -> str | None:
+        """None if there is no such batch."""
+        with unavailable_on_outage():
+            key = f"pennon:batch:{batch_id}"
+            owner: Any = await self._redis.hget(key, "owner") if batch_id.isalnum() else None
+        return None if owner is None else owner.decode()
+
+    async def scan(self, owner: str | None, limit: int, before: int | None) -> list[BatchSummary]:
+        """That owner's or everyone's, with numbers below `before`, newest first."""
+        scope = owner or EVERYONE
+        found = await self._script("batches", scope=scope, before=str(before or "+inf"), limit=limit)
+        return [*map(BatchSummary.from_stored_json, found)]
+
+    async def cancel(self, batch_id: str) -> list[str]:
+        """Marks each job as `JobStore.cancel` does. Returns their ids, in the order in which to end them."""
+        return [job_id.decode() for job_id in await self._script("cancel_batch", id=batch_id)]
+
+    async def delete(self, batch_id: str) -> None:
+        await self._script("delete_batch", id=batch_id)
+
+    async def _read(self, batch_id: str, with_jobs: bool) -> list[bytes]:
+        found = await self._script("batch", id=batch_id, with_jobs=with_jobs) if batch_id.isalnum() else None
+        if not found:
+            raise NoSuchBatch(batch_id)
+        return list(found)

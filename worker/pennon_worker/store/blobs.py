@@ -1,0 +1,32 @@
+"""The version of what is stored, and the packing of every large value."""
+
+import io
+import zlib
+from collections.abc import Iterator
+
+from pennon_worker.errors import StoreError
+
+FORMAT = 1
+CHUNK_BYTES = 2**20  # What is larger is packed and sent a chunk at a time, to spare copies of the whole.
+
+
+def chunks(data: bytes) -> Iterator[bytes]:
+    return (data[start : start + CHUNK_BYTES] for start in range(0, len(data), CHUNK_BYTES))
+
+
+def pack(data: bytes) -> bytes:
+    """Every stored blob is a byte that gives its format, then a zlib stream."""
+    # zlib clears its tables for each stream, which for a few hundred bytes is most of the work.
+    bits = min(max(len(data).bit_length(), 9), zlib.MAX_WBITS)
+    packer = zlib.compressobj(1, zlib.DEFLATED, bits, memLevel=bits - 7)
+    blob = io.BytesIO()
+    blob.write(bytes([FORMAT]))
+    blob.writelines(map(packer.compress, chunks(data)))
+    blob.write(packer.flush())
+    return blob.getvalue()
+
+
+def unpack(blob: bytes) -> bytes:
+    if blob[0] > FORMAT:
+        raise StoreError(f"This job was stored by a newer pennon, in format {blob[0]}: upgrade this one.")
+    return zlib.decompress(memoryview(blob)[1:])

@@ -1,0 +1,182 @@
+"""Jobs, as the API reads and changes them. Who may do so is the service's to check."""
+
+from typing import Any, Literal
+
+import redis.asyncio
+
+from pennon_worker.errors import NoSuchJob
+from pennon_worker.offload import offload
+from pennon_worker.records.job import Job, JobFilter, JobProgress, Source
+from pennon_worker.records.overview import Overview, WorkerInfo
+from pennon_worker.store.attempts import Completion
+from pennon_worker.store.blobs import unpack
+from pennon_worker.store.connection import unavailable_on_outage
+from pennon_worker.store.script import AsyncScript
+from pennon_worker.store.submission import PackedSubmission
+
+EVERYONE = "*"  # In place of an owner, in the name of an index.
+
+Admission = tuple[Literal["accepted", "key_reused", "too_many", "full"], list[Job]]
+
+
+class JobStore:
+    """Each method raises `Unavailable` while Redis is away."""
+
+    def __init__(self, connection: redis.asyncio.Redis) -> None:
+        self._redis = connection
+        self._script = AsyncScript(connection)
+
+    async def submit(self, new: PackedSubmission, max_queued: int) -> Admission:
+        answer = await self._script(
+            "submit",
+            *new.files,
+            jobs=new.jobs,
+            batch=new.batch,
+            max_queued=max_queued,
+            idempotency=new.idempotency,
+            fingerprint=new.fingerprint,
+        )
+        return _admission(*answer)
+
+    async def repeated(self, new: PackedSubmission) -> Admission | None:
+        """What `submit` would answer if the idempotency key has been used, and otherwise None."""
+        answer = await self._script("repeated", idempotency=new.idempotency, fingerprint=new.fingerprint)
+        return _admission(*answer) if answer else None
+
+    async def load(self, job_id: str) -> Job:
+        if not job_id.isalnum():  # Or it could name a part of a job.
+            raise NoSuchJob(job_id)
+        with unavailable_on_outage():
+            stored: Any = await self._redis.hgetall(_job_key(job_id))
+        if not stored:
+            raise NoSuchJob(job_id)
+        return Job.from_stored({name.decode(): value.decode() for name, value in stored.items()})
+
+    async def owner(self, job_id: str) -> str | None:
+        """None if there is no such job."""
+        with unavailable_on_outage():
+            owner: Any = await self._redis.hget(_job_key(job_id), "owner") if job_id.isalnum() else None
+        return None if owner is None else owner.decode()
+
+    async def by_number(self, number: int) -> Job:
+        with unavailable_on_outage():
+            ids: Any = await self._redis.zrange(f"pennon:index:{EVERYONE}:all", number, number, byscore=True)
+        if not ids:
+            raise NoSuchJob(number)
+        return await self.load(ids[0].decode())
+
+    async def last_number(self) -> int:
+        with unavailable_on_outage():
+            return int(await self._redis.get("pennon:number") or 0)
+
+    async def scan(self, only: JobFilter, limit: int, before: int | None) -> tuple[list[Job], int]:
+        """Jobs whose number is below `before`, newest first, and the number to go on from, or 0 at the end.
+
+        One call looks at only so many jobs, so it may give fewer than `limit` before the end.
+        """
+        facets = [
+            f"{name}:{value}" for name in ("state", "status", "batch") if (value := getattr(only, name))
+        ]
+        found, reached = await self._script(
+            "list",
+            scope=only.owner or EVERYONE,
+            facets=facets or ["all"],
+            search=only.search.casefold() if only.search else None,
+            before=str(before or "+inf"),
+            limit=limit,
+        )
+        return [*map(Job.from_stored_json, found)], int(reached)
+
+    async def progress(self, job_id: str, log: int | None, records: int | None) -> JobProgress:
+        """The log from a byte offset and the iterations from an index. What is None is not read."""
+        found = await self._script("progress", id=job_id, log=_text(log), iterations=_text(records))
+        if not found:
+            raise NoSuchJob(job_id)
+        job, text, lines = Job.from_stored_json(found[0]), found[1], found[2]
+        if job.done and text:
+            text = (await _unpacked(text))[log:]
+        if job.done and lines:
+            lines = (await _unpacked(lines)).splitlines()[records:]
+        return JobProgress(job, text or b"", lines or [])
+
+    async def source(self, job: Job) -> Source:
+        with unavailable_on_outage():
+            blobs: Any = await self._redis.hmget(f"pennon:source:{job.source}", ["model", "row", "col"])
+        if None in blobs:
+            raise NoSuchJob(job.id)
+        return Source(*[await _unpacked(blob) for blob in blobs])
+
+    async def output(self, job_id: str, part: Literal["result", "sol"]) -> bytes:
+        """Of a job that is done."""
+        if not (blob := await self._part(job_id, part)):
+            raise NoSuchJob(job_id)
+        return await _unpacked(blob)
+
+    async def packed_metadata(self, job_id: str) -> bytes:
+        """Empty until a worker has read the model."""
+        return await self._part(job_id, "outline")
+
+    async def packed_point(self, job_id: str) -> bytes:
+        """The result's point or, until the job is done, its last checkpoint. Empty if there is none."""
+        return await self._part(job_id, "point")
+
+    async def has_point(self, job_id: str) -> bool:
+        with unavailable_on_outage():
+            return bool(await self._redis.exists(f"{_job_key(job_id)}:point"))
+
+    async def cancel(self, job_id: str) -> None:
+        """Only marks it. Its worker ends it or, if it is queued, `finish_queued` does."""
+        await self._script("cancel", id=job_id)
+
+    async def finish_queued(self, job_id: str, end: Completion, log_bytes: int) -> None:
+        """Does nothing unless the job is still queued, with that much log: it may have run meanwhile."""
+        await self._script(
+            "finish", *end.blobs, id=job_id, log_offset=log_bytes, status=end.status, fields=end.fields
+        )
+
+    async def delete(self, job_id: str) -> None:
+        await self._script("delete", id=job_id)
+
+    async def sweep(self) -> list[str]:
+        """Queue again the jobs of silent workers. Returns the queued jobs that are marked as cancelled."""
+        return [job_id.decode() for job_id in await self._script("sweep")]
+
+    async def expire(self, seconds: float) -> int:
+        """Remove some of the jobs that have been done for that long. Returns how many."""
+        return int(await self._script("expire", seconds=seconds))
+
+    async def overview(self) -> Overview:
+        queued, running, workers = await self._script("overview")
+        found = [
+            WorkerInfo(name.decode(), host.decode(), int(pid), Job.from_stored_json(job) if job else None)
+            for name, host, pid, job in workers
+        ]
+        return Overview(queued, running, sorted(found, key=lambda worker: (worker.host, worker.pid)))
+
+    async def counters(self) -> dict[str, float]:
+        """scripts/attempts.lua counts them."""
+        with unavailable_on_outage():
+            stored: Any = await self._redis.hgetall("pennon:counters")
+        return {name.decode(): float(value) for name, value in stored.items()}
+
+    async def _part(self, job_id: str, part: str) -> bytes:
+        with unavailable_on_outage():
+            blob: Any = await self._redis.get(f"{_job_key(job_id)}:{part}")
+        return bytes(blob or b"")
+
+
+def _job_key(job_id: str) -> str:
+    return f"pennon:job:{job_id}"
+
+
+def _admission(verdict: Any, jobs: list[bytes]) -> Admission:
+    return verdict.decode(), [*map(Job.from_stored_json, jobs)]
+
+
+async def _unpacked(blob: bytes) -> bytes:
+    return await offload(20 * len(blob), lambda: unpack(blob))
+
+
+def _text(number: int | None) -> str | None:
+    """Lua would write a large number with an exponent, which Redis does not take."""
+    return None if number is None else str(number)

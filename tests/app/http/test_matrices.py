@@ -3,9 +3,8 @@ import csv
 import numpy as np
 import pytest
 
-from tests.solver.formats.test_sdpa import PLAIN
-from tests.solver.methods.sdp.test_solving import BMI, LYAPUNOV
 from tests.support import batches
+from tests.support.matrix_models import BMI, LYAPUNOV, PLAIN
 
 
 def test_an_sdpa_file_is_a_job_like_any_other(server):

@@ -8,11 +8,7 @@ from pennon.formats.read import read_model
 from pennon.options import Options
 from pennon.results.result import Result
 from pennon.solver import solve_model
-
-# Minimise x₁ + 4x₂ with [[x₁, 1], [1, x₂]] ⪰ 0 and diag(1 - x₁, x₂) ⪰ 0: x = (1, 1).
-HEADER = "2\n2\n2 -2\n1 4\n"
-ENTRIES = "0 1 1 2 -1\n1 1 1 1 1\n2 1 2 2 1\n0 2 1 1 -1\n1 2 1 1 -1\n2 2 2 2 1\n"
-PLAIN = HEADER + ENTRIES
+from tests.support.matrix_models import ENTRIES, PLAIN
 
 
 @pytest.mark.parametrize(

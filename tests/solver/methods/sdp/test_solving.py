@@ -15,30 +15,8 @@ from pennon.options import Options
 from pennon.results.result import Result
 from pennon.results.solution import Observer, Start
 from pennon.solver import solve_model
+from tests.support.matrix_models import BMI, LYAPUNOV, A
 
-A = np.array([[0.0, 1], [-2, -3]])
-LYAPUNOV = {
-    "variables": {"P": {"shape": [2, 2], "symmetric": True}},
-    "parameters": {"A": A.tolist()},
-    "minimize": "trace(P)",
-    "constraints": {"decay": "A.T @ P + P @ A << -eye(2)", "positive": "P >> 0"},
-}
-# Goh, Safonov and Papavassilopoulos's example, which has three local minima.
-BMI = {
-    "variables": {
-        "x": {"lower": -0.5, "upper": 2, "start": 1},
-        "y": {"lower": -3, "upper": 7, "start": 1.5},
-        "t": {},
-    },
-    "parameters": {
-        "F0": [[-10, -0.5, -2], [-0.5, 4.5, 0], [-2, 0, 0]],
-        "Fx": [[9, 0.5, 0], [0.5, 0, -3], [0, -3, -1]],
-        "Fy": [[-1.8, -0.1, -0.4], [-0.1, 1.2, -1], [-0.4, -1, 0]],
-        "Fxy": [[0, 0, 2], [0, -5.5, 3], [2, 3, 0]],
-    },
-    "minimize": "t",
-    "constraints": {"eigenvalue": "F0 + x*Fx + y*Fy + x*y*Fxy << t * eye(3)"},
-}
 METHODS = [{}, {"method": "classic"}, {"ncmode": 1}, {"ncmode": 2}, {"penalty": 1}]
 PLANE = {"variables": {"x": {}, "y": {}}}
 

@@ -3,9 +3,10 @@
 import os
 import sys
 from collections.abc import Callable
-from typing import TextIO
 
-from pennon.runtime.streams import write_escaped
+TYPE_CHECKING = False  # `pennon -v` imports this module, and `typing` would take longer than all the rest.
+if TYPE_CHECKING:
+    from typing import TextIO
 
 REDRAW_SECONDS = 0.5
 
@@ -13,14 +14,20 @@ _BAR = 20
 _ERASE = "\r\x1b[K"
 
 
-def writer(stream: TextIO | None) -> Callable[[str], None]:
+def writer(stream: "TextIO | None") -> Callable[[str], None]:
     """Writes at once. Neither a closed pipe, as after `| head`, nor a name in another script ends a solve."""
 
     def write(text: str) -> None:
         if stream is None:
             return
         try:
-            write_escaped(stream, text)
+            if text.isascii():  # It needs no escapes, and `streams` imports `typing`.
+                stream.write(text)
+                stream.flush()
+            else:
+                from pennon.runtime.streams import write_escaped
+
+                write_escaped(stream, text)
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 

@@ -20,6 +20,7 @@ __all__ = [
 ]
 
 # Each name is imported at its first use, so that `pennon -v` loads neither NumPy nor `typing`.
+# Each sets its `__module__` to this package, so that tracebacks and pickles name no module that may move.
 _HOMES = {
     "Batch": "pennon_app.client.batch",
     "Client": "pennon_app.client.client",

@@ -50,6 +50,9 @@ def solve(
     return Result.from_solution(solution, model)
 
 
+solve.__module__ = "pennon"
+
+
 def _read(problem: str | os.PathLike[str] | Mapping[str, Any], objno: int) -> Model:
     if isinstance(problem, Mapping):
         from pennon.formats.spec import build_model

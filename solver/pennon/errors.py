@@ -4,6 +4,10 @@
 class ModelError(ValueError):
     """A model that cannot be read, or that has something which the solver does not handle."""
 
+    __module__ = "pennon"
+
 
 class OptionError(ValueError):
     """An unknown option, or a value outside its range."""
+
+    __module__ = "pennon"

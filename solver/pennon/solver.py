@@ -71,3 +71,6 @@ def _unsolved_point(model: Model, x: Vector) -> Point:
     residuals = Residuals(float(excess.max(initial=0.0)), np.inf, np.inf)
     c = np.append(c, np.full(model.row_names.offsets[-1] - model.m, np.nan))  # For the matrices.
     return Point(x, f, c, np.zeros(len(c)), np.zeros(model.n), 0.0, residuals)
+
+
+import pennon.old_pickles  # noqa: E402, F401  # Pickles of 0.1.0 name modules below this one.

@@ -12,6 +12,8 @@ from pennon_app.terminal import REDRAW_SECONDS, ProgressLine
 class Batch(Handle):
     """`Client` makes these, and `print` shows the table. It changes with `refresh`, `wait` and `cancel`."""
 
+    __module__ = "pennon"
+
     size: int
     finished: int
 

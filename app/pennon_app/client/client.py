@@ -29,6 +29,8 @@ class Client:
     unnoticed. The default is 300, but only 5 until the server has answered once. Threads may share a client.
     """
 
+    __module__ = "pennon"
+
     def __init__(
         self, server: str | None = None, key: str | None = None, *, patience: float | None = None
     ) -> None:

@@ -12,6 +12,8 @@ ServiceError
 class ServiceError(Exception):
     """`status` is the HTTP status, or None if there was no answer."""
 
+    __module__ = "pennon"
+
     def __init__(self, message: str, status: int | None = None) -> None:
         super().__init__(message)
         self.status = status
@@ -20,6 +22,8 @@ class ServiceError(Exception):
 class Rejected(ServiceError):
     """Sending the same again will not help. `field` and `column` say where the fault is, if that is known."""
 
+    __module__ = "pennon"
+
     field: str | None = None
     column: int | None = None
 
@@ -27,14 +31,22 @@ class Rejected(ServiceError):
 class NotAllowed(ServiceError):
     """The key is missing or revoked, or only the admin key may do this."""
 
+    __module__ = "pennon"
+
 
 class NotFound(ServiceError):
     """There is no such job or key, or it is someone else's."""
+
+    __module__ = "pennon"
 
 
 class Busy(ServiceError):
     """The server kept asking the client to come back later."""
 
+    __module__ = "pennon"
+
 
 class Unreachable(ServiceError):
     """The server did not answer. Jobs that it accepted go on, and `Client.job` finds them again."""
+
+    __module__ = "pennon"

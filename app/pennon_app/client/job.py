@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 class Job(Handle):
     """`Client` makes these. The attributes change only with `refresh`, `wait`, `result` and `cancel`."""
 
+    __module__ = "pennon"
+
     status: str | None  # The result's, as is the message. None until the job is done.
     message: str | None
     objective: float | None  # While the job runs, the latest step's.

@@ -25,6 +25,8 @@ class Result:
     Without a point, the four mappings are empty, and `objective`, `penalty` and `residuals` are None.
     """
 
+    __module__ = "pennon"
+
     status: Status
     message: str
     warnings: list[str] = field(default_factory=list)

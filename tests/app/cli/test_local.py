@@ -166,7 +166,7 @@ def test_the_same_input_gives_the_same_answer():
 def test_solving_imports_nothing_heavy_but_numpy():
     heavy = {"scipy", "pydantic", "click", "fastapi", "starlette", "redis", "rq", "httpx", "feral", "json"}
     assert not heavy & set(after_main(["hs071", "-AMPL"], "sys.modules"))
-    assert not {"numpy", "dataclasses"} & set(after_main(["-v"], "sys.modules"))
+    assert not {"numpy", "dataclasses", "typing"} & set(after_main(["-v"], "sys.modules"))
 
 
 def test_openblas_starts_no_threads():

@@ -18,7 +18,7 @@ from pennon_app.auth.keyring import make_admin_key_once
 from pennon_app.server.greeting import greeting
 from pennon_app.server.process import Process, ServeError, stop
 from pennon_app.server.startup import open_store
-from pennon_app.server.valkey import embedded_valkey, last_words
+from pennon_app.server.valkey import embedded_valkey, log_tail
 from pennon_app.settings import PREFIX, Settings
 from pennon_worker.store.connection import OUTAGES, without_password
 from pennon_worker.store.supervision import SupervisorStore
@@ -101,7 +101,7 @@ def _open(settings: Settings, valkey: Process | None = None) -> SupervisorStore:
     except ServeError:
         if valkey and not valkey.alive:
             raise ServeError(
-                f"{valkey.title} could not start in {settings.data}:\n{last_words(settings)}"
+                f"{valkey.title} could not start in {settings.data}:\n{log_tail(settings)}"
             ) from None
         raise
     for warning in warnings:

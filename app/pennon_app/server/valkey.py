@@ -114,7 +114,7 @@ def _lock(file: IO[str], seconds: float) -> bool:
         time.sleep(0.05)
 
 
-def last_words(settings: Settings) -> str:
+def log_tail(settings: Settings) -> str:
     with suppress(OSError):
         return "\n".join((settings.data.expanduser() / LOG).read_text(errors="replace").splitlines()[-3:])
     return ""

@@ -14,8 +14,6 @@ from fastapi import APIRouter, HTTPException, Request, Response
 
 # The packages only carry these files. None of their Python is run.
 LIBRARIES = {
-    "uplot.js": ("youplot", "youplot/vendor/uplot.iife.min.js"),
-    "uplot.css": ("youplot", "youplot/vendor/uplot.min.css"),
     "swagger-ui.js": ("fastapi-swagger", "fastapi_swagger/resources/swagger-ui-bundle.js"),
     "swagger-ui.css": ("fastapi-swagger", "fastapi_swagger/resources/swagger-ui.css"),
 }

@@ -1,6 +1,7 @@
 // A batch's page: the objective of its cases, as they are solved.
 
 import { Chart } from "./chart.js";
+import { join } from "./lines.js";
 import { follow } from "./live.js";
 import { number } from "./numbers.js";
 
@@ -22,7 +23,7 @@ function draw() {
   const { lines } = plot();
   if (lines.every(({ ys }) => ys.every((y) => y === null))) return;
   document.getElementById("curve").hidden = false;
-  chart.show(uPlot.join(lines.map(({ xs, ys }) => [xs, ys])));
+  chart.show(join(lines.map(({ xs, ys }) => [xs, ys])));
 }
 
 follow({ every: 1000, isDone: () => "done" in heading.dataset, update: draw });

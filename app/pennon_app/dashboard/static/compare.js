@@ -1,6 +1,7 @@
 // Several jobs on one chart. What it shows is kept in the address.
 
 import { Chart } from "./chart.js";
+import { join } from "./lines.js";
 import { follow, onEdit } from "./live.js";
 import { number } from "./numbers.js";
 import { Trace } from "./trace.js";
@@ -28,7 +29,7 @@ function makeChart() {
 
 function draw() {
   const lines = traces.map((trace) => [trace.column(view.against.value), trace.column(view.measure.value)]);
-  chart.show(uPlot.join(lines));
+  chart.show(join(lines));
 }
 
 const address = new URL(location);

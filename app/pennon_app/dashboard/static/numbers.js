@@ -9,8 +9,7 @@ export function number(value, digits = 8) {
 }
 
 /** An axis's labels, with as few digits as still give each tick's value. */
-export function tickLabels(ticks) {
-  const spacing = Math.abs(ticks[1] - ticks[0]) || 1;
+export function tickLabels(ticks, spacing) {
   const digitsOf = (tick) => Math.floor(Math.log10(Math.abs(tick))) - Math.floor(Math.log10(spacing)) + 2;
   return ticks.map((tick) =>
     Math.abs(tick) < spacing / 1e6 ? "0" : number(tick, Math.min(Math.max(digitsOf(tick), 1), 16)),

@@ -1,58 +1,78 @@
-"""Scripts and styles: ours, and two libraries from installed packages. Nothing comes from another host.
+"""Scripts and styles: ours, and Swagger UI's from an installed package. Nothing comes from another host.
 
-They are served under a digest of them all, so a browser keeps them for good and an upgrade still reaches it.
+Each lot is served under a digest of its files, so a browser keeps them for good and an upgrade still reaches
+it. Swagger UI is read only for /docs, and the rest of the service works without it.
 """
 
 import asyncio
 import gzip
 import hashlib
+from dataclasses import dataclass
 from functools import cache
-from importlib.metadata import distribution
+from importlib.util import find_spec
 from pathlib import Path
 
 from fastapi import APIRouter, HTTPException, Request, Response
 
-# The packages only carry these files. None of their Python is run.
-LIBRARIES = {
-    "swagger-ui.js": ("fastapi-swagger", "fastapi_swagger/resources/swagger-ui-bundle.js"),
-    "swagger-ui.css": ("fastapi-swagger", "fastapi_swagger/resources/swagger-ui.css"),
-}
+_SWAGGER_UI = ("swagger-ui-bundle.js", "swagger-ui.css")
 _MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 
 router = APIRouter(include_in_schema=False)
 
 
-@cache
-def _files() -> dict[str, bytes]:
-    ours = sorted((Path(__file__).parent / "static").iterdir())
-    paths = {path.name: path for path in ours if path.suffix in _MEDIA_TYPES}
-    for name, (package, inside) in LIBRARIES.items():
-        paths[name] = Path(str(distribution(package).locate_file(inside)))
-    return {name: path.read_bytes() for name, path in paths.items()}
+@dataclass(frozen=True)
+class _Lot:
+    files: dict[str, bytes]
+    digest: str
+
+
+def _read(paths: list[Path]) -> _Lot:
+    files = {path.name: path.read_bytes() for path in paths}
+    return _Lot(files, hashlib.sha256(b"".join(files.values())).hexdigest()[:12])
 
 
 @cache
-def _digest() -> str:
-    return hashlib.sha256(b"".join(_files().values())).hexdigest()[:12]
+def _ours() -> _Lot:
+    paths = sorted((Path(__file__).parent / "static").iterdir())
+    return _read([path for path in paths if path.suffix in _MEDIA_TYPES])
+
+
+@cache
+def _swagger_ui() -> _Lot:
+    """The package only carries these files. None of its Python is run."""
+    package = find_spec("fastapi_swagger")
+    if package is None or package.origin is None:
+        return _read([])
+    paths = [Path(package.origin).parent / "resources" / name for name in _SWAGGER_UI]
+    return _read(paths if all(path.is_file() for path in paths) else [])
+
+
+def _lot_of(name: str) -> _Lot:
+    return _swagger_ui() if name in _SWAGGER_UI else _ours()
 
 
 @cache
 def _gzipped(name: str) -> bytes:
-    return gzip.compress(_files()[name], compresslevel=6)
+    return gzip.compress(_lot_of(name).files[name], compresslevel=6)
+
+
+def has_asset(name: str) -> bool:
+    return name in _lot_of(name).files
 
 
 def asset(name: str) -> str:
     """Its address, from the dashboard's root."""
-    return f"static/{_digest()}/{name}"
+    return f"static/{_lot_of(name).digest}/{name}"
 
 
 @router.get("/static/{digest}/{name}")
 async def get_asset(request: Request, digest: str, name: str) -> Response:
-    if name not in _files():
+    if not has_asset(name):
         raise HTTPException(404)
-    keep = "public, max-age=31536000, immutable" if digest == _digest() else "no-store"
+    lot = _lot_of(name)
+    keep = "public, max-age=31536000, immutable" if digest == lot.digest else "no-store"
     headers = {"Cache-Control": keep, "Vary": "Accept-Encoding"}
-    body = _files()[name]
+    body = lot.files[name]
     if "gzip" in request.headers.get("accept-encoding", ""):
         body, headers["Content-Encoding"] = await asyncio.to_thread(_gzipped, name), "gzip"
     return Response(body, headers=headers, media_type=_MEDIA_TYPES[Path(name).suffix])

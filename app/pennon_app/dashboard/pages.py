@@ -19,7 +19,7 @@ from starlette.exceptions import HTTPException
 
 from pennon import __version__
 from pennon_app.dashboard import wording
-from pennon_app.dashboard.assets import asset
+from pennon_app.dashboard.assets import asset, has_asset
 from pennon_app.http.problems import first_fault, status_of
 from pennon_worker.errors import Refusal
 from pennon_worker.records.job import Caller
@@ -49,7 +49,7 @@ _templates = Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-_templates.globals.update(asset=asset, address=address, version=__version__)
+_templates.globals.update(asset=asset, has_asset=has_asset, address=address, version=__version__)
 _templates.filters.update(wording.FILTERS)
 
 

@@ -5,7 +5,7 @@ from pennon.options import TABLE, Option, format_value
 OPENING = """\
 # Options
 
-<!-- Written by `make docs` from solver/options.py. -->
+<!-- Written by `make docs` from solver/pennon/options.py. -->
 
 The same options work everywhere: as `key=value` on the [command line](command-line.md) and in
 `pennon_options`, as keyword arguments in Python, and in a job's `options`. `pennon -=` lists them.

@@ -5,7 +5,7 @@ from pennon_app.settings import PREFIX, Settings
 OPENING = """\
 # Settings
 
-<!-- Written by `make docs` from app/settings.py and worker/limits.py. -->
+<!-- Written by `make docs` from app/pennon_app/settings.py and worker/pennon_worker/limits.py. -->
 
 `pennon serve` and `pennon worker` read their settings from the environment. The flags `--host`, `--port`,
 `--data`, `--workers`, `--redis` and `--tls` go before the variables of the same name. An MB is 2²⁰ bytes.

@@ -1,4 +1,4 @@
-"""The recipes in the docs, as they stand there, but for the port."""
+"""The tutorial and the recipes, as they stand in the docs, but for the port."""
 
 import json
 import os
@@ -12,7 +12,10 @@ import pytest
 
 from tests.support.servers import environment
 
-RECIPES = (Path(__file__).parents[1] / "docs/guides/recipes.md").read_text()
+DOCS = Path(__file__).parents[1] / "docs"
+RECIPES = (DOCS / "guides/recipes.md").read_text()
+TUTORIAL = (DOCS / "tutorial.md").read_text()
+STEP = re.compile(r" +\d+ +\d.*e[-+]")  # A row of the iteration table, which moves with any tuning.
 
 
 @pytest.fixture
@@ -21,7 +24,8 @@ def run(server, tmp_path):
 
     def run(*command):
         words = [word.replace("8000", str(server.port)) for word in command]
-        return subprocess.check_output(words, cwd=tmp_path, env=environment() | {"PATH": path}, text=True)
+        env = environment(server=server.url) | {"PATH": path}
+        return subprocess.check_output(words, cwd=tmp_path, env=env, text=True)
 
     return run
 
@@ -33,6 +37,27 @@ def blocks(title):
 
 def last_numbers(output):
     return list(map(float, output.splitlines()[-1].split()))
+
+
+def wording(line):
+    """What is the same on any machine: the words, and an objective's first digits."""
+    if line.startswith("Objective"):
+        return f"{float(line.split()[1]):.6g}"
+    line = re.sub(r"\b[0-9a-f]{16}\b|\b\d\.\d+e[-+]\d+|\d\.\d+ s$|\d+ (outer|Newton)", "#", line)
+    return " ".join(re.sub(r"(optimal +\d+\.\d\d).*", r"\1", line).split())
+
+
+def test_the_tutorial_prints_what_it_shows(run):
+    """CI installs pennon as the first block does, and the fixture is the `pennon serve`."""
+    compared, output = 0, ""
+    for kind, text in re.findall(r"(?s)```(\w+)\n(.*?)```", TUTORIAL)[1:]:
+        if kind == "text":
+            shown = [line for line in text.splitlines() if line != "…" and not STEP.match(line)]
+            assert set(map(wording, shown)) - set(map(wording, output.splitlines())) == set(), output
+            compared += 1
+        elif text != "pennon serve\n":
+            output = run(*{"sh": ("sh", "-ec"), "python": (sys.executable, "-c")}[kind], text)
+    assert compared == 5
 
 
 def test_curl_and_the_shell(run):

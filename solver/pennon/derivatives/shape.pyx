@@ -7,10 +7,10 @@ sparsity: an edge joins two instructions and carries the second derivative by th
 cimport cython
 
 from pennon.derivatives.arithmetic cimport GUARDED_PRODUCT, INPUT, PARAMETER, WHOLE_POWER
-from pennon.runtime.buffers cimport Ints, Reals
 from pennon.derivatives.rules cimport Partials, partials
 from pennon.derivatives.tape cimport ONE, ZERO, Program, Tape
 from pennon.model.operations cimport Op
+from pennon.runtime.buffers cimport Ints, Reals
 
 import numpy as np
 

@@ -10,9 +10,9 @@ from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.math cimport fabs, floor
 
 from pennon.derivatives.arithmetic cimport ADD, INPUT, PARAMETER, SUBTRACT, WHOLE_POWER
-from pennon.runtime.buffers cimport Ints, Reals
 from pennon.derivatives.sums cimport FIXED, LINEAR, NONLINEAR_SUM, Sums
 from pennon.model.operations cimport Op
+from pennon.runtime.buffers cimport Ints, Reals
 
 import numpy as np
 

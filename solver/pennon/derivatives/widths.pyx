@@ -1,7 +1,7 @@
 """Finds the long sums that would make the Hessian dense."""
 
-from pennon.runtime.buffers cimport Ints
 from pennon.model.operations cimport Op
+from pennon.runtime.buffers cimport Ints
 
 import numpy as np
 

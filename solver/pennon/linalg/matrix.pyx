@@ -4,7 +4,7 @@ import numpy as np
 
 from libc.math cimport INFINITY, fabs, sqrt
 
-from pennon.linalg.ldl.buffer cimport Bits
+from pennon.linalg.bits cimport Bits
 
 
 cdef inline double inverse_root(double size) noexcept nogil:

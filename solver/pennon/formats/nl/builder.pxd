@@ -1,7 +1,7 @@
 from libc.stdint cimport int32_t
 
-from pennon.formats.nl.buffer cimport Buffer
 from pennon.model.operations cimport Op
+from pennon.runtime.buffers cimport Bytes
 
 
 cdef packed struct Term:
@@ -10,7 +10,7 @@ cdef packed struct Term:
 
 
 cdef class GraphBuilder:
-    cdef Buffer ops, values, starts, operands, weights
+    cdef Bytes ops, values, starts, operands, weights
     cdef int32_t recent_constants[256]
 
     cdef int32_t constant(self, double value) except -1

@@ -3,8 +3,8 @@
 from libc.stdint cimport INT32_MAX, int32_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
-from pennon.formats.nl.buffer cimport Buffer, extend
 from pennon.model.operations cimport Op
+from pennon.runtime.buffers cimport Bytes
 
 import numpy as np
 
@@ -14,9 +14,9 @@ from pennon.model.graph import Graph
 
 cdef class GraphBuilder:
     def __cinit__(self, int32_t variables):
-        self.ops, self.values, self.starts = Buffer(), Buffer(), Buffer()
-        self.operands, self.weights = Buffer(), Buffer()
-        (<int32_t*>extend(self.starts, sizeof(int32_t)))[0] = 0
+        self.ops, self.values, self.starts = Bytes(), Bytes(), Bytes()
+        self.operands, self.weights = Bytes(), Bytes()
+        (<int32_t*>self.starts.extend(sizeof(int32_t)))[0] = 0
         cdef int32_t i
         for i in range(256):
             self.recent_constants[i] = -1
@@ -48,8 +48,8 @@ cdef class GraphBuilder:
 
     cdef int add_terms(self, const Term* terms, size_t count) except -1:
         """Operands for the next node."""
-        cdef int32_t* operands = <int32_t*>extend(self.operands, count * sizeof(int32_t))
-        cdef double* weights = <double*>extend(self.weights, count * sizeof(double))
+        cdef int32_t* operands = <int32_t*>self.operands.extend(count * sizeof(int32_t))
+        cdef double* weights = <double*>self.weights.extend(count * sizeof(double))
         cdef size_t i
         for i in range(count):
             operands[i], weights[i] = terms[i].node, terms[i].weight
@@ -59,22 +59,22 @@ cdef class GraphBuilder:
         cdef size_t end = self.operands.size // sizeof(int32_t)
         if self.ops.size >= INT32_MAX or end >= INT32_MAX:
             raise ModelError("the model has more than 2^31 operations, which is the most that can be held")
-        (<uint8_t*>extend(self.ops, 1))[0] = op
-        (<double*>extend(self.values, sizeof(double)))[0] = value
-        (<int32_t*>extend(self.starts, sizeof(int32_t)))[0] = <int32_t>end
+        (<uint8_t*>self.ops.extend(1))[0] = op
+        (<double*>self.values.extend(sizeof(double)))[0] = value
+        (<int32_t*>self.starts.extend(sizeof(int32_t)))[0] = <int32_t>end
         return <int32_t>self.ops.size - 1
 
     cdef bint is_constant(self, int32_t node) noexcept:
-        return self.ops.data[node] == Op.CONSTANT
+        return self.ops.at[node] == Op.CONSTANT
 
     cdef double value(self, int32_t node) noexcept:
-        return (<double*>self.values.data)[node]
+        return (<double*>self.values.at)[node]
 
     cdef object finish(self):
         return Graph(
-            ops=self.ops.as_array(np.uint8),
-            values=self.values.as_array(np.float64),
-            starts=self.starts.as_array(np.int32),
-            operands=self.operands.as_array(np.int32),
-            weights=self.weights.as_array(np.float64),
+            ops=self.ops.array(np.uint8),
+            values=self.values.array(np.float64),
+            starts=self.starts.array(np.int32),
+            operands=self.operands.array(np.int32),
+            weights=self.weights.array(np.float64),
         )

@@ -1,17 +1,17 @@
 from libc.stdint cimport int32_t, int64_t
 
-from pennon.formats.nl.buffer cimport Buffer
 from pennon.formats.nl.builder cimport GraphBuilder
 from pennon.formats.nl.forms cimport FormStack
 from pennon.formats.nl.scanner cimport Scanner
+from pennon.runtime.buffers cimport Bytes
 
 
 cdef class ExpressionReader:
     cdef Scanner scanner
     cdef GraphBuilder graph
     cdef FormStack stack
-    cdef Buffer waiting  # Operators whose operands are still to come.
-    cdef Buffer defined  # The node of each defined variable, or -1 before its V segment.
+    cdef Bytes waiting  # Operators whose operands are still to come.
+    cdef Bytes defined  # The node of each defined variable, or -1 before its V segment.
     cdef int32_t variables, defined_count
     cdef int64_t pairs_left
 

@@ -4,11 +4,11 @@ from libc.math cimport isfinite, isnan
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
-from pennon.formats.nl.buffer cimport Buffer, extend
 from pennon.formats.nl.builder cimport GraphBuilder, Term
 from pennon.formats.nl.forms cimport FormStack, form_at, length_at
 from pennon.formats.nl.scanner cimport Scanner, quote_letter
 from pennon.model.operations cimport Op
+from pennon.runtime.buffers cimport Bytes
 
 from pennon.errors import ModelError
 
@@ -127,21 +127,21 @@ cdef class ExpressionReader:
     def __cinit__(self, Scanner scanner not None, GraphBuilder graph not None, header):
         self.scanner, self.graph, self.stack = scanner, graph, FormStack(graph)
         self.variables, self.defined_count = header.variables, header.defined
-        self.waiting, self.defined = Buffer(), Buffer()
+        self.waiting, self.defined = Bytes(), Bytes()
         cdef size_t size = self.defined_count * sizeof(int32_t)
-        memset(extend(self.defined, size), -1, size)
+        memset(self.defined.extend(size), -1, size)
         self.pairs_left = MOST_PAIRS
 
     cdef int read(self) except -1:
         """Read one expression, and leave it on top of the stack."""
-        cdef Buffer waiting = self.waiting
+        cdef Bytes waiting = self.waiting
         cdef Operator* operator
         while True:
             if not read_token(self):
                 continue
             # An operand is complete, and with it perhaps the operators that waited for it.
             while waiting.size:
-                operator = <Operator*>(waiting.data + waiting.size) - 1
+                operator = <Operator*>(waiting.at + waiting.size) - 1
                 operator.missing -= 1
                 if operator.missing:
                     break
@@ -155,15 +155,15 @@ cdef class ExpressionReader:
         cdef int32_t index = self.scanner.index(<int64_t>self.variables + self.defined_count, "variable")
         if index < self.variables:
             return index
-        cdef int32_t node = (<int32_t*>self.defined.data)[index - self.variables]
+        cdef int32_t node = (<int32_t*>self.defined.at)[index - self.variables]
         if node < 0:
             raise ModelError(f"defined variable {index} is used before its V segment")
         return node
 
     cdef int define(self, int32_t index, int32_t node) except -1:
-        if index < self.variables or (<int32_t*>self.defined.data)[index - self.variables] >= 0:
+        if index < self.variables or (<int32_t*>self.defined.at)[index - self.variables] >= 0:
             raise ModelError(f"variable {index} exists already, and a V segment cannot define it")
-        (<int32_t*>self.defined.data)[index - self.variables] = node
+        (<int32_t*>self.defined.at)[index - self.variables] = node
         return 0
 
 
@@ -211,7 +211,7 @@ cdef inline int read_operator(ExpressionReader reader) except -1:
         if opcodes[code].rule == PIECEWISE:
             operands *= 2  # The count is of slopes. Breakpoints lie between them, and the argument follows.
         reader.scanner.end_line()
-    (<Operator*>extend(reader.waiting, sizeof(Operator)))[0] = Operator(<int32_t>code, operands, operands)
+    (<Operator*>reader.waiting.extend(sizeof(Operator)))[0] = Operator(<int32_t>code, operands, operands)
     return 0
 
 
@@ -274,12 +274,12 @@ cdef int32_t lower(ExpressionReader reader, const Opcode* opcode, int32_t count)
 
 
 cdef int32_t count_true(GraphBuilder graph, Op comparison, list pairs) except -1:
-    cdef Buffer terms = Buffer()
+    cdef Bytes terms = Bytes()
     cdef Term term
     for a, b in pairs:
         term = Term(1, graph.apply(comparison, a, b))
-        (<Term*>extend(terms, sizeof(Term)))[0] = term
-    return graph.sum(0, <Term*>terms.data, len(pairs))
+        (<Term*>terms.extend(sizeof(Term)))[0] = term
+    return graph.sum(0, <Term*>terms.at, len(pairs))
 
 
 cdef int32_t piecewise_linear(FormStack stack, int32_t count) except -1:
@@ -290,7 +290,7 @@ cdef int32_t piecewise_linear(FormStack stack, int32_t count) except -1:
         if length_at(stack, depth) or not isfinite(form_at(stack, depth).constant):
             raise ModelError("the slopes and breakpoints of a piecewise-linear term must be finite constants")
     cdef Term x = Term(1, stack.node(0)), term
-    cdef Buffer terms = Buffer()
+    cdef Bytes terms = Bytes()
     cdef double left, breakpoint, right, slope_at_origin = form_at(stack, count - 1).constant
     for depth in range(count - 2, 0, -2):
         left, breakpoint = form_at(stack, depth + 1).constant, form_at(stack, depth).constant
@@ -300,6 +300,6 @@ cdef int32_t piecewise_linear(FormStack stack, int32_t count) except -1:
             term = Term(left - right, graph.apply(Op.MIN, graph.sum(-breakpoint, &x, 1), graph.constant(0)))
         else:
             term = Term(right - left, graph.apply(Op.MAX, graph.sum(-breakpoint, &x, 1), graph.constant(0)))
-        (<Term*>extend(terms, sizeof(Term)))[0] = term
-    (<Term*>extend(terms, sizeof(Term)))[0] = Term(slope_at_origin, x.node)
-    return graph.sum(0, <Term*>terms.data, count // 2)
+        (<Term*>terms.extend(sizeof(Term)))[0] = term
+    (<Term*>terms.extend(sizeof(Term)))[0] = Term(slope_at_origin, x.node)
+    return graph.sum(0, <Term*>terms.at, count // 2)

@@ -1,7 +1,7 @@
 from libc.stdint cimport int32_t
 
-from pennon.formats.nl.buffer cimport Buffer
 from pennon.formats.nl.builder cimport GraphBuilder, Term
+from pennon.runtime.buffers cimport Bytes
 
 
 cdef struct Form:
@@ -11,7 +11,7 @@ cdef struct Form:
 
 cdef class FormStack:
     cdef GraphBuilder graph
-    cdef Buffer forms, terms
+    cdef Bytes forms, terms
 
     cdef int push_constant(self, double value) except -1
     cdef int push_node(self, int32_t node, double weight=*) except -1
@@ -26,11 +26,11 @@ cdef class FormStack:
 
 cdef inline Form* form_at(FormStack stack, size_t depth) noexcept:
     """Depth 0 is the top of the stack."""
-    return <Form*>(stack.forms.data + stack.forms.size) - 1 - depth
+    return <Form*>(stack.forms.at + stack.forms.size) - 1 - depth
 
 
 cdef inline Term* terms_at(FormStack stack, size_t depth) noexcept:
-    return <Term*>stack.terms.data + form_at(stack, depth).first
+    return <Term*>stack.terms.at + form_at(stack, depth).first
 
 
 cdef inline size_t length_at(FormStack stack, size_t depth) noexcept:

@@ -8,9 +8,9 @@ from libc.float cimport DBL_MAX, DBL_MIN
 from libc.math cimport fabs
 from libc.stdint cimport int32_t
 
-from pennon.formats.nl.buffer cimport Buffer, extend
 from pennon.formats.nl.builder cimport GraphBuilder, Term
 from pennon.model.operations cimport Op
+from pennon.runtime.buffers cimport Bytes
 
 
 cdef enum:
@@ -19,15 +19,15 @@ cdef enum:
 
 cdef class FormStack:
     def __cinit__(self, GraphBuilder graph not None):
-        self.graph, self.forms, self.terms = graph, Buffer(), Buffer()
+        self.graph, self.forms, self.terms = graph, Bytes(), Bytes()
 
     cdef int push_constant(self, double value) except -1:
-        (<Form*>extend(self.forms, sizeof(Form)))[0] = Form(value, self.terms.size // sizeof(Term))
+        (<Form*>self.forms.extend(sizeof(Form)))[0] = Form(value, self.terms.size // sizeof(Term))
         return 0
 
     cdef int push_node(self, int32_t node, double weight=1) except -1:
-        (<Form*>extend(self.forms, sizeof(Form)))[0] = Form(0, self.terms.size // sizeof(Term))
-        (<Term*>extend(self.terms, sizeof(Term)))[0] = Term(weight, node)
+        (<Form*>self.forms.extend(sizeof(Form)))[0] = Form(0, self.terms.size // sizeof(Term))
+        (<Term*>self.terms.extend(sizeof(Term)))[0] = Term(weight, node)
         return 0
 
     cdef void drop(self, size_t count) noexcept:

@@ -5,12 +5,12 @@ from libc.math cimport INFINITY, isfinite, isnan
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy, memset
 
-from pennon.formats.nl.buffer cimport Buffer, extend
 from pennon.formats.nl.builder cimport GraphBuilder, Term
 from pennon.formats.nl.expressions cimport ExpressionReader
 from pennon.formats.nl.forms cimport FormStack, form_at, length_at, terms_at
 from pennon.formats.nl.scanner cimport Scanner, open_scanner, quote_letter
 from pennon.model.operations cimport Op
+from pennon.runtime.buffers cimport Bytes
 
 import numpy as np
 
@@ -41,8 +41,8 @@ cdef class Segments:
     cdef GraphBuilder builder
     cdef ExpressionReader expressions
     cdef FormStack stack
-    cdef Buffer functions  # The constraints, then the objectives.
-    cdef Buffer terms
+    cdef Bytes functions  # The constraints, then the objectives.
+    cdef Bytes terms
     cdef int32_t n, m, objectives, chosen
     cdef int64_t jacobian_entries, gradient_entries
     cdef str kind  # With `index`, what is being read, for messages.
@@ -56,7 +56,7 @@ cdef class Segments:
         self.builder = GraphBuilder(self.n)
         self.expressions = ExpressionReader(self.scanner, self.builder, header)
         self.stack = self.expressions.stack
-        self.functions, self.terms = zeros((<size_t>self.m + self.objectives) * sizeof(Function)), Buffer()
+        self.functions, self.terms = zeros((<size_t>self.m + self.objectives) * sizeof(Function)), Bytes()
         try:
             while not self.scanner.exhausted():
                 self.read_segment()
@@ -108,7 +108,7 @@ cdef class Segments:
         cdef str kind = "objective" if objective else "constraint"
         self.index = self.scanner.index(self.objectives if objective else self.m, kind)
         self.kind = kind
-        return <Function*>self.functions.data + self.index + (self.m if objective else 0)
+        return <Function*>self.functions.at + self.index + (self.m if objective else 0)
 
     cdef int read_function(self, bint objective) except -1:
         cdef Function* function = self.open_function(objective)
@@ -121,7 +121,7 @@ cdef class Segments:
         cdef size_t length = length_at(self.stack, 0)
         function.constant = form_at(self.stack, 0).constant
         function.expression = Span(True, self.terms.size // sizeof(Term), length)
-        memcpy(extend(self.terms, length * sizeof(Term)), terms_at(self.stack, 0), length * sizeof(Term))
+        memcpy(self.terms.extend(length * sizeof(Term)), terms_at(self.stack, 0), length * sizeof(Term))
         self.stack.drop(1)
         return 0
 
@@ -138,7 +138,7 @@ cdef class Segments:
             term.node = self.scanner.index(self.n, "variable")
             term.weight = self.read_coefficient()
             if term.weight != 0:
-                (<Term*>extend(self.terms, sizeof(Term)))[0] = term
+                (<Term*>self.terms.extend(sizeof(Term)))[0] = term
                 function.linear.length += 1
         return count
 
@@ -173,7 +173,7 @@ cdef class Segments:
         return 0
 
     cdef tuple read_bounds(self, str kind, int32_t count):
-        cdef Buffer lower = Buffer(), upper = Buffer()
+        cdef Bytes lower = Bytes(), upper = Bytes()
         cdef double low, high
         cdef int32_t index
         cdef int form
@@ -193,19 +193,19 @@ cdef class Segments:
             if isnan(low) or isnan(high):
                 raise ModelError("a bound is NaN; look for missing or undefined data")
             self.scanner.end_line()
-            (<double*>extend(lower, sizeof(double)))[0] = low
-            (<double*>extend(upper, sizeof(double)))[0] = high
-        return lower.as_array(np.float64), upper.as_array(np.float64)
+            (<double*>lower.extend(sizeof(double)))[0] = low
+            (<double*>upper.extend(sizeof(double)))[0] = high
+        return lower.array(np.float64), upper.array(np.float64)
 
     cdef object read_values(self, str kind, int32_t size):
-        cdef Buffer values = zeros(size * sizeof(double))
+        cdef Bytes values = zeros(size * sizeof(double))
         cdef int32_t count = self.scanner.count(), index
         self.scanner.end_line()
         for _ in range(count):
             index = self.scanner.index(size, kind)
-            (<double*>values.data)[index] = self.scanner.real()
+            (<double*>values.at)[index] = self.scanner.real()
             self.scanner.end_line()
-        return values.as_array(np.float64) if count else None
+        return values.array(np.float64) if count else None
 
     cdef int skip_column_lengths(self) except -1:
         cdef int32_t count = self.scanner.count()
@@ -235,7 +235,7 @@ cdef class Segments:
         """The format has no end marker, so only what is missing shows that a file was cut."""
         cdef int32_t index
         for index in range(self.m + self.objectives):
-            if not (<Function*>self.functions.data)[index].expression.seen:
+            if not (<Function*>self.functions.at)[index].expression.seen:
                 kind, number = ("constraint", index) if index < self.m else ("objective", index - self.m)
                 raise missing(f"{kind} {label(kind, number)}")
         if self.m and self.row_lower is None:
@@ -249,12 +249,12 @@ cdef class Segments:
         return 0
 
     cdef int assemble(self) except -1:
-        cdef Buffer rows = zeros(self.m * sizeof(int32_t))
+        cdef Bytes rows = zeros(self.m * sizeof(int32_t))
         cdef int32_t index
         for index in range(self.m):
-            (<int32_t*>rows.data)[index] = self.root(index)
+            (<int32_t*>rows.at)[index] = self.root(index)
         self.objective = self.root(self.m + self.chosen) if self.chosen >= 0 else self.builder.constant(0)
-        self.rows, self.graph = rows.as_array(np.int32), self.builder.finish()
+        self.rows, self.graph = rows.array(np.int32), self.builder.finish()
         if self.row_lower is None:
             self.row_lower, self.row_upper = np.zeros(0), np.zeros(0)
         if self.lower is None:
@@ -264,16 +264,16 @@ cdef class Segments:
         return 0
 
     cdef int32_t root(self, int32_t index) except -1:
-        cdef Function* function = <Function*>self.functions.data + index
-        cdef Term* terms = <Term*>self.terms.data
+        cdef Function* function = <Function*>self.functions.at + index
+        cdef Term* terms = <Term*>self.terms.at
         self.builder.add_terms(terms + function.expression.first, function.expression.length)
         self.builder.add_terms(terms + function.linear.first, function.linear.length)
         return self.builder.add_node(Op.SUM, function.constant)
 
 
-cdef Buffer zeros(size_t size):
-    cdef Buffer buffer = Buffer()
-    memset(extend(buffer, size), 0, size)
+cdef Bytes zeros(size_t size):
+    cdef Bytes buffer = Bytes()
+    memset(buffer.extend(size), 0, size)
     return buffer
 
 

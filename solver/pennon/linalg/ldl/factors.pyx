@@ -6,11 +6,11 @@ cimport cython
 from libc.stdlib cimport calloc, free
 from libc.string cimport memset
 
-from pennon.linalg.matrix cimport ScaledMatrix
 from pennon.linalg.ldl.multifrontal cimport Arrivals, Branch, Eliminator
-from pennon.linalg.ldl.subtrees cimport Piece, Pieces
 from pennon.linalg.ldl.panels cimport release_strips, solve_diagonal, solve_lower, solve_upper
+from pennon.linalg.ldl.subtrees cimport Piece, Pieces
 from pennon.linalg.ldl.tree cimport AssemblyTree
+from pennon.linalg.matrix cimport ScaledMatrix
 from pennon.runtime.thread_pool cimport members, share
 
 

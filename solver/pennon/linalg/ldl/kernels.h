@@ -8,6 +8,12 @@
 #include <math.h>
 #include <stddef.h>
 
+#ifdef __GNUC__
+#define prefetch(address) __builtin_prefetch(address)
+#else
+#define prefetch(address)
+#endif
+
 /* A dense symmetric matrix, part-way through its elimination. Its values lag behind by the pivots of
    the open block, whose columns of L and of L·D are kept apart. */
 typedef struct {

@@ -18,3 +18,4 @@ cdef extern from "linalg/ldl/kernels.h" nogil:
         void (*update)(const Dense*, int first, int last, double* out, Py_ssize_t stride) noexcept nogil
 
     const Kernels* widest_kernels(int lanes)
+    void prefetch(const void* address)

@@ -1,11 +1,11 @@
 cimport cython
 
-from pennon.linalg.ldl.buffer cimport Buffer
 from pennon.linalg.ldl.front cimport Front
-from pennon.linalg.matrix cimport ScaledMatrix
-from pennon.linalg.ldl.subtrees cimport Piece, Pieces
 from pennon.linalg.ldl.panels cimport Strips
+from pennon.linalg.ldl.subtrees cimport Piece, Pieces
 from pennon.linalg.ldl.tree cimport AssemblyTree
+from pennon.linalg.matrix cimport ScaledMatrix
+from pennon.runtime.buffers cimport Buffer
 
 
 cdef struct Remainder:

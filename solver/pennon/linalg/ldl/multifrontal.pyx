@@ -7,11 +7,11 @@ leaves its own remainder on a stack. Pivots that it refuses are *delayed*: they 
 cimport cython
 from libc.math cimport fabs
 
-from pennon.linalg.ldl.buffer cimport prefetch, release, reserve
 from pennon.linalg.ldl.front cimport BLOCK, eliminate, is_constraint, update
-from pennon.linalg.ldl.kernels cimport Dense, widest_kernels
+from pennon.linalg.ldl.kernels cimport Dense, prefetch, widest_kernels
 from pennon.linalg.ldl.panels cimport append_block, append_column, clear_strips
 from pennon.linalg.ldl.tree cimport LEAF_ROWS, LOOK_AHEAD, Entry, Plan, front_cost
+from pennon.runtime.buffers cimport release, reserve
 
 cdef enum:
     LINE = 8  # Numbers in a cache line, and in the widest vector.

@@ -11,8 +11,8 @@ cimport cython
 from libc.math cimport sqrt
 from libc.stdlib cimport calloc, free
 
-from pennon.linalg.ldl.buffer cimport Buffer, release, reserve
 from pennon.linalg.matrix cimport ScaledMatrix
+from pennon.runtime.buffers cimport Buffer, release, reserve
 
 cdef enum:
     TWIG_LENGTH = 32

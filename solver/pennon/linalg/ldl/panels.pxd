@@ -1,5 +1,5 @@
-from pennon.linalg.ldl.buffer cimport Buffer
 from pennon.linalg.ldl.kernels cimport Dense
+from pennon.runtime.buffers cimport Buffer
 
 
 cdef struct Pivot:

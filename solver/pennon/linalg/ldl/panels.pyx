@@ -6,7 +6,8 @@ all zero, with a label: the row's position in x. So a solve reads memory in orde
 
 from libc.stdint cimport uint64_t
 
-from pennon.linalg.ldl.buffer cimport Bits, release, reserve
+from pennon.linalg.bits cimport Bits
+from pennon.runtime.buffers cimport release, reserve
 
 cdef enum:
     WIDTH = 4

@@ -20,7 +20,7 @@ from pennon.formats.read import read_path
 from pennon.linalg.arrays import Pattern, Vector
 from pennon.model.model import Model
 
-ROUNDING = 1e-10
+ROUNDING_ERROR = 1e-10
 SIGMA = 0.7  # The objective's weight in the Lagrangian.
 NUDGES = (1e-2, 1e-6, 0.0)  # From the start, which is often a special point. The first that ASL can evaluate.
 STEP = 1e-6
@@ -73,11 +73,11 @@ def our_values(evaluator: Evaluator, x: Vector) -> Vector:
     return np.append(c, f)
 
 
-def our_slopes(evaluator: Evaluator, x: Vector) -> csr_array:
-    at, pattern = evaluator.derivatives(x), evaluator.jacobian_pattern
+def our_jacobian(evaluator: Evaluator, x: Vector) -> csr_array:
+    derivatives, pattern = evaluator.derivatives(x), evaluator.jacobian_pattern
     starts = np.append(pattern.starts, pattern.starts[-1] + len(x))
     whole = Pattern(starts, np.append(pattern.columns, np.arange(len(x))), len(x))
-    return from_pattern(whole, np.append(at.jacobian, at.gradient))
+    return from_pattern(whole, np.append(derivatives.jacobian, derivatives.gradient))
 
 
 def worst_entry(ours: csr_array, theirs: csr_array, scales: Vector) -> tuple[float, int, int]:
@@ -103,22 +103,22 @@ def compare(evaluator: Evaluator, asl: dict[str, Any]) -> dict[str, object]:
     x, y = np.array(asl["x"], float), np.array(asl["y"], float)
     m, n, weights = len(y), len(x), np.append(y, SIGMA)
     values = csr_array(np.array([*asl["c"], asl["f"]], float)[:, None])
-    slopes = from_triplets(asl["jacobian"] + [[m, j, g] for j, g in enumerate(asl["gradient"])], (m + 1, n))
+    jacobian = from_triplets(asl["jacobian"] + [[m, j, g] for j, g in enumerate(asl["gradient"])], (m + 1, n))
     hessian = from_triplets(asl["hessian"], (n, n))
     our_hessian = from_pattern(
         evaluator.hessian_pattern, evaluator.hessian(evaluator.derivatives(x), y, SIGMA)
     )
-    sizes = np.maximum(abs(values).sum(axis=1), abs(slopes) @ np.abs(x))
+    sizes = np.maximum(abs(values).sum(axis=1), abs(jacobian) @ np.abs(x))
     orders = (
         ("value", csr_array(our_values(evaluator, x)[:, None]), values, sizes, None),
-        ("slope", our_slopes(evaluator, x), slopes, None, lambda z: our_values(evaluator, z)),
-        ("Hessian", our_hessian, hessian, None, lambda z: our_slopes(evaluator, z).T @ weights),
+        ("slope", our_jacobian(evaluator, x), jacobian, None, lambda z: our_values(evaluator, z)),
+        ("Hessian", our_hessian, hessian, None, lambda z: our_jacobian(evaluator, z).T @ weights),
     )
     largest = 0.0
     for what, ours, theirs, scales, below in orders:
         scales = abs(theirs).max(axis=1).toarray().ravel() if scales is None else scales
         error, i, j = worst_entry(ours, theirs, scales)
-        if error > ROUNDING:
+        if error > ROUNDING_ERROR:
             step = np.where(np.arange(n) == j, STEP * max(1, abs(x[j])), 0)
             estimate = (below(x + step)[i] - below(x - step)[i]) / (2 * step[j]) if below else np.nan
             numbers = f"pennon {ours[i, j]:.12g}, ASL {theirs[i, j]:.12g}, central difference {estimate:.12g}"
@@ -156,6 +156,6 @@ def agreement(given: Namespace) -> None:
         largest = max((float(row["error"]) for row in rows if row["verdict"] == "agree"), default=0)
         lines.append([folder.name, len(rows), count["agree"], f"{largest:.0e}"])
         disputes += [[row["name"], row["verdict"], row["note"]] for row in rows if row["verdict"] != "agree"]
-    print_table(["Set", "Problems", f"Agree to {ROUNDING:g}", "Largest difference among those"], lines)
+    print_table(["Set", "Problems", f"Agree to {ROUNDING_ERROR:g}", "Largest difference among those"], lines)
     if disputes:
         print_table(["Problem", "Verdict", "Where"], disputes, text_columns=3)

@@ -6,7 +6,6 @@ from libc.math cimport NAN
 from pennon.model.operations cimport Op
 
 
-
 cdef inline double power(double a, double b) noexcept nogil:
     return NAN if a != a or b != b or (a == 0 and b < 0) else math.pow(a, b)
 

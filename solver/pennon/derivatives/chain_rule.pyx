@@ -22,20 +22,20 @@ def jacobian_entries(terms, shapes, const int[::1] first_outputs):
     cdef const int[::1] variables = terms.forms.columns
     cdef const double[::1] weights = terms.uses.values, coefficients = terms.forms.values
     cdef const int[::1] forms = _starts(terms.forms.rows, len(terms.numbers))
-    cdef const int[::1] shape_of = terms.shape_of, first_numbers = terms.first_numbers, first_slopes
-    cdef const int[:, ::1] slopes
-    slopes, first_slopes = _stacked([shape.slopes for shape in shapes], 2)
+    cdef const int[::1] shape_of = terms.shape_of, first_numbers = terms.first_numbers, gradient_starts
+    cdef const int[:, ::1] gradient
+    gradient, gradient_starts = _stacked([shape.gradient for shape in shapes], 2)
     cdef Ints rows = Ints(), columns = Ints(), outputs = Ints()
     cdef Reals values = Reals()
-    cdef int use, term, slope, form, k
+    cdef int use, term, entry, form, k
     for use in range(len(used)):
         term = used[use]
-        for slope in range(first_slopes[shape_of[term]], first_slopes[shape_of[term] + 1]):
-            form = first_numbers[term] + slopes[slope, 0]
+        for entry in range(gradient_starts[shape_of[term]], gradient_starts[shape_of[term] + 1]):
+            form = first_numbers[term] + gradient[entry, 0]
             for k in range(forms[form], forms[form + 1]):
                 rows.push(functions[use])
                 columns.push(variables[k])
-                outputs.push(first_outputs[term] + slopes[slope, 1])
+                outputs.push(first_outputs[term] + gradient[entry, 1])
                 values.push(weights[use] * coefficients[k])
     return rows.array(), columns.array(), outputs.array(), values.array()
 
@@ -45,17 +45,17 @@ def hessian_entries(terms, shapes, const int[::1] first_outputs):
     cdef const int[::1] variables = terms.forms.columns, forms = _starts(terms.forms.rows, len(terms.numbers))
     cdef const double[::1] coefficients = terms.forms.values
     cdef const double[::1] factors = np.concatenate([np.empty(0), *[shape.factors for shape in shapes]])
-    cdef const int[::1] shape_of = terms.shape_of, first_numbers = terms.first_numbers, first_curvatures
-    cdef const int[:, ::1] curvatures
-    curvatures, first_curvatures = _stacked([shape.curvatures for shape in shapes], 3)
+    cdef const int[::1] shape_of = terms.shape_of, first_numbers = terms.first_numbers, hessian_starts
+    cdef const int[:, ::1] hessian
+    hessian, hessian_starts = _stacked([shape.hessian for shape in shapes], 3)
     cdef Ints rows = Ints(), columns = Ints(), outputs = Ints(), owners = Ints()
     cdef Reals values = Reals()
     cdef int term, entry, output, p, q, i, j
     cdef double value
     for term in range(len(shape_of)):
-        for entry in range(first_curvatures[shape_of[term]], first_curvatures[shape_of[term] + 1]):
-            p, q = first_numbers[term] + curvatures[entry, 0], first_numbers[term] + curvatures[entry, 1]
-            output = first_outputs[term] + curvatures[entry, 2] if curvatures[entry, 2] >= 0 else 0
+        for entry in range(hessian_starts[shape_of[term]], hessian_starts[shape_of[term] + 1]):
+            p, q = first_numbers[term] + hessian[entry, 0], first_numbers[term] + hessian[entry, 1]
+            output = first_outputs[term] + hessian[entry, 2] if hessian[entry, 2] >= 0 else 0
             for i in range(forms[p], forms[p + 1]):
                 for j in range(forms[q], i + 1 if p == q else forms[q + 1]):
                     value = factors[entry] * coefficients[i] * coefficients[j]

@@ -134,10 +134,10 @@ class Evaluator:
         split = len(entries) - self.n
         return Derivatives(entries[split:], entries[:split], outputs)
 
-    def hessian(self, at: Derivatives, multipliers: Vector, objective_weight: float = 1.0) -> Vector:
+    def hessian(self, derivatives: Derivatives, multipliers: Vector, objective_weight: float = 1.0) -> Vector:
         """The entries of objective_weight ∇²f + Σ multipliersᵢ ∇²cᵢ."""
         entries = objective_weight * self._constant_part
         if len(self._owners):
             weights = self._term_weights(multipliers, objective_weight)
-            self._to_hessian.add_weighted_product(at.outputs, self._owners, weights, entries)
+            self._to_hessian.add_weighted_product(derivatives.outputs, self._owners, weights, entries)
         return entries

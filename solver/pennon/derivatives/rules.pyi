@@ -1,1 +1,1 @@
-"""Nothing here is called from Python."""
+# Only other Cython modules use this one: see rules.pxd.

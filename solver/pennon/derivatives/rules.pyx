@@ -1,4 +1,7 @@
-"""Each operation's first and second derivatives. A kink takes its right slope, or its first operand's."""
+"""Each operation's first and second derivatives.
+
+At a nonsmooth point it takes the derivative from the right, or that of its first operand.
+"""
 
 from libc.math cimport M_LN10
 

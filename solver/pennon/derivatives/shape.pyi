@@ -1,11 +1,14 @@
+from typing_extensions import disjoint_base
+
 from pennon.derivatives.tape import Program
 from pennon.linalg.arrays import Indices, Vector
 
+@disjoint_base
 class Shape:
     value: Program
     derivatives: Program
-    slopes: Indices
-    curvatures: Indices
+    gradient: Indices
+    hessian: Indices
     factors: Vector
     outputs: int
     def __init__(self, shape: bytes, second_order: bool) -> None: ...

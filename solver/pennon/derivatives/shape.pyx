@@ -16,6 +16,7 @@ import numpy as np
 
 
 @cython.final
+@cython.internal
 cdef class Sweep:
     """The reverse sweep. Inputs rank below all other instructions, and an edge is kept at its higher end."""
 
@@ -114,19 +115,19 @@ cdef class Sweep:
 cdef class Shape:
     """Programs for a shape's value and derivatives, and what each output of the second is.
 
-    A row of `slopes` is (input, output) and a row of `curvatures` is (input, input, output), for the lower
-    triangle. A constant curvature has the output -1 and its value in `factors`, where the others have 1.
+    A row of `gradient` is (input, output) and a row of `hessian` is (input, input, output), for the lower
+    triangle. A constant entry there has the output -1 and its value in `factors`, where the others have 1.
     """
 
     cdef readonly Program value, derivatives
-    cdef readonly object slopes, curvatures, factors
+    cdef readonly object gradient, hessian, factors
     cdef readonly int outputs
 
     def __init__(self, bytes shape, bint second_order):
         cdef const int[::1] code = np.frombuffer(shape, np.int32)
         cdef Sweep sweep = Sweep(code)
         cdef Tape tape = sweep.tape
-        cdef Ints slopes = Ints(), curvatures = Ints()
+        cdef Ints gradient = Ints(), hessian = Ints()
         cdef Reals factors = Reals()
         cdef int k, i, formula
         cdef dict outputs = {}  # Equal entries share an output.
@@ -140,16 +141,16 @@ cdef class Shape:
             if code[4 * k] != INPUT:
                 continue
             if sweep.adjoint[k] != ZERO:
-                slopes.push(code[4 * k + 1])
-                slopes.push(outputs.setdefault(sweep.adjoint[k], len(outputs)))
+                gradient.push(code[4 * k + 1])
+                gradient.push(outputs.setdefault(sweep.adjoint[k], len(outputs)))
             sweep.gather(k)
             for i in range(sweep.neighbours.size):
                 formula = sweep.gathered[sweep.neighbours.at[i]]
-                curvatures.push(code[4 * k + 1])
-                curvatures.push(code[4 * sweep.neighbours.at[i] + 1])
-                curvatures.push(-1 if tape.is_literal(formula) else outputs.setdefault(formula, len(outputs)))
+                hessian.push(code[4 * k + 1])
+                hessian.push(code[4 * sweep.neighbours.at[i] + 1])
+                hessian.push(-1 if tape.is_literal(formula) else outputs.setdefault(formula, len(outputs)))
                 factors.push(tape.value(formula) if tape.is_literal(formula) else 1)
 
         self.derivatives = Program(tape, np.array(list(outputs), np.int32))
-        self.slopes, self.curvatures = slopes.array().reshape(-1, 2), curvatures.array().reshape(-1, 3)
+        self.gradient, self.hessian = gradient.array().reshape(-1, 2), hessian.array().reshape(-1, 3)
         self.factors, self.outputs = factors.array(), len(outputs)

@@ -2,7 +2,7 @@ cimport cython
 
 from pennon.runtime.buffers cimport Ints, Reals
 
-cdef enum Kind:
+cdef enum NodeKind:
     FIXED  # No variable is below it.
     LINEAR
     NONLINEAR_SUM  # A sum or a constant multiple, with something nonlinear in it.

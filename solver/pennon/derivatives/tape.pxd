@@ -29,13 +29,13 @@ cdef class Tape:
     cdef int power(self, int a, int exponent) except -1
 
 
-cdef struct Run:
+cdef struct ProgramCall:
     void* program
     const double* numbers
     const int* sources
     double* out
     const int* targets
-    int terms, block, span  # In all, in a block, and in an item of the team's job.
+    int terms, block, span  # In all, in a block, and in an iteration of the parallel loop.
 
 
 @cython.final
@@ -44,4 +44,4 @@ cdef class Program:
     cdef Reals literals
     cdef int slots
 
-    cdef void run_block(self, const Run* job, int first, int count, double* work) noexcept nogil
+    cdef void run_block(self, const ProgramCall* call, int first, int count, double* work) noexcept nogil

@@ -5,7 +5,7 @@ from libc.stdlib cimport free, malloc
 
 from pennon.derivatives.arithmetic cimport ADD, INPUT, LITERAL, OUTPUT, SUBTRACT, apply
 from pennon.model.operations cimport Op
-from pennon.runtime.thread_pool cimport share
+from pennon.runtime.thread_pool cimport parallel_for
 
 import numpy as np
 
@@ -14,7 +14,7 @@ cdef enum:
     CACHED_NUMBERS = 4096
     SMALLEST_BLOCK = 16
     LARGEST_BLOCK = 128
-    SHARED_STEPS = 30_000  # Terms times instructions that a thread takes at a time.
+    SPAN_STEPS = 30_000  # Terms times instructions that a thread takes at a time.
 
 
 @cython.final
@@ -137,23 +137,25 @@ cdef class Program:
         cdef int terms = len(sources)
         cdef int cached = CACHED_NUMBERS // (self.slots + 1)
         cdef int block = min(terms, max(SMALLEST_BLOCK, min(LARGEST_BLOCK, cached)))
-        cdef int span = max(1, SHARED_STEPS // (block * (self.code.size // 5) + 1)) * block
-        cdef Run job = Run(<void*>self, &numbers[0], &sources[0], &out[0], &targets[0], terms, block, span)
+        cdef int span = max(1, SPAN_STEPS // (block * (self.code.size // 5) + 1)) * block
+        cdef ProgramCall call = ProgramCall(
+            <void*>self, &numbers[0], &sources[0], &out[0], &targets[0], terms, block, span
+        )
         if terms <= 2 * span:
-            job.span = terms
-            run_span(&job, 0, 0)
+            call.span = terms
+            run_span(&call, 0, 0)
         else:
             with nogil:
-                share(run_span, &job, (terms + span - 1) // span)
+                parallel_for(run_span, &call, (terms + span - 1) // span)
 
-    cdef void run_block(self, const Run* job, int first, int count, double* work) noexcept nogil:
-        cdef const double* numbers = job.numbers
-        cdef const int* sources = job.sources + first
-        cdef const int* targets = job.targets + first
+    cdef void run_block(self, const ProgramCall* call, int first, int count, double* work) noexcept nogil:
+        cdef const double* numbers = call.numbers
+        cdef const int* sources = call.sources + first
+        cdef const int* targets = call.targets + first
         cdef const int* line = self.code.at
-        cdef double* out = job.out
+        cdef double* out = call.out
         cdef double* target
-        cdef Py_ssize_t block = job.block
+        cdef Py_ssize_t block = call.block
         cdef int k, op, place
         while line < self.code.at + self.code.size:
             op, target, place = line[0], work + line[1] * block, line[2]
@@ -171,16 +173,16 @@ cdef class Program:
             line += 5
 
 
-cdef int run_span(void* shared, int item, int member) except -1 nogil:
-    cdef const Run* job = <Run*>shared
-    cdef int first = item * job.span, end = min(job.terms, first + job.span)
-    cdef size_t slots = (<Program>job.program).slots
-    cdef double* work = <double*>malloc((job.block * slots + 1) * sizeof(double))
+cdef int run_span(void* context, int index, int thread) except -1 nogil:
+    cdef const ProgramCall* call = <ProgramCall*>context
+    cdef int first = index * call.span, end = min(call.terms, first + call.span)
+    cdef size_t slots = (<Program>call.program).slots
+    cdef double* work = <double*>malloc((call.block * slots + 1) * sizeof(double))
     if work == NULL:
         with gil:
             raise MemoryError
     while first < end:
-        (<Program>job.program).run_block(job, first, min(job.block, end - first), work)
-        first += job.block
+        (<Program>call.program).run_block(call, first, min(call.block, end - first), work)
+        first += call.block
     free(work)
     return 0

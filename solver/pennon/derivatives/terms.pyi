@@ -1,7 +1,10 @@
+from typing_extensions import disjoint_base
+
 from pennon.linalg.arrays import Indices, Vector
 from pennon.linalg.products import Triplets
 from pennon.model.graph import Graph
 
+@disjoint_base
 class Terms:
     constants: Vector
     linear: Triplets

@@ -24,6 +24,7 @@ cdef enum:
 
 
 @cython.final
+@cython.internal
 cdef class TripletList:
     cdef Ints rows, columns
     cdef Reals values
@@ -41,6 +42,7 @@ cdef class TripletList:
 
 
 @cython.final
+@cython.internal
 cdef class ShapeWriter:
     """Writes one term after another: its shape to `code`, and its numbers on to `numbers` and `forms`."""
 

@@ -1,1 +1,1 @@
-# Only for Cython: see decimals.pxd.
+# Only other Cython modules use this one: see decimals.pxd.

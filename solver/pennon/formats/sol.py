@@ -16,7 +16,7 @@ from pennon.results.solution import Solution, Status
 _FEASIBLE = 1e-6
 _REAL_VARIABLE_SUFFIX = 4
 _MANY = 5000  # From here on, orjson finds the shortest exact digits sooner than repr, import included.
-_LONGEST_LINE = 500  # AMPL's library reads the message in pieces of 512 bytes.
+_LONGEST_LINE = 500  # AMPL's library reads the message in chunks of 512 bytes.
 
 
 def sol_text(solution: Solution, source: Model | bytes = b"") -> str:

@@ -7,6 +7,7 @@ from pennon.linalg.arrays import Indices, Vector
 from pennon.linalg.matrix import ScaledMatrix
 
 DENSE_ROWS = 16_000  # Two gigabytes, and the better part of a minute for each factorisation.
+LEAST_ROW_PIVOT = 1e-14  # From rounding: a dependent row's pivot has its sign by chance below this.
 
 
 def lower_triangle(matrix: ScaledMatrix) -> tuple[Indices, Indices, Vector]:
@@ -66,9 +67,8 @@ class LapackFactors:
         rows, columns, values = lower_triangle(matrix)
         self._factors.fill(0)
         self._factors[rows, columns] = values
-        # A dependent row's pivot must stand clear of the rounding, or its sign is chance.
         constraints = np.arange(matrix.variables, matrix.size)
-        self._factors[constraints, constraints] = np.minimum(values[constraints], -1e-14)
+        self._factors[constraints, constraints] = np.minimum(values[constraints], -LEAST_ROW_PIVOT)
         self._factors, self._swaps, singular = lapack.dsytrf(
             self._factors, lower=True, lwork=64 * matrix.size, overwrite_a=True
         )

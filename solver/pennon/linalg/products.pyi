@@ -1,5 +1,8 @@
+from typing_extensions import disjoint_base
+
 from pennon.linalg.arrays import Indices, Pattern, Vector
 
+@disjoint_base
 class Triplets:
     rows: Indices
     columns: Indices

@@ -1,7 +1,7 @@
 """Keeps BLAS on one thread while any solve runs in this process, and then gives the host its setting back.
 
 NumPy and SciPy each bring a BLAS with its own threads, which spin while they wait and so slow each other and
-the team. Their number also changes the order of sums.
+the thread pool. Their number also changes the order of sums.
 """
 
 import os

@@ -1,6 +1,6 @@
-# Does one item of a job. `member` is the number of the thread that runs it, below `members()`.
-ctypedef int (*Task)(void* job, int item, int member) except -1 nogil
+# One iteration of a parallel loop. `thread` numbers the thread that runs it, from 0 to `thread_count() - 1`.
+ctypedef int (*LoopBody)(void* context, int index, int thread) except -1 nogil
 
 
-cdef int members() noexcept nogil
-cdef int share(Task task, void* job, int items) except -1 nogil
+cdef int thread_count() noexcept nogil
+cdef int parallel_for(LoopBody body, void* context, int count) except -1 nogil

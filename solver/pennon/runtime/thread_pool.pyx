@@ -1,8 +1,8 @@
-"""Threads for the kernels. Within `with ThreadPool(size)`, `share` spreads the items of a job over that many.
+"""Threads for the kernels. Within `with ThreadPool(size)`, `parallel_for` spreads a loop over that many.
 
-A job may last only some microseconds, less than it takes to wake a thread. So helpers watch for the next one
-for a while before they sleep, and the leader never waits for a helper that has not begun: it takes that
-helper's items itself.
+A loop may last only some microseconds, less than it takes to wake a thread. So the pool's threads spin for a
+while before they park, and the caller never waits for one that has not begun: it runs that one's iterations
+itself.
 """
 
 cimport cython
@@ -23,61 +23,61 @@ cdef extern from "runtime/thread_pool.h" nogil:
     void add_atomic(int64_t* address, int64_t step)
     bint replace_atomic(int64_t* address, int64_t old, int64_t new)
     void yield_core()
-    void* current_crew  # Of this thread.
+    void* current_pool  # Of this thread.
 
 cdef enum:
-    PATIENCE = 3000  # Looks for a job before a helper sleeps: about a millisecond.
-    EAGER_LOOKS = 1_000_000  # For a job's end, before the leader lets other programs have its core.
+    SPINS_BEFORE_PARKING = 3000  # While a pool thread waits for a loop: about a millisecond.
+    SPINS_BEFORE_YIELDING = 1_000_000  # While the caller waits for a loop's end.
 
 
-cdef struct Bed:
-    int64_t asleep
-    PyThread_type_lock alarm  # Held, except to wake the helper.
+cdef struct Parker:
+    int64_t parked
+    PyThread_type_lock lock  # Held, except to wake the thread.
 
 
-cdef struct Crew:
-    void* team
+cdef struct PoolState:
+    void* owner  # The ThreadPool.
     int size
     bint started, failed
-    Bed* beds  # One for each member. The leader, number 0, never sleeps.
-    Task task
-    void* job
-    int64_t unclaimed  # The items from its high half up to its low half.
+    Parker* parkers  # One for each thread. The caller, number 0, never parks.
+    LoopBody body
+    void* context
+    int64_t unclaimed  # The indices from its high half up to its low half.
     int64_t unfinished
-    int64_t dismissed
+    int64_t closing
 
 
 @cython.final
 cdef class ThreadPool:
-    """The calling thread, which leads, and `size - 1` helpers. They start when there is first a job."""
+    """The calling thread and `size - 1` pool threads, which start with the first parallel loop."""
 
-    cdef Crew crew
-    cdef void* outer_crew
+    cdef PoolState state
+    cdef void* outer_pool
     cdef list threads
     cdef object errors
 
     def __cinit__(self, int size):
         self.threads = []
-        self.crew.team, self.crew.size = <void*>self, size
-        self.crew.beds = <Bed*>calloc(size, sizeof(Bed))
-        if self.crew.beds == NULL:
+        self.state.owner, self.state.size = <void*>self, size
+        self.state.parkers = <Parker*>calloc(size, sizeof(Parker))
+        if self.state.parkers == NULL:
             raise MemoryError
 
     def __dealloc__(self):
-        for member in range(self.crew.size if self.crew.beds else 0):
-            if self.crew.beds[member].alarm:
-                PyThread_free_lock(self.crew.beds[member].alarm)
-        free(self.crew.beds)
+        for number in range(self.state.size if self.state.parkers else 0):
+            if self.state.parkers[number].lock:
+                PyThread_free_lock(self.state.parkers[number].lock)
+        free(self.state.parkers)
 
     def __enter__(self):
-        global current_crew
-        self.outer_crew, current_crew = current_crew, &self.crew
+        global current_pool
+        self.outer_pool, current_pool = current_pool, &self.state
 
     def __exit__(self, *exception):
-        global current_crew
-        current_crew = self.outer_crew
-        add_atomic(&self.crew.dismissed, 1)
-        wake(&self.crew)
+        global current_pool
+        current_pool = self.outer_pool
+        add_atomic(&self.state.closing, 1)
+        unpark_all(&self.state)
         for thread in self.threads:
             thread.join()
 
@@ -85,13 +85,13 @@ cdef class ThreadPool:
         from queue import SimpleQueue
         from threading import Thread
 
-        self.crew.started, self.errors = True, SimpleQueue()
-        for member in range(1, self.crew.size):
-            self.crew.beds[member].alarm = PyThread_allocate_lock()
-            if self.crew.beds[member].alarm == NULL:
+        self.state.started, self.errors = True, SimpleQueue()
+        for number in range(1, self.state.size):
+            self.state.parkers[number].lock = PyThread_allocate_lock()
+            if self.state.parkers[number].lock == NULL:
                 raise MemoryError
-            PyThread_acquire_lock(self.crew.beds[member].alarm, WAIT_LOCK)
-            thread = Thread(target=self._help, args=(member,), name="pennon-team", daemon=True)
+            PyThread_acquire_lock(self.state.parkers[number].lock, WAIT_LOCK)
+            thread = Thread(target=self._serve, args=(number,), name="pennon-pool", daemon=True)
             try:
                 thread.start()
             except RuntimeError:  # The system allows no more threads. The results do not depend on them.
@@ -99,102 +99,102 @@ cdef class ThreadPool:
             self.threads.append(thread)
         return 0
 
-    def _help(self, int member):
+    def _serve(self, int thread):
         try:
             with nogil:
-                while await_job(&self.crew, &self.crew.beds[member]):
-                    work(&self.crew, member)
+                while await_loop(&self.state, &self.state.parkers[thread]):
+                    work(&self.state, thread)
         except BaseException as error:
             self.errors.put(error)
 
 
-cdef int members() noexcept nogil:
-    """How many threads `share` would use. Within a task, that is one."""
-    return (<Crew*>current_crew).size if current_crew else 1
+cdef int thread_count() noexcept nogil:
+    """How many threads `parallel_for` would use. Within a parallel loop, that is one."""
+    return (<PoolState*>current_pool).size if current_pool else 1
 
 
-cdef int share(Task task, void* job, int items) except -1 nogil:
-    """Run the task on each item, in any order, and wait for them all. The caller must not hold the GIL."""
-    global current_crew
-    cdef Crew* crew = <Crew*>current_crew
-    cdef int64_t looks = 0
-    cdef int item
-    if items < 2 or members() == 1:
-        for item in range(items):
-            task(job, item, 0)
+cdef int parallel_for(LoopBody body, void* context, int count) except -1 nogil:
+    """Run the body for each index below `count`, in any order, and wait for all. Call it without the GIL."""
+    global current_pool
+    cdef PoolState* pool = <PoolState*>current_pool
+    cdef int64_t spins = 0
+    cdef int index
+    if count < 2 or thread_count() == 1:
+        for index in range(count):
+            body(context, index, 0)
         return 0
 
-    if not crew.started:
+    if not pool.started:
         with gil:
-            (<ThreadPool>crew.team).start()
-    crew.task, crew.job, crew.failed, current_crew = task, job, False, NULL
-    add_atomic(&crew.unfinished, items)
-    add_atomic(&crew.unclaimed, items - read_atomic(&crew.unclaimed))
-    wake(crew)
+            (<ThreadPool>pool.owner).start()
+    pool.body, pool.context, pool.failed, current_pool = body, context, False, NULL
+    add_atomic(&pool.unfinished, count)
+    add_atomic(&pool.unclaimed, count - read_atomic(&pool.unclaimed))
+    unpark_all(pool)
     try:
-        work(crew, 0)
+        work(pool, 0)
     finally:
-        while claim(crew, 0) >= 0:
-            add_atomic(&crew.unfinished, -1)
-        while read_atomic(&crew.unfinished):
-            looks += 1
-            if looks > EAGER_LOOKS:
+        while claim(pool, 0) >= 0:
+            add_atomic(&pool.unfinished, -1)
+        while read_atomic(&pool.unfinished):
+            spins += 1
+            if spins > SPINS_BEFORE_YIELDING:
                 yield_core()
-        current_crew = crew
-    if crew.failed:
+        current_pool = pool
+    if pool.failed:
         with gil:
-            raise (<ThreadPool>crew.team).errors.get()
+            raise (<ThreadPool>pool.owner).errors.get()
     return 0
 
 
-cdef int work(Crew* crew, int member) except -1 nogil:
+cdef int work(PoolState* pool, int thread) except -1 nogil:
     cdef bint done
-    cdef int item = claim(crew, member)
-    while item >= 0:
+    cdef int index = claim(pool, thread)
+    while index >= 0:
         done = False
         try:
-            crew.task(crew.job, item, member)
+            pool.body(pool.context, index, thread)
             done = True
         finally:
             if not done:
-                crew.failed = True
-            add_atomic(&crew.unfinished, -1)
-        item = claim(crew, member)
+                pool.failed = True
+            add_atomic(&pool.unfinished, -1)
+        index = claim(pool, thread)
     return 0
 
 
-cdef int claim(Crew* crew, int member) noexcept nogil:
-    """An item, or -1. The leader takes the first and helpers the last, so that each meets its data again."""
+cdef int claim(PoolState* pool, int thread) noexcept nogil:
+    """An index, or -1. The caller takes the first and the others the last, so each meets its data again."""
     cdef int64_t unclaimed, first, end
     while True:
-        unclaimed = read_atomic(&crew.unclaimed)
+        unclaimed = read_atomic(&pool.unclaimed)
         first, end = unclaimed >> 32, unclaimed & 0x7FFFFFFF
         if first == end:
             return -1
-        if replace_atomic(&crew.unclaimed, unclaimed, unclaimed + (-1 if member else <int64_t>1 << 32)):
-            return end - 1 if member else first
+        if replace_atomic(&pool.unclaimed, unclaimed, unclaimed + (-1 if thread else <int64_t>1 << 32)):
+            return end - 1 if thread else first
 
 
-cdef bint await_job(Crew* crew, Bed* bed) noexcept nogil:
-    """Return True when there are items to claim, and False when the team is dismissed."""
+cdef bint await_loop(PoolState* pool, Parker* parker) noexcept nogil:
+    """Return True when there are indices to claim, and False when the pool closes."""
     cdef int64_t unclaimed
-    cdef int looks = 0
-    while not read_atomic(&crew.dismissed):
-        unclaimed = read_atomic(&crew.unclaimed)
+    cdef int spins = 0
+    while not read_atomic(&pool.closing):
+        unclaimed = read_atomic(&pool.unclaimed)
         if unclaimed >> 32 != unclaimed & 0x7FFFFFFF:
             return True
-        looks += 1
-        if looks % PATIENCE:
+        spins += 1
+        if spins % SPINS_BEFORE_PARKING:
             yield_core()
         else:
-            add_atomic(&bed.asleep, 1)
-            if not read_atomic(&crew.dismissed):
-                PyThread_acquire_lock(bed.alarm, WAIT_LOCK)
+            add_atomic(&parker.parked, 1)
+            if not read_atomic(&pool.closing):
+                PyThread_acquire_lock(parker.lock, WAIT_LOCK)
     return False
 
 
-cdef void wake(Crew* crew) noexcept nogil:
-    cdef int member
-    for member in range(1, crew.size):
-        if replace_atomic(&crew.beds[member].asleep, 1, 0):
-            PyThread_release_lock(crew.beds[member].alarm)
+cdef void unpark_all(PoolState* pool) noexcept nogil:
+    cdef int thread
+    for thread in range(1, pool.size):
+        if replace_atomic(&pool.parkers[thread].parked, 1, 0):
+            PyThread_release_lock(pool.parkers[thread].lock)

@@ -185,12 +185,14 @@ def test_a_term_with_two_to_the_200_paths():
 
 
 def test_nesting_deeper_than_any_stack():
-    node, top, value, slope, bend = Nodes(1), 0, 1.0, 1.0, 0.0
+    node, top, value, slope, curvature = Nodes(1), 0, 1.0, 1.0, 0.0
     for _ in range(30_000):
         top = node(Op.SIN, top)
         sin, cos = math.sin(value), math.cos(value)
-        value, slope, bend = sin, cos * slope, cos * bend - sin * slope**2
-    assert_allclose([part.item() for part in exact(node.model(top), [1])], [value, slope, bend], rtol=1e-8)
+        value, slope, curvature = sin, cos * slope, cos * curvature - sin * slope**2
+    assert_allclose(
+        [part.item() for part in exact(node.model(top), [1])], [value, slope, curvature], rtol=1e-8
+    )
 
 
 @pytest.mark.parametrize("count", [1, 15, 16, 17, 127, 128, 129, 257, 500])

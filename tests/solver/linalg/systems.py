@@ -72,8 +72,8 @@ class Case:
 
 def plan(case):
     matrix = case.scaled()
-    mates = match_rows(matrix, np.ones(case.m, np.uint8), matrix.size)
-    return matrix, AssemblyTree(matrix, minimum_degree_order(matrix, mates, matrix.size), mates)
+    partners = match_rows(matrix, np.ones(case.m, np.uint8), matrix.size)
+    return matrix, AssemblyTree(matrix, minimum_degree_order(matrix, partners, matrix.size), partners)
 
 
 def sparse_normal(rng, height, width, per_row):

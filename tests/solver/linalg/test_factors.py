@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from pennon.linalg.kkt import WrongInertia
 from pennon.linalg.ldl import sparse
 from pennon.linalg.ldl.factors import Factors
-from pennon.linalg.ldl.subtrees import Pieces
+from pennon.linalg.ldl.subtrees import TaskPartition
 from pennon.runtime.thread_pool import ThreadPool
 from tests.solver.linalg.systems import Case, grid_control, laplacian, plan, sparse_normal
 
@@ -43,7 +43,7 @@ def test_a_wrong_inertia_is_noticed_early():
 
 def test_delays_lead_to_a_new_plan():
     case = Case(sp.csr_array((1600, 1600)), laplacian(40))
-    system = Case(case.hessian, case.jacobian, 0, 1.0).system()  # Planned for rows that need no mates.
+    system = Case(case.hessian, case.jacobian, 0, 1.0).system()  # Planned for rows without 2×2 pivots.
     assert system.factorise(case.hessian.data, case.jacobian.data, case.primal + 1, np.ones(case.m))
     for _ in range(8):
         assert system.factorise(*case.values())
@@ -97,7 +97,7 @@ def wide_front():
 
 
 def weak_grid():
-    """The states have no curvature, so that strict pivoting delays rows from the pieces into the trunk."""
+    """The states have no curvature, so that strict pivoting delays rows from the subtrees into the top."""
     case = grid_control(50)
     case.hessian.data[:2500] = 0
     return case
@@ -123,7 +123,7 @@ def forest():
 def test_any_number_of_threads_gives_the_same_bits(make, growth):
     case = make()
     matrix, tree = plan(case)
-    assert Pieces(tree).count > 1 or make is wide_front
+    assert TaskPartition(tree).count > 1 or make is wide_front
     expected = np.random.default_rng(0).normal(size=matrix.size)
     rhs = matrix.scales * (case.whole() @ (matrix.scales * expected))
     outcomes = set()

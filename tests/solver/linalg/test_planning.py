@@ -22,22 +22,22 @@ def test_a_row_gives_up_its_best_variable_to_one_that_has_no_other():
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_the_order_has_every_row_once_and_mates_side_by_side(seed):
+def test_the_order_has_every_row_once_and_2x2_pivots_side_by_side(seed):
     rng = np.random.default_rng(seed)
     case = late_iterate(rng, 60, rng.integers(1, 90))
-    matrix, crowded = case.scaled(), rng.choice([6, 100])
+    matrix, dense_degree = case.scaled(), rng.choice([6, 100])
     wanted = rng.random(case.m) < 0.7
-    mates = match_rows(matrix, wanted.view(np.uint8), crowded)
-    order = minimum_degree_order(matrix, mates, crowded)
+    partners = match_rows(matrix, wanted.view(np.uint8), dense_degree)
+    order = minimum_degree_order(matrix, partners, dense_degree)
 
     assert sorted(order) == list(range(matrix.size))
     steps = np.argsort(order)
-    for variable in np.flatnonzero(mates[: case.n] >= 0):
-        row = mates[variable]
-        assert (mates[row], steps[row]) == (variable, steps[variable] + 1)
+    for variable in np.flatnonzero(partners[: case.n] >= 0):
+        row = partners[variable]
+        assert (partners[row], steps[row]) == (variable, steps[variable] + 1)
         assert wanted[row - case.n]
         assert case.jacobian[row - case.n, variable] != 0
-    assert AssemblyTree(matrix, order, mates).nonzeros >= fill(case, order)
+    assert AssemblyTree(matrix, order, partners).nonzeros >= fill(case, order)
 
 
 def test_a_tree_is_eliminated_without_fill():

@@ -31,23 +31,23 @@ with ThreadPool(3):
 """
 
 
-def helpers():
-    return [thread for thread in threading.enumerate() if thread.name == "pennon-team"]
+def pool_threads():
+    return [thread for thread in threading.enumerate() if thread.name == "pennon-pool"]
 
 
-def test_helpers_start_with_the_first_job_and_end_with_the_team():
+def test_threads_start_with_the_first_loop_and_end_with_the_pool():
     small, large = plan(grid_control(5)), plan(grid_control(40))
     with ThreadPool(3):
         assert Factors(*small).factorise(1e8)
-        assert not helpers()
+        assert not pool_threads()
         for _ in range(3):
             assert Factors(*large).factorise(1e8)
-            assert len(helpers()) == 2
-            time.sleep(0.05)  # They fall asleep.
-    assert not helpers()
+            assert len(pool_threads()) == 2
+            time.sleep(0.05)  # They park.
+    assert not pool_threads()
 
 
-def test_the_leader_works_alone_if_no_thread_can_start(monkeypatch):
+def test_the_caller_works_alone_if_no_thread_can_start(monkeypatch):
     def refuse(self):
         raise RuntimeError("can't start new thread")
 
@@ -60,7 +60,7 @@ def test_the_leader_works_alone_if_no_thread_can_start(monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Only Linux caps memory.")
-def test_running_out_of_memory_in_a_job_reaches_the_caller():
+def test_running_out_of_memory_in_a_parallel_loop_reaches_the_caller():
     run = subprocess.run([sys.executable, "-c", OUT_OF_MEMORY], capture_output=True, text=True, timeout=60)
     assert "MB of memory" in run.stdout, run.stderr
 

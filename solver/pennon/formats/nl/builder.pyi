@@ -1,1 +1,6 @@
-# Only for Cython: see builder.pxd.
+# Only other Cython modules use this one: see builder.pxd.
+
+from typing_extensions import disjoint_base
+
+@disjoint_base
+class GraphBuilder: ...

@@ -33,11 +33,11 @@ cdef class GraphBuilder:
         return slot[0]
 
     cdef int32_t apply(self, Op op, int32_t a, int32_t b=-1, int32_t c=-1) except -1:
-        cdef Term[3] operands = [Term(1, a), Term(1, b), Term(1, c)]
+        cdef Summand[3] operands = [Summand(1, a), Summand(1, b), Summand(1, c)]
         self.add_terms(operands, 1 + (b >= 0) + (c >= 0))
         return self.add_node(op, 0)
 
-    cdef int32_t sum(self, double constant, const Term* terms, size_t count) except -1:
+    cdef int32_t sum(self, double constant, const Summand* terms, size_t count) except -1:
         """The constant plus the terms, as the simplest node that has this value."""
         if count == 0:
             return self.constant(constant)
@@ -46,7 +46,7 @@ cdef class GraphBuilder:
         self.add_terms(terms, count)
         return self.add_node(Op.SUM, constant)
 
-    cdef int add_terms(self, const Term* terms, size_t count) except -1:
+    cdef int add_terms(self, const Summand* terms, size_t count) except -1:
         """Operands for the next node."""
         cdef int32_t* operands = <int32_t*>self.operands.extend(count * sizeof(int32_t))
         cdef double* weights = <double*>self.weights.extend(count * sizeof(double))

@@ -1,1 +1,6 @@
-# Only for Cython: see expressions.pxd.
+# Only other Cython modules use this one: see expressions.pxd.
+
+from typing_extensions import disjoint_base
+
+@disjoint_base
+class ExpressionReader: ...

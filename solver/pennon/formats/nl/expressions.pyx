@@ -4,7 +4,7 @@ from libc.math cimport isfinite, isnan
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
-from pennon.formats.nl.builder cimport GraphBuilder, Term
+from pennon.formats.nl.builder cimport GraphBuilder, Summand
 from pennon.formats.nl.forms cimport FormStack, form_at, length_at
 from pennon.formats.nl.scanner cimport Scanner, quote_letter
 from pennon.model.operations cimport Op
@@ -275,11 +275,11 @@ cdef int32_t lower(ExpressionReader reader, const Opcode* opcode, int32_t count)
 
 cdef int32_t count_true(GraphBuilder graph, Op comparison, list pairs) except -1:
     cdef Bytes terms = Bytes()
-    cdef Term term
+    cdef Summand term
     for a, b in pairs:
-        term = Term(1, graph.apply(comparison, a, b))
-        (<Term*>terms.extend(sizeof(Term)))[0] = term
-    return graph.sum(0, <Term*>terms.at, len(pairs))
+        term = Summand(1, graph.apply(comparison, a, b))
+        (<Summand*>terms.extend(sizeof(Summand)))[0] = term
+    return graph.sum(0, <Summand*>terms.at, len(pairs))
 
 
 cdef int32_t piecewise_linear(FormStack stack, int32_t count) except -1:
@@ -289,7 +289,7 @@ cdef int32_t piecewise_linear(FormStack stack, int32_t count) except -1:
     for depth in range(1, count):
         if length_at(stack, depth) or not isfinite(form_at(stack, depth).constant):
             raise ModelError("the slopes and breakpoints of a piecewise-linear term must be finite constants")
-    cdef Term x = Term(1, stack.node(0)), term
+    cdef Summand x = Summand(1, stack.node(0)), term
     cdef Bytes terms = Bytes()
     cdef double left, breakpoint, right, slope_at_origin = form_at(stack, count - 1).constant
     for depth in range(count - 2, 0, -2):
@@ -297,9 +297,13 @@ cdef int32_t piecewise_linear(FormStack stack, int32_t count) except -1:
         right = form_at(stack, depth - 1).constant
         if breakpoint < 0:
             slope_at_origin = right
-            term = Term(left - right, graph.apply(Op.MIN, graph.sum(-breakpoint, &x, 1), graph.constant(0)))
+            term = Summand(
+                left - right, graph.apply(Op.MIN, graph.sum(-breakpoint, &x, 1), graph.constant(0))
+            )
         else:
-            term = Term(right - left, graph.apply(Op.MAX, graph.sum(-breakpoint, &x, 1), graph.constant(0)))
-        (<Term*>terms.extend(sizeof(Term)))[0] = term
-    (<Term*>terms.extend(sizeof(Term)))[0] = Term(slope_at_origin, x.node)
-    return graph.sum(0, <Term*>terms.at, count // 2)
+            term = Summand(
+                right - left, graph.apply(Op.MAX, graph.sum(-breakpoint, &x, 1), graph.constant(0))
+            )
+        (<Summand*>terms.extend(sizeof(Summand)))[0] = term
+    (<Summand*>terms.extend(sizeof(Summand)))[0] = Summand(slope_at_origin, x.node)
+    return graph.sum(0, <Summand*>terms.at, count // 2)

@@ -1,6 +1,6 @@
 from libc.stdint cimport int32_t
 
-from pennon.formats.nl.builder cimport GraphBuilder, Term
+from pennon.formats.nl.builder cimport GraphBuilder, Summand
 from pennon.runtime.buffers cimport Bytes
 
 
@@ -29,10 +29,10 @@ cdef inline Form* form_at(FormStack stack, size_t depth) noexcept:
     return <Form*>(stack.forms.at + stack.forms.size) - 1 - depth
 
 
-cdef inline Term* terms_at(FormStack stack, size_t depth) noexcept:
-    return <Term*>stack.terms.at + form_at(stack, depth).first
+cdef inline Summand* terms_at(FormStack stack, size_t depth) noexcept:
+    return <Summand*>stack.terms.at + form_at(stack, depth).first
 
 
 cdef inline size_t length_at(FormStack stack, size_t depth) noexcept:
     cdef Form* form = form_at(stack, depth)
-    return (form[1].first if depth else stack.terms.size // sizeof(Term)) - form.first
+    return (form[1].first if depth else stack.terms.size // sizeof(Summand)) - form.first

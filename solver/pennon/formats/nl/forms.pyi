@@ -1,1 +1,6 @@
-# Only for Cython: see forms.pxd.
+# Only other Cython modules use this one: see forms.pxd.
+
+from typing_extensions import disjoint_base
+
+@disjoint_base
+class FormStack: ...

@@ -8,7 +8,7 @@ from libc.float cimport DBL_MAX, DBL_MIN
 from libc.math cimport fabs
 from libc.stdint cimport int32_t
 
-from pennon.formats.nl.builder cimport GraphBuilder, Term
+from pennon.formats.nl.builder cimport GraphBuilder, Summand
 from pennon.model.operations cimport Op
 from pennon.runtime.buffers cimport Bytes
 
@@ -22,16 +22,16 @@ cdef class FormStack:
         self.graph, self.forms, self.terms = graph, Bytes(), Bytes()
 
     cdef int push_constant(self, double value) except -1:
-        (<Form*>self.forms.extend(sizeof(Form)))[0] = Form(value, self.terms.size // sizeof(Term))
+        (<Form*>self.forms.extend(sizeof(Form)))[0] = Form(value, self.terms.size // sizeof(Summand))
         return 0
 
     cdef int push_node(self, int32_t node, double weight=1) except -1:
-        (<Form*>self.forms.extend(sizeof(Form)))[0] = Form(0, self.terms.size // sizeof(Term))
-        (<Term*>self.terms.extend(sizeof(Term)))[0] = Term(weight, node)
+        (<Form*>self.forms.extend(sizeof(Form)))[0] = Form(0, self.terms.size // sizeof(Summand))
+        (<Summand*>self.terms.extend(sizeof(Summand)))[0] = Summand(weight, node)
         return 0
 
     cdef void drop(self, size_t count) noexcept:
-        self.terms.size = form_at(self, count - 1).first * sizeof(Term)
+        self.terms.size = form_at(self, count - 1).first * sizeof(Summand)
         self.forms.size -= count * sizeof(Form)
 
     cdef int replace(self, size_t count, int32_t node) except -1:
@@ -53,7 +53,7 @@ cdef class FormStack:
     cdef int scale(self, double factor) except -1:
         """Multiply the top form by a finite number."""
         cdef size_t i, length = length_at(self, 0)
-        cdef Term* terms = terms_at(self, 0)
+        cdef Summand* terms = terms_at(self, 0)
         cdef int32_t node
         if (
             length == 0

@@ -1,1 +1,6 @@
-# Only for Cython: see scanner.pxd.
+# Only other Cython modules use this one: see scanner.pxd.
+
+from typing_extensions import disjoint_base
+
+@disjoint_base
+class Scanner: ...

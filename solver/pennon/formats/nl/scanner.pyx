@@ -11,7 +11,7 @@ from pennon.formats.decimals cimport parse_real
 
 from pennon.errors import ModelError
 
-CUT_OFF = "the file ends too early; it is cut off"
+cdef str CUT_OFF = "the file ends too early; it is cut off"
 
 
 cdef Scanner open_scanner(bytes data, header):
@@ -78,6 +78,7 @@ cdef class Scanner:
 
 
 @cython.final
+@cython.internal
 cdef class TextScanner(Scanner):
     """A bytes object ends with a NUL, which stops every loop here."""
 
@@ -171,6 +172,7 @@ cdef inline bint ends_token(char character) noexcept:
 
 
 @cython.final
+@cython.internal
 cdef class BinaryScanner(Scanner):
     cdef bint swapped
     cdef int integer_size, opcode_size

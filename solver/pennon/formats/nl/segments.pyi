@@ -1,9 +1,11 @@
 from collections.abc import Callable
+from typing import final
 
 from pennon.formats.nl.header import Header
 from pennon.linalg.arrays import Indices, Vector
 from pennon.model.graph import Graph
 
+@final
 class Segments:
     graph: Graph
     objective: int

@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, isfinite, isnan
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy, memset
 
-from pennon.formats.nl.builder cimport GraphBuilder, Term
+from pennon.formats.nl.builder cimport GraphBuilder, Summand
 from pennon.formats.nl.expressions cimport ExpressionReader
 from pennon.formats.nl.forms cimport FormStack, form_at, length_at, terms_at
 from pennon.formats.nl.scanner cimport Scanner, open_scanner, quote_letter
@@ -23,7 +23,7 @@ cdef struct Span:  # Of kept terms.
     int32_t length
 
 
-cdef struct Function:  # A constraint or an objective. Its two parts lie far apart in the file.
+cdef struct FunctionParts:  # A constraint or an objective. Its two parts lie far apart in the file.
     double constant
     Span expression
     Span linear
@@ -56,7 +56,8 @@ cdef class Segments:
         self.builder = GraphBuilder(self.n)
         self.expressions = ExpressionReader(self.scanner, self.builder, header)
         self.stack = self.expressions.stack
-        self.functions, self.terms = zeros((<size_t>self.m + self.objectives) * sizeof(Function)), Bytes()
+        self.functions = zeros((<size_t>self.m + self.objectives) * sizeof(FunctionParts))
+        self.terms = Bytes()
         try:
             while not self.scanner.exhausted():
                 self.read_segment()
@@ -104,14 +105,14 @@ cdef class Segments:
         self.kind = None
         return 0
 
-    cdef Function* open_function(self, bint objective) except NULL:
+    cdef FunctionParts* open_function(self, bint objective) except NULL:
         cdef str kind = "objective" if objective else "constraint"
         self.index = self.scanner.index(self.objectives if objective else self.m, kind)
         self.kind = kind
-        return <Function*>self.functions.at + self.index + (self.m if objective else 0)
+        return <FunctionParts*>self.functions.at + self.index + (self.m if objective else 0)
 
     cdef int read_function(self, bint objective) except -1:
-        cdef Function* function = self.open_function(objective)
+        cdef FunctionParts* function = self.open_function(objective)
         if function.expression.seen:
             raise ModelError(f"a second {'O' if objective else 'C'} segment")
         if objective and self.scanner.integer() and self.index == self.chosen:
@@ -120,25 +121,25 @@ cdef class Segments:
         self.expressions.read()
         cdef size_t length = length_at(self.stack, 0)
         function.constant = form_at(self.stack, 0).constant
-        function.expression = Span(True, self.terms.size // sizeof(Term), length)
-        memcpy(self.terms.extend(length * sizeof(Term)), terms_at(self.stack, 0), length * sizeof(Term))
+        function.expression = Span(True, self.terms.size // sizeof(Summand), length)
+        memcpy(self.terms.extend(length * sizeof(Summand)), terms_at(self.stack, 0), length * sizeof(Summand))
         self.stack.drop(1)
         return 0
 
     cdef int32_t read_linear_part(self, bint objective) except -1:
         """Returns the number of entries, with the zeros that stand for nonlinear variables."""
-        cdef Function* function = self.open_function(objective)
+        cdef FunctionParts* function = self.open_function(objective)
         if function.linear.seen:
             raise ModelError(f"a second {'G' if objective else 'J'} segment")
         cdef int32_t count = self.scanner.count()
-        cdef Term term
+        cdef Summand term
         self.scanner.end_line()
-        function.linear = Span(True, self.terms.size // sizeof(Term), 0)
+        function.linear = Span(True, self.terms.size // sizeof(Summand), 0)
         for _ in range(count):
             term.node = self.scanner.index(self.n, "variable")
             term.weight = self.read_coefficient()
             if term.weight != 0:
-                (<Term*>self.terms.extend(sizeof(Term)))[0] = term
+                (<Summand*>self.terms.extend(sizeof(Summand)))[0] = term
                 function.linear.length += 1
         return count
 
@@ -235,7 +236,7 @@ cdef class Segments:
         """The format has no end marker, so only what is missing shows that a file was cut."""
         cdef int32_t index
         for index in range(self.m + self.objectives):
-            if not (<Function*>self.functions.at)[index].expression.seen:
+            if not (<FunctionParts*>self.functions.at)[index].expression.seen:
                 kind, number = ("constraint", index) if index < self.m else ("objective", index - self.m)
                 raise missing(f"{kind} {label(kind, number)}")
         if self.m and self.row_lower is None:
@@ -264,8 +265,8 @@ cdef class Segments:
         return 0
 
     cdef int32_t root(self, int32_t index) except -1:
-        cdef Function* function = <Function*>self.functions.at + index
-        cdef Term* terms = <Term*>self.terms.at
+        cdef FunctionParts* function = <FunctionParts*>self.functions.at + index
+        cdef Summand* terms = <Summand*>self.terms.at
         self.builder.add_terms(terms + function.expression.first, function.expression.length)
         self.builder.add_terms(terms + function.linear.first, function.linear.length)
         return self.builder.add_node(Op.SUM, function.constant)

@@ -2,8 +2,8 @@
 
     text → load_spec → dict → check_spec → terms with shapes → build_model → Model
 
-Checking parses each expression once. It works out every term's shape, and notes on a tape how to compute
-its value. Only building runs the tape, and only building allocates what the spec expands to.
+Checking parses each expression once. It works out every term's shape, and notes on a plan how to compute
+its value. Only building runs the plan, and only building allocates what the spec expands to.
 """
 
 from pennon.formats.spec.building import build_model

@@ -5,11 +5,11 @@ from math import inf
 
 import numpy as np
 
-from pennon.formats.spec.checking import Spec, outline
+from pennon.formats.spec.checking import Spec, declare
+from pennon.formats.spec.declarations import Constraint, Formula, MatrixConstraint, Variable
 from pennon.formats.spec.errors import SpecError
 from pennon.formats.spec.expanding import expand, value_of
 from pennon.formats.spec.nodes import Nodes, extend
-from pennon.formats.spec.outline import Constraint, Formula, MatrixConstraint, Variable
 from pennon.formats.spec.symmetry import check_symmetry
 from pennon.formats.spec.terms import Term
 from pennon.formats.spec.values import Array, Sparse, Value, dense
@@ -20,33 +20,35 @@ from pennon.model.names import Names, triangle_places
 
 def build_model(spec: Spec, parameters: Spec | None = None) -> Model:
     """The model that a spec describes. `parameters` replace those of the same names in the spec."""
-    parts = outline(spec, parameters, keep=True)
+    declarations = declare(spec, parameters, keep=True)
     names = Names(
-        [variable.name for variable in parts.variables],
-        [variable.term.shape for variable in parts.variables],
-        frozenset(variable.name for variable in parts.variables if variable.symmetric),
+        [variable.name for variable in declarations.variables],
+        [variable.term.shape for variable in declarations.variables],
+        frozenset(variable.name for variable in declarations.variables if variable.symmetric),
     )
     nodes = Nodes(names.offsets[-1])
     with np.errstate(all="ignore"):
-        for formula in parts.settings:
+        for formula in declarations.settings:
             expand(formula, nodes)
-        lower, upper, start = _bounds_and_start(parts.variables)
-        if parts.matrices:
-            check_symmetry(parts, names, lower, upper, start)
+        lower, upper, start = _bounds_and_start(declarations.variables)
+        if declarations.matrices:
+            check_symmetry(declarations, names, lower, upper, start)
 
-        for variable, offset in zip(parts.variables, names.offsets, strict=False):
+        for variable, offset in zip(declarations.variables, names.offsets, strict=False):
             variable.term.value = _unknowns(variable, first=offset + 1)
-        for formula in parts.expressions:
+        for formula in declarations.expressions:
             expand(formula, nodes)
-        objective = _objective(*parts.objective, nodes) if parts.objective else 0
-        rows, row_lower, row_upper = _rows(parts.constraints, nodes)
-        matrices = tuple(_matrix(matrix, nodes) for matrix in parts.matrices)
+        objective = _objective(*declarations.objective, nodes) if declarations.objective else 0
+        rows, row_lower, row_upper = _rows(declarations.constraints, nodes)
+        matrices = tuple(_matrix(matrix, nodes) for matrix in declarations.matrices)
 
-    row_names = Names([row.name for row in parts.constraints], [row.shape for row in parts.constraints])
+    row_names = Names(
+        [row.name for row in declarations.constraints], [row.shape for row in declarations.constraints]
+    )
     return Model(
         graph=nodes.finish(),
         objective=int(nodes.renumbered(objective)),
-        maximize=parts.maximize,
+        maximize=declarations.maximize,
         rows=nodes.renumbered(rows),
         row_lower=row_lower,
         row_upper=row_upper,

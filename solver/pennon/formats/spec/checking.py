@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from pennon.formats.spec import data, limits, operators
+from pennon.formats.spec.declarations import Constraint, Declarations, Formula, MatrixConstraint, Variable
 from pennon.formats.spec.errors import Path, SpecError, kind_of, quoted, suggestion
 from pennon.formats.spec.functions import lengths
-from pennon.formats.spec.outline import Constraint, Formula, MatrixConstraint, Outline, Variable
 from pennon.formats.spec.parser import Parser
-from pennon.formats.spec.terms import ZERO, Tape, Term, broadcast, check_shape, show
+from pennon.formats.spec.terms import ZERO, Plan, Term, broadcast, check_shape, show
 from pennon.formats.spec.tokens import canonical, is_name
 from pennon.formats.spec.values import Shape
 
@@ -30,10 +30,10 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 def check_spec(spec: Spec, parameters: Spec | None = None) -> None:
     """Raise a SpecError for anything that can be found without expanding the spec."""
-    outline(spec, parameters, keep=False)
+    declare(spec, parameters, keep=False)
 
 
-def outline(spec: Spec, parameters: Spec | None, keep: bool) -> Outline:
+def declare(spec: Spec, parameters: Spec | None, keep: bool) -> Declarations:
     """Check a spec. With `keep`, its formulas hold the steps that expand it."""
     if isinstance(spec, Mapping) and "problem" in spec and "variables" not in spec:
         raise SpecError('this is a request to the API; the spec is what stands under "problem"')
@@ -45,7 +45,7 @@ def outline(spec: Spec, parameters: Spec | None, keep: bool) -> Outline:
         checker.expressions(data.members(spec.get("expressions"), ("expressions",)))
         checker.objective(spec.get("minimize"), spec.get("maximize"))
         checker.constraints(spec.get("constraints"))
-    return checker.outline
+    return checker.declarations
 
 
 def _overridden(given: object, overrides: Spec | None) -> Spec:
@@ -64,8 +64,8 @@ def _stretches(shape: Shape, target: Shape) -> bool:
 
 class _Checker:
     def __init__(self, keep: bool) -> None:
-        self.outline = Outline()
-        self.tape = Tape(keep)
+        self.declarations = Declarations()
+        self.plan = Plan(keep)
         self.scope: dict[str, Term | str] = {"pi": Term.known(pi), "inf": _NO_UPPER}
         self.declared: dict[str, str] = {}  # Each name's section.
         self.characters = self.unknowns = self.rows = 0
@@ -81,8 +81,10 @@ class _Checker:
         for name in variables:
             self.scope[self._declare("variables", name)] = "is a variable; make this a constraint"
         for name, fields in variables.items():
-            self.outline.variables.append(self._variable(name, fields, ("variables", name)))
-        self.scope.update({canonical(variable.name): variable.term for variable in self.outline.variables})
+            self.declarations.variables.append(self._variable(name, fields, ("variables", name)))
+        self.scope.update(
+            {canonical(variable.name): variable.term for variable in self.declarations.variables}
+        )
 
     def expressions(self, expressions: Spec) -> None:
         for name in expressions:
@@ -90,22 +92,22 @@ class _Checker:
         for name, text in expressions.items():
             with self._parsing(text, ("expressions", name)) as (parser, formula):
                 self.scope[canonical(name)] = parser.expression()
-            self.outline.expressions.append(formula)
+            self.declarations.expressions.append(formula)
 
     def objective(self, minimize: object, maximize: object) -> None:
         if minimize is not None and maximize is not None:
             raise SpecError('give "minimize" or "maximize", not both', ("maximize",))
-        self.outline.maximize = maximize is not None
-        key, text = ("maximize", maximize) if self.outline.maximize else ("minimize", minimize)
+        self.declarations.maximize = maximize is not None
+        key, text = ("maximize", maximize) if self.declarations.maximize else ("minimize", minimize)
         if text is not None:
             with self._parsing(text, (key,)) as (parser, formula):
                 term = parser.expression()
-                self.tape.place = 0
+                self.plan.place = 0
                 if term.size != 1:
                     raise SpecError(
                         f"the objective must be one number, not shape {show(term.shape)}; use sum(…)"
                     )
-            self.outline.objective = formula, term
+            self.declarations.objective = formula, term
 
     def constraints(self, constraints: object) -> None:
         if isinstance(constraints, list | tuple):
@@ -169,7 +171,7 @@ class _Checker:
             return Term.known(data.numbers(given, path, default))
         with self._parsing(given, path) as (parser, formula):
             term = parser.expression()
-        self.outline.settings.append(formula)
+        self.declarations.settings.append(formula)
         return term
 
     def _constraint(self, name: str, text: object, path: Path) -> None:
@@ -177,10 +179,10 @@ class _Checker:
             raise SpecError(f'expected a text such as "x + y <= 1", not {kind_of(text)}', path)
         with self._parsing(text, path) as (parser, formula):
             sides, signs = parser.relation()
-            formula.place = self.tape.place
+            formula.place = self.plan.place
             if ">>" in signs or "<<" in signs:
                 difference = self._matrix_difference(sides)
-                self.outline.matrices.append(
+                self.declarations.matrices.append(
                     MatrixConstraint(name, formula, sides, difference, ">>" in signs)
                 )
                 return
@@ -189,7 +191,9 @@ class _Checker:
             self.rows += prod(shape)
             if self.rows > limits.ROWS:
                 raise SpecError(f"the spec is past the limit of {limits.ROWS:,} constraints")
-            self.outline.constraints.append(Constraint(name, formula, shape, *self._bounded(sides, signs)))
+            self.declarations.constraints.append(
+                Constraint(name, formula, shape, *self._bounded(sides, signs))
+            )
 
     def _bounded(self, sides: list[Term], signs: list[str]) -> tuple[Term, Term, Term]:
         """A constraint's body, lower bound and upper bound."""
@@ -206,7 +210,7 @@ class _Checker:
         if body.constant and not bound.constant:
             body, bound, sign = bound, body, {"<=": ">=", ">=": "<=", "==": "=="}[sign]
         elif not bound.constant:
-            body, bound = operators.subtract(self.tape, body, bound), ZERO
+            body, bound = operators.subtract(self.plan, body, bound), ZERO
         return body, _NO_LOWER if sign == "<=" else bound, _NO_UPPER if sign == ">=" else bound
 
     def _matrix_difference(self, sides: list[Term]) -> Term:
@@ -220,7 +224,7 @@ class _Checker:
         if len(shapes) > 1 or len(shape := shapes.pop()) != 2 or not 0 < shape[0] == shape[1]:
             found = " and ".join(show(side.shape) for side in sides)
             raise SpecError(f">> and << compare square matrices of one order, not shapes {found}")
-        return operators.subtract(self.tape, *sides)
+        return operators.subtract(self.plan, *sides)
 
     @contextmanager
     def _parsing(self, text: object, path: Path) -> Iterator[tuple[Parser, Formula]]:
@@ -235,9 +239,9 @@ class _Checker:
             raise SpecError(reason, path)
         formula = Formula(path, text)
         try:
-            yield Parser(text, self.scope, self.tape), formula
+            yield Parser(text, self.scope, self.plan), formula
         except SpecError as error:
-            raise formula.error(error.reason, self.tape.place) from None
+            raise formula.error(error.reason, self.plan.place) from None
         except RecursionError:  # Within the limit, but the caller was already deep.
             raise formula.error('nested too deeply; name parts under "expressions"', 0) from None
-        formula.steps = self.tape.cut()
+        formula.steps = self.plan.cut()

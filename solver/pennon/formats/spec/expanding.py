@@ -1,8 +1,8 @@
 """Runs the steps of a formula, which gives its terms their values."""
 
+from pennon.formats.spec.declarations import Formula
 from pennon.formats.spec.errors import SpecError
 from pennon.formats.spec.nodes import Nodes
-from pennon.formats.spec.outline import Formula
 from pennon.formats.spec.terms import Term, compute
 from pennon.formats.spec.values import Sparse, Value
 

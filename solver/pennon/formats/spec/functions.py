@@ -10,27 +10,27 @@ import numpy as np
 from pennon.formats.spec import algebra, elementwise, operators
 from pennon.formats.spec.errors import SpecError
 from pennon.formats.spec.indexing import index
-from pennon.formats.spec.joining import Pieces, block, concatenate
-from pennon.formats.spec.terms import ZERO, Tape, Term, show
+from pennon.formats.spec.joining import Ragged, block, concatenate
+from pennon.formats.spec.terms import ZERO, Plan, Term, show
 from pennon.formats.spec.values import Shape
 from pennon.model.operations import Op
 
 TWO = Term.known(2.0)
 
 
-def call(tape: Tape, name: str, arguments: Sequence[Term | Pieces], keywords: dict[str, Term]) -> Term:
+def call(plan: Plan, name: str, arguments: Sequence[Term | Ragged], keywords: dict[str, Term]) -> Term:
     if keywords or not _accepts(name, len(arguments)):
         try:
             _signature(name).bind(*arguments, **keywords)
         except TypeError as error:
             usage = ", ".join(str(p).split(":")[0] for p in _signature(name).parameters.values())
             raise SpecError(f"{error}; the form is {name}({usage})") from None
-    return FUNCTIONS[name](tape, *arguments, **keywords)
+    return FUNCTIONS[name](plan, *arguments, **keywords)
 
 
 @cache
 def _signature(name: str) -> Signature:
-    return signature(partial(FUNCTIONS[name], Tape(keep=False)))
+    return signature(partial(FUNCTIONS[name], Plan(keep=False)))
 
 
 @cache
@@ -43,30 +43,30 @@ def _accepts(name: str, count: int) -> bool:
 
 
 def _unary(op: Op) -> Callable[..., Term]:
-    return lambda tape, x: operators.apply(tape, x, op=op)
+    return lambda plan, x: operators.apply(plan, x, op=op)
 
 
 def _binary(op: Op) -> Callable[..., Term]:
-    return lambda tape, x, y: operators.apply(tape, x, y, op=op)
+    return lambda plan, x, y: operators.apply(plan, x, y, op=op)
 
 
-def _rounding(op: Op) -> Callable[..., Term]:
-    def rounded(tape: Tape, x: Term, decimals: Term = ZERO) -> Term:
-        return operators.apply(tape, x, decimals, op=op)
+def _to_decimals(op: Op) -> Callable[..., Term]:
+    def function(plan: Plan, x: Term, decimals: Term = ZERO) -> Term:
+        return operators.apply(plan, x, decimals, op=op)
 
-    return rounded
+    return function
 
 
 def _extreme(op: Op) -> Callable[..., Term]:
-    def extreme(tape: Tape, x: Term, *others: Term, axis: Term | None = None) -> Term:
+    def extreme(plan: Plan, x: Term, *others: Term, axis: Term | None = None) -> Term:
         if others and axis is not None:
             raise SpecError("axis goes with one array; several are compared element by element")
         if others:
-            return reduce(partial(operators.apply, tape, op=op), others, x)
+            return reduce(partial(operators.apply, plan, op=op), others, x)
         if not x.size:
             raise SpecError("an empty array has no least or greatest element")
         along, shape = _reduced(x, axis)
-        return tape.add(shape, partial(algebra.reduce, op=op, axis=along), (x,), x.size)
+        return plan.add(shape, partial(algebra.reduce, op=op, axis=along), (x,), x.size)
 
     return extreme
 
@@ -78,63 +78,63 @@ def _reduced(x: Term, axis: Term | None) -> tuple[int | None, Shape]:
     return along, x.shape[:along] + x.shape[along + 1 :]
 
 
-def _sum(tape: Tape, x: Term, axis: Term | None = None) -> Term:
+def _sum(plan: Plan, x: Term, axis: Term | None = None) -> Term:
     along, shape = _reduced(x, axis)
-    return tape.add(shape, partial(algebra.total, axis=along), (x,), max(x.stored, prod(shape)))
+    return plan.add(shape, partial(algebra.total, axis=along), (x,), max(x.stored, prod(shape)))
 
 
-def _prod(tape: Tape, x: Term, axis: Term | None = None) -> Term:
+def _prod(plan: Plan, x: Term, axis: Term | None = None) -> Term:
     along, shape = _reduced(x, axis)
-    return tape.add(
+    return plan.add(
         shape, partial(algebra.reduce, op=Op.MULTIPLY, axis=along), (x,), max(x.size, prod(shape))
     )
 
 
-def _mean(tape: Tape, x: Term, axis: Term | None = None) -> Term:
+def _mean(plan: Plan, x: Term, axis: Term | None = None) -> Term:
     if not x.size:
         raise SpecError("an empty array has no mean")
-    total = _sum(tape, x, axis)
-    return operators.divide(tape, total, Term.known(x.size / total.size))
+    total = _sum(plan, x, axis)
+    return operators.divide(plan, total, Term.known(x.size / total.size))
 
 
-def _norm(tape: Tape, x: Term, *, axis: Term | None = None) -> Term:
-    return operators.apply(tape, _sum(tape, operators.power(tape, x, TWO), axis), op=Op.SQRT)
+def _norm(plan: Plan, x: Term, *, axis: Term | None = None) -> Term:
+    return operators.apply(plan, _sum(plan, operators.power(plan, x, TWO), axis), op=Op.SQRT)
 
 
-def _mod(tape: Tape, x: Term, y: Term) -> Term:
-    times = operators.apply(tape, operators.apply(tape, x, y, op=Op.DIVIDE), op=Op.FLOOR)
-    return operators.subtract(tape, x, operators.multiply(tape, times, y))
+def _mod(plan: Plan, x: Term, y: Term) -> Term:
+    times = operators.apply(plan, operators.apply(plan, x, y, op=Op.DIVIDE), op=Op.FLOOR)
+    return operators.subtract(plan, x, operators.multiply(plan, times, y))
 
 
-def _where(tape: Tape, condition: Term, x: Term, y: Term) -> Term:
-    return operators.by_element(tape, elementwise.choose, condition, x, y)
+def _where(plan: Plan, condition: Term, x: Term, y: Term) -> Term:
+    return operators.by_element(plan, elementwise.choose, condition, x, y)
 
 
-def _diff(tape: Tape, x: Term, *, axis: Term | None = None) -> Term:
+def _diff(plan: Plan, x: Term, *, axis: Term | None = None) -> Term:
     whole = [slice(None)] * (axis or Term.known(-1.0)).axis(len(x.shape))
-    later, earlier = (index(tape, x, [*whole, part]) for part in (slice(1, None), slice(-1)))
-    return operators.subtract(tape, later, earlier)
+    later, earlier = (index(plan, x, [*whole, part]) for part in (slice(1, None), slice(-1)))
+    return operators.subtract(plan, later, earlier)
 
 
-def _diag(tape: Tape, x: Term) -> Term:
+def _diag(plan: Plan, x: Term) -> Term:
     if len(x.shape) == 1:
-        return tape.add(x.shape * 2, algebra.diagonal_matrix, (x,), entries=x.size)
+        return plan.add(x.shape * 2, algebra.diagonal_matrix, (x,), entries=x.size)
     if len(x.shape) != 2:
         raise SpecError(f"diag needs a vector or a matrix, not shape {show(x.shape)}")
-    return tape.add((min(x.shape),), algebra.diagonal, (x,))
+    return plan.add((min(x.shape),), algebra.diagonal, (x,))
 
 
-def _trace(tape: Tape, x: Term) -> Term:
+def _trace(plan: Plan, x: Term) -> Term:
     if len(x.shape) != 2:
         raise SpecError(f"trace needs a matrix, not shape {show(x.shape)}")
-    return _sum(tape, _diag(tape, x))
+    return _sum(plan, _diag(plan, x))
 
 
-def _outer(tape: Tape, x: Term, y: Term) -> Term:
-    return operators.multiply(tape, _reshaped(tape, x, (x.size, 1)), _reshaped(tape, y, (y.size,)))
+def _outer(plan: Plan, x: Term, y: Term) -> Term:
+    return operators.multiply(plan, _reshaped(plan, x, (x.size, 1)), _reshaped(plan, y, (y.size,)))
 
 
-def _len(_: Tape, x: Term) -> Term:
+def _len(_: Plan, x: Term) -> Term:
     if not x.shape:
         raise SpecError("a scalar has no length")
     return Term.known(float(x.shape[0]))
@@ -152,47 +152,47 @@ def lengths(shape: Term, least: int = 0) -> Shape:
 
 
 def _filled(number: float) -> Callable[..., Term]:
-    def filled(tape: Tape, shape: Term) -> Term:
+    def filled(plan: Plan, shape: Term) -> Term:
         size = lengths(shape)
-        return tape.add(size, lambda _: np.full(size, number), ())
+        return plan.add(size, lambda _: np.full(size, number), ())
 
     return filled
 
 
-def _eye(tape: Tape, n: Term) -> Term:
+def _eye(plan: Plan, n: Term) -> Term:
     n.whole("the order")
-    return _diag(tape, _filled(1.0)(tape, n))
+    return _diag(plan, _filled(1.0)(plan, n))
 
 
-def _arange(tape: Tape, start: Term, stop: Term | None = None) -> Term:
+def _arange(plan: Plan, start: Term, stop: Term | None = None) -> Term:
     first, end = (
         (0, start.whole("the end")) if stop is None else (start.whole("the start"), stop.whole("the end"))
     )
     count = max(min(end - first, 10**18), 0)
-    return tape.add((count,), lambda _: float(first) + np.arange(count), ())
+    return plan.add((count,), lambda _: float(first) + np.arange(count), ())
 
 
-def _linspace(tape: Tape, start: Term, stop: Term, num: Term) -> Term:
+def _linspace(plan: Plan, start: Term, stop: Term, num: Term) -> Term:
     steps = num.whole("the number of points") - 1
     if start.shape or stop.shape or steps < 0:
         raise SpecError("linspace needs two scalars and a positive number of points")
-    shares = operators.divide(tape, _arange(tape, num), Term.known(float(max(steps, 1))))
-    rise = operators.multiply(tape, operators.subtract(tape, stop, start), shares)
-    return operators.add(tape, (start, rise), (1.0, 1.0))
+    shares = operators.divide(plan, _arange(plan, num), Term.known(float(max(steps, 1))))
+    rise = operators.multiply(plan, operators.subtract(plan, stop, start), shares)
+    return operators.add(plan, (start, rise), (1.0, 1.0))
 
 
-def _reshape(tape: Tape, x: Term, shape: Term) -> Term:
+def _reshape(plan: Plan, x: Term, shape: Term) -> Term:
     asked = size = lengths(shape, least=-1)
     others = -prod(asked)
     if asked.count(-1) == 1 and others:
         size = tuple(x.size // others if length == -1 else length for length in asked)
     if -1 in size or prod(size) != x.size:
         raise SpecError(f"shape {show(x.shape)} cannot be reshaped to {show(asked)}")
-    return _reshaped(tape, x, size)
+    return _reshaped(plan, x, size)
 
 
-def _reshaped(tape: Tape, x: Term, shape: Shape) -> Term:
-    return tape.add(shape, partial(algebra.reshape, shape=shape), (x,))
+def _reshaped(plan: Plan, x: Term, shape: Shape) -> Term:
+    return plan.add(shape, partial(algebra.reshape, shape=shape), (x,))
 
 
 _INVERSES = (Op.ASIN, Op.ACOS, Op.ATAN, Op.ASINH, Op.ACOSH, Op.ATANH)
@@ -212,8 +212,8 @@ _UNARY += (Op.SIN, Op.COS, Op.TAN, Op.SINH, Op.COSH, Op.TANH)
 FUNCTIONS: dict[str, Callable[..., Term]] = {
     **{op.name.lower(): _unary(op) for op in _UNARY},
     **{"arc" + op.name.lower()[1:]: _unary(op) for op in _INVERSES},
-    "log2": lambda tape, x: operators.divide(tape, operators.apply(tape, x, op=Op.LOG), Term.known(log(2))),
-    "square": lambda tape, x: operators.power(tape, x, TWO),
+    "log2": lambda plan, x: operators.divide(plan, operators.apply(plan, x, op=Op.LOG), Term.known(log(2))),
+    "square": lambda plan, x: operators.power(plan, x, TWO),
     "pow": operators.power,
     "power": operators.power,
     "signpow": _binary(Op.SIGNPOWER),
@@ -225,8 +225,8 @@ FUNCTIONS: dict[str, Callable[..., Term]] = {
     "div": _binary(Op.QUOTIENT),
     "mod": _mod,
     "precision": _binary(Op.PRECISION),
-    "round": _rounding(Op.ROUND),
-    "trunc": _rounding(Op.TRUNCATE),
+    "round": _to_decimals(Op.ROUND),
+    "trunc": _to_decimals(Op.TRUNCATE),
     "where": _where,
     "min": _extreme(Op.MIN),
     "max": _extreme(Op.MAX),

@@ -9,35 +9,35 @@ import numpy as np
 
 from pennon.formats.spec.errors import SpecError
 from pennon.formats.spec.nodes import Nodes
-from pennon.formats.spec.terms import Tape, Term, broadcast, show
+from pennon.formats.spec.terms import Plan, Term, broadcast, show
 from pennon.formats.spec.values import Array, Shape, Sparse, Value, dense
 
 Item = Term | slice | EllipsisType | None
 
 
-def index(tape: Tape, array: Term, items: Sequence[Item]) -> Term:
+def index(plan: Plan, array: Term, items: Sequence[Item]) -> Term:
     if len(items) == len(array.shape):
         numbers = [item.value for item in items if isinstance(item, Term) and isinstance(item.value, float)]
         if len(numbers) == len(items):
-            return tape.add((), partial(_element, tuple(map(_position, numbers, array.shape))), (array,))
+            return plan.add((), partial(_element, tuple(map(_position, numbers, array.shape))), (array,))
 
     shape, lengths = _result_shape(array.shape, items)
     indices = [item for item in items if isinstance(item, Term)]
     for item, length in zip(indices, lengths, strict=True):
         if not item.constant:
             raise SpecError("an index cannot depend on a variable")
-        tape.budget.spend(item.size)
+        plan.budget.spend(item.size)
         if item.value is not None:
             _positions(item.value, length)
 
     slices = [item for item in items if isinstance(item, slice)]
     if array.sparse and len(slices) == len(items):
         function = partial(_submatrix, [*slices, slice(None)][:2])
-        return tape.add(shape, function, (array,), entries=array.entries)
+        return plan.add(shape, function, (array,), entries=array.entries)
     cost = prod(shape) if array.sparse or any(item.shape for item in indices) else 0  # A slice is a view.
     if array.sparse:
         cost += sum(array.shape) // 16  # Numbering the rows and columns is quick, but takes room.
-    return tape.add(shape, partial(_select, items, lengths), (array, *indices), cost)
+    return plan.add(shape, partial(_select, items, lengths), (array, *indices), cost)
 
 
 def _result_shape(shape: Shape, items: Sequence[Item]) -> tuple[Shape, list[int]]:

@@ -5,22 +5,22 @@ from itertools import accumulate
 
 from pennon.formats.spec import algebra
 from pennon.formats.spec.errors import SpecError
-from pennon.formats.spec.terms import ZERO, Tape, Term, show
+from pennon.formats.spec.terms import ZERO, Plan, Term, show
 from pennon.formats.spec.values import Shape
 
-Pieces = list["Term | Pieces"]  # A list whose items need not have one shape.
+Ragged = list["Term | Ragged"]  # A list whose items need not have one shape.
 
 
-def _terms(pieces: Term | Pieces) -> list[Term]:
-    terms = [piece for piece in pieces if isinstance(piece, Term)] if isinstance(pieces, list) else []
-    if not terms or not isinstance(pieces, list) or len(terms) < len(pieces):
+def _terms(items: Term | Ragged) -> list[Term]:
+    terms = [item for item in items if isinstance(item, Term)] if isinstance(items, list) else []
+    if not terms or not isinstance(items, list) or len(terms) < len(items):
         raise SpecError(
             "expected a list of parts, as in [a, b]; for block, also rows, as in [[A, B], [C, D]]"
         )
     return terms
 
 
-def concatenate(tape: Tape, parts: Term | Pieces, axis: Term = ZERO) -> Term:
+def concatenate(plan: Plan, parts: Term | Ragged, axis: Term = ZERO) -> Term:
     terms = _terms(parts)
     shapes = [term.shape or (1,) for term in terms]
     along = axis.axis(len(shapes[0]))
@@ -29,13 +29,13 @@ def concatenate(tape: Tape, parts: Term | Pieces, axis: Term = ZERO) -> Term:
         if len(shape) != len(shapes[0]) or (shape[:along], shape[along + 1 :]) != (before, after):
             raise SpecError(f"shapes {show(shapes[0])} and {show(shape)} cannot be joined along axis {along}")
     length = sum(shape[along] for shape in shapes)
-    return tape.add((*before, length, *after), partial(algebra.concatenate, axis=along), terms)
+    return plan.add((*before, length, *after), partial(algebra.concatenate, axis=along), terms)
 
 
-def block(tape: Tape, rows: Term | Pieces) -> Term:
+def block(plan: Plan, rows: Term | Ragged) -> Term:
     if not (isinstance(rows, list) and rows and isinstance(rows[0], list)):
         if all(len(term.shape) != 2 for term in _terms(rows)):
-            return concatenate(tape, rows, Term.known(-1.0))
+            return concatenate(plan, rows, Term.known(-1.0))
         rows = [rows]
     grid = [_terms(row) for row in rows]
     shapes = _block_shapes(grid)
@@ -58,7 +58,7 @@ def block(tape: Tape, rows: Term | Pieces) -> Term:
     terms = [term for row in grid for term in row]
     shape = (tops[-1], widths[0])
     function = partial(algebra.block, corners=corners, shapes=[s for row in shapes for s in row], shape=shape)
-    return tape.add(shape, function, terms, entries=sum(term.stored for term in terms))
+    return plan.add(shape, function, terms, entries=sum(term.stored for term in terms))
 
 
 def _block_shapes(grid: list[list[Term]]) -> list[list[Shape]]:

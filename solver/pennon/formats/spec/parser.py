@@ -15,8 +15,8 @@ from pennon.formats.spec import limits, operators
 from pennon.formats.spec.errors import SpecError, quoted, suggestion
 from pennon.formats.spec.functions import FUNCTIONS, call
 from pennon.formats.spec.indexing import Item, index
-from pennon.formats.spec.joining import Pieces
-from pennon.formats.spec.terms import Tape, Term, broadcast
+from pennon.formats.spec.joining import Ragged
+from pennon.formats.spec.terms import Plan, Term, broadcast
 from pennon.formats.spec.tokens import END, is_name, is_number, tokenize
 
 Scope = Mapping[str, Term | str]  # A text says why the name cannot be used here.
@@ -43,10 +43,10 @@ _HINTS = {
 
 
 class Parser:
-    """Reads one text onto a tape. When it raises, `tape.place` is the token at fault."""
+    """Reads one text into a plan. When it raises, `plan.place` is the token at fault."""
 
-    def __init__(self, text: str, scope: Scope, tape: Tape) -> None:
-        self.tokens, self.scope, self.tape = tokenize(text), scope, tape
+    def __init__(self, text: str, scope: Scope, plan: Plan) -> None:
+        self.tokens, self.scope, self.plan = tokenize(text), scope, plan
         self.at = 0
         self.depth = 0
 
@@ -64,10 +64,10 @@ class Parser:
             self.at += 1
             signs.append("==" if sign == "=" else sign)
             sides.append(self._sum())
-            self.tape.place = place
+            self.plan.place = place
             shape = broadcast((shape, sides[-1].shape))
         self._expect(END)
-        self.tape.place = place
+        self.plan.place = place
         if not signs:
             raise SpecError("a constraint needs a relation: <=, >= or ==")
         return sides, signs
@@ -83,10 +83,10 @@ class Parser:
             terms.append(term := self._product())
             weights.append(1.0 if sign == "+" else -1.0)
             if term.shape:
-                self.tape.place = place
+                self.plan.place = place
                 shape = broadcast((shape, term.shape))
-        self.tape.place = start
-        return operators.add(self.tape, terms, weights, shape)
+        self.plan.place = start
+        return operators.add(self.plan, terms, weights, shape)
 
     def _product(self) -> Term:
         term = self._factor()
@@ -94,8 +94,8 @@ class Parser:
             place = self.at
             self.at += 1
             factor = self._factor()
-            self.tape.place = place
-            term = operator(self.tape, term, factor)
+            self.plan.place = place
+            term = operator(self.plan, term, factor)
         return term
 
     def _factor(self) -> Term:
@@ -110,20 +110,20 @@ class Parser:
             self.at += 1
             if token == "[":
                 items = [self._item() for _ in self._listed("]")]
-                self.tape.place = place
-                term = index(self.tape, term, items or self._fail("the index is empty", place))
+                self.plan.place = place
+                term = index(self.plan, term, items or self._fail("the index is empty", place))
             elif token == ".":
                 if not self._take("T"):
                     self._fail("only .T may follow a dot; write sum(x) for x.sum(), and x^2 for x.^2", place)
-                self.tape.place = place
-                term = operators.transpose(self.tape, term)
+                self.plan.place = place
+                term = operators.transpose(self.plan, term)
             else:
                 exponent = self._factor()
-                self.tape.place = place
-                term = operators.power(self.tape, term, exponent)
+                self.plan.place = place
+                term = operators.power(self.plan, term, exponent)
         self.depth -= 1
-        self.tape.place = start
-        return operators.negate(self.tape, term) if negative else term
+        self.plan.place = start
+        return operators.negate(self.plan, term) if negative else term
 
     def _atom(self) -> Term:
         place = self.at
@@ -144,15 +144,15 @@ class Parser:
             return term
         if token == "[":
             items = [self._sum() for _ in self._listed("]")]
-            self.tape.place = place
-            return operators.stack(self.tape, items)
+            self.plan.place = place
+            return operators.stack(self.plan, items)
         if token in FUNCTIONS and self._take("("):
             return self._call(token, place)
         self.at = place
         return self._unknown(token)
 
     def _call(self, name: str, place: int) -> Term:
-        arguments: list[Term | Pieces] = []
+        arguments: list[Term | Ragged] = []
         keywords: dict[str, Term] = {}
         for _ in self._listed(")"):
             if is_name(keyword := self.tokens[self.at]) and self.tokens[self.at + 1] == "=":
@@ -163,18 +163,18 @@ class Parser:
             elif keywords:
                 self._fail("named arguments go last", self.at)
             elif not arguments and name in ("block", "concatenate"):
-                arguments.append(self._pieces(levels=2 if name == "block" else 1))
+                arguments.append(self._ragged(levels=2 if name == "block" else 1))
             else:
                 arguments.append(self._condition() if name == "where" and not arguments else self._sum())
-        self.tape.place = place
-        return call(self.tape, name, arguments, keywords)
+        self.plan.place = place
+        return call(self.plan, name, arguments, keywords)
 
-    def _pieces(self, levels: int) -> Term | Pieces:
+    def _ragged(self, levels: int) -> Term | Ragged:
         if levels and self._take("["):
             self._descend()
-            pieces = [self._pieces(levels - 1) for _ in self._listed("]")]
+            items = [self._ragged(levels - 1) for _ in self._listed("]")]
             self.depth -= 1
-            return pieces
+            return items
         return self._sum()
 
     def _condition(self) -> Term:
@@ -183,8 +183,8 @@ class Parser:
             return left
         self.at += 1
         right = self._sum()
-        self.tape.place = place
-        return operators.compare(self.tape, left, self.tokens[place], right)
+        self.plan.place = place
+        return operators.compare(self.plan, left, self.tokens[place], right)
 
     def _item(self) -> Item:
         if self._take("..."):
@@ -197,7 +197,7 @@ class Parser:
             parts.append(None if self.tokens[self.at] in (":", ",", "]") else self._sum())
         if len(parts) == 1:
             return parts[0]
-        self.tape.place = start
+        self.plan.place = start
         numbers = [None if part is None else part.whole("each part of a slice") for part in parts]
         if numbers[2:] == [0]:
             raise SpecError("a slice's step cannot be 0")
@@ -263,5 +263,5 @@ class Parser:
         self._fail(reason, self.at)
 
     def _fail(self, reason: str, place: int) -> NoReturn:
-        self.tape.place = place
+        self.plan.place = place
         raise SpecError(reason)

@@ -8,31 +8,33 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pennon.formats.spec.declarations import Declarations, MatrixConstraint
 from pennon.formats.spec.expanding import expand, value_of
 from pennon.formats.spec.nodes import Nodes
-from pennon.formats.spec.outline import MatrixConstraint, Outline
 from pennon.formats.spec.values import Array, Sparse
 from pennon.linalg.arrays import Vector
 from pennon.model.names import Names
 
-RELATIVE = 1e-8  # To the two entries: the rounding of data that was computed.
-CANCELLATION = 1e-13  # To the largest entry of either side: the rounding of an entry that should be 0.
+RELATIVE = 1e-8  # To the two entries: the rounding error of data that was computed.
+CANCELLATION = 1e-13  # To the largest entry of either side: the rounding error of an entry that should be 0.
 RADII = (3.0, 1.0, 0.1, 1e-3)  # Far points see every branch; near ones stay inside the functions' domains.
 
 
-def check_symmetry(outline: Outline, names: Names, lower: Vector, upper: Vector, start: Vector) -> None:
-    undefined: dict[str, Array] = {}  # Of each matrix, the entries that no point has judged.
+def check_symmetry(
+    declarations: Declarations, names: Names, lower: Vector, upper: Vector, start: Vector
+) -> None:
+    undefined: dict[str, Array] = {}  # Of each matrix, the entries that no point has tested.
     for point in _points(lower, upper, start):
-        for variable, value in zip(outline.variables, names.split(point).values(), strict=True):
+        for variable, value in zip(declarations.variables, names.split(point).values(), strict=True):
             variable.term.value = value
         nodes = Nodes(0)
-        for formula in outline.expressions:
+        for formula in declarations.expressions:
             expand(formula, nodes)
-        for matrix in outline.matrices:
+        for matrix in declarations.matrices:
             expand(matrix.formula, nodes)
             keys = _compare_triangles(matrix)
             undefined[matrix.name] = np.intersect1d(undefined.get(matrix.name, keys), keys)
-    for matrix in outline.matrices:
+    for matrix in declarations.matrices:
         if undefined[matrix.name].size:
             i, j = divmod(int(undefined[matrix.name][0]), matrix.difference.shape[0])
             raise matrix.formula.error(

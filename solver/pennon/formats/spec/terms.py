@@ -1,4 +1,4 @@
-"""Terms, whose shapes are known at once, and the tape that notes how to compute their values later."""
+"""Terms, whose shapes are known at once, and the plan that notes how to compute their values later."""
 
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -70,14 +70,14 @@ class Term:
 ZERO = Term.known(0.0)
 
 # The result, how to compute it, its operands, and the number of the token that it belongs to.
-Step = tuple[Term, Function, Sequence[Term], int]
+PlanStep = tuple[Term, Function, Sequence[Term], int]
 
 
-class Tape:
+class Plan:
     """Collects steps in an order where operands come first, and holds them to the limits."""
 
     def __init__(self, keep: bool) -> None:
-        self.steps: deque[Step] = deque(maxlen=None if keep else 0)
+        self.steps: deque[PlanStep] = deque(maxlen=None if keep else 0)
         self.place = 0  # The token that the parser is acting on.
         self.budget = Budget()
         self._no_graph = Nodes(0)
@@ -106,7 +106,7 @@ class Tape:
         self.steps.append((term, function, operands, self.place))
         return term
 
-    def cut(self) -> list[Step]:
+    def cut(self) -> list[PlanStep]:
         """The steps since the last cut."""
         steps = list(self.steps)
         self.steps.clear()

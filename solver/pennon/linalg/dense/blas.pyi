@@ -1,1 +1,1 @@
-"""Only other Cython modules use this one."""
+# Only other Cython modules use this one: see blas.pxd.

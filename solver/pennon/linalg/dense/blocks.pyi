@@ -1,8 +1,11 @@
+from typing import final
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pennon.linalg.arrays import Indices, Vector
 
+@final
 class Blocks:
     orders: Indices
     offsets: NDArray[np.int64]
@@ -13,7 +16,7 @@ class Blocks:
     def scaled(self, m: Vector, scales: Vector) -> Vector: ...
     def mirror(self, m: Vector) -> None: ...
     def cholesky(
-        self, m: Vector, scale: float = 1, shift: float = 0, out: Vector | None = None
+        self, m: Vector, scale: float = 1.0, shift: float = 0.0, out: Vector | None = None
     ) -> Vector | None: ...
     def solve(self, factor: Vector, rhs: Vector) -> Vector: ...
     def inverse(self, factor: Vector) -> Vector: ...
@@ -23,10 +26,10 @@ class Blocks:
         self,
         z: Vector,
         x: Vector,
-        scale: float = 1,
+        scale: float = 1.0,
         wanted: tuple[NDArray[np.intp], NDArray[np.intp]] | None = None,
     ) -> Vector: ...
     def largest_eigenvalues(self, m: Vector) -> Vector: ...
-    def reach(self, factor: Vector, d: Vector, sign: float = 1) -> Vector: ...
+    def reach(self, factor: Vector, d: Vector, sign: float = 1.0) -> Vector: ...
 
 def components(order: int, rows: Indices, cols: Indices) -> Indices: ...

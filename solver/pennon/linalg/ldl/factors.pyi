@@ -1,7 +1,10 @@
+from typing import final
+
 from pennon.linalg.arrays import Vector
 from pennon.linalg.ldl.tree import AssemblyTree
 from pennon.linalg.matrix import ScaledMatrix
 
+@final
 class Factors:
     work: float
     largest: float

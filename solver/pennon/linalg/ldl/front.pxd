@@ -1,5 +1,5 @@
 from pennon.linalg.ldl.kernels cimport Dense, Kernels
-from pennon.linalg.ldl.panels cimport Pivot, Strips
+from pennon.linalg.ldl.panels cimport Panels, Pivot
 
 cdef enum:
     BLOCK = 48  # Pivots between updates of the rest of a front.
@@ -10,7 +10,7 @@ cdef struct Front:
     const Kernels* kernels
     int* rows  # Each row's position.
     const int* labels  # Each position's number in K.
-    const int* mates  # Of each label.
+    const int* partners  # Each label's partner in a planned 2×2 pivot, or -1.
     int variables  # Labels from here on are constraint rows.
     int summed  # The first so many rows have all their terms, and may be pivots.
     int surplus  # Negative pivots less constraint rows, among those eliminated here and in the fronts below.
@@ -23,4 +23,4 @@ cdef inline bint is_constraint(const Front* front, int row) noexcept nogil:
 
 
 cdef int update(const Front* front, double* out, Py_ssize_t stride) except -1 nogil
-cdef int eliminate(Front* front, Strips* strips, double growth) except -1 nogil
+cdef int eliminate(Front* front, Panels* panels, double growth) except -1 nogil

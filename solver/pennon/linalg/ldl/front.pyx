@@ -7,12 +7,13 @@ Otherwise it is tried with the largest entry of its column as a 2×2 pivot, and 
 from libc.math cimport fabs, sqrt
 
 from pennon.linalg.ldl.panels cimport append_block
-from pennon.runtime.thread_pool cimport members, share
+from pennon.runtime.thread_pool cimport parallel_for, thread_count
 
-cdef double NOISE = 1e-15  # The rounding error of a sum, beside the sum of its terms' absolute values.
+cdef double NOISE = 1e-15  # From rounding: a sum's error, beside the sum of its terms' absolute values.
 # A 2×2 pivot is inverted explicitly, so its determinant must keep its digits.
 cdef double CANCELLATION = 1e-2
-cdef double SHARED_UPDATE = 5e6  # Operations. Fewer take less time than moving the numbers to a distant core.
+# Tuned on cores with no cache in common. Fewer operations take less time than moving the numbers to another.
+cdef double PARALLEL_UPDATE = 5e6
 
 
 cdef struct Update:
@@ -22,15 +23,15 @@ cdef struct Update:
     int parts
 
 
-cdef int eliminate(Front* front, Strips* strips, double growth) except -1 nogil:
-    """Take pivots until none is acceptable. Full blocks go to `strips`; the last one is left open."""
+cdef int eliminate(Front* front, Panels* panels, double growth) except -1 nogil:
+    """Take pivots until none is acceptable. Full blocks go to `panels`; the last one is left open."""
     cdef Dense* dense = &front.dense
     cdef double limit = growth * growth
     cdef int candidate = dense.done, done_before = dense.done
 
     while dense.done < front.summed:
         if dense.open >= BLOCK:
-            append_block(strips, dense, front.rows, front.pivots)
+            append_block(panels, dense, front.rows, front.pivots)
             update(front, dense.values, dense.stride)
             dense.open = 0
         if candidate >= front.summed:  # Those that were refused may have changed since.
@@ -41,13 +42,13 @@ cdef int eliminate(Front* front, Strips* strips, double growth) except -1 nogil:
         swap(front, dense.done, candidate)
         front.largest = max(front.largest, dense.magnitudes[dense.done])
         candidate += 1
-        if candidate < front.summed and are_mates(front, dense.done, candidate):
-            if try_pair(front, candidate, limit):
+        if candidate < front.summed and is_planned_2x2(front, dense.done, candidate):
+            if try_2x2(front, candidate, limit):
                 candidate += 1
                 continue
         else:
             front.kernels.load_one(dense)
-        if not try_single(front, limit):
+        if not try_1x1(front, limit):
             try_largest_partner(front, limit)
         candidate = max(candidate, dense.done)
     return 0
@@ -56,16 +57,16 @@ cdef int eliminate(Front* front, Strips* strips, double growth) except -1 nogil:
 cdef int update(const Front* front, double* out, Py_ssize_t stride) except -1 nogil:
     """Subtract the open block from the rest of the front. Entry (i, j) goes to out[i + j·stride]."""
     cdef double rest = front.dense.size - front.dense.done
-    cdef Update job
-    if rest * rest * front.dense.open > SHARED_UPDATE:
-        job = Update(front, out, stride, members())
-        return share(update_part, &job, job.parts)
+    cdef Update shared
+    if rest * rest * front.dense.open > PARALLEL_UPDATE:
+        shared = Update(front, out, stride, thread_count())
+        return parallel_for(update_part, &shared, shared.parts)
     front.kernels.update(&front.dense, front.dense.done, front.dense.size, out, stride)
     return 0
 
 
-cdef int update_part(void* job, int part, int member) except -1 nogil:
-    cdef Update* shared = <Update*>job
+cdef int update_part(void* context, int part, int thread) except -1 nogil:
+    cdef Update* shared = <Update*>context
     cdef int first = border(shared.front, part, shared.parts)
     cdef int last = border(shared.front, part + 1, shared.parts)
     shared.front.kernels.update(&shared.front.dense, first, last, shared.out, shared.stride)
@@ -80,11 +81,11 @@ cdef int border(const Front* front, int part, int parts) noexcept nogil:
     return front.dense.done + (<int>(rest * (1 - sqrt(1 - <double>part / parts))) & -8)
 
 
-cdef inline bint are_mates(const Front* front, int i, int j) noexcept nogil:
-    return front.mates[front.labels[front.rows[i]]] == front.labels[front.rows[j]]
+cdef inline bint is_planned_2x2(const Front* front, int i, int j) noexcept nogil:
+    return front.partners[front.labels[front.rows[i]]] == front.labels[front.rows[j]]
 
 
-cdef inline bint try_single(Front* front, double limit) noexcept nogil:
+cdef inline bint try_1x1(Front* front, double limit) noexcept nogil:
     """Try the loaded column as a 1×1 pivot."""
     cdef Dense* dense = &front.dense
     cdef double pivot = dense.products[dense.open * dense.stride + dense.done]
@@ -106,7 +107,7 @@ cdef inline bint try_single(Front* front, double limit) noexcept nogil:
     return True
 
 
-cdef inline bint try_pair(Front* front, int partner, double limit) noexcept nogil:
+cdef inline bint try_2x2(Front* front, int partner, double limit) noexcept nogil:
     """Try the next column and `partner` as a 2×2 pivot. If that fails, the next column is left loaded."""
     cdef Dense* dense = &front.dense
     cdef int first = dense.done, second = dense.done + 1
@@ -118,12 +119,12 @@ cdef inline bint try_pair(Front* front, int partner, double limit) noexcept nogi
     cdef double a_noise = NOISE * dense.magnitudes[first], c_noise = NOISE * dense.magnitudes[second]
     front.largest = max(front.largest, dense.magnitudes[second])
     cdef double determinant = a * c - b * b, inverse = 1 / determinant
-    cdef double doubt = CANCELLATION * b * b + a_noise * (fabs(c) + c_noise) + c_noise * fabs(a)
+    cdef double tolerance = CANCELLATION * b * b + a_noise * (fabs(c) + c_noise) + c_noise * fabs(a)
     cdef int surplus = front.surplus + (1 if determinant < 0 else 2 if a < 0 else 0)
     surplus -= is_constraint(front, first) + is_constraint(front, second)
 
     if not (
-        fabs(determinant) > doubt
+        fabs(determinant) > tolerance
         and surplus >= 0
         and front.kernels.divide_two(dense, c * inverse, -b * inverse, a * inverse, limit)
     ):
@@ -144,7 +145,7 @@ cdef bint try_largest_partner(Front* front, double limit) noexcept nogil:
     for row in range(front.dense.done + 1, front.summed):
         if fabs(column[row]) > largest:
             partner, largest = row, fabs(column[row])
-    return partner >= 0 and try_pair(front, partner, limit)
+    return partner >= 0 and try_2x2(front, partner, limit)
 
 
 cdef inline void swap(Front* front, int i, int j) noexcept nogil:

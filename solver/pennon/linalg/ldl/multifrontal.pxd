@@ -1,14 +1,14 @@
 cimport cython
 
 from pennon.linalg.ldl.front cimport Front
-from pennon.linalg.ldl.panels cimport Strips
-from pennon.linalg.ldl.subtrees cimport Piece, Pieces
+from pennon.linalg.ldl.panels cimport Panels
+from pennon.linalg.ldl.subtrees cimport SubtreeTask, TaskPartition
 from pennon.linalg.ldl.tree cimport AssemblyTree
 from pennon.linalg.matrix cimport ScaledMatrix
 from pennon.runtime.buffers cimport Buffer
 
 
-cdef struct Remainder:
+cdef struct Contribution:
     # On the stack: the lower triangle, a column of magnitudes, and the positions of the delayed rows.
     # A leaf's has no stride: it is the column below the pivot, then the pivot's inverse.
     Py_ssize_t start, stride  # `start` is that of its first column's padding.
@@ -17,24 +17,24 @@ cdef struct Remainder:
 
 
 cdef struct Stack:
-    Buffer numbers, remainders
+    Buffer numbers, contributions
     Py_ssize_t top  # Of the numbers.
-    int depth  # Of the remainders.
+    int depth  # Of the contributions.
 
 
-cdef struct Arrivals:
-    int delays  # Pivots delayed into a front.
+cdef struct Delays:
+    int count  # Pivots delayed into a front.
     int zeros  # Of those, the variables that have no pivot of any size.
 
 
-cdef struct Branch:
-    # What became of a piece.
-    const Piece* piece
-    Strips strips
+cdef struct TaskResult:
+    # What became of a task.
+    const SubtreeTask* task
+    Panels panels
     double work, largest
-    bint forced, hopeless
-    Arrivals passed  # To its parent,
-    const Stack* stack  # which finds the remainders here,
+    bint forced, wrong_inertia
+    Delays passed  # To its parent,
+    const Stack* stack  # which finds the contributions here,
     int bottom, depth  # between these depths.
 
 
@@ -42,15 +42,15 @@ cdef struct Branch:
 cdef class Eliminator:
     cdef ScaledMatrix matrix
     cdef AssemblyTree tree
-    cdef Pieces pieces
+    cdef TaskPartition tasks
     cdef Front front
     cdef Buffer workspace, rows
     cdef Stack stack
-    cdef Branch* branches
-    cdef Arrivals* arrivals
+    cdef TaskResult* results
+    cdef Delays* delays
     cdef int* first_failure
-    cdef Branch branch  # The one under way.
-    cdef const Branch* waiting  # The next that the trunk takes over.
+    cdef TaskResult result  # The one under way.
+    cdef const TaskResult* waiting  # The next that the top of the tree takes over.
 
-    cdef void start(self, Branch* branches, Arrivals* arrivals, int* first_failure) noexcept
+    cdef void start(self, TaskResult* results, Delays* delays, int* first_failure) noexcept
     cdef int factorise(self, int number, double growth) except -1 nogil

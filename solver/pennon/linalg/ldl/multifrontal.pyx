@@ -1,7 +1,7 @@
 """Multifrontal LDLᵀ with threshold pivoting (Duff and Reid, 1983), which expects the inertia (n, m, 0).
 
-Each front sums its entries of K and its children's remainders, eliminates the pivots that it can, and
-leaves its own remainder on a stack. Pivots that it refuses are *delayed*: they go first in the parent.
+Each front sums its entries of K and its children's contribution blocks, eliminates the pivots that it can,
+and leaves its own block on a stack. Pivots that it refuses are *delayed*: they go first in the parent.
 """
 
 cimport cython
@@ -9,8 +9,8 @@ from libc.math cimport fabs
 
 from pennon.linalg.ldl.front cimport BLOCK, eliminate, is_constraint, update
 from pennon.linalg.ldl.kernels cimport Dense, prefetch, widest_kernels
-from pennon.linalg.ldl.panels cimport append_block, append_column, clear_strips
-from pennon.linalg.ldl.tree cimport LEAF_ROWS, LOOK_AHEAD, Entry, Plan, front_cost
+from pennon.linalg.ldl.panels cimport append_block, append_column, clear_panels
+from pennon.linalg.ldl.tree cimport LEAF_ROWS, LOOK_AHEAD, Entry, FrontPlan, front_cost
 from pennon.runtime.buffers cimport release, reserve
 
 cdef enum:
@@ -24,72 +24,72 @@ cdef double ANY_GROWTH = 1e50
 
 @cython.final
 cdef class Eliminator:
-    """One thread's front and stack, with which it eliminates piece after piece."""
+    """One thread's front and stack, with which it eliminates task after task."""
 
-    def __init__(self, ScaledMatrix matrix, AssemblyTree tree, Pieces pieces, int lanes):
-        self.matrix, self.tree, self.pieces = matrix, tree, pieces
+    def __init__(self, ScaledMatrix matrix, AssemblyTree tree, TaskPartition tasks, int lanes):
+        self.matrix, self.tree, self.tasks = matrix, tree, tasks
         self.front.kernels = widest_kernels(lanes)
-        self.front.labels = &pieces.labels[0]
-        self.front.mates = &tree.mates[0]
+        self.front.labels = &tasks.labels[0]
+        self.front.partners = &tree.partners[0]
         self.front.variables = matrix.variables
 
     def __dealloc__(self):
         release(&self.workspace)
         release(&self.rows)
         release(&self.stack.numbers)
-        release(&self.stack.remainders)
+        release(&self.stack.contributions)
 
-    cdef void start(self, Branch* branches, Arrivals* arrivals, int* first_failure) noexcept:
+    cdef void start(self, TaskResult* results, Delays* delays, int* first_failure) noexcept:
         """Begin a factorisation. The arguments are shared by all its threads."""
-        self.branches, self.arrivals, self.first_failure = branches, arrivals, first_failure
+        self.results, self.delays, self.first_failure = results, delays, first_failure
         self.stack.top = self.stack.depth = 0
 
     cdef int factorise(self, int number, double growth) except -1 nogil:
-        """Eliminate a piece or the trunk. Stop once it, or an earlier one, proves the inertia wrong."""
+        """Eliminate a subtree task or the top. Stop once it, or an earlier task, proves the inertia wrong."""
         cdef volatile int* first_failure = self.first_failure
-        cdef const Piece* piece = self.pieces.at + number
+        cdef const SubtreeTask* task = self.tasks.at + number
         cdef int k, index
 
-        self.branch = self.branches[number]  # A copy, since the next one in memory may be another thread's.
-        self.branch.work = self.front.largest = self.branch.forced = self.branch.hopeless = 0
-        self.branch.passed = Arrivals(0, 0)
-        self.branch.stack, self.branch.bottom = &self.stack, self.stack.depth
-        clear_strips(&self.branch.strips)
-        self.waiting = self.branches + self.pieces.count
-        if number == self.pieces.count:
+        self.result = self.results[number]  # A copy, since the next one in memory may be another thread's.
+        self.result.work = self.front.largest = self.result.forced = self.result.wrong_inertia = 0
+        self.result.passed = Delays(0, 0)
+        self.result.stack, self.result.bottom = &self.stack, self.stack.depth
+        clear_panels(&self.result.panels)
+        self.waiting = self.results + self.tasks.count
+        if number == self.tasks.count:
             take_over(self)
         try:
-            for k in range(piece.first, piece.end):
+            for k in range(task.first, task.end):
                 if first_failure[0] < number:
                     break
-                index = self.pieces.fronts[k]
+                index = self.tasks.fronts[k]
                 if not try_leaf(self, index, growth):
                     assemble(self, index)
                     if not reduce(self, index, growth):
-                        self.branch.hopeless, first_failure[0] = True, min(number, first_failure[0])
+                        self.result.wrong_inertia, first_failure[0] = True, min(number, first_failure[0])
                         break
         finally:
-            self.branch.largest, self.branch.depth = self.front.largest, self.stack.depth
-            self.branches[number] = self.branch
+            self.result.largest, self.result.depth = self.front.largest, self.stack.depth
+            self.results[number] = self.result
         return 0
 
 
 cdef void take_over(Eliminator self) noexcept nogil:
-    """Let the trunk expect what the pieces have left for it."""
-    while self.waiting > self.branches and (self.waiting - 1).piece.parent >= 0:
+    """Let the top of the tree expect what the tasks have left for it."""
+    while self.waiting > self.results and (self.waiting - 1).task.parent >= 0:
         self.waiting -= 1
-        self.arrivals[self.waiting.piece.parent].delays += self.waiting.passed.delays
-        self.arrivals[self.waiting.piece.parent].zeros += self.waiting.passed.zeros
+        self.delays[self.waiting.task.parent].count += self.waiting.passed.count
+        self.delays[self.waiting.task.parent].zeros += self.waiting.passed.zeros
 
 
 cdef inline int try_leaf(Eliminator self, int index, double growth) except -1 nogil:
     """Eliminate a leaf without a front, if its pivot is large enough and has the usual sign."""
-    cdef const Plan* plan = self.tree.plans + index
+    cdef const FrontPlan* plan = self.tree.plans + index
     cdef int row, height = plan.size - 1
     if plan.pivots > 1 or plan.children or height > LEAF_ROWS:
         return False
 
-    cdef const int* rows = &self.pieces.positions[plan.rows]
+    cdef const int* rows = &self.tasks.positions[plan.rows]
     cdef const Entry* entries = self.tree.entries + plan.entries
     cdef double squares = 0, inverse = 1 / fetch(self, entries)
     reserve(&self.stack.numbers, (self.stack.top + plan.size) * sizeof(double))
@@ -101,15 +101,15 @@ cdef inline int try_leaf(Eliminator self, int index, double growth) except -1 no
     cdef bint usual_sign = (inverse < 0) == (self.front.labels[rows[0]] >= self.front.variables)
     if not (usual_sign and squares * inverse * inverse <= growth * growth):
         return False
-    append_column(&self.branch.strips, rows, column, height, inverse)
-    self.branch.work += front_cost(1, height)
+    append_column(&self.result.panels, rows, column, height, inverse)
+    self.result.work += front_cost(1, height)
     if plan.parent >= 0:
-        push(self, Remainder(self.stack.top, 0, 0, index, height, 0, 0))
+        push(self, Contribution(self.stack.top, 0, 0, index, height, 0, 0))
     return True
 
 
 cdef inline void add_leaf(
-    Eliminator self, const Remainder* leaf, const double* column, int shift
+    Eliminator self, const Contribution* leaf, const double* column, int shift
 ) noexcept nogil:
     cdef const int* places = &self.tree.places[self.tree.plans[leaf.front].rows + 1]
     cdef Dense* dense = &self.front.dense
@@ -129,14 +129,14 @@ cdef inline double fetch(Eliminator self, const Entry* entry) noexcept nogil:
     return self.matrix.numbers[entry.source]
 
 
-cdef inline int push(Eliminator self, Remainder remainder) except -1 nogil:
-    reserve(&self.stack.remainders, (self.stack.depth + 1) * sizeof(Remainder))
-    (<Remainder*>self.stack.remainders.data)[self.stack.depth] = remainder
+cdef inline int push(Eliminator self, Contribution block) except -1 nogil:
+    reserve(&self.stack.contributions, (self.stack.depth + 1) * sizeof(Contribution))
+    (<Contribution*>self.stack.contributions.data)[self.stack.depth] = block
     self.stack.depth += 1
-    if remainder.stride:
-        self.stack.top = remainder.start + (remainder.size + 1 + (remainder.delayed > 0)) * remainder.stride
+    if block.stride:
+        self.stack.top = block.start + (block.size + 1 + (block.delayed > 0)) * block.stride
     else:
-        self.stack.top = remainder.start + remainder.size + 1
+        self.stack.top = block.start + block.size + 1
     return 0
 
 
@@ -160,11 +160,11 @@ cdef int open_front(Eliminator self, int size) except -1 nogil:
 
 
 cdef int assemble(Eliminator self, int index) except -1 nogil:
-    cdef const Plan* plan = self.tree.plans + index
-    cdef const int* rows = &self.pieces.positions[plan.rows]
+    cdef const FrontPlan* plan = self.tree.plans + index
+    cdef const int* rows = &self.tasks.positions[plan.rows]
     cdef const Entry* entry
-    cdef const Branch* below
-    cdef int k, delayed = self.arrivals[index].delays, children = plan.children, place = 0
+    cdef const TaskResult* below
+    cdef int k, delayed = self.delays[index].count, children = plan.children, place = 0
 
     open_front(self, plan.size + delayed)
     self.front.summed = plan.pivots + delayed
@@ -178,7 +178,7 @@ cdef int assemble(Eliminator self, int index) except -1 nogil:
     for k in range(plan.pivots):
         self.front.dense.magnitudes[delayed + k] = fabs(planned[k * (stride + 1)])
 
-    while self.waiting < self.branches + self.pieces.count and self.waiting.piece.parent == index:
+    while self.waiting < self.results + self.tasks.count and self.waiting.task.parent == index:
         below = self.waiting
         place = add_children(self, below.stack, below.bottom, below.depth, place, delayed)
         children -= below.depth - below.bottom
@@ -186,32 +186,32 @@ cdef int assemble(Eliminator self, int index) except -1 nogil:
     if children:
         add_children(self, &self.stack, self.stack.depth - children, self.stack.depth, place, delayed)
         self.stack.depth -= children
-        self.stack.top = (<Remainder*>self.stack.remainders.data)[self.stack.depth].start
+        self.stack.top = (<Contribution*>self.stack.contributions.data)[self.stack.depth].start
     return 0
 
 
 cdef inline int add_children(
     Eliminator self, const Stack* stack, int bottom, int depth, int place, int shift
 ) noexcept nogil:
-    """Add some remainders of a stack. Their delayed rows go from `place` on: return where they end."""
+    """Add some contributions of a stack. Their delayed rows go from `place` on: return where they end."""
     cdef const double* numbers = <double*>stack.numbers.data
-    cdef const Remainder* child
+    cdef const Contribution* child
     cdef int k
     for k in reversed(range(bottom, depth)):
-        child = <Remainder*>stack.remainders.data + k
+        child = <Contribution*>stack.contributions.data + k
         if child.stride:
-            add_remainder(self, child, numbers + child.start + child.padding, place, shift)
+            add_contribution(self, child, numbers + child.start + child.padding, place, shift)
         else:
             add_leaf(self, child, numbers + child.start, shift)
         place += child.delayed
     return place
 
 
-cdef inline void add_remainder(
-    Eliminator self, const Remainder* child, const double* source, int first_delayed, int shift
+cdef inline void add_contribution(
+    Eliminator self, const Contribution* child, const double* source, int first_delayed, int shift
 ) noexcept nogil:
-    """Add a child's remainder to the front, whose planned rows come after `shift` delayed ones."""
-    cdef const Plan* plan = self.tree.plans + child.front
+    """Add a child's contribution block to the front, whose planned rows come after `shift` delayed ones."""
+    cdef const FrontPlan* plan = self.tree.plans + child.front
     cdef const int* places = &self.tree.places[0] + plan.rows + plan.pivots
     cdef const double* magnitudes = source + child.size * child.stride
     cdef Dense* dense = &self.front.dense
@@ -248,38 +248,38 @@ cdef int reduce(Eliminator self, int index, double growth) except -1 nogil:
     cdef Dense* dense = &front.dense
     cdef int parent = self.tree.plans[index].parent
 
-    eliminate(front, &self.branch.strips, growth)
+    eliminate(front, &self.result.panels, growth)
     if dense.done < front.summed and not make_room(self, parent):
         return False
-    self.branch.work += front_cost(dense.done, dense.size - dense.done)
+    self.result.work += front_cost(dense.done, dense.size - dense.done)
     if front.surplus > 0 and front.surplus > constraints_left(&self.front):
         return False
-    append_block(&self.branch.strips, dense, front.rows, front.pivots)
+    append_block(&self.result.panels, dense, front.rows, front.pivots)
     if parent >= 0:
-        arrivals_at(self, parent).delays += front.summed - dense.done
-        push_remainder(self, index)
+        delays_at(self, parent).count += front.summed - dense.done
+        push_contribution(self, index)
     return True
 
 
-cdef inline Arrivals* arrivals_at(Eliminator self, int parent) noexcept nogil:
-    """Other threads may be sending to the piece's own parent, so each piece counts for itself."""
-    return &self.branch.passed if parent == self.branch.piece.parent else self.arrivals + parent
+cdef inline Delays* delays_at(Eliminator self, int parent) noexcept nogil:
+    """Other threads may be sending to the task's own parent, so each task counts for itself."""
+    return &self.result.passed if parent == self.result.task.parent else self.delays + parent
 
 
 cdef int make_room(Eliminator self, int parent) except -1 nogil:
     """Force pivots that the parent has no room for. Return False if K turns out to be singular."""
     cdef Front* front = &self.front
-    cdef Arrivals* arrivals = arrivals_at(self, parent)
+    cdef Delays* delays = delays_at(self, parent)
     cdef int done = front.dense.done, rows = self.tree.plans[parent].size if parent >= 0 else 0
-    cdef int sharers = self.branch.piece.siblings if parent == self.branch.piece.parent else 1
-    if parent >= 0 and arrivals.delays + front.summed - done <= (FREE_DELAYS + ROOM * rows) // sharers:
+    cdef int sharers = self.result.task.siblings if parent == self.result.task.parent else 1
+    if parent >= 0 and delays.count + front.summed - done <= (FREE_DELAYS + ROOM * rows) // sharers:
         return True
-    eliminate(front, &self.branch.strips, ANY_GROWTH)
-    self.branch.forced |= front.dense.done > done
+    eliminate(front, &self.result.panels, ANY_GROWTH)
+    self.result.forced |= front.dense.done > done
     if parent < 0:
         return front.dense.done == front.summed
-    arrivals.zeros += front.summed - front.dense.done
-    return arrivals.zeros <= rows  # They have entries in those rows alone.
+    delays.zeros += front.summed - front.dense.done
+    return delays.zeros <= rows  # They have entries in those rows alone.
 
 
 cdef int constraints_left(const Front* front) noexcept nogil:
@@ -290,7 +290,7 @@ cdef int constraints_left(const Front* front) noexcept nogil:
     return count
 
 
-cdef int push_remainder(Eliminator self, int index) except -1 nogil:
+cdef int push_contribution(Eliminator self, int index) except -1 nogil:
     cdef Dense* dense = &self.front.dense
     cdef int k, done = dense.done, size = dense.size - done, delayed = self.front.summed - done
     cdef int padding = done % LINE
@@ -306,5 +306,5 @@ cdef int push_remainder(Eliminator self, int index) except -1 nogil:
     for k in range(delayed):
         magnitudes[stride + k] = self.front.rows[done + k]
 
-    push(self, Remainder(start, stride, padding, index, size, delayed, self.front.surplus))
+    push(self, Contribution(start, stride, padding, index, size, delayed, self.front.surplus))
     return 0

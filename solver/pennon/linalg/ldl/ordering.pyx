@@ -15,8 +15,8 @@ from pennon.linalg.matrix cimport ScaledMatrix
 from pennon.runtime.buffers cimport Buffer, release, reserve
 
 cdef enum:
-    TWIG_LENGTH = 32
-    TWIG_RATIO = 4
+    LOW_DEGREE = 32  # A node with at most so many neighbours is eliminated at the start,
+    LOW_DEGREE_RATIO = 4  # if each of them has so many times as many.
     LONG_CHAIN = 200  # Half its length over its width.
 
 
@@ -24,7 +24,7 @@ cdef struct Node:
     Py_ssize_t start  # Of its list in the pool.
     int length
     int elements  # How many of the list are elements.
-    int weight  # 0 once it is merged, eliminated or set aside.
+    int weight  # 0 once it is merged, eliminated or postponed.
     int degree  # A bound on the weight of its neighbours. For an element their weight, or 0 once absorbed.
     int rows  # For an element, the rows that were eliminated to form it.
     int seen  # The last pivot, plus 1, that reached it.
@@ -34,17 +34,17 @@ cdef struct Node:
     int compared  # The last comparison whose first list held it.
 
 
-def minimum_degree_order(ScaledMatrix matrix, const int[::1] mates, int crowded):
-    """The rows of K in the order of elimination. Mates are adjacent, the variable first.
+def minimum_degree_order(ScaledMatrix matrix, const int[::1] partners, int dense_degree):
+    """The rows of K in the order of elimination. A 2×2 pivot's two are adjacent, the variable first.
 
-    Nodes with more than `crowded` neighbours come last, since they would make each step slow.
+    Nodes with more than `dense_degree` neighbours come last, since they would make each step slow.
     Half-way along a long chain the order jumps to its other end, so that two threads can take a half each.
     """
-    cdef QuotientGraph graph = QuotientGraph(matrix, mates)
+    cdef QuotientGraph graph = QuotientGraph(matrix, partners)
     cdef int pivot
     cdef bint halved = False
-    graph.set_aside(crowded)
-    graph.eliminate_twigs()
+    graph.postpone_dense(dense_degree)
+    graph.eliminate_low_degrees()
     graph.fill_queue()
     while graph.remaining > 0:
         pivot = graph.pop_best()
@@ -52,11 +52,12 @@ def minimum_degree_order(ScaledMatrix matrix, const int[::1] mates, int crowded)
         if not halved and 2 * graph.nodes[pivot].rows >= graph.size:
             halved = True
             if graph.remaining >= LONG_CHAIN * graph.nodes[pivot].degree:
-                graph.turn_away(pivot)
+                graph.jump_to_far_end(pivot)
     return graph.order.base
 
 
 @cython.final
+@cython.internal
 cdef class QuotientGraph:
     cdef Node* nodes
     cdef Buffer memory
@@ -67,7 +68,7 @@ cdef class QuotientGraph:
     cdef int[::1] order
     cdef int size, remaining, ordered, lowest, comparisons
 
-    def __init__(self, ScaledMatrix matrix, const int[::1] mates):
+    def __init__(self, ScaledMatrix matrix, const int[::1] partners):
         cdef int row
         cdef int[::1] node_of = np.empty(matrix.size, np.int32)
         self.size = self.remaining = matrix.size
@@ -78,7 +79,7 @@ cdef class QuotientGraph:
         self.order = np.empty(self.size, np.int32)
 
         for row in range(self.size):
-            node_of[row] = mates[row] if 0 <= mates[row] < row else row
+            node_of[row] = partners[row] if 0 <= partners[row] < row else row
             self.nodes[row].weight = 1
             self.last_row[row] = row
             if node_of[row] != row:
@@ -118,8 +119,8 @@ cdef class QuotientGraph:
                     nodes[j].length += 1
         return 0
 
-    cdef void set_aside(self, int crowded) noexcept:
-        """Drop repeats, and put the crowded nodes at the end of the order."""
+    cdef void postpone_dense(self, int dense_degree) noexcept:
+        """Drop repeats, and put the dense nodes at the end of the order."""
         cdef Node* nodes = self.nodes
         cdef int* neighbours
         cdef int i, k, count
@@ -133,12 +134,12 @@ cdef class QuotientGraph:
                     neighbours[count] = neighbours[k]
                     count += 1
             nodes[i].length = count
-            if count > crowded:
+            if count > dense_degree:
                 self.remaining -= nodes[i].weight
                 self.write_rows(i, self.remaining)
                 nodes[i].weight = 0
 
-    cdef void eliminate_twigs(self) noexcept:
+    cdef void eliminate_low_degrees(self) noexcept:
         """Eliminate together the nodes with far fewer neighbours than any neighbour has.
 
         They would come first anyway, and one at a time each would scan those long lists again.
@@ -148,12 +149,12 @@ cdef class QuotientGraph:
         cdef int i, k, degree
         for i in range(self.size):
             node = self.nodes + i
-            if node.weight == 0 or node.length > TWIG_LENGTH:
+            if node.weight == 0 or node.length > LOW_DEGREE:
                 continue
             degree = 0
             for k in range(node.length):
                 other = self.nodes + self.pool[node.start + k]
-                if other.length < TWIG_RATIO * node.length:
+                if other.length < LOW_DEGREE_RATIO * node.length:
                     break
                 degree += other.weight
             else:
@@ -200,7 +201,7 @@ cdef class QuotientGraph:
         self.form_element(pivot)
         self.measure_elements(pivot)
         self.prune_neighbours(pivot)
-        self.merge_twins(pivot)
+        self.merge_indistinguishable(pivot)
         self.requeue_neighbours(pivot)
         return 0
 
@@ -297,7 +298,7 @@ cdef class QuotientGraph:
             node.next = self.hashed[node.key]
             self.hashed[node.key] = members[i]
 
-    cdef void merge_twins(self, int pivot) noexcept:
+    cdef void merge_indistinguishable(self, int pivot) noexcept:
         """Merge the pivot's neighbours that now have equal lists."""
         cdef Node* nodes = self.nodes
         cdef int* members = self.pool + nodes[pivot].start
@@ -314,12 +315,12 @@ cdef class QuotientGraph:
                         nodes[self.pool[nodes[first].start + k]].compared = self.comparisons
                     second = nodes[first].next
                     while second >= 0:
-                        if nodes[second].weight and self.is_twin(nodes + second, nodes[first].length):
+                        if nodes[second].weight and self.has_same_list(nodes + second, nodes[first].length):
                             self.merge(first, second)
                         second = nodes[second].next
                 first = nodes[first].next
 
-    cdef inline bint is_twin(self, const Node* node, int length) noexcept:
+    cdef inline bint has_same_list(self, const Node* node, int length) noexcept:
         cdef int k
         if node.length != length:
             return False
@@ -343,7 +344,7 @@ cdef class QuotientGraph:
         element.length = count
         self.used = element.start + count
 
-    cdef void turn_away(self, int pivot) noexcept:
+    cdef void jump_to_far_end(self, int pivot) noexcept:
         """Queue its neighbours last, until another pivot reaches them, and break ties the other way."""
         cdef int* members = self.pool + self.nodes[pivot].start
         cdef int i, key, following

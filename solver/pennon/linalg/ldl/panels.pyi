@@ -1,1 +1,1 @@
-# Only other Cython modules use this one: see strips.pxd.
+# Only other Cython modules use this one: see panels.pxd.

@@ -1,6 +1,6 @@
 """The factors L and D, stored for quick solves.
 
-L is cut into strips of up to four columns. A strip holds its small triangle, then each row below that is not
+L is cut into panels of up to four columns. A panel holds its small triangle, then each row below that is not
 all zero, with a label: the row's position in x. So a solve reads memory in order, whatever was swapped.
 """
 
@@ -13,81 +13,81 @@ cdef enum:
     WIDTH = 4
 
 
-cdef struct Shape:
+cdef struct PanelSize:
     int width, height
 
 
-cdef void clear_strips(Strips* strips) noexcept nogil:
-    strips.value_count = strips.label_count = strips.count = strips.pivot_count = 0
+cdef void clear_panels(Panels* panels) noexcept nogil:
+    panels.value_count = panels.label_count = panels.count = panels.pivot_count = 0
 
 
-cdef void release_strips(Strips* strips) noexcept nogil:
-    release(&strips.values)
-    release(&strips.labels)
-    release(&strips.shapes)
-    release(&strips.pivots)
-    release(&strips.order)
+cdef void release_panels(Panels* panels) noexcept nogil:
+    release(&panels.values)
+    release(&panels.labels)
+    release(&panels.sizes)
+    release(&panels.pivots)
+    release(&panels.order)
 
 
-cdef inline int make_room(Strips* strips, Py_ssize_t columns, Py_ssize_t rows) except -1 nogil:
-    reserve(&strips.values, (strips.value_count + columns * rows) * sizeof(double))
-    reserve(&strips.labels, (strips.label_count + (columns // WIDTH + 1) * rows) * sizeof(int))
-    reserve(&strips.shapes, (strips.count + columns) * sizeof(Shape))
-    reserve(&strips.pivots, (strips.pivot_count + columns) * sizeof(Pivot))
-    return reserve(&strips.order, (strips.pivot_count + columns) * sizeof(int))
+cdef inline int make_room(Panels* panels, Py_ssize_t columns, Py_ssize_t rows) except -1 nogil:
+    reserve(&panels.values, (panels.value_count + columns * rows) * sizeof(double))
+    reserve(&panels.labels, (panels.label_count + (columns // WIDTH + 1) * rows) * sizeof(int))
+    reserve(&panels.sizes, (panels.count + columns) * sizeof(PanelSize))
+    reserve(&panels.pivots, (panels.pivot_count + columns) * sizeof(Pivot))
+    return reserve(&panels.order, (panels.pivot_count + columns) * sizeof(int))
 
 
 cdef int append_column(
-    Strips* strips, const int* labels, const double* column, int height, double inverse
+    Panels* panels, const int* labels, const double* column, int height, double inverse
 ) except -1 nogil:
     """Store a 1×1 pivot and the column of L·D below it. `labels` starts with the pivot's."""
     cdef int row
-    make_room(strips, 1, height)
+    make_room(panels, 1, height)
     for row in range(height):
-        (<double*>strips.values.data)[strips.value_count + row] = column[row] * inverse
-        (<int*>strips.labels.data)[strips.label_count + row] = labels[row + 1]
-    (<Shape*>strips.shapes.data)[strips.count] = Shape(1, height)
-    (<Pivot*>strips.pivots.data)[strips.pivot_count] = Pivot(inverse, 0)
-    (<int*>strips.order.data)[strips.pivot_count] = labels[0]
-    strips.value_count += height
-    strips.label_count += height
-    strips.count += 1
-    strips.pivot_count += 1
+        (<double*>panels.values.data)[panels.value_count + row] = column[row] * inverse
+        (<int*>panels.labels.data)[panels.label_count + row] = labels[row + 1]
+    (<PanelSize*>panels.sizes.data)[panels.count] = PanelSize(1, height)
+    (<Pivot*>panels.pivots.data)[panels.pivot_count] = Pivot(inverse, 0)
+    (<int*>panels.order.data)[panels.pivot_count] = labels[0]
+    panels.value_count += height
+    panels.label_count += height
+    panels.count += 1
+    panels.pivot_count += 1
     return 0
 
 
 cdef int append_block(
-    Strips* strips, const Dense* front, const int* labels, const Pivot* pivots
+    Panels* panels, const Dense* front, const int* labels, const Pivot* pivots
 ) except -1 nogil:
     """Store the front's open block."""
     cdef int k, count = front.open
-    make_room(strips, count, front.size)
+    make_room(panels, count, front.size)
     for k in range(count):
-        (<Pivot*>strips.pivots.data)[strips.pivot_count + k] = pivots[k]
-        (<int*>strips.order.data)[strips.pivot_count + k] = labels[front.done - count + k]
-    strips.pivot_count += count
+        (<Pivot*>panels.pivots.data)[panels.pivot_count + k] = pivots[k]
+        (<int*>panels.order.data)[panels.pivot_count + k] = labels[front.done - count + k]
+    panels.pivot_count += count
 
     # Here and below, a constant width lets the compiler unroll the loops over it.
     k = 0
     while count - k >= WIDTH:
-        append_strip(strips, front, labels, k, WIDTH)
+        append_panel(panels, front, labels, k, WIDTH)
         k += WIDTH
     if count - k == 3:
-        append_strip(strips, front, labels, k, 3)
+        append_panel(panels, front, labels, k, 3)
     elif count - k == 2:
-        append_strip(strips, front, labels, k, 2)
+        append_panel(panels, front, labels, k, 2)
     elif count - k == 1:
-        append_strip(strips, front, labels, k, 1)
+        append_panel(panels, front, labels, k, 1)
     return 0
 
 
-cdef inline void append_strip(
-    Strips* strips, const Dense* front, const int* labels, int column, int width
+cdef inline void append_panel(
+    Panels* panels, const Dense* front, const int* labels, int column, int width
 ) noexcept nogil:
     cdef Py_ssize_t stride = front.stride, row, height = 0
     cdef const double* lower = front.lower + column * stride
-    cdef double* values = <double*>strips.values.data + strips.value_count
-    cdef int* kept = <int*>strips.labels.data + strips.label_count
+    cdef double* values = <double*>panels.values.data + panels.value_count
+    cdef int* kept = <int*>panels.labels.data + panels.label_count
     cdef int i, k, top = front.done - front.open + column
     cdef Bits entry
     cdef uint64_t any_bits
@@ -103,36 +103,36 @@ cdef inline void append_strip(
             any_bits |= entry.pattern
         kept[height] = labels[row]
         height += (any_bits << 1) != 0
-    (<Shape*>strips.shapes.data)[strips.count] = Shape(width, height)
-    strips.count += 1
-    strips.label_count += height
-    strips.value_count += length(width, height)
+    (<PanelSize*>panels.sizes.data)[panels.count] = PanelSize(width, height)
+    panels.count += 1
+    panels.label_count += height
+    panels.value_count += length(width, height)
 
 
 cdef inline Py_ssize_t length(Py_ssize_t width, Py_ssize_t height) noexcept nogil:
     return width * (width - 1) // 2 + width * height
 
 
-cdef void solve_lower(const Strips* strips, double* x) noexcept nogil:
+cdef void solve_lower(const Panels* panels, double* x) noexcept nogil:
     """x ← L⁻¹x."""
-    cdef const double* values = <double*>strips.values.data
-    cdef const int* labels = <int*>strips.labels.data
-    cdef const int* own = <int*>strips.order.data
-    cdef Shape shape
-    cdef int strip
-    for strip in range(strips.count):
-        shape = (<Shape*>strips.shapes.data)[strip]
-        if shape.width == WIDTH:
-            forward(values, own, labels, WIDTH, shape.height, x)
-        elif shape.width == 3:
-            forward(values, own, labels, 3, shape.height, x)
-        elif shape.width == 2:
-            forward(values, own, labels, 2, shape.height, x)
+    cdef const double* values = <double*>panels.values.data
+    cdef const int* labels = <int*>panels.labels.data
+    cdef const int* own = <int*>panels.order.data
+    cdef PanelSize size
+    cdef int panel
+    for panel in range(panels.count):
+        size = (<PanelSize*>panels.sizes.data)[panel]
+        if size.width == WIDTH:
+            forward(values, own, labels, WIDTH, size.height, x)
+        elif size.width == 3:
+            forward(values, own, labels, 3, size.height, x)
+        elif size.width == 2:
+            forward(values, own, labels, 2, size.height, x)
         else:
-            forward(values, own, labels, 1, shape.height, x)
-        values += length(shape.width, shape.height)
-        labels += shape.height
-        own += shape.width
+            forward(values, own, labels, 1, size.height, x)
+        values += length(size.width, size.height)
+        labels += size.height
+        own += size.width
 
 
 cdef inline void forward(
@@ -155,12 +155,12 @@ cdef inline void forward(
         values += width
 
 
-cdef void solve_diagonal(const Strips* strips, double* x) noexcept nogil:
+cdef void solve_diagonal(const Panels* panels, double* x) noexcept nogil:
     """x ← D⁻¹x."""
-    cdef const Pivot* pivots = <Pivot*>strips.pivots.data
-    cdef const int* order = <int*>strips.order.data
+    cdef const Pivot* pivots = <Pivot*>panels.pivots.data
+    cdef const int* order = <int*>panels.order.data
     cdef double own, following, carried = 0
-    cdef int k, last = strips.pivot_count - 1
+    cdef int k, last = panels.pivot_count - 1
     if last < 0:
         return
     own = x[order[0]]
@@ -172,26 +172,26 @@ cdef void solve_diagonal(const Strips* strips, double* x) noexcept nogil:
     x[order[last]] = carried + pivots[last].diagonal * own
 
 
-cdef void solve_upper(const Strips* strips, double* x) noexcept nogil:
+cdef void solve_upper(const Panels* panels, double* x) noexcept nogil:
     """x ← L⁻ᵀx."""
-    cdef const double* values = <double*>strips.values.data + strips.value_count
-    cdef const int* labels = <int*>strips.labels.data + strips.label_count
-    cdef const int* own = <int*>strips.order.data + strips.pivot_count
-    cdef Shape shape
-    cdef int strip
-    for strip in reversed(range(strips.count)):
-        shape = (<Shape*>strips.shapes.data)[strip]
-        values -= length(shape.width, shape.height)
-        labels -= shape.height
-        own -= shape.width
-        if shape.width == WIDTH:
-            backward(values, own, labels, WIDTH, shape.height, x)
-        elif shape.width == 3:
-            backward(values, own, labels, 3, shape.height, x)
-        elif shape.width == 2:
-            backward(values, own, labels, 2, shape.height, x)
+    cdef const double* values = <double*>panels.values.data + panels.value_count
+    cdef const int* labels = <int*>panels.labels.data + panels.label_count
+    cdef const int* own = <int*>panels.order.data + panels.pivot_count
+    cdef PanelSize size
+    cdef int panel
+    for panel in reversed(range(panels.count)):
+        size = (<PanelSize*>panels.sizes.data)[panel]
+        values -= length(size.width, size.height)
+        labels -= size.height
+        own -= size.width
+        if size.width == WIDTH:
+            backward(values, own, labels, WIDTH, size.height, x)
+        elif size.width == 3:
+            backward(values, own, labels, 3, size.height, x)
+        elif size.width == 2:
+            backward(values, own, labels, 2, size.height, x)
         else:
-            backward(values, own, labels, 1, shape.height, x)
+            backward(values, own, labels, 1, size.height, x)
 
 
 cdef inline void backward(

@@ -12,8 +12,12 @@ from pennon.linalg.ldl.tree import AssemblyTree
 from pennon.linalg.matrix import ScaledMatrix
 
 GROWTHS = (1e8, 1e5, 1e2)  # Limits on the length of a column of L, from quick to careful.
-DOUBTFUL = 1e10  # After growth to this size, rounding may have hidden a right inertia.
+LARGE_GROWTH = 1e10  # After growth to this size, rounding may have hidden a right inertia.
 ANALYSIS_COST = 150  # For each row and entry of K, in the units of `AssemblyTree.work`.
+DELAY_ALLOWANCE = 1.5  # Only the work beyond so many times the plan's counts as wasted on delays.
+DENSE_DEGREE = 10  # A row is dense if it has more entries than this times √size,
+LEAST_DENSE_DEGREE = 40  # and more than this.
+WEAK_DIAGONAL = 10  # A row needs a 2×2 pivot if its scaled diagonal is below this over the limit on growth.
 
 
 class SparseFactors:
@@ -23,8 +27,8 @@ class SparseFactors:
         self.analyses = 0
         self._matrix = matrix
         self._equalities = equalities
-        self._mates: Indices = np.zeros(0, np.int32)
-        self._patience = 0.0  # Work that delays may yet waste.
+        self._partners: Indices = np.zeros(0, np.int32)
+        self._delay_budget = 0.0  # Work that delays may yet waste.
         self._strictness = 0
         self._strict_for = 0  # Factorisations.
         self._tightenings = 0
@@ -35,7 +39,7 @@ class SparseFactors:
             self._strictness = 0
         if self._attempt():
             return True
-        if self._strictness == 0 and self._factors.largest > DOUBTFUL:
+        if self._strictness == 0 and self._factors.largest > LARGE_GROWTH:
             self._strictness = 1
             return self._attempt()
         return False
@@ -51,26 +55,26 @@ class SparseFactors:
         self._tightenings += 1
         self._strict_for = 2 * self._tightenings
         if self._factors.forced:
-            self._patience = 0
+            self._delay_budget = 0
         return True
 
     def _attempt(self) -> bool:
-        if self._patience <= 0:
+        if self._delay_budget <= 0:
             self._analyse()
         right = self._factors.factorise(GROWTHS[self._strictness])
-        useful = 0 if self._factors.forced else min(self._factors.work, 1.5 * self._tree.work)
-        self._patience -= self._factors.work - useful
+        useful = 0 if self._factors.forced else min(self._factors.work, DELAY_ALLOWANCE * self._tree.work)
+        self._delay_budget -= self._factors.work - useful
         return right
 
     def _analyse(self) -> None:
         matrix = self._matrix
-        crowded = max(40, int(10 * math.sqrt(matrix.size)))
-        weak = np.asarray(matrix.diagonal)[matrix.variables :] > -10 / GROWTHS[self._strictness]
-        mates = match_rows(matrix, (self._equalities | weak).view(np.uint8), crowded)
-        if not np.array_equal(mates, self._mates):
-            self._mates = mates
-            self._tree = AssemblyTree(matrix, minimum_degree_order(matrix, mates, crowded), mates)
+        dense_degree = max(LEAST_DENSE_DEGREE, int(DENSE_DEGREE * math.sqrt(matrix.size)))
+        weak = np.asarray(matrix.diagonal)[matrix.variables :] > -WEAK_DIAGONAL / GROWTHS[self._strictness]
+        partners = match_rows(matrix, (self._equalities | weak).view(np.uint8), dense_degree)
+        if not np.array_equal(partners, self._partners):
+            self._partners = partners
+            self._tree = AssemblyTree(matrix, minimum_degree_order(matrix, partners, dense_degree), partners)
             self._factors = Factors(matrix, self._tree)
         # Doubling it bounds the loss where a new plan does not help.
-        self._patience = ANALYSIS_COST * (matrix.size + len(matrix.values)) * 2.0**self.analyses
+        self._delay_budget = ANALYSIS_COST * (matrix.size + len(matrix.values)) * 2.0**self.analyses
         self.analyses += 1

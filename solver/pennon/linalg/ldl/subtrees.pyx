@@ -1,7 +1,7 @@
-"""Cuts the tree into pieces that can be factorised, and solved with, at the same time.
+"""Cuts the tree into subtree tasks, which can be factorised, and solved with, at the same time.
 
-A piece is a run of whole subtrees with one parent. What is left above them is the *trunk*. The cut does not
-depend on the number of threads, so neither does any result.
+A task is a run of whole subtrees with one parent. What is left above them is the *top* of the tree. The cut
+does not depend on the number of threads, so neither does any result.
 """
 
 from collections import Counter
@@ -10,27 +10,27 @@ import numpy as np
 
 from libc.stdlib cimport calloc, free
 
-from pennon.linalg.ldl.tree cimport AssemblyTree, Plan, front_cost
+from pennon.linalg.ldl.tree cimport AssemblyTree, FrontPlan, front_cost
 
-# Of the tree's work, in one piece. Small pieces balance best, but a chain has only its two halves.
+# Of the tree's work, in one task. Small tasks balance best, but a chain has only its two halves.
 cdef tuple LARGEST_SHARES = (1 / 16.0, 0.75)
 cdef double SMALLEST_SHARE = 1e-3
-cdef double SMALLEST_WORK = 1e4, WORTHWHILE = 2e5  # Of one piece, and of all but one, in the tree's units.
+cdef double SMALLEST_WORK = 1e4, WORTHWHILE = 2e5  # Of one task, and of all but one, in the tree's units.
 
 
-cdef class Pieces:
-    """`count` pieces in the order of their parents, and then the trunk.
+cdef class TaskPartition:
+    """`count` subtree tasks in the order of their parents, and then the top of the tree as a last task.
 
-    A solve works on a vector of *positions*, in which each piece has a stretch to itself, with its own copy
-    of the trunk's rows that it touches. `positions` is the tree's `labels` in those terms, and `labels` leads
-    back. `fronts` lists the fronts, piece by piece.
+    A solve works on a vector of *positions*, in which each task has a stretch to itself, with its own copy
+    of the top's rows that it touches. `positions` is the tree's `labels` in those terms, and `labels` leads
+    back. `fronts` lists the fronts, task by task.
     """
 
     def __init__(self, AssemblyTree tree):
         cdef int k, first, end, filled = 0
         runs = sorted(best_runs(tree))
         self.count = len(runs)
-        self.at = <Piece*>calloc(self.count + 1, sizeof(Piece))
+        self.at = <SubtreeTask*>calloc(self.count + 1, sizeof(SubtreeTask))
         if self.at == NULL:
             raise MemoryError
 
@@ -38,9 +38,9 @@ cdef class Pieces:
         siblings = Counter([run[0] for run in runs])
         for k, (parent, first, end, _) in enumerate(runs):
             owners[first:end] = k
-            self.at[k] = Piece(filled, filled + end - first, parent, siblings[parent], 0, 0, 0)
+            self.at[k] = SubtreeTask(filled, filled + end - first, parent, siblings[parent], 0, 0, 0)
             filled += end - first
-        self.at[self.count] = Piece(filled, tree.count, -1, 1, 0, 0, 0)
+        self.at[self.count] = SubtreeTask(filled, tree.count, -1, 1, 0, 0, 0)
         self.fronts = np.argsort(owners, kind="stable").astype(np.int32)
         number_rows(self, tree)
 
@@ -49,7 +49,7 @@ cdef class Pieces:
 
 
 cdef list best_runs(AssemblyTree tree):
-    """The finest cut that leaves enough to do beside its largest piece, or none."""
+    """The finest cut that leaves enough to do beside its largest task, or none."""
     for share in LARGEST_SHARES:
         runs = find_runs(tree, share * tree.work)
         works = [run[3] for run in runs]
@@ -59,11 +59,11 @@ cdef list best_runs(AssemblyTree tree):
 
 
 cdef list find_runs(AssemblyTree tree, double largest):
-    """The parent, the first front, the end and the work of each piece."""
+    """The parent, the first front, the end and the work of each task."""
     cdef double smallest = max(SMALLEST_SHARE * tree.work, SMALLEST_WORK)
     cdef double[::1] works = np.zeros(tree.count)  # Of each front's subtree.
     cdef int[::1] firsts = np.arange(tree.count, dtype=np.int32)
-    cdef const Plan* plan
+    cdef const FrontPlan* plan
     cdef int front, parent = -1, first = 0, end = 0
     cdef double work = 0
     cdef list runs = []
@@ -89,33 +89,33 @@ cdef list find_runs(AssemblyTree tree, double largest):
     return runs
 
 
-cdef int number_rows(Pieces pieces, AssemblyTree tree) except -1:
-    cdef int[::1] latest = np.full(tree.mates.shape[0], -1, np.int32)  # Each label's last position so far.
+cdef int number_rows(TaskPartition tasks, AssemblyTree tree) except -1:
+    cdef int[::1] latest = np.full(tree.partners.shape[0], -1, np.int32)  # Each label's last position so far.
     cdef int[::1] labels = np.empty(tree.labels.shape[0], np.int32)
-    cdef const Plan* plan
-    cdef Piece* piece
+    cdef const FrontPlan* plan
+    cdef SubtreeTask* task
     cdef int number, k, label, used = 0
     cdef Py_ssize_t row
 
-    pieces.positions = np.empty(tree.labels.shape[0], np.int32)
-    for number in range(pieces.count + 1):
-        piece = pieces.at + number
-        piece.own = used
-        for k in range(piece.first, piece.end):
-            plan = tree.plans + pieces.fronts[k]
+    tasks.positions = np.empty(tree.labels.shape[0], np.int32)
+    for number in range(tasks.count + 1):
+        task = tasks.at + number
+        task.own = used
+        for k in range(task.first, task.end):
+            plan = tree.plans + tasks.fronts[k]
             for row in range(plan.rows, plan.rows + plan.pivots):
                 label = labels[used] = tree.labels[row]
-                latest[label] = pieces.positions[row] = used
+                latest[label] = tasks.positions[row] = used
                 used += 1
-        piece.borrowed = used
-        for k in range(piece.first, piece.end):
-            plan = tree.plans + pieces.fronts[k]
+        task.borrowed = used
+        for k in range(task.first, task.end):
+            plan = tree.plans + tasks.fronts[k]
             for row in range(plan.rows + plan.pivots, plan.rows + plan.size):
                 label = tree.labels[row]
-                if latest[label] < piece.own:
+                if latest[label] < task.own:
                     latest[label], labels[used] = used, label
                     used += 1
-                pieces.positions[row] = latest[label]
-        piece.beyond = used
-    pieces.labels = labels[:used]
+                tasks.positions[row] = latest[label]
+        task.beyond = used
+    tasks.labels = labels[:used]
     return 0

@@ -9,7 +9,7 @@ cdef struct Entry:
     int row, column  # Its place in the front.
 
 
-cdef struct Plan:
+cdef struct FrontPlan:
     Py_ssize_t rows  # Where its part of `labels` and `places` starts.
     int entries  # Where its part of `entries` starts.
     int size, pivots, children, parent
@@ -19,8 +19,8 @@ cdef class AssemblyTree:
     cdef readonly int count
     cdef readonly double work
     cdef readonly Py_ssize_t nonzeros
-    cdef const int[::1] mates
-    cdef Plan* plans
+    cdef const int[::1] partners
+    cdef FrontPlan* plans
     cdef Entry* entries
     cdef int[::1] labels, places
 

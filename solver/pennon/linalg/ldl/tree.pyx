@@ -5,6 +5,7 @@ Rows are numbered by their step in the elimination here; a *label* is a row's nu
 
 import numpy as np
 
+cimport cython
 from libc.stdlib cimport calloc, free
 
 from pennon.linalg.matrix cimport ScaledMatrix
@@ -18,29 +19,29 @@ cdef class AssemblyTree:
     `places` gives each row that is passed on its place in the parent. `work` estimates a factorisation.
     """
 
-    def __init__(self, ScaledMatrix matrix, const int[::1] order, const int[::1] mates):
+    def __init__(self, ScaledMatrix matrix, const int[::1] order, const int[::1] partners):
         cdef int size = matrix.size
         cdef Triangle triangle = Triangle(matrix, order, by_rows=True)
         cdef int[::1] parents = elimination_tree(triangle)
         cdef int[::1] visits = postorder(parents)
         cdef int[::1] heights = column_counts(Triangle(matrix, order, by_rows=False), parents, visits)
-        cdef int[::1] tops = amalgamate(parents, heights, order, mates)
+        cdef int[::1] last_pivots = amalgamate(parents, heights, order, partners)
         cdef int[::1] front_of = np.empty(size, np.int32)
         cdef int k, step
 
-        self.mates = mates
+        self.partners = partners
         for k in range(size):
-            if tops[visits[k]] == visits[k]:
+            if last_pivots[visits[k]] == visits[k]:
                 front_of[visits[k]] = self.count
                 self.count += 1
-        self.plans = <Plan*>calloc(self.count + 1, sizeof(Plan))
+        self.plans = <FrontPlan*>calloc(self.count + 1, sizeof(FrontPlan))
         self.entries = <Entry*>calloc(matrix.numbers.shape[0] + LOOK_AHEAD, sizeof(Entry))
         if self.plans == NULL or self.entries == NULL:
             raise MemoryError
         for step in reversed(range(size)):
-            front_of[step] = front_of[tops[step]]
+            front_of[step] = front_of[last_pivots[step]]
             self.plans[front_of[step]].pivots += 1
-            if tops[step] == step:
+            if last_pivots[step] == step:
                 self.plans[front_of[step]].size = heights[step]
                 self.plans[front_of[step]].parent = front_of[parents[step]] if parents[step] >= 0 else -1
         lay_out(self, triangle, front_of)
@@ -51,6 +52,8 @@ cdef class AssemblyTree:
         free(self.entries)
 
 
+@cython.final
+@cython.internal
 cdef class Triangle:
     """The reordered matrix's entries below the diagonal, by rows or by columns."""
 
@@ -159,28 +162,28 @@ cdef double front_cost(double pivots, double passed) noexcept nogil:
 
 
 cdef int[::1] amalgamate(
-    const int[::1] parents, const int[::1] heights, const int[::1] order, const int[::1] mates
+    const int[::1] parents, const int[::1] heights, const int[::1] order, const int[::1] partners
 ):
     """The last pivot of each row's front.
 
-    Mates share one. A child joins its parent if that adds no zeros, or if all the zeros of the joint front
-    cost less than one more front would. That balances the two costs along a chain.
+    A 2×2 pivot's rows share one. A child joins its parent if that adds no zeros, or if all the zeros of the
+    joint front cost less than one more front would. That balances the two costs along a chain.
     """
     cdef int size = parents.shape[0], node, parent, new_rows
-    cdef int[::1] tops, pivots
+    cdef int[::1] last_pivots, pivots
     cdef double[::1] wasted = np.zeros(size)
     cdef unsigned char[::1] has_children = np.zeros(size, np.uint8)
     cdef double waste, saving
-    tops, pivots = np.ones((2, size), np.int32)
+    last_pivots, pivots = np.ones((2, size), np.int32)
     for node in range(size):
-        tops[node] = node
-        if parents[node] >= 0 and mates[order[node]] == order[parents[node]]:
-            tops[node] = parents[node]
+        last_pivots[node] = node
+        if parents[node] >= 0 and partners[order[node]] == order[parents[node]]:
+            last_pivots[node] = parents[node]
             pivots[parents[node]] = 2
     for node in range(size):
-        if parents[node] < 0 or tops[node] != node:
+        if parents[node] < 0 or last_pivots[node] != node:
             continue
-        parent = tops[parents[node]]
+        parent = last_pivots[parents[node]]
         new_rows = pivots[parent] + heights[parent] - heights[node]
         saving = front_cost(0, heights[node])
         waste = wasted[node] + wasted[parent] + saving - front_cost(pivots[node], heights[node])
@@ -191,15 +194,15 @@ cdef int[::1] amalgamate(
         if new_rows == 0 or waste <= saving:
             pivots[parent] += pivots[node]
             wasted[parent] = waste
-            tops[node] = parent
+            last_pivots[node] = parent
     for node in reversed(range(size)):
-        tops[node] = tops[tops[node]]
-    return tops
+        last_pivots[node] = last_pivots[last_pivots[node]]
+    return last_pivots
 
 
 cdef int lay_out(AssemblyTree tree, Triangle rows, const int[::1] front_of) except -1:
     """Give each front its share of the tree's arrays."""
-    cdef Plan* plan
+    cdef FrontPlan* plan
     cdef int front, entry
     for entry in range(rows.others.shape[0]):
         tree.plans[front_of[rows.others[entry]] + 1].entries += 1
@@ -216,7 +219,7 @@ cdef int lay_out(AssemblyTree tree, Triangle rows, const int[::1] front_of) exce
     return 0
 
 
-cdef struct Progress:
+cdef struct FrontFill:
     int rows, entries  # How many a front has so far.
     int latest  # The last row that it got.
 
@@ -225,7 +228,7 @@ cdef int fill_fronts(
     AssemblyTree tree, Triangle rows, const int[::1] front_of, const int[::1] order
 ) except -1:
     """Add each row to the fronts on the paths from its entries up to its own front."""
-    cdef Progress[::1] fronts = np.zeros(tree.count, [("rows", "i4"), ("entries", "i4"), ("latest", "i4")])
+    cdef FrontFill[::1] fronts = np.zeros(tree.count, [("rows", "i4"), ("entries", "i4"), ("latest", "i4")])
     cdef int[::1] pivot_places = np.empty(rows.size, np.int32)
     cdef int row, entry, column, front, first, place
     cdef int* below

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from pennon.formats.spec.errors import Path, SpecError
-from pennon.formats.spec.terms import Step, Term
+from pennon.formats.spec.terms import PlanStep, Term
 from pennon.formats.spec.tokens import column
 from pennon.formats.spec.values import Shape
 
@@ -14,7 +14,7 @@ class Formula:
 
     path: Path
     text: str
-    steps: list[Step] = field(default_factory=list)
+    steps: list[PlanStep] = field(default_factory=list)
     place: int = 0  # The token to blame for a fault of the whole: a constraint's relation.
 
     def error(self, reason: str, place: int | None = None) -> SpecError:
@@ -53,7 +53,7 @@ class MatrixConstraint:
 
 
 @dataclass(slots=True)
-class Outline:
+class Declarations:
     settings: list[Formula] = field(default_factory=list)  # Bounds and starts that are expressions.
     variables: list[Variable] = field(default_factory=list)
     expressions: list[Formula] = field(default_factory=list)

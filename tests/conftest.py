@@ -1,10 +1,25 @@
-"""Fixtures that start real servers. tests/support/servers.py says what one can do."""
+"""The markers of pytest.ini, and fixtures that start real servers (see tests/support/servers.py)."""
+
+from pathlib import Path
 
 import pytest
 
 from tests.support.servers import Server
 
 pytest.register_assert_rewrite("tests.support.batches", "tests.support.uploads")
+
+TESTS = Path(__file__).parent
+SERVERS = {"server", "keyed_server", "start_server"}
+
+
+def pytest_itemcollected(item):
+    folder = item.path.relative_to(TESTS).parts[0]
+    if folder in ("app", "worker") or SERVERS.intersection(item.fixturenames):
+        item.add_marker(pytest.mark.service)
+    elif folder == "fuzz":
+        item.add_marker(pytest.mark.slow)
+    elif folder == "solver" and not item.get_closest_marker("slow"):
+        item.add_marker(pytest.mark.quick)
 
 
 @pytest.fixture(scope="session")

@@ -74,6 +74,7 @@ def test_a_named_expression_is_built_once():
     assert values(model)[0] == pytest.approx(2**50 * np.sin(1))
 
 
+@pytest.mark.slow
 def test_a_long_written_out_sum():
     n = 100_000
     text = " + ".join(f"{k % 7}*x[{k}]" for k in range(n))

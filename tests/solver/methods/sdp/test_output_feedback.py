@@ -2,6 +2,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import pennon
 
@@ -25,6 +26,7 @@ def unstable_system(seed):
             return A, B, C
 
 
+@pytest.mark.slow
 def test_the_example_stabilises_random_systems():
     spec, stabilised = json.loads(EXAMPLE.read_text()), 0
     for seed in range(40):

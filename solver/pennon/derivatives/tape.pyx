@@ -21,7 +21,7 @@ cdef enum:
 cdef class Tape:
     """Each formula is known by the index of its instruction. Repeated and trivial ones are not written."""
 
-    def __init__(self):
+    def __cinit__(self):
         self.code, self.literals, self.known = Ints(), Reals(), {}
         self.product = Op.MULTIPLY
         for value in (0, 1, -1):

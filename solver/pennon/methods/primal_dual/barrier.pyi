@@ -1,7 +1,10 @@
+from typing import final
+
 from pennon.linalg.arrays import Indices, Vector
 from pennon.model.problem import Problem
 from pennon.options import Options
 
+@final
 class Walls:
     count: int
     strict: int

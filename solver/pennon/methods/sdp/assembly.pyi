@@ -1,9 +1,12 @@
+from typing import final
+
 import numpy as np
 from numpy.typing import NDArray
 
 from pennon.linalg.arrays import Indices, Pattern, Vector
 from pennon.linalg.dense.blocks import Blocks
 
+@final
 class Assembly:
     members: Indices
     member_starts: NDArray[np.intp]

@@ -1,8 +1,13 @@
+from typing_extensions import disjoint_base
+
 from pennon.linalg.arrays import Indices, Vector
 from pennon.linalg.products import Triplets
 from pennon.model.graph import Graph
 from pennon.model.model import Model
 
+NO_BOUND: float
+
+@disjoint_base
 class Polarity:
     definitions: list[Triplets]
     def __init__(self, model: Model) -> None: ...

@@ -1,17 +1,20 @@
-"""Solves a model: presolves it, and runs the method that its kind of constraints needs."""
+"""Solves a model: builds its pipeline and its strategies, and has the driver follow them."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from pennon.derivatives.evaluator import Evaluator
-from pennon.driver.driver import Run, posed
+from pennon.derivatives.compiled import compile_model
+from pennon.driver.conclusion import conclude, explain
+from pennon.driver.driver import Driver
+from pennon.driver.strategies import plan
 from pennon.linalg.arrays import Vector
 from pennon.model.model import Model
 from pennon.optimality import diagnosis
-from pennon.optimality.kkt_test import Judge
+from pennon.optimality.kkt_test import KKTTest
 from pennon.options import Options
 from pennon.reformulations.nonsmooth import may_have_kinks
+from pennon.reformulations.pipeline import build_pipeline
 from pennon.reformulations.presolve import Contradiction
 from pennon.results.solution import Observer, Point, Residuals, Solution, Start, Status
 from pennon.runtime.blas_threads import one_blas_thread
@@ -27,14 +30,20 @@ def solve_model(
     stopwatch = Stopwatch()
     if start is None:
         start = Start(np.zeros(model.n)) if options.ignoreinit else Start(model.start, model.start_duals)
-    team = ThreadPool(min(options.threads, usable_cores()))
+    if model.matrices:
+        # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise every matrix of
+        # every step is paged in anew, which takes up to a fifth of the time.
+        np.empty(4_000_000)
+    pool = ThreadPool(min(options.threads, usable_cores()))
     blas = one_blas_thread(with_scipy=bool(model.matrices) or options.hessianmode == 1)
-    with np.errstate(all="ignore"), team, blas:  # Undefined points are ordinary.
+    with np.errstate(all="ignore"), pool, blas:  # Undefined points are ordinary.
         try:
-            solution = _prepare(model, options, start, observer or Observer(), stopwatch).solution()
+            solution = _solve(model, options, start, observer or Observer(), stopwatch)
         except Contradiction as found:
             message, findings = diagnosis.contradiction(model, found)
-            solution = Solution(Status.INFEASIBLE, message, _unsolved_point(model, start.x), (), findings)
+            solution = Solution(
+                Status.INFEASIBLE, message, _unsolved_point(model, start.x, stopwatch), (), findings
+            )
     warnings = (*model.warnings, *solution.warnings)
     if options.objno != model.objno:
         warnings += (f"objno={options.objno} has no effect: only an .nl file has a choice of objectives.",)
@@ -44,17 +53,27 @@ def solve_model(
     )
 
 
-def _prepare(model: Model, options: Options, start: Start, observer: Observer, stopwatch: Stopwatch) -> Run:
-    if model.matrices:
-        from pennon.driver.matrix_run import MatrixRun  # Other models never load it.
-
-        return MatrixRun(model, options, start, observer, stopwatch)
+def _solve(
+    model: Model, options: Options, start: Start, observer: Observer, stopwatch: Stopwatch
+) -> Solution:
     if may_have_kinks(model.graph):
-        from pennon.driver.kink_run import KinkRun
+        from pennon.driver.nonsmooth import plan_nonsmooth  # Other models never load these.
+        from pennon.optimality.kinks import Kinks
 
-        return KinkRun(model, options, start, observer, stopwatch)
-    problem = posed(model, stopwatch)
-    return Run(problem, Judge(problem, model), options, start, observer)
+        with stopwatch.timing("derivatives"):
+            kinks = Kinks(model)
+        pipeline, strategies = plan_nonsmooth(kinks, options, start, stopwatch)
+    else:
+        kinks, pipeline = None, build_pipeline(model, stopwatch)
+        strategies = plan(pipeline, options, start)
+    test = KKTTest(pipeline.original)
+    driver = Driver(test, start, observer, stopwatch)
+    history = driver.run(strategies)
+    conclusion = conclude(history, options.precision, has_freedom=pipeline.problem.n > 0)
+    message, findings = explain(conclusion, history, model, pipeline, start.x, kinks)
+    point = test.reported(conclusion.found) if conclusion.found else None
+    warnings = tuple(dict.fromkeys(driver.warnings))
+    return Solution(conclusion.status, message, point, warnings, findings, history.iterations)
 
 
 def _with_real_bounds(model: Model, point: Point) -> Point:
@@ -63,14 +82,15 @@ def _with_real_bounds(model: Model, point: Point) -> Point:
     return replace(point, bound_duals=np.where(np.isfinite(bounds), point.bound_duals, 0.0))
 
 
-def _unsolved_point(model: Model, x: Vector) -> Point:
+def _unsolved_point(model: Model, x: Vector, stopwatch: Stopwatch) -> Point:
     """Clients want values even where presolve has settled the matter."""
     x = np.nan_to_num(np.minimum(np.maximum(x, model.lower), model.upper), posinf=0, neginf=0)
-    f, c = Evaluator(model.graph, model.n, model.objective, model.rows, second_order=False).values(x)
+    values = compile_model(replace(model, matrices=()), stopwatch, second_order=False).functions.values(x)
+    c = values.c
     excess = np.concatenate((model.lower - x, x - model.upper, model.row_lower - c, c - model.row_upper))
     residuals = Residuals(float(excess.max(initial=0.0)), np.inf, np.inf)
     c = np.append(c, np.full(model.row_names.offsets[-1] - model.m, np.nan))  # For the matrices.
-    return Point(x, f, c, np.zeros(len(c)), np.zeros(model.n), 0.0, residuals)
+    return Point(x, values.f, c, np.zeros(len(c)), np.zeros(model.n), 0.0, residuals)
 
 
 import pennon.old_pickles  # noqa: E402, F401  # Pickles of 0.1.0 name modules below this one.

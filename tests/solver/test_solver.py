@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from pennon.methods.outer import Stalled
-from pennon.methods.primal_dual.minimiser import Lifted
+from pennon.methods.minimiser import Stalled
+from pennon.methods.primal_dual.minimiser import PrimalDual
 from pennon.results.solution import Start
 from tests.support.solving import HS071, HS071_OBJECTIVE, HS071_X, ROSENBROCK, scalars, solve, watch
 
@@ -24,7 +24,7 @@ def lifted_stalls(monkeypatch):
     def minimise(self, u, p):
         raise Stalled("the test says so")
 
-    monkeypatch.setattr(Lifted, "minimise", minimise)
+    monkeypatch.setattr(PrimalDual, "minimise", minimise)
 
 
 def test_hs071_and_its_records():
@@ -127,7 +127,7 @@ def test_a_warm_start_lets_go_of_a_row_that_is_no_longer_active():
 
 @pytest.mark.parametrize("method", ["auto", "lifted"])
 def test_a_warm_start_that_stalls_is_followed_by_a_cold_one(method, monkeypatch):
-    start, minimise, first = start_at(solve(HS071).point), Lifted.minimise, []
+    start, minimise, first = start_at(solve(HS071).point), PrimalDual.minimise, []
 
     def stall_once(self, u, p):
         if not first:
@@ -135,7 +135,7 @@ def test_a_warm_start_that_stalls_is_followed_by_a_cold_one(method, monkeypatch)
             raise Stalled("the test says so")
         return minimise(self, u, p)
 
-    monkeypatch.setattr(Lifted, "minimise", stall_once)
+    monkeypatch.setattr(PrimalDual, "minimise", stall_once)
     solution, seen = watch(HS071, f"method={method}", start)
     assert (solution.status, solution.point.objective) == ("optimal", pytest.approx(HS071_OBJECTIVE))
     assert ["with fresh multipliers" in note for note in seen.notes] == [True]

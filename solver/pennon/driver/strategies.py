@@ -1,68 +1,135 @@
-"""Which attempts to make, and in what order. Each is Algorithm 1 with some minimiser for step (i)."""
+"""Which strategies to follow, and in what order."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from enum import Enum, auto
+from dataclasses import replace
+from functools import partial
 
-from pennon.linalg.arrays import Vector
-from pennon.methods.outer import Minimiser
-from pennon.methods.primal_dual.minimiser import Lifted
-from pennon.model.problem import Problem, Slopes
+from pennon.driver.history import History, StopReason
+from pennon.driver.strategy import Method, Origin, Strategy
+from pennon.driver.termination import step_limit, stuck
+from pennon.methods.minimiser import Context, Minimiser
+from pennon.methods.only_point import OnlyPoint
+from pennon.methods.primal_dual.minimiser import PrimalDual
+from pennon.model.functions import FirstDerivatives
+from pennon.model.problem import Problem
 from pennon.options import Options
+from pennon.reformulations.pipeline import Pipeline
+from pennon.reformulations.reformulation import Guess
+from pennon.results.solution import Start
+
+# These are tuned.
+STEPS = 2500  # After so many, a strategy makes way for the next.
+WARM_STEPS = 100  # A warm start that needs more is no better than a cold one.
+TRUST_REGION_PENALTY = 1e-3  # Times `pinit`, to hold the last resort near the constraints.
+DEEPER = 100  # With matrices, the second strategy has multipliers and shifts this many times as large.
 
 
-class Origin(Enum):
-    WARM = auto()  # The given point and multipliers.
-    START = auto()  # The given point.
-    SHAKEN = auto()  # A point some way from it.
-    BEST = auto()  # The best point so far.
+# Most solves need neither of these two, so they are imported only when they are built.
+def _classic(problem: Problem, context: Context, point: FirstDerivatives, guess: Guess) -> Minimiser:
+    from pennon.methods.classic.minimiser import Classic
+
+    return Classic(problem, context, point, guess)
 
 
-# Takes the first point and, for a warm start, its multipliers.
-Build = Callable[[Problem, Options, Slopes, Vector | None], Minimiser]
+def _semidefinite(problem: Problem, context: Context, point: FirstDerivatives, guess: Guess) -> Minimiser:
+    from pennon.methods.sdp import linear, nonlinear
+
+    is_linear, options, defaults = problem.functions.structure.is_linear, context.options, Options()
+    for name in ("umin", "nwtstopcrit", *(("alpha", "penup", "nwtiters") if is_linear else ())):
+        if getattr(options, name) != getattr(defaults, name):
+            context.warn(f"{name} steers only method=classic on a model with these matrix inequalities.")
+    return (linear.LinearSDP if is_linear else nonlinear.NonlinearSDP)(problem, context, point, guess)
 
 
-@dataclass(frozen=True, slots=True)
-class Attempt:
-    name: str  # Of the method, as the log shows it.
-    build: Build
-    origin: Origin = Origin.START
-    description: str = ""  # Completes "Trying again …".
-    only_to_confirm: bool = False  # A finding of infeasibility must not rest on one attempt.
-    scaled: bool = True
+PRIMAL_DUAL = Method("lifted", PrimalDual)
+ELASTIC = Method("lifted", partial(PrimalDual, elastic=True))
+SEMIDEFINITE = Method("primal-dual", _semidefinite)
+CLASSIC = Method("classic", _classic)
 
 
-def attempts(options: Options, *, warm: bool) -> list[Attempt]:
-    """The trust regions work on F itself, so `ncmode` implies the classic method unless another is named."""
-    if options.method == "classic" or (options.method == "auto" and options.ncmode):
-        return alone(Attempt("classic", _classic))
-    cold = Attempt("lifted", Lifted, Origin.START, "with fresh multipliers")
-    first = [replace(cold, origin=Origin.WARM)] if warm else []
-    if options.method == "lifted":
-        return first + alone(cold)
+def plan(pipeline: Pipeline, options: Options, start: Start) -> list[Strategy]:
+    """A named method never hands over to another. It runs again only to confirm infeasibility."""
+    problem = pipeline.problem
+    cold = Strategy(lambda: (pipeline,), first_method(problem, options), options)
+    if problem.n == 0:
+        return [replace(cold, method=replace(cold.method, minimiser=OnlyPoint))]
+    perturbed = replace(cold, origin=Origin.PERTURBED, description="from a different start")
+    if not may_hand_over(problem, options):
+        planned = [cold, replace(perturbed, conditions=(_follows_a_conflict,))]
+    else:
+        *earlier, last = (_for_matrices if problem.layout else _for_rows)(problem, cold, perturbed)
+        planned = [*(_making_way(strategy, STEPS) for strategy in earlier), last]
+    if start.duals is not None and (start.penalty is not None or start.duals.any()):
+        warm = replace(
+            cold, origin=Origin.WARM, options=replace(options, pinit=start.penalty or options.peps)
+        )
+        planned.insert(0, _making_way(warm, WARM_STEPS))
+    if problem.layout and problem.functions.structure.is_linear:
+        return [replace(each, conditions=(*each.conditions, _is_undecided)) for each in planned]
+    return planned
+
+
+def first_method(problem: Problem, options: Options) -> Method:
+    """Only the classic method has the trust regions, and the reciprocal penalty for matrices."""
+    implied = options.ncmode or (problem.layout and options.penalty)
+    if options.method == "classic" or (options.method == "auto" and implied):
+        return CLASSIC
+    return SEMIDEFINITE if problem.layout else PRIMAL_DUAL
+
+
+def may_hand_over(problem: Problem, options: Options) -> bool:
+    return options.method == "auto" and first_method(problem, options) is not CLASSIC
+
+
+def _for_rows(problem: Problem, cold: Strategy, perturbed: Strategy) -> list[Strategy]:
+    options = cold.options
     return [
-        *first,
         cold,
-        Attempt("lifted", Lifted, Origin.BEST, "from the best point so far, scaled anew"),
-        Attempt("lifted", _elastic, Origin.START, "from the start, unscaled and elastic", scaled=False),
-        Attempt("lifted", Lifted, Origin.SHAKEN, "from a different start"),
-        Attempt("classic", _trust_region, Origin.START, "with the classic method in a trust region"),
+        replace(
+            cold,
+            origin=Origin.BEST,
+            description="from the best point so far, scaled anew",
+            conditions=(lambda history: history.seen_feasible,),
+        ),
+        replace(
+            cold,
+            method=ELASTIC,
+            options=replace(options, autoscale=1),
+            description="from the start, unscaled and elastic",
+        ),
+        perturbed,
+        replace(
+            cold,
+            method=CLASSIC,
+            options=replace(options, ncmode=1, pinit=TRUST_REGION_PENALTY * options.pinit),
+            description="with the classic method in a trust region",
+        ),
     ]
 
 
-def alone(attempt: Attempt) -> list[Attempt]:
-    return [attempt, Attempt(attempt.name, attempt.build, Origin.SHAKEN, "from a different start", True)]
+def _for_matrices(problem: Problem, cold: Strategy, perturbed: Strategy) -> list[Strategy]:
+    options = cold.options
+    return [
+        cold,
+        replace(
+            cold,
+            options=replace(options, uinit=DEEPER * options.uinit, pinit=DEEPER * options.pinit),
+            description="from the start, with larger multipliers",
+        ),
+        *([] if problem.functions.structure.is_linear else [perturbed]),
+        replace(cold, method=CLASSIC, description="from the start, with the classic method"),
+    ]
 
 
-def _elastic(problem: Problem, options: Options, start: Slopes, y: Vector | None) -> Minimiser:
-    return Lifted(problem, options, start, y, elastic=True)
+def _making_way(strategy: Strategy, steps: int) -> Strategy:
+    """A strategy with a successor has less patience."""
+    return replace(strategy, rules=(*strategy.rules, stuck, step_limit(steps)))
 
 
-def _classic(problem: Problem, options: Options, start: Slopes, y: Vector | None) -> Minimiser:
-    from pennon.methods.classic.minimiser import Classic  # Most solves never need it.
+def _follows_a_conflict(history: History) -> bool:
+    """A finding of infeasibility must not rest on one attempt."""
+    return history.stops[-1].reason is StopReason.LOCALLY_INFEASIBLE
 
-    return Classic(problem, options, start)
 
-
-def _trust_region(problem: Problem, options: Options, start: Slopes, y: Vector | None) -> Minimiser:
-    return _classic(problem, replace(options, ncmode=1, pinit=1e-3 * options.pinit), start, y)
+def _is_undecided(history: History) -> bool:
+    """Every path through a linear problem with matrices leads to the same place."""
+    return history.conflicts < 2 and not history.acceptable

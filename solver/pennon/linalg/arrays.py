@@ -9,6 +9,8 @@ Vector = NDArray[np.float64]
 Indices = NDArray[np.int32]
 Mask = NDArray[np.bool_]
 
+ROUNDING = 10 * float(np.finfo(float).eps)  # The error in a computed sum, relative to its terms.
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Pattern:
@@ -39,3 +41,15 @@ def largest(vector: Vector) -> float:
 def defined(entries: Vector) -> Vector:
     """The entries, with 0 for each that is not finite."""
     return entries if np.isfinite(entries.sum()) else np.where(np.isfinite(entries), entries, 0.0)
+
+
+def pushed_into_bounds(z: Vector, lower: Vector, upper: Vector, margin: float) -> Vector:
+    """z, kept off each bound by this fraction of the bound's size, or of the interval if that is less."""
+    width = upper - lower
+    lowest = np.where(
+        np.isfinite(lower), lower + margin * np.minimum(np.maximum(1, np.abs(lower)), width), lower
+    )
+    highest = np.where(
+        np.isfinite(upper), upper - margin * np.minimum(np.maximum(1, np.abs(upper)), width), upper
+    )
+    return np.minimum(np.maximum(z, lowest), highest)

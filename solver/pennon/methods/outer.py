@@ -1,71 +1,112 @@
-"""Algorithm 1 of the user's guide. Step (i) is left to a Minimiser."""
+"""Algorithm 1 of the user's guide, with step (ii) for each kind of multiplier. A Minimiser does step (i)."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pennon.linalg.arrays import Vector
-from pennon.model.problem import Slopes
+from pennon.linalg.arrays import ROUNDING, Vector, largest
+from pennon.methods.minimiser import Iterate, Minimiser
 from pennon.options import Options
 
-NOT_CONVEX_WARNING = "The model is not convex, although convex=1 says so. It was solved as with convex=0."
+if TYPE_CHECKING:  # It loads SciPy's BLAS, which only matrices need.
+    from pennon.linalg.dense.blocks import Blocks
 
-
-@dataclass(frozen=True, slots=True, eq=False)
-class Iterate:
-    """A point with its estimate of the rows' multipliers, in the Problem's terms."""
-
-    at: Slopes
-    y: Vector
-    penalty: float
-    step_length: float
-    may_stop: bool  # The method has no objection to ending here if the KKT test is passed.
-
-
-class Stalled(Exception):
-    """The minimiser can make no more progress. The text says why."""
-
-
-class LocallyInfeasible(Exception):
-    """The violation is stationary and not zero. `weights` says how hard each row pulls."""
-
-    def __init__(self, weights: Vector) -> None:
-        self.weights = weights
-
-
-class Minimiser(Protocol):
-    """Holds the current point, and moves it towards a minimum of F(·, u, p)."""
-
-    def begin(self) -> tuple[Iterate, Vector]:
-        """The starting point, with the first p, and the first u."""
-
-    def minimise(self, u: Vector, p: float) -> Iterator[Iterate]:
-        """Take steps, at least one, until the inner stopping rule holds."""
-
-    def estimate(self) -> Vector:
-        """u φ′(g/p) at the current point."""
-
-    def next_penalty(self, p: float, k: int) -> float:
-        """A p no larger than this one, for the iteration after the k-th."""
+RAISE = 10  # Tuned. An outgrown multiplier becomes this times its estimate.
 
 
 def iterates(minimiser: Minimiser, options: Options) -> Iterator[tuple[int, Iterate]]:
     """Yield every iterate with the number of its outer iteration. The caller decides when to stop."""
-    start, u = minimiser.begin()
+    start, multipliers = minimiser.begin()
     p = start.penalty
     yield 0, start
 
     for k in range(1, options.maxit + 1):
-        # (i)
-        for iterate in islice(minimiser.minimise(u, p), options.nwtiters):
+        # (i) Minimise F(·, multipliers, p), roughly.
+        for iterate in islice(minimiser.minimise(multipliers, p), options.nwtiters):
             yield k, iterate
 
-        # (ii) The update is a product, so a multiplier at zero would stay there.
-        u = np.clip(minimiser.estimate(), options.mu * u, u / options.mu)
-        u = np.maximum(u, options.umin)
+        # (ii) Move each multiplier to its first-order estimate, or towards it.
+        multipliers = tuple(kind.updated(options) for kind in minimiser.estimates())
 
-        # (iii) The floor bounds the condition of the Newton system; u does the converging.
-        p = max(minimiser.next_penalty(p, k), min(p, options.peps))
+        # (iii) Lower p. The floor bounds the condition of the Newton system; u does the converging.
+        p = max(minimiser.next_penalty(multipliers, p, k), min(p, options.peps))
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class InequalityUpdate:
+    """For g ≤ 0, with the estimate û = u φ′(g/p). This is the guide's own step (ii)."""
+
+    u: Vector
+    estimate: Vector
+
+    def updated(self, options: Options) -> Vector:
+        """The update is a product, so a multiplier at zero would stay there."""
+        return np.maximum(np.clip(self.estimate, options.mu * self.u, self.u / options.mu), options.umin)
+
+    def raised(self, outgrown: list[int]) -> Vector:
+        """Step (ii) ahead of its time and past û, for multipliers that are far too small.
+
+        F may have no minimum near the constraints while they are, so the primal-dual minimiser cannot wait
+        for the end of step (i).
+        """
+        u = self.u.copy()
+        u[outgrown] = RAISE * np.maximum(self.estimate[outgrown], u[outgrown])
+        return u
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class EqualityUpdate:
+    """For h = 0 under vᵀh + ‖h‖²/(2p), with the estimate v + h/p."""
+
+    v: Vector
+    estimate: Vector
+    reliable: bool  # Step (i) has succeeded. Otherwise only the penalty may change.
+
+    def updated(self, options: Options) -> Vector:
+        return self.estimate if self.reliable else self.v
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class MatrixUpdate:
+    """For A ⪯ 0 under the reciprocal penalty, with the estimate Û = q²ZUZ."""
+
+    blocks: "Blocks"
+    u: Vector
+    estimate: Vector
+
+    def updated(self, options: Options) -> Vector:
+        u = options.mu * self.u + (1 - options.mu) * self.estimate
+        u[self.blocks.diagonal] += options.umin + ROUNDING * largest(u)
+        return u
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class MatrixShiftUpdate:
+    """For A ⪯ 0 under the logarithmic penalty, where U is kept as the shift P = τU⁻¹, and τÛ⁻¹ = P - A."""
+
+    blocks: "Blocks"
+    shift: Vector
+    a: Vector
+
+    def updated(self, options: Options) -> Vector:
+        """P - tA, with t ≤ 1 in each block as large as leaves mu U ⪯ U⁺ ⪯ U/mu."""
+        blocks, mu = self.blocks, options.mu
+        if (factor := blocks.cholesky(self.shift)) is None:  # U is singular to rounding.
+            return self.shift
+        above, below = (np.maximum(blocks.reach(factor, self.a, sign), 1e-30) for sign in (1, -1))
+        t = np.minimum(1, np.minimum((1 - mu) / above, (1 / mu - 1) / below))
+        return self.shift - blocks.scaled(self.a, t)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class BlockGrowthUpdate:
+    """The same, where each block's U is a multiple of I. Its estimate is λ_max(Û) = U/(1 - violation)."""
+
+    violation: Vector  # λ_max(A)⁺ of each block, over its shift.
+
+    def updated(self, options: Options) -> Vector:
+        """The factor on each block's U."""
+        return 1 / np.maximum(options.mu, 1 - self.violation)

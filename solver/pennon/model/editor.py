@@ -1,20 +1,30 @@
-"""Adds nodes to a graph, many at a time, and lets them take the place of others."""
+"""Makes a model from another, by adding nodes, variables and rows, many at a time."""
+
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pennon.linalg.arrays import Indices, Vector
 from pennon.model.graph import Graph
+from pennon.model.model import Model
 from pennon.model.operations import Op
 
 
 class Editor:
-    """Nodes keep their numbers, and new ones count on from the last, until `finished` puts them in order."""
+    """Nodes keep their numbers, and new ones count on from the last, until `finished` puts them in order.
 
-    def __init__(self, graph: Graph) -> None:
+    New variables and rows come after the model's own. The model itself is never changed.
+    """
+
+    def __init__(self, model: Model) -> None:
+        graph, self._model = model.graph, model
         self._size = len(graph.ops)
+        self._last_variable = model.n - 1
         self._ops, self._values, self._counts = [graph.ops], [graph.values], [np.diff(graph.starts)]
         self._operands, self._weights = [graph.operands], [graph.weights]
         self._places = [np.arange(self._size, dtype=np.int32)]
+        self._substitutes: list[tuple[Indices, Indices]] = []
 
     def add(
         self, op: Op, after: Indices, *terms: tuple[Indices, Vector | float], value: float = 0.0
@@ -31,17 +41,52 @@ class Editor:
         self._size += count
         return np.arange(self._size - count, self._size, dtype=np.int32)
 
-    def finished(self, old: Indices, new: Indices) -> tuple[Graph, Indices]:
-        """The graph in which users of `old` use `new`, and each node's or its substitute's number."""
+    def add_variables(self, lower: Vector, upper: Vector, start: Vector) -> Indices:
+        """Returns their nodes."""
+        model = self._model
+        self._model = replace(
+            model,
+            lower=np.append(model.lower, lower),
+            upper=np.append(model.upper, upper),
+            start=np.append(model.start, start),
+        )
+        return self.add(Op.VARIABLE, np.full(len(lower), self._last_variable, np.int32))
+
+    def add_rows(self, nodes: Indices, lower: Vector, upper: Vector) -> None:
+        model = self._model
+        self._model = replace(
+            model,
+            rows=np.append(model.rows, nodes),
+            row_lower=np.append(model.row_lower, lower),
+            row_upper=np.append(model.row_upper, upper),
+        )
+
+    def substitute(self, old: Indices, new: Indices) -> None:
+        """Whatever uses an old node uses the new one, and the old one becomes an unused constant."""
+        self._substitutes.append((old, new))
+
+    def substitute_operands(self, places: NDArray[np.intp], new: Indices) -> None:
+        """The same, at these places of the graph's `operands` alone."""
+        self._operands[0] = self._operands[0].copy()
+        self._operands[0][places] = new
+
+    def finished(self) -> Model:
         order = np.argsort(np.concatenate(self._places), kind="stable")
         numbers = np.empty(self._size, np.int32)
         numbers[order] = np.arange(self._size)
-        numbers[old] = numbers[new]
+        ops, values = np.concatenate(self._ops), np.concatenate(self._values)
         counts = np.concatenate(self._counts)
+        firsts = np.cumsum(counts) - counts
+        for old, new in self._substitutes:
+            numbers[old], ops[old], counts[old] = numbers[new], Op.CONSTANT, 0
         starts = np.append(0, np.cumsum(counts[order])).astype(np.int32)
-        entries = np.arange(starts[-1]) + np.repeat(
-            (np.cumsum(counts) - counts)[order] - starts[:-1], counts[order]
-        )
-        ops, values = np.concatenate(self._ops)[order], np.concatenate(self._values)[order]
+        entries = np.arange(starts[-1]) + np.repeat(firsts[order] - starts[:-1], counts[order])
         operands, weights = np.concatenate(self._operands)[entries], np.concatenate(self._weights)[entries]
-        return Graph(ops, values, starts, numbers[operands], weights), numbers
+        model = self._model
+        return replace(
+            model,
+            graph=Graph(ops[order], values[order], starts, numbers[operands], weights),
+            objective=int(numbers[model.objective]),
+            rows=numbers[model.rows],
+            matrices=tuple(replace(matrix, nodes=numbers[matrix.nodes]) for matrix in model.matrices),
+        )

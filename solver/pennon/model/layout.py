@@ -27,7 +27,7 @@ class Layout:
         leaders, block, orders = np.unique(
             components(firsts[-1], rows, cols), return_inverse=True, return_counts=True
         )
-        self.blocks = Blocks(orders)
+        self.blocks, self.matrix_count = Blocks(orders), len(matrices)
         self.sources = np.searchsorted(firsts, leaders, side="right") - 1
         signs = np.array([-1.0 if matrix.positive else 1.0 for matrix in matrices])[self.sources]
 
@@ -60,6 +60,12 @@ class Layout:
     def weights(self, multiplier: Vector) -> Vector:
         """The y with ⟨multiplier, A⟩ = y · (the model's entries)."""
         result: Vector = self._counts * multiplier[self._places]
+        return result
+
+    def violations(self, entries: Vector) -> Vector:
+        """For each matrix, how far its worst eigenvalue is on the wrong side of 0."""
+        result = np.zeros(self.matrix_count)
+        np.maximum.at(result, self.sources, self.blocks.largest_eigenvalues(self.matrix(entries)))
         return result
 
     def places(self, chosen: Mask) -> tuple[Places, Places]:

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from pennon.linalg.arrays import Indices, Vector
 from pennon.model.graph import Graph
 from pennon.model.names import Names
@@ -31,6 +33,14 @@ class MatrixInequality:
     nodes: Indices
     positive: bool  # M ⪰ 0, or else M ⪯ 0.
     diagonal: bool = False  # Its value and its dual are shown as vectors.
+
+
+@dataclass(frozen=True, slots=True)
+class DefinedVariables:
+    """Each of these variables t has one of these rows, which is (an expression) − t = 0."""
+
+    variables: slice
+    rows: slice
 
 
 def with_matrices(rows: Names, matrices: tuple[MatrixInequality, ...]) -> Names:
@@ -66,7 +76,7 @@ class Model:
     warnings: tuple[str, ...] = ()
     matrices: tuple[MatrixInequality, ...] = ()
     echo: Echo = field(default_factory=Echo)
-    auxiliaries: int = 0  # How many of the last variables and rows are the solver's own.
+    defined: DefinedVariables | None = None  # Only a reformulation has them.
 
     @property
     def sense(self) -> float:
@@ -80,3 +90,22 @@ class Model:
     @property
     def m(self) -> int:
         return len(self.rows)
+
+    @property
+    def rows_and_entries(self) -> Indices:
+        """The nodes that are compiled as c: the rows, and then the entries that the matrices list."""
+        return np.concatenate([self.rows, *(matrix.nodes for matrix in self.matrices)])
+
+    @property
+    def roots(self) -> Indices:
+        """Those, and then the objective."""
+        return np.append(self.rows_and_entries, np.int32(self.objective))
+
+    def row_label(self, index: int) -> str:
+        """What to call one of `rows_and_entries`."""
+        entry = index - self.m
+        for matrix in self.matrices if entry >= 0 else ():
+            if entry < len(matrix.nodes):
+                return f"{matrix.name}[{matrix.rows[entry]},{matrix.cols[entry]}]"
+            entry -= len(matrix.nodes)
+        return self.row_names.label(index)

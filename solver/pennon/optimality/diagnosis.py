@@ -2,27 +2,27 @@
 
 import numpy as np
 
-from pennon.driver.termination import FEASIBLE
 from pennon.linalg.arrays import Vector, largest
 from pennon.linalg.products import row_sizes, transposed_product
 from pennon.model.model import Model
-from pennon.optimality.kkt_test import Judge
-from pennon.reformulations.presolve import Contradiction, finite_or_absent
+from pennon.model.problem import Problem, finite_or_absent
+from pennon.optimality.assessment import FEASIBLE
+from pennon.reformulations.presolve import Contradiction
 from pennon.results.solution import Finding, Point, Status
 
 LISTED = 8  # Findings of one kind.
-INVOLVED = 1e-5  # A row or bound that pulls less than this, relative to the strongest, is innocent.
+INVOLVED = 1e-5  # A row or bound whose part in ∇L is less than this, relative to the largest, is innocent.
 BADLY_SCALED = 1e8
 
 Explanation = tuple[str, tuple[Finding, ...]]
 
 
 def contradiction(model: Model, found: Contradiction) -> Explanation:
-    rows = [i for i in found.rows if i < model.m]
+    rows = found.rows
     findings = [
         _row(model, i, f"asks for {_range(model.row_lower[i], model.row_upper[i])}") for i in rows[:LISTED]
     ]
-    variables = [j for j in found.variables if j < model.n and _range(model.lower[j], model.upper[j])]
+    variables = [j for j in found.variables if _range(model.lower[j], model.upper[j])]
     findings += [
         _bound(model, j, f"is bounded to {_range(model.lower[j], model.upper[j])}")
         for j in variables[:LISTED]
@@ -33,33 +33,31 @@ def contradiction(model: Model, found: Contradiction) -> Explanation:
     return f"The problem is infeasible: {_listed(findings, count)} {verb}{by}.", tuple(findings)
 
 
-def conflict(judge: Judge, point: Point, duals: Vector, matrices: tuple[Finding, ...] = ()) -> Explanation:
-    """`duals` say how hard each row pulls at a stationary point of the violation.
+def conflict(model: Model, problem: Problem, point: Point, duals: Vector) -> Explanation:
+    """`duals` are the rows' at a stationary point of the violation, with AMPL's sign for a minimisation."""
+    pattern = problem.jacobian_pattern
+    jacobian = np.nan_to_num(problem.evaluate(point.x).jacobian, posinf=0, neginf=0)
+    excess = _excess(problem, point)
+    matrices = _matrices(model, problem, point, np.abs(duals) * row_sizes(pattern, jacobian))
+    effects = np.abs(duals) * np.maximum(row_sizes(pattern, jacobian), excess)
+    rows = np.flatnonzero(effects > INVOLVED * largest(effects))
+    rows = rows[np.lexsort((-effects[rows], -excess[rows]))]
+    bound_duals = -transposed_product(pattern, jacobian, duals)
+    held_at = np.where(bound_duals > 0, model.lower, model.upper)
+    touches = np.sign(bound_duals) * (point.x - held_at) <= 1e-4 * np.maximum(1, np.abs(point.x))
+    variables = np.flatnonzero((np.abs(bound_duals) > INVOLVED * largest(effects)) & touches)
+    variables = variables[np.argsort(-np.abs(bound_duals[variables]), kind="stable")]
 
-    `matrices` are the matrix inequalities involved, and stand for the rows that are their entries.
-    """
-    model, pattern = judge.model, judge.evaluator.jacobian_pattern
-    jacobian = np.nan_to_num(judge.evaluator.derivatives(point.x).jacobian, posinf=0, neginf=0)
-    excess = _excess(model, point)
-    pulls = np.abs(duals) * np.maximum(row_sizes(pattern, jacobian), excess)
-    rows = np.flatnonzero(pulls > INVOLVED * largest(pulls))
-    rows = rows[np.lexsort((-pulls[rows], -excess[rows]))]
-    pushes = -transposed_product(pattern, jacobian, duals)
-    held_at = np.where(pushes > 0, model.lower, model.upper)
-    touches = np.sign(pushes) * (point.x - held_at) <= 1e-4 * np.maximum(1, np.abs(point.x))
-    variables = np.flatnonzero((np.abs(pushes) > INVOLVED * largest(pulls)) & touches)
-    variables = variables[np.argsort(-np.abs(pushes[variables]), kind="stable")]
-
-    scalars = rows[np.isfinite(model.row_lower[rows]) | np.isfinite(model.row_upper[rows])]
+    scalars = rows[np.isfinite(problem.row_lower[rows]) | np.isfinite(problem.row_upper[rows])]
     findings = [*matrices[:LISTED], *(_violated(model, point, i) for i in scalars[:LISTED])]
     for j in variables[:LISTED]:
-        side = "lower" if pushes[j] > 0 else "upper"
+        side = "lower" if bound_duals[j] > 0 else "upper"
         findings.append(_bound(model, j, f"is pressed against its {side} bound {held_at[j]:.6g}"))
     count = len(matrices) + len(scalars) + len(variables)
     names = f"{_listed(findings, count)} {'cannot hold' if count == 1 else 'are in conflict'}"
-    cancel = np.abs(pushes) <= INVOLVED * largest(duals * row_sizes(pattern, jacobian))
+    cancel = np.abs(bound_duals) <= INVOLVED * largest(duals * row_sizes(pattern, jacobian))
     balanced = bool(matrices) or (cancel | touches).all()  # The methods for matrices have checked that.
-    if judge.evaluator.is_linear[rows].all() and balanced:  # A proof, by Farkas's lemma.
+    if problem.functions.structure.linear_rows[rows].all() and balanced:  # A proof, by Farkas's lemma.
         return f"The problem is infeasible: {names}.", tuple(findings)
     return f"The problem is locally infeasible: {names}. Another start may do better.", tuple(findings)
 
@@ -78,13 +76,13 @@ def runaway(model: Model, point: Point) -> Explanation:
     return f"{message} A bound or a constraint may be missing.", tuple(findings)
 
 
-def unfinished(judge: Judge, point: Point, status: Status) -> tuple[Finding, ...]:
+def unfinished(model: Model, problem: Problem, point: Point, status: Status) -> tuple[Finding, ...]:
     """What is still unmet at the best point, what looks wrong, and what to try."""
-    model, pattern = judge.model, judge.evaluator.jacobian_pattern
-    at = judge.evaluator.derivatives(point.x)
-    findings = []
+    pattern, derivatives = problem.jacobian_pattern, problem.evaluate(point.x)
+    findings: list[Finding] = []
     if point.residuals.feasibility > FEASIBLE:
-        excess = _excess(model, point)
+        findings += _matrices(model, problem, point, np.zeros(problem.m))[:3]
+        excess = _excess(problem, point)
         findings += [_violated(model, point, i) for i in np.argsort(-excess)[:3] if excess[i] > FEASIBLE]
         beyond = np.maximum(model.lower - point.x, point.x - model.upper)
         findings += [
@@ -105,21 +103,21 @@ def unfinished(judge: Judge, point: Point, status: Status) -> tuple[Finding, ...
             text = f"The point is feasible, but the Lagrangian still has the slope {slope:.3g} along {name}."
             findings.append(Finding("variable", name, text, slope))
 
-    sizes = row_sizes(pattern, np.nan_to_num(at.jacobian, posinf=0, neginf=0))
+    sizes = row_sizes(pattern, np.nan_to_num(derivatives.jacobian, posinf=0, neginf=0))
     sloped = np.flatnonzero(sizes > 0)
     if len(sloped) and sizes.max() > BADLY_SCALED * sizes[sloped].min():
         steep, flat = int(sizes.argmax()), int(sloped[sizes[sloped].argmin()])
         findings.append(
             _hint(
-                f"The constraints are badly scaled: {model.row_names.label(steep)} has derivatives of "
-                f"{sizes[steep]:.1e} and {model.row_names.label(flat)} of {sizes[flat]:.1e}. "
+                f"The constraints are badly scaled: {model.row_label(steep)} has derivatives of "
+                f"{sizes[steep]:.1e} and {model.row_label(flat)} of {sizes[flat]:.1e}. "
                 "Other units may help."
             )
         )
-    pulls = np.abs(point.duals) * sizes
-    if largest(pulls) > BADLY_SCALED * max(1.0, largest(at.gradient)):
+    effects = np.abs(point.duals) * sizes
+    if largest(effects) > BADLY_SCALED * max(1.0, largest(derivatives.gradient)):
         names = ", ".join(
-            model.row_names.label(i) for i in np.argsort(-pulls)[:3] if pulls[i] > 1e-3 * pulls.max()
+            model.row_label(i) for i in np.argsort(-effects)[:3] if effects[i] > 1e-3 * effects.max()
         )
         findings.append(
             _hint(f"The duals of {names} are huge: these constraints may be dependent or redundant.")
@@ -139,10 +137,31 @@ _ADVICE = {
 }
 
 
-def _excess(model: Model, point: Point) -> Vector:
+def _excess(problem: Problem, point: Point) -> Vector:
     return np.maximum(
-        0.0, np.maximum(model.row_lower - point.constraints, point.constraints - model.row_upper)
+        0.0, np.maximum(problem.row_lower - point.constraints, point.constraints - problem.row_upper)
     )
+
+
+def _matrices(model: Model, problem: Problem, point: Point, effects: Vector) -> list[Finding]:
+    """The matrices that take part in a conflict, or else those that are violated, worst first."""
+    if not (layout := problem.layout):
+        return []
+    violations = layout.violations(point.constraints[model.m :])
+    taking_part = layout.sources[layout.owners][effects[model.m :] > INVOLVED * largest(effects)]
+    # Where the multipliers show a conflict, a matrix that takes no part in it is violated by accident.
+    involved = np.unique(taking_part) if len(taking_part) else np.flatnonzero(violations > FEASIBLE)
+    findings = []
+    for k in involved[np.argsort(-violations[involved], kind="stable")]:
+        matrix, amount = model.matrices[k], float(violations[k])
+        side, eigenvalue = ("positive", -amount) if matrix.positive else ("negative", amount)
+        state = (
+            f"is not {side} semidefinite: it has the eigenvalue {eigenvalue:.3g}"
+            if amount > FEASIBLE
+            else "is met, and holds the others back"
+        )
+        findings.append(Finding("constraint", matrix.name, f"Constraint {matrix.name} {state}.", amount))
+    return findings
 
 
 def _violated(model: Model, point: Point, i: int) -> Finding:
@@ -159,7 +178,7 @@ def _violated(model: Model, point: Point, i: int) -> Finding:
 
 
 def _row(model: Model, i: int, predicate: str, amount: float | None = None) -> Finding:
-    name = model.row_names.label(i)
+    name = model.row_label(i)
     return Finding("constraint", name, f"Constraint {name} {predicate}.", amount)
 
 

@@ -3,30 +3,30 @@
 import numpy as np
 
 from pennon.derivatives.arithmetic import node_values
-from pennon.derivatives.evaluator import Evaluator
 from pennon.linalg.arrays import Vector
 from pennon.model.graph import Graph
 from pennon.model.model import Model
 from pennon.model.operations import Op
+from pennon.model.problem import Problem
 from pennon.results.solution import Finding
 
 _INFIX = {Op.MULTIPLY: "*", Op.DIVIDE: "/", Op.POWER: "^"}
 
 
-def evaluation_error(model: Model, evaluator: Evaluator, x: Vector) -> Finding | None:
+def evaluation_error(model: Model, problem: Problem, x: Vector) -> Finding | None:
     """The first function whose value is undefined at x, or else the first whose derivative is."""
     values = node_values(model.graph, x)
-    roots = np.append(model.rows, model.objective)
+    roots = model.roots
     if len(undefined := np.flatnonzero(~np.isfinite(values[roots]))):
         name, title = _function(model, int(undefined[0]))
         node = _first_undefined(model.graph, values, int(roots[undefined[0]]))
         outcome = "is undefined" if np.isnan(values[node]) else "overflows"
         text = f"{title} cannot be evaluated: {_written(model.graph, values, node)} {outcome}."
         return Finding("evaluation", name, text)
-    at, pattern = evaluator.derivatives(x), evaluator.jacobian_pattern
-    rows = np.append(pattern.rows(), np.full(model.n, model.m))
+    point, pattern = problem.evaluate(x), problem.jacobian_pattern
+    rows = np.append(pattern.rows(), np.full(model.n, problem.m))
     columns = np.append(pattern.columns, np.arange(model.n))
-    for k in np.flatnonzero(~np.isfinite(np.append(at.jacobian, at.gradient)))[:1]:
+    for k in np.flatnonzero(~np.isfinite(np.append(point.jacobian, point.gradient)))[:1]:
         (name, title), j = _function(model, int(rows[k])), int(columns[k])
         text = f"{title} has no derivative by {model.variable_names.label(j)} where that is {x[j]:.6g}."
         return Finding("evaluation", name, text)
@@ -34,9 +34,9 @@ def evaluation_error(model: Model, evaluator: Evaluator, x: Vector) -> Finding |
 
 
 def _function(model: Model, index: int) -> tuple[str, str]:
-    if index == model.m:
+    if index == len(model.rows_and_entries):
         return model.objective_name, "The objective"
-    name = model.row_names.label(index)
+    name = model.row_label(index)
     return name, f"Constraint {name}"
 
 

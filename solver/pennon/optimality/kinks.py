@@ -1,34 +1,54 @@
-"""Finds the kinks that a point lies on, and the functions that they belong to."""
+"""A model's kinks: how far a point is from them, and which function has the one that it lies on."""
+
+from functools import cached_property
 
 import numpy as np
 
 from pennon.derivatives.arithmetic import node_values
 from pennon.linalg.arrays import Indices, Vector, largest
-from pennon.model.graph import Graph
 from pennon.model.model import Model
 from pennon.model.operations import Op
-from pennon.reformulations.nonsmooth.monotonicity import first_users
+from pennon.reformulations.nonsmooth.branches import with_extremes
+from pennon.reformulations.nonsmooth.monotonicity import Monotonicity, first_users
 from pennon.results.solution import Point
 
 _WORDS = {Op.ABS: "abs", Op.MIN: "min", Op.MAX: "max", Op.SQRT: "sqrt", Op.POWER: "sqrt"}
 
 
-def distances(graph: Graph, kinks: Indices, x: Vector) -> Vector:
-    """How far x is from each of `Polarity.kinks`, relative to its own size and that of the pieces."""
-    own, a, b = node_values(graph, x)[kinks]
-    ops = graph.ops[kinks[0]]
-    apart = np.abs(np.where((ops == Op.MIN) | (ops == Op.MAX), a - b, own))
-    relative: Vector = apart / np.maximum(max(1.0, largest(x)), np.abs(own))
-    return np.where(np.isnan(relative), np.inf, relative)
+class Kinks:
+    """`model` has the given one's functions, with min and max for the conditionals that are such."""
 
+    def __init__(self, model: Model) -> None:
+        self.model = with_extremes(model)
+        self.monotonicity = Monotonicity(self.model)
 
-def nearest_kink(model: Model, kinks: Indices, point: Point) -> str:
-    """Such as "abs in the objective". Kinks in rows that bear no force come last."""
-    graph, pulls = model.graph, np.abs(point.duals)
-    rows = np.argsort(-pulls, kind="stable")
-    roots = np.append(model.objective, model.rows[rows]).astype(np.int32)
-    owners = first_users(graph, roots)[kinks[0]]
-    bears = np.append(True, pulls[rows] > 1e-6 * largest(pulls))[owners]
-    k = np.lexsort((distances(graph, kinks, point.x), ~bears))[0]
-    place = f"constraint {model.row_names.label(int(rows[owners[k] - 1]))}" if owners[k] else "the objective"
-    return f"{_WORDS[Op(graph.ops[kinks[0, k]])]} in {place}"
+    @cached_property
+    def nodes(self) -> Indices:
+        """Three rows: each kink, and its first and last operand."""
+        return self.monotonicity.kinks()
+
+    @property
+    def are_all_roots(self) -> bool:
+        return bool(np.isin(self.model.graph.ops[self.nodes[0]], (Op.SQRT, Op.POWER)).all())
+
+    def is_within(self, x: Vector, distance: float) -> bool:
+        return bool((self._distances(x) < distance).any())
+
+    def nearest(self, point: Point) -> str:
+        """Such as "abs in the objective". Kinks in rows without a multiplier come last."""
+        model, sizes = self.model, np.abs(point.duals)
+        rows = np.argsort(-sizes, kind="stable")
+        roots = np.append(model.objective, model.rows_and_entries[rows]).astype(np.int32)
+        owners = first_users(model.graph, roots)[self.nodes[0]]
+        active = np.append(True, sizes[rows] > 1e-6 * largest(sizes))[owners]
+        k = np.lexsort((self._distances(point.x), ~active))[0]
+        place = f"constraint {model.row_label(int(rows[owners[k] - 1]))}" if owners[k] else "the objective"
+        return f"{_WORDS[Op(model.graph.ops[self.nodes[0, k]])]} in {place}"
+
+    def _distances(self, x: Vector) -> Vector:
+        """Relative to the size of x and to that of the kink's value."""
+        own, a, b = node_values(self.model.graph, x)[self.nodes]
+        ops = self.model.graph.ops[self.nodes[0]]
+        apart = np.abs(np.where((ops == Op.MIN) | (ops == Op.MAX), a - b, own))
+        relative: Vector = apart / np.maximum(max(1.0, largest(x)), np.abs(own))
+        return np.where(np.isnan(relative), np.inf, relative)

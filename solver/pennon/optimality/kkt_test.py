@@ -1,84 +1,92 @@
-"""Turns an iterate into a point of the user's model, with the residuals of the KKT test."""
+"""The KKT test, on the model as the user wrote it. docs/internals/kkt-test.md has its formulas."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pennon.derivatives.evaluator import Derivatives, Evaluator
 from pennon.linalg.arrays import Vector, defined, largest
-from pennon.linalg.products import symmetric_product, transposed_product
-from pennon.methods.outer import Iterate
-from pennon.model.model import Model
-from pennon.model.problem import Problem, Slopes
+from pennon.linalg.products import symmetric_product
+from pennon.model.problem import Problem
+from pennon.optimality.assessment import Assessment
 from pennon.optimality.residuals import measure
+from pennon.reformulations.reformulation import Estimate, Surrogate
 from pennon.results.solution import Point, Residuals
 
+if TYPE_CHECKING:
+    from pennon.optimality.semidefinite import SemidefiniteTerm
 
-class Judge:
-    """`model` is the user's, which lacks the auxiliary variables and rows that the problem's may have."""
 
-    def __init__(self, problem: Problem, model: Model) -> None:
-        self._problem, self.model = problem, model
-        self._sense = model.sense
-        self.evaluator = problem.evaluator
-        with problem.stopwatch.timing("derivatives"):
-            if model is not problem.model:
-                self.evaluator = Evaluator(
-                    model.graph, model.n, model.objective, model.rows, second_order=False
-                )
-            steepest = largest(self.evaluator.derivatives(model.start).gradient)
+class KKTTest:
+    """It has three terms: for the rows and bounds, for any matrices, and for any kinks."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        steepest = largest(problem.evaluate(problem.start).gradient)
         self._start_gradient = steepest if np.isfinite(steepest) else 1.0
-        self.gap = 0.0  # The relative duality gap of the last point.
+        self._semidefinite: SemidefiniteTerm | None = None
+        self._surrogate_test: KKTTest | None = None
+        if problem.layout:
+            from pennon.optimality import semidefinite  # Other models never load it.
 
-    def point(self, iterate: Iterate, *, allow_for_rounding: bool = False) -> Point:
-        x, f, c, derivatives = self._evaluated(iterate.at)
-        # A derivative by a fixed variable need not exist, and has no bearing on the test.
-        gradient, jacobian = self._sense * defined(derivatives.gradient), defined(derivatives.jacobian)
-        # Without an objective, every feasible point is optimal with the duals 0.
-        y = (
-            np.zeros(len(c))
-            if self.evaluator.objective_is_constant
-            else self.duals(iterate.at, iterate.y, 1.0)
-        )
-        sensitivity = None
-        if allow_for_rounding:
-            hessian = self.evaluator.hessian(derivatives, np.zeros(self.model.m))
-            sensitivity = defined(symmetric_product(self.evaluator.hessian_pattern, hessian, x))
-        pattern = self.evaluator.jacobian_pattern
-        *residuals, self.gap, z = measure(
-            self._limits(c), pattern, x, f, c, gradient, jacobian, y, self._start_gradient, sensitivity
-        )
-        if derivatives is not iterate.at.model:  # The method has not seen these, so they may be undefined.
-            if not np.isfinite(f + c.sum()):
-                residuals = [np.inf] * 3
-            elif not np.isfinite(derivatives.outputs.sum()):
-                residuals[1] = np.inf
-        return Point(x, f, c, self._sense * y, self._sense * z, iterate.penalty, Residuals(*residuals))
+            self._semidefinite = semidefinite.SemidefiniteTerm(problem)
 
-    def reported(self, point: Point) -> Point:
-        """The point as it leaves the solver. This and the next two are for matrix inequalities to extend."""
-        return point
+    def assess(self, estimate: Estimate, *, allow_for_rounding: bool = False) -> Assessment:
+        surrogate = estimate.surrogate
+        found = self._scalar_term(estimate, allow_for_rounding and not surrogate)
+        if self._semidefinite and estimate.point.values.defined:
+            found = self._semidefinite.added_to(found, estimate.matrix_multiplier)
+        return self._nonsmooth_term(found, surrogate, allow_for_rounding) if surrogate else found
+
+    def reported(self, found: Assessment) -> Point:
+        """The point as it leaves the solver."""
+        return self._semidefinite.reported(found) if self._semidefinite else found.point
 
     def admits(self, c: Vector) -> bool:
-        """Whether these values of the rows meet whatever constrains them besides their bounds."""
-        return True
+        """Whether the matrices, with these values of the rows and entries, hold to within rounding."""
+        return not self._semidefinite or self._semidefinite.admits(c)
 
-    def _limits(self, c: Vector) -> Model:
-        return self.model
+    def _scalar_term(self, estimate: Estimate, allow_for_rounding: bool) -> Assessment:
+        problem, point, sense = self.problem, estimate.point, self.problem.sense
+        x, f, c = point.values.x, point.values.f, point.values.c
+        gradient, jacobian = point.gradient, point.jacobian
+        if (
+            not point.defined
+        ):  # A derivative by a fixed variable need not exist, and has no bearing on the test.
+            gradient, jacobian = defined(gradient), defined(jacobian)
+        # AMPL's sign. Without an objective, every feasible point is optimal with the duals 0.
+        y = np.zeros(problem.m) if problem.functions.structure.constant_objective else -estimate.y
+        sensitivity = None
+        if allow_for_rounding:
+            hessian = problem.functions.hessian(point, np.zeros(problem.m), 1.0)
+            sensitivity = defined(symmetric_product(problem.hessian_pattern, hessian, x))
+        *residuals, gap, z = measure(
+            problem, x, f, c, sense * gradient, jacobian, y, self._start_gradient, sensitivity
+        )
+        if not point.values.defined:
+            residuals = [np.inf] * 3
+        elif not estimate.differentiable:
+            residuals[1] = np.inf
+        return Assessment(Point(x, f, c, sense * y, sense * z, estimate.penalty, Residuals(*residuals)), gap)
 
-    def duals(self, at: Slopes, y: Vector, objective_weight: float) -> Vector:
-        """The multipliers of all the user's rows, with AMPL's sign for a minimisation."""
-        problem = self._problem
-        duals = self._sense * problem.model_duals(y)
-        if problem.reduction.made_bounds:
-            forces = transposed_product(problem.evaluator.jacobian_pattern, defined(at.model.jacobian), duals)
-            problem.reduction.restore_duals(
-                duals, objective_weight * self._sense * defined(at.model.gradient) - forces
-            )
-        return duals[: self.model.m]
-
-    def _evaluated(self, at: Slopes) -> tuple[Vector, float, Vector, Derivatives]:
-        values = at.values
-        if self.evaluator is self._problem.evaluator:
-            return values.model_x, values.model_f, values.model_c, at.model
-        x = values.model_x[: self.model.n]
-        with self._problem.stopwatch.timing("derivatives"):
-            return x, *self.evaluator.values(x), self.evaluator.derivatives(x)
+    def _nonsmooth_term(self, own: Assessment, surrogate: Surrogate, allow_for_rounding: bool) -> Assessment:
+        """On a kink the surrogate has the subgradients. What its Lagrangian differs by is part of the gap."""
+        problem, origin, point = self.problem, surrogate.origin, own.point
+        if not self._surrogate_test or self._surrogate_test.problem is not surrogate.estimate.problem:
+            self._surrogate_test = KKTTest(surrogate.estimate.problem)
+        smooth = self._surrogate_test.assess(surrogate.estimate, allow_for_rounding=allow_for_rounding)
+        rows_apart = np.abs(point.constraints - origin.by_original_row(smooth.point.constraints, problem.m))
+        apart = float(np.abs(point.duals) @ rows_apart) + abs(point.objective - smooth.point.objective)
+        distance = apart / max(1.0, abs(point.objective))
+        own = replace(own, surrogate_error=smooth.error, surrogate_distance=distance)
+        if not (np.isfinite(distance) and max(smooth.error, distance) < own.error):
+            return own
+        found = smooth.point.residuals
+        point = replace(
+            point,
+            bound_duals=origin.by_original_variable(smooth.point.bound_duals, problem.n),
+            residuals=Residuals(
+                own.violation, found.stationarity, max(found.complementarity, found.feasibility, distance)
+            ),
+        )
+        return replace(own, point=point, gap=max(smooth.gap, distance), as_written=own)

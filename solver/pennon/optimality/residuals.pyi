@@ -1,9 +1,8 @@
-from pennon.linalg.arrays import Pattern, Vector
-from pennon.model.model import Model
+from pennon.linalg.arrays import Vector
+from pennon.model.problem import Problem
 
 def measure(
-    model: Model,
-    pattern: Pattern,
+    problem: Problem,
     x: Vector,
     objective: float,
     c: Vector,

@@ -1,4 +1,4 @@
-"""The KKT test, on the model as the user wrote it. docs/internals/kkt-test.md defines the residuals.
+"""The KKT test's three residuals for rows and bounds. docs/internals/kkt-test.md defines them.
 
 Signs are AMPL's for a minimisation: ∇f = Jᵀy + z, with y and z positive at lower bounds.
 """
@@ -56,8 +56,7 @@ cdef inline double violation(double value, double lower, double upper, double si
 
 
 def measure(
-    model,
-    pattern,
+    problem,
     const double[::1] x,
     double objective,
     const double[::1] c,
@@ -69,15 +68,15 @@ def measure(
 ):
     """(feasibility, stationarity, complementarity, duality gap, z).
 
-    `sensitivity` is ∇²f x, and allows for rounding.
+    `sensitivity` is ∇²f x, and allows for rounding. The entries of matrices enter stationarity alone.
     """
-    cdef const double[::1] lower = model.lower, upper = model.upper
-    cdef const double[::1] row_lower = model.row_lower, row_upper = model.row_upper
-    cdef const int[::1] starts = pattern.starts, columns = pattern.columns
+    cdef const double[::1] lower = problem.lower, upper = problem.upper
+    cdef const double[::1] row_lower = problem.row_lower, row_upper = problem.row_upper
+    cdef const int[::1] starts = problem.jacobian_pattern.starts, columns = problem.jacobian_pattern.columns
     remainder = np.array(gradient)
     cdef double[::1] z = remainder, weight = np.zeros(len(x)), row_size = np.empty(len(c))
-    cdef double feasibility = 0, wrong_sign = 0, largest = 0, gap = 0, size, pull, slack, unit, cap, scale
-    cdef int i, j, k
+    cdef double feasibility = 0, wrong_sign = 0, largest = 0, gap = 0, size, effect, slack, unit, cap, scale
+    cdef int i, j, k, scalar_rows = problem.first_entry
     cdef Tally variables, rows
     memset(&variables, 0, sizeof(Tally))
     memset(&rows, 0, sizeof(Tally))
@@ -109,17 +108,17 @@ def measure(
         count(&variables, min(fabs(z[j]) * weight[j], slack / max(1, fabs(x[j]))), fabs(z[j]) * slack)
         if slack <= max(1, fabs(x[j])):
             gap += fabs(z[j]) * slack
-    for i in range(c.shape[0]):
+    for i in range(scalar_rows):
         slack = room(y[i], c[i], row_lower[i], row_upper[i])
         if y[i] == 0 or slack == 0:
             continue
-        pull = 0
+        effect = 0
         for k in range(starts[i], starts[i + 1]):
-            pull = max(pull, fabs(y[i] * jacobian[k]) * weight[columns[k]])
+            effect = max(effect, fabs(y[i] * jacobian[k]) * weight[columns[k]])
         if slack == INFINITY:
-            wrong_sign = max(wrong_sign, pull)
+            wrong_sign = max(wrong_sign, effect)
         else:
-            count(&rows, min(pull, slack / max(1, row_size[i])), fabs(y[i]) * slack)
+            count(&rows, min(effect, slack / max(1, row_size[i])), fabs(y[i]) * slack)
             gap += fabs(y[i]) * slack
     return (
         feasibility,

@@ -1,52 +1,41 @@
-"""The KKT test with matrix inequalities, and the DIMACS errors. docs/internals/kkt-test.md defines them."""
+"""The KKT test's term for matrix inequalities, and the DIMACS errors."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from pennon.linalg.arrays import Vector, largest
-from pennon.methods.outer import Iterate
-from pennon.methods.sdp.problem import MatrixIterate, MatrixProblem
-from pennon.model.model import Model
-from pennon.optimality.kkt_test import Judge
+from pennon.model.problem import Problem
+from pennon.optimality.assessment import Assessment
 from pennon.results.solution import Point, Residuals
 
 EXACT_ORDER = 64  # For larger blocks, a few Cholesky factorisations cost much less than the eigenvalues.
 DECISIVE = 1e-4  # Residuals below this can decide the status, so they must be proved.
 LARGEST_UNIT = 1e5  # However large a matrix's constants, a violation of 0.1 counts as 1e-6.
-ROUNDING = 1e-14
+DEFINITE_TO = 1e-14  # A relative eigenvalue on the wrong side that rounding accounts for.
 EPSILON = float(np.finfo(float).eps)
 
 
-@dataclass(frozen=True, slots=True, eq=False, kw_only=True)
-class MatrixPoint(Point):
-    """A point of the model that has the entries as rows. `multiplier` times `scale` is the matrices' dual."""
-
-    multiplier: Vector
-    scale: float
-
-
-class MatrixJudge(Judge):
-    def __init__(self, problem: MatrixProblem) -> None:
-        super().__init__(problem, problem.model)
-        self._first, self._layout, self._blocks = problem.first_entry, problem.layout, problem.layout.blocks
-        self._is_linear = problem.is_linear
-        self._constants = np.nan_to_num(self.evaluator.values(np.zeros(self.model.n))[1], posinf=0, neginf=0)
+class SemidefiniteTerm:
+    def __init__(self, problem: Problem) -> None:
+        assert problem.layout
+        self._problem, self._first = problem, problem.first_entry
+        self._layout, self._blocks = problem.layout, problem.layout.blocks
+        self._constants = np.nan_to_num(problem.functions.values(np.zeros(problem.n)).c, posinf=0, neginf=0)
         self._matrix_of = self._layout.sources[self._layout.owners]
-        units = np.ones(len(self.model.matrices))
+        units = np.ones(self._layout.matrix_count)
         np.maximum.at(units, self._matrix_of, np.abs(self._constants[self._first :]))
         self._units = np.minimum(units, LARGEST_UNIT)[self._matrix_of]
-        self._ceiling = 1.0
+        self._ceiling = 1.0  # A guess at the next λ_max(A), from above.
 
-    def point(self, iterate: Iterate, *, allow_for_rounding: bool = False) -> Point:
-        point = super().point(iterate, allow_for_rounding=allow_for_rounding)
+    def added_to(self, found: Assessment, w: Vector | None) -> Assessment:
+        """`found` has the scalar terms, whose stationarity already counts the multiplier W."""
+        point = found.point
         entries, scalar = point.constraints[self._first :], point.residuals
-        w = np.zeros(self._blocks.size)
-        if isinstance(iterate, MatrixIterate) and not self.evaluator.objective_is_constant:
-            w = iterate.multiplier
+        if w is None or self._problem.functions.structure.constant_objective:
+            w = np.zeros(self._blocks.size)
         gaps = np.bincount(self._matrix_of, point.duals[self._first :] * entries)
         gap = float(np.abs(gaps).sum()) / max(1.0, abs(point.objective))
-        self.gap += gap
         complementarity = max(scalar.complementarity, gap)
         a = self._layout.matrix(entries / self._units)
         if max(scalar.stationarity, complementarity) <= DECISIVE:
@@ -56,48 +45,30 @@ class MatrixJudge(Judge):
             complementarity = max(complementarity, self._negative_part(w) / (largest(w) or 1.0))
         excess = self._excess(a)
         residuals = Residuals(max(scalar.feasibility, excess), scalar.stationarity, complementarity)
-        fields = (point.x, point.objective, point.constraints, point.duals, point.bound_duals, point.penalty)
-        return MatrixPoint(*fields, residuals, multiplier=w, scale=-1 / self._problem.objective_scale)
+        return Assessment(replace(point, residuals=residuals), found.gap + gap, w)
 
-    def reported(self, point: Point) -> Point:
-        assert isinstance(point, MatrixPoint)
-        first, layout = self._first, self._layout
-        constraints = np.append(point.constraints[:first], layout.shown_values(point.constraints[first:]))
-        duals = np.append(point.duals[:first], layout.shown_duals(point.multiplier, point.scale))
-        dimacs = self._dimacs(point) if self._is_linear else None
-        return Point(
-            point.x,
-            point.objective,
-            constraints,
-            duals,
-            point.bound_duals,
-            point.penalty,
-            point.residuals,
-            dimacs,
+    def reported(self, found: Assessment) -> Point:
+        """With each matrix and its dual in place of the entries."""
+        first, layout, point = self._first, self._layout, found.point
+        w = np.zeros(self._blocks.size) if found.matrix_multiplier is None else found.matrix_multiplier
+        return replace(
+            point,
+            constraints=np.append(point.constraints[:first], layout.shown_values(point.constraints[first:])),
+            duals=np.append(point.duals[:first], layout.shown_duals(w, -self._problem.sense)),
+            dimacs=self._dimacs(point, w) if self._problem.functions.structure.is_linear else None,
         )
 
     def admits(self, c: Vector) -> bool:
         entries, owners = c[self._first :], self._layout.owners
         sizes = np.ones(len(self._blocks.orders))
         np.maximum.at(sizes, owners, np.abs(entries))
-        return self._blocks.cholesky(self._layout.matrix(entries / sizes[owners]), -1, ROUNDING) is not None
-
-    def violations(self, point: Point) -> Vector:
-        """For each matrix, how far its worst eigenvalue is on the wrong side of 0."""
-        highest = self._blocks.largest_eigenvalues(self._layout.matrix(point.constraints[self._first :]))
-        result = np.zeros(len(self.model.matrices))
-        np.maximum.at(result, self._layout.sources, highest)
-        return result
-
-    def _limits(self, c: Vector) -> Model:
-        """Each entry counts as an equality that holds, so that its multiplier enters stationarity alone."""
-        model, first = self.model, self._first
-        lower, upper = (np.append(side[:first], c[first:]) for side in (model.row_lower, model.row_upper))
-        return replace(model, row_lower=lower, row_upper=upper)
+        return (
+            self._blocks.cholesky(self._layout.matrix(entries / sizes[owners]), -1, DEFINITE_TO) is not None
+        )
 
     def _negative_part(self, w: Vector) -> float:
         """λ_max(-W)⁺"""
-        if self._blocks.cholesky(w, 1, ROUNDING * largest(w) or 1.0) is not None:
+        if self._blocks.cholesky(w, 1, DEFINITE_TO * largest(w) or 1.0) is not None:
             return 0.0
         return max(0.0, float(self._blocks.largest_eigenvalues(-w).max()))
 
@@ -116,18 +87,18 @@ class MatrixJudge(Judge):
                         return bound
                 self._ceiling *= 10
         excess = max(0.0, float(blocks.largest_eigenvalues(a).max()))
-        self._ceiling = max(2 * excess, ROUNDING)
+        self._ceiling = max(2 * excess, DEFINITE_TO)
         return excess
 
-    def _dimacs(self, point: MatrixPoint) -> tuple[float, ...]:
+    def _dimacs(self, point: Point, w: Vector) -> tuple[float, ...]:
         """Rows and bounds count as blocks of order 1."""
-        model, first, x = self.model, self._first, point.x
-        sense, costs = self._sense, self.evaluator.derivatives(x).gradient
+        problem, first, x = self._problem, self._first, point.x
+        sense, costs = problem.sense, problem.evaluate(x).gradient
         values = np.append(x, point.constraints[:first])
         duals = sense * np.append(point.bound_duals, point.duals[:first])
         lower, upper = (
-            np.append(model.lower, model.row_lower[:first]),
-            np.append(model.upper, model.row_upper[:first]),
+            np.append(problem.lower, problem.row_lower[:first]),
+            np.append(problem.upper, problem.row_upper[:first]),
         )
         limits = np.where(duals > 0, lower, upper)
         held = np.isfinite(limits)  # A dual that points to no limit is an error.
@@ -136,10 +107,10 @@ class MatrixJudge(Judge):
             duals[held] @ (values - limits)[held] + sense * point.duals[first:] @ point.constraints[first:]
         )
         primal, gap = sense * costs @ x, product + residual @ x
-        negative = max(abs(point.scale) * self._negative_part(point.multiplier), largest(wrong_signs))
+        negative = max(self._negative_part(w), largest(wrong_signs))
         outside = np.maximum(lower - values, values - upper).max(initial=0.0)
         if self._blocks.cholesky(self._layout.matrix(point.constraints[first:]), -1) is None:
-            outside = max(outside, self.violations(point).max())
+            outside = max(outside, self._layout.violations(point.constraints[first:]).max())
         sides = np.append(lower, upper) - np.tile(np.append(np.zeros(len(x)), self._constants[:first]), 2)
         constants = max(largest(self._constants[first:]), largest(sides[np.isfinite(sides)]))
         cost_size, size = 1 + largest(costs), 1 + abs(primal) + abs(primal - gap)

@@ -4,8 +4,8 @@ import numpy as np
 
 from pennon.linalg.arrays import Vector, largest
 from pennon.linalg.products import product, transposed_product
-from pennon.optimality.kkt_test import Judge
-from pennon.reformulations.presolve import finite_or_absent
+from pennon.model.problem import Problem, finite_or_absent
+from pennon.optimality.kkt_test import KKTTest
 from pennon.results.solution import Point
 
 ENDLESS = 1e20  # An objective beyond this, on its good side, is unbounded
@@ -14,12 +14,13 @@ FAR = 1e8  # Rays are tried only from points as far out as this, or with an endl
 STRIDE = 1e3  # at distances that grow by this factor.
 NEGLIGIBLE = (0.0, 1e-4, 1e-8)  # Parts of a step, relative to its largest, that may not belong to the ray.
 CORRECTIONS = 20  # Steps of conjugate gradients that bring a ray back onto the equalities.
-ROUNDING = 1e-12  # A row may be violated along the ray by this, relative to its terms.
+DRIFT = 1e-12  # A row may be violated along the ray by this, relative to its terms.
 
 
-def is_unbounded(judge: Judge, previous: Point, point: Point) -> bool:
+def is_unbounded(test: KKTTest, previous: Point, point: Point) -> bool:
     """`point` is feasible."""
-    sense, size = -1.0 if judge.model.maximize else 1.0, max(1.0, largest(judge.model.start))
+    problem, sense = test.problem, test.problem.sense
+    size = max(1.0, largest(problem.start))
     gain = -sense * point.objective
     if gain > ENDLESS * size and largest(point.x) > REMOTE * size:
         return True
@@ -27,17 +28,16 @@ def is_unbounded(judge: Judge, previous: Point, point: Point) -> bool:
         return False
     step = point.x - previous.x
     rays = (np.where(np.abs(step) > share * largest(step), step, 0.0) for share in NEGLIGIBLE)
-    return any(_descends_for_ever(judge, point, _levelled(judge, point, ray)) for ray in rays)
+    return any(_descends_for_ever(test, point, _levelled(problem, point, ray)) for ray in rays)
 
 
-def _levelled(judge: Judge, point: Point, ray: Vector) -> Vector:
+def _levelled(problem: Problem, point: Point, ray: Vector) -> Vector:
     """The ray, changed so that the equalities' linearisations hold along it. Its zeros stay zero."""
-    model, pattern = judge.model, judge.evaluator.jacobian_pattern
-    equal = model.row_lower == model.row_upper
+    pattern, equal = problem.jacobian_pattern, problem.equalities
     if not equal.any():
         return ray
-    jacobian, moves = judge.evaluator.derivatives(point.x).jacobian * equal[pattern.rows()], ray != 0
-    drift, enough = product(pattern, jacobian, ray), ROUNDING / 10 * product(pattern, abs(jacobian), abs(ray))
+    jacobian, moves = problem.evaluate(point.x).jacobian * equal[pattern.rows()], ray != 0
+    drift, enough = product(pattern, jacobian, ray), DRIFT / 10 * product(pattern, abs(jacobian), abs(ray))
     direction = drift
     for _ in range(CORRECTIONS):
         change = moves * transposed_product(pattern, jacobian, direction)
@@ -50,22 +50,24 @@ def _levelled(judge: Judge, point: Point, ray: Vector) -> Vector:
     return ray
 
 
-def _descends_for_ever(judge: Judge, point: Point, ray: Vector) -> bool:
-    model, evaluator = judge.model, judge.evaluator
-    lower, upper = finite_or_absent(model.lower, model.upper)
-    row_lower, row_upper = finite_or_absent(model.row_lower, model.row_upper)
-    sense = model.sense
+def _descends_for_ever(test: KKTTest, point: Point, ray: Vector) -> bool:
+    problem = test.problem
+    lower, upper = finite_or_absent(problem.lower, problem.upper)
+    row_lower, row_upper = finite_or_absent(problem.row_lower, problem.row_upper)
+    sense = problem.sense
     last = sense * point.objective
     while 0 < largest(ray) < 1e60:
         ray = STRIDE * ray
         x = np.clip(point.x + ray, lower, upper)
-        f, c = evaluator.values(x)
-        if not ((sense * f < last or sense * f == -np.inf) and judge.admits(c)):
+        values = problem.functions.values(x)
+        f, c = values.f, values.c
+        if not ((sense * f < last or sense * f == -np.inf) and test.admits(c)):
             return False
         excess = np.maximum(row_lower - c, c - row_upper)
         if not (excess <= 1e-6).all():
-            terms = product(evaluator.jacobian_pattern, np.abs(evaluator.derivatives(x).jacobian), np.abs(x))
-            if not (excess < 1e-6 + ROUNDING * terms).all():
+            jacobian = problem.functions.derivatives(values).jacobian
+            terms = product(problem.jacobian_pattern, np.abs(jacobian), np.abs(x))
+            if not (excess < 1e-6 + DRIFT * terms).all():
                 return False
         last = sense * f
         if last < -ENDLESS * max(1.0, abs(point.objective)) and largest(x - point.x) > ENDLESS:

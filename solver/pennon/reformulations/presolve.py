@@ -1,15 +1,15 @@
 """Takes out fixed variables, empty rows and rows that are really bounds, and restores their duals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pennon.derivatives.evaluator import Evaluator
-from pennon.linalg.arrays import Indices, Mask, Vector
-from pennon.linalg.products import Triplets
-from pennon.model.model import Model
+from pennon.linalg.arrays import Indices, Mask, Vector, defined
+from pennon.linalg.products import Triplets, transposed_product
+from pennon.model.problem import Problem, finite_or_absent
+from pennon.reformulations.reformulation import Estimate, Guess
+from pennon.reformulations.restriction import Restriction
 
-NO_BOUND = 1e19  # Modellers write 1e20 and the like for infinity.
 ROUNDS = 10  # Fixing a variable can turn further rows into bounds.
 NARROW = 1e-13  # Bounds this close, relatively, fix their variable.
 TOLERANCE = 1e-9  # Bounds may cross by this much, relatively, through rounding.
@@ -34,45 +34,87 @@ class _Round:
     entries: Triplets  # The whole rows, with the variables that were fixed before.
 
 
-class Reduction:
-    """The bounds after presolve, in the model's numbering, and the variables and rows that are left."""
+class Presolve:
+    """A View. `lower` and `upper` are the tightened bounds on all the original's variables."""
 
-    def __init__(self, model: Model, evaluator: Evaluator) -> None:
-        self.lower, self.upper = finite_or_absent(model.lower, model.upper)
-        self.row_lower, self.row_upper = finite_or_absent(model.row_lower, model.row_upper)
+    def __init__(self, original: Problem) -> None:
+        self._original = original
+        self.lower, self.upper = finite_or_absent(original.lower, original.upper)
+        self._row_lower, self._row_upper = finite_or_absent(original.row_lower, original.row_upper)
         self._rounds: list[_Round] = []
         # How far rounding may have moved each lower and upper bound.
-        self._doubts = TOLERANCE * _size(self.lower), TOLERANCE * _size(self.upper)
-        doubt = TOLERANCE * np.minimum(_size(self.row_lower), _size(self.row_upper))
-        if (row := _worst_crossing(self.row_lower, self.row_upper, doubt)) is not None:
-            raise Contradiction([row], [], self.row_lower[row] - self.row_upper[row])
-        self.row_upper = np.maximum(self.row_lower, self.row_upper)
+        self._tolerances = TOLERANCE * _size(self.lower), TOLERANCE * _size(self.upper)
+        tolerance = TOLERANCE * np.minimum(_size(self._row_lower), _size(self._row_upper))
+        if (row := _worst_crossing(self._row_lower, self._row_upper, tolerance)) is not None:
+            raise Contradiction([row], [], self._row_lower[row] - self._row_upper[row])
+        self._row_upper = np.maximum(self._row_lower, self._row_upper)
         self._fix_narrow()
 
-        pattern = evaluator.jacobian_pattern
-        entry_rows = pattern.rows()
-        kept = np.isfinite(self.row_lower) | np.isfinite(self.row_upper)
-        for _ in range(ROUNDS):
+        kept = self._remove_rows()
+        kept[original.first_entry :] = True
+        variables, rows = (np.flatnonzero(mask).astype(np.int32) for mask in (self.lower < self.upper, kept))
+        self._functions = Restriction(original.functions, variables, rows, self.lower)
+        self.problem = replace(
+            original,
+            functions=self._functions,
+            start=original.start[variables],
+            lower=self.lower[variables],
+            upper=self.upper[variables],
+            row_lower=self._row_lower[rows],
+            row_upper=self._row_upper[rows],
+            projection=original.projection and self._projected,
+            row_scales=np.broadcast_to(original.row_scales, original.m)[rows],
+        )
+
+    def forward(self, guess: Guess, reformulated: Problem) -> Guess:
+        y = None if guess.y is None else guess.y[self._functions.rows]
+        return replace(guess, x=guess.x[self._functions.variables], y=y)
+
+    def backward(self, estimate: Estimate, original: Problem) -> Estimate:
+        """A row that became a bound takes that bound's multiplier z, so that ∇f + Jᵀy + z stays 0."""
+        point, y = estimate.point.source, self._functions.whole_multipliers(estimate.y)
+        if self._rounds:
+            z = -estimate.objective_weight * original.sense * defined(point.gradient)
+            z -= transposed_product(original.jacobian_pattern, defined(point.jacobian), y)
+            for done in reversed(self._rounds):
+                multiplier, moved = z[done.variables], np.zeros(len(y))
+                gave = np.where(multiplier < 0, done.gave_lower, done.gave_upper)
+                moved[done.rows] = gave * multiplier / done.coefficients
+                y = y + moved
+                done.entries.add_transposed_product(-moved, z)
+        return estimate.moved(original, point, y, estimate.matrix_multiplier)
+
+    def _projected(self, x: Vector) -> Vector:
+        assert self._original.projection
+        return self._original.projection(self._functions.whole_point(x))[self._functions.variables]
+
+    def _remove_rows(self) -> Mask:
+        """Returns the rows that have a bound and are still needed."""
+        functions, pattern = self._original.functions, self._original.jacobian_pattern
+        entry_rows, jacobian = pattern.rows(), None
+        kept: Mask = np.isfinite(self._row_lower) | np.isfinite(self._row_upper)
+        for _ in range(ROUNDS if kept.any() else 0):
             moves = (self.lower < self.upper)[pattern.columns]
-            free = np.bincount(entry_rows[moves], minlength=model.m)
-            empty, single = kept & (free == 0), kept & (free == 1) & evaluator.is_linear
+            free = np.bincount(entry_rows[moves], minlength=len(kept))
+            empty, single = kept & (free == 0), kept & (free == 1) & functions.structure.linear_rows
             if not (empty.any() or single.any()):
                 break
             # A row's value with its free variable at 0 is its constant.
-            _, constants = evaluator.values(np.where(self.lower < self.upper, 0.0, self.lower))
-            self._check_empty(empty, constants, entry_rows, pattern.columns)
+            values = functions.values(np.where(self.lower < self.upper, 0.0, self.lower))
+            self._check_empty(empty, values.c, entry_rows, pattern.columns)
+            if jacobian is None:  # Only its linear rows are read, which are the same everywhere.
+                jacobian = functions.derivatives(values).jacobian
             whole = single[entry_rows]
-            entries = Triplets(entry_rows[whole], pattern.columns[whole], evaluator.linear_jacobian[whole])
-            self._make_bounds(entries, moves[whole], constants)
+            entries = Triplets(entry_rows[whole], pattern.columns[whole], jacobian[whole])
+            self._make_bounds(entries, moves[whole], values.c)
             kept &= ~(empty | single)
-        self.variables: Indices = np.flatnonzero(self.lower < self.upper).astype(np.int32)
-        self.rows: Indices = np.flatnonzero(kept).astype(np.int32)
+        return kept
 
     def _check_empty(self, empty: Mask, values: Vector, entry_rows: Indices, columns: Indices) -> None:
         rows = np.flatnonzero(empty)
         lower, upper = (
-            np.maximum(self.row_lower[rows], values[rows]),
-            np.minimum(self.row_upper[rows], values[rows]),
+            np.maximum(self._row_lower[rows], values[rows]),
+            np.minimum(self._row_upper[rows], values[rows]),
         )
         if (k := _worst_crossing(lower, upper, 100 * TOLERANCE * _size(values[rows]))) is not None:
             raise self._contradiction(
@@ -81,29 +123,29 @@ class Reduction:
 
     def _make_bounds(self, entries: Triplets, moves: Mask, constants: Vector) -> None:
         rows, variables, a = entries.rows[moves], entries.columns[moves], entries.values[moves]
-        ends = (self.row_lower[rows] - constants[rows]) / a, (self.row_upper[rows] - constants[rows]) / a
+        ends = (self._row_lower[rows] - constants[rows]) / a, (self._row_upper[rows] - constants[rows]) / a
         gave = []
-        for sign, bounds, doubts, implied in (
-            (1, self.lower, self._doubts[0], np.minimum(*ends)),
-            (-1, self.upper, self._doubts[1], np.maximum(*ends)),
+        for sign, bounds, tolerances, implied in (
+            (1, self.lower, self._tolerances[0], np.minimum(*ends)),
+            (-1, self.upper, self._tolerances[1], np.maximum(*ends)),
         ):
             order = np.lexsort((-sign * implied, variables))
             tightest = order[np.diff(variables[order], prepend=-1) != 0]
             tightest = tightest[sign * implied[tightest] > sign * bounds[variables[tightest]]]
             bounds[variables[tightest]] = implied[tightest]
             size = np.abs(implied) + (np.abs(constants[rows]) + np.minimum(1, np.abs(a))) / np.abs(a)
-            doubts[variables[tightest]] = TOLERANCE * size[tightest]
+            tolerances[variables[tightest]] = TOLERANCE * size[tightest]
             gave.append(np.bincount(tightest, minlength=len(rows)) > 0)
         self._rounds.append(_Round(rows, variables, a, gave[0], gave[1], entries))
         self._fix_narrow()
 
     def _fix_narrow(self) -> None:
-        doubt = self._doubts[0] + self._doubts[1]
-        if (j := _worst_crossing(self.lower, self.upper, doubt)) is not None:
+        tolerance = self._tolerances[0] + self._tolerances[1]
+        if (j := _worst_crossing(self.lower, self.upper, tolerance)) is not None:
             raise self._contradiction([], [j], self.lower[j] - self.upper[j])
         narrow = (self.upper - self.lower <= NARROW * np.abs(self.lower)) & np.isfinite(self.lower)
         lower, upper = self.lower[narrow], self.upper[narrow]
-        share = self._doubts[0][narrow] / doubt[narrow]  # The more doubtful bound gives way.
+        share = self._tolerances[0][narrow] / tolerance[narrow]  # The less certain bound gives way.
         self.lower[narrow] = self.upper[narrow] = lower + share * (upper - lower)
 
     def _contradiction(self, rows: list[int], variables: list[int], amount: float) -> Contradiction:
@@ -122,29 +164,12 @@ class Reduction:
             rows += found
         return Contradiction(sorted(set(rows)), sorted(own_lower | own_upper), float(amount))
 
-    @property
-    def made_bounds(self) -> bool:
-        return bool(self._rounds)
-
-    def restore_duals(self, y: Vector, z: Vector) -> None:
-        """Move each bound's dual in z to the row that gave the bound, keeping ∇f = Jᵀy + z."""
-        for done in reversed(self._rounds):
-            pull = z[done.variables]
-            moved = np.zeros(len(y))
-            moved[done.rows] = np.where(pull > 0, done.gave_lower, done.gave_upper) * pull / done.coefficients
-            y += moved
-            done.entries.add_transposed_product(-moved, z)
-
-
-def finite_or_absent(lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
-    return np.where(lower <= -NO_BOUND, -np.inf, lower), np.where(upper >= NO_BOUND, np.inf, upper)
-
 
 def _size(values: Vector) -> Vector:
     return np.where(np.isfinite(values), np.maximum(1.0, np.abs(values)), 1.0)
 
 
-def _worst_crossing(lower: Vector, upper: Vector, doubt: Vector) -> int | None:
-    excess = np.where((lower == np.inf) | (upper == -np.inf), np.inf, (lower - upper) / doubt)
+def _worst_crossing(lower: Vector, upper: Vector, tolerance: Vector) -> int | None:
+    excess = np.where((lower == np.inf) | (upper == -np.inf), np.inf, (lower - upper) / tolerance)
     crossed = np.flatnonzero(excess > 1)
     return int(crossed[excess[crossed].argmax()]) if len(crossed) else None

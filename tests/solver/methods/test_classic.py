@@ -3,21 +3,21 @@ from itertools import groupby
 import numpy as np
 import pytest
 
-from pennon.derivatives.evaluator import Evaluator
 from pennon.formats.spec import build_model
 from pennon.linalg import backends
 from pennon.linalg.kkt import KKTSystem
-from pennon.methods.classic.lagrangian import AugmentedLagrangian, Inequalities
+from pennon.methods.classic.lagrangian import AugmentedLagrangian
 from pennon.methods.classic.minimiser import Classic
 from pennon.methods.classic.trust_region import MoreSorensen
+from pennon.methods.curvature import AugmentedSystem
+from pennon.methods.inequalities import Inequalities
 from pennon.methods.outer import iterates
-from pennon.methods.penalty import PHI
-from pennon.model.problem import Problem
+from pennon.methods.penalty import penalty_derivatives, penalty_value
 from pennon.options import parse_options
-from pennon.reformulations.presolve import Reduction
+from pennon.reformulations.reformulation import Guess
 from pennon.results.solution import Observer, Status
-from pennon.runtime.stopwatch import Stopwatch
 from pennon.solver import solve_model
+from tests.support.problems import at_start, context
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # As in solve_model.
 
@@ -38,23 +38,23 @@ def parabola(centre):
     return {"variables": {"x": {"upper": 1, "start": 0}}, "minimize": f"(x - {centre})^2 / 2"}
 
 
-def prepare(spec):
-    model = build_model(spec)
-    evaluator = Evaluator(model.graph, model.n, model.objective, model.rows)
-    problem = Problem(model, evaluator, Reduction(model, evaluator), Stopwatch())
-    return problem, problem.slopes(problem.values(model.start))
+def lagrangian(problem, u, p):
+    system = AugmentedSystem(problem, context(), problem.hessian_pattern)
+    return AugmentedLagrangian(Inequalities(problem), system, False, u, p)
 
 
 def inner_loops(spec, text):
     """For each outer iteration: its u, its p and its iterates."""
-    (problem, start), options, given = prepare(spec), parse_options(text), []
+    (problem, start), options, given = at_start(spec), parse_options(text), []
 
     class Watched(Classic):
-        def minimise(self, u, p):
-            given.append((u, p))
-            return super().minimise(u, p)
+        def minimise(self, multipliers, p):
+            given.append((*multipliers, p))
+            return super().minimise(multipliers, p)
 
-    loops = groupby(iterates(Watched(problem, options, start), options), lambda pair: pair[0])
+    loops = groupby(
+        iterates(Watched(problem, context(text), start, Guess(problem.start)), options), lambda pair: pair[0]
+    )
     steps = [[iterate for _, iterate in loop] for k, loop in loops if k]
     return [(u, p, loop) for (u, p), loop in zip(given, steps, strict=True)]
 
@@ -85,14 +85,14 @@ def test_the_first_multipliers_and_penalties_are_the_guides():
     assert [p for _, p, _ in loops] == [1, 1, 1, 0.5, 0.25]
     fifth = 10 - (10 - 1210 / 123) * 0.5 / (0.5 + 1210 / 123)
     assert [u[0] for u, _, _ in loops] == pytest.approx([1, 10 / 3, 110 / 13, 1210 / 123, fifth])
-    assert loops[0][2][-1].at.values.x == pytest.approx([5.5])
+    assert loops[0][2][-1].point.values.x == pytest.approx([5.5])
 
 
 def test_uinit_pinit_and_mu_enter_the_formulas():
     # g = 8 · 4/6, so û = 14/3, which is more than 2/0.5.
     loops = inner_loops(parabola(11), "maxit=2 alpha=1e-10 uinit=2 pinit=4 mu=0.5")
     assert [(u[0], p) for u, p, _ in loops] == [(2, 4), (4, 4)]
-    assert loops[0][2][-1].at.values.x == pytest.approx([1 + 16 / 3])
+    assert loops[0][2][-1].point.values.x == pytest.approx([1 + 16 / 3])
 
 
 def test_p_falls_by_penup_down_to_peps():
@@ -105,24 +105,24 @@ def test_an_idle_multiplier_falls_by_mu_down_to_umin():
     assert [u[0] for u, _, _ in loops] == pytest.approx([1, 0.3, 0.09, 0.027, 0.02])
 
 
-@pytest.mark.parametrize(("penalty", "force"), [(0, 1 / 4), (1, 8 / 27)])
-def test_each_penalty_function_pushes_with_its_own_force(penalty, force):
-    # φ′(-1) is this force, so F is least at x = 0 if the parabola pulls as hard there.
-    spec = parabola(force) | {"variables": {"x": {"upper": 1, "start": -3}}}
+@pytest.mark.parametrize(("penalty", "slope"), [(0, 1 / 4), (1, 8 / 27)])
+def test_each_penalty_function_has_its_own_slope(penalty, slope):
+    # φ′(-1) is this slope, so F is least at x = 0 if the parabola falls as steeply there.
+    spec = parabola(slope) | {"variables": {"x": {"upper": 1, "start": -3}}}
     loops = inner_loops(spec, f"maxit=2 alpha=1e-10 mu=0.01 penalty={penalty}")
-    assert loops[0][2][-1].at.values.x == pytest.approx([0], abs=1e-8)
-    assert loops[1][0] == pytest.approx([force])
+    assert loops[0][2][-1].point.values.x == pytest.approx([0], abs=1e-8)
+    assert loops[1][0] == pytest.approx([slope])
 
 
-@pytest.mark.parametrize("phi", PHI)
-def test_phi_is_twice_differentiable_across_its_joint(phi):
-    t, h = np.array([-30, -1, phi.joint, 0, 2]), 1e-6
-    first, second = phi.derivatives(t)
-    assert (phi.value(t)[3], first[3]) == (0, 1)
-    assert (phi.value(t + h) - phi.value(t - h)) / (2 * h) == pytest.approx(first, rel=1e-5)
-    assert (phi.derivatives(t + h)[0] - phi.derivatives(t - h)[0]) / (2 * h) == pytest.approx(
-        second, rel=1e-5
-    )
+@pytest.mark.parametrize(("reciprocal", "joint"), [(False, -1 / 2), (True, -1 / 3)])
+def test_phi_is_twice_differentiable_across_its_joint(reciprocal, joint):
+    def phi(t):
+        first, second = penalty_derivatives(reciprocal, np.ones(1), 1.0, np.array([t]))
+        return np.array([penalty_value(reciprocal, np.ones(1), 1.0, np.array([t])), *first, *second])
+
+    assert list(phi(0.0)) == [0, 1, 1]
+    for t in (-30.0, -1.0, joint, 0.0, 2.0):
+        assert (phi(t + 1e-6) - phi(t - 1e-6))[:2] / 2e-6 == pytest.approx(phi(t)[1:], rel=1e-5)
 
 
 @pytest.mark.parametrize(
@@ -138,7 +138,9 @@ def test_phi_is_twice_differentiable_across_its_joint(phi):
 )
 def test_the_inner_loop_stops_by_its_rule(text, steps):
     [(_, _, loop)] = inner_loops(QUARTIC, f"maxit=1 {text}")
-    assert [iterate.at.values.x[0] for iterate in loop] == pytest.approx((2 / 3) ** np.arange(1, steps + 1))
+    assert [iterate.point.values.x[0] for iterate in loop] == pytest.approx(
+        (2 / 3) ** np.arange(1, steps + 1)
+    )
 
 
 @pytest.mark.parametrize(("precision", "first"), [(1e-7, 4), (1e-2, 2)])
@@ -150,9 +152,9 @@ def test_the_guides_tests_decide_when_it_may_stop(precision, first):
 
 
 def test_the_derivatives_of_f_agree_with_differences():
-    problem, start = prepare(HS071)
-    inequalities, random = Inequalities(problem, parse_options()), np.random.default_rng(1)
-    function = AugmentedLagrangian(inequalities, random.uniform(0.5, 2, len(inequalities.signs)), 0.7)
+    problem, start = at_start(HS071)
+    random = np.random.default_rng(1)
+    function = lagrangian(problem, random.uniform(0.5, 2, 11), 0.7)
     here, d = function.about(start), random.normal(size=4)
     ahead, behind = (function.expand(function.trial(here.x + h * d)) for h in (1e-6, -1e-6))
     assert (ahead.value - behind.value) / 2e-6 == pytest.approx(here.gradient @ d, rel=1e-6)
@@ -173,7 +175,7 @@ def test_hs071_is_solved(mode, more):
 @pytest.mark.parametrize("mode", ["ncmode=1", "ncmode=2"])
 def test_a_trust_region_limits_the_first_step_and_then_grows(mode):
     [(_, _, loop)] = inner_loops({"variables": {"x": {}}, "minimize": "(x - 10)^2"}, f"maxit=1 {mode}")
-    assert [iterate.at.values.x[0] for iterate in loop] == pytest.approx([1, 3, 7, 10])
+    assert [iterate.point.values.x[0] for iterate in loop] == pytest.approx([1, 3, 7, 10])
 
 
 def test_ncmode_alone_chooses_the_classic_method():
@@ -190,8 +192,8 @@ def test_only_conjugate_gradients_need_no_factors(mode, factorises, factorisatio
 
 def test_the_hard_case_follows_the_negative_curvature():
     # The model y + y²/2 - x² is least on the unit circle where y = -1/3, with the value -7/6.
-    problem, start = prepare({"variables": {"x": {}, "y": {}}, "minimize": "y + y^2 / 2 - x^2"})
-    here = AugmentedLagrangian(Inequalities(problem, parse_options()), np.zeros(0), 1.0).about(start)
+    problem, start = at_start({"variables": {"x": {}, "y": {}}, "minimize": "y + y^2 / 2 - x^2"})
+    here = lagrangian(problem, np.zeros(0), 1.0).about(start)
     x, y = MoreSorensen(here.x).propose(here).d
     assert np.hypot(x, y) == pytest.approx(1)
     assert y + y * y / 2 - x * x < 0.8 * -7 / 6

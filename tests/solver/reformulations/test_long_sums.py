@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pennon.formats.spec import build_model
-from pennon.reformulations.long_sums import with_auxiliaries
+from pennon.reformulations.long_sums import long_sums
 from pennon.results.solution import Start
 from tests.support.solving import named, solve, watch
 
@@ -24,12 +24,12 @@ def least_squares(b=B, **more):
 
 def long(variable, **rest):
     spec = {"variables": {"x": {"shape": N, **variable}}, **rest}
-    assert with_auxiliaries(build_model(spec)).n > N
+    assert long_sums(build_model(spec)).model.n > N
     return spec
 
 
 def test_dense_least_squares():
-    assert with_auxiliaries(build_model(least_squares())).n == 70 + 150
+    assert long_sums(build_model(least_squares())).model.n == 70 + 150
     x, (squares,), *_ = np.linalg.lstsq(A, B)
     solution = solve(least_squares())
     assert solution.status == "optimal"

@@ -3,16 +3,18 @@
 import numpy as np
 import pytest
 
-from pennon.derivatives.evaluator import Evaluator
-from pennon.formats.spec import build_model
-from pennon.reformulations.presolve import Reduction
+from pennon.reformulations.presolve import Presolve
+from pennon.reformulations.reformulation import Guess
+from tests.support.problems import compiled
 from tests.support.solving import named, scalars, solve
 
 
 def left_over(spec):
-    model = build_model(spec)
-    reduction = Reduction(model, Evaluator(model.graph, model.n, model.objective, model.rows))
-    return reduction.variables.tolist(), reduction.rows.tolist()
+    """The numbers of the variables and rows that presolve keeps."""
+    problem = compiled(spec)
+    presolve = Presolve(problem)
+    left = presolve.forward(Guess(np.arange(problem.n), np.arange(problem.m)), presolve.problem)
+    return left.x.tolist(), left.y.tolist()
 
 
 @pytest.mark.parametrize("method", ["lifted", "classic"])

@@ -7,23 +7,19 @@ from typing import Protocol
 import numpy as np
 
 from pennon.linalg.arrays import Vector
+from pennon.methods.backtracking import ARMIJO, REACH, TRIALS
 from pennon.methods.classic.lagrangian import Expansion, Trial
-from pennon.methods.outer import NOT_CONVEX_WARNING, Stalled
+from pennon.methods.inertia import DOUBLING, SMALLEST_SHIFT, InertiaCorrection
+from pennon.methods.minimiser import NOT_CONVEX_WARNING
 
-FIRST_SHIFT = 1e-6
-SMALLEST_SHIFT = 1e-20
-LARGEST_SHIFT = 1e40
 CONVEX_SHIFT = 1e-9  # Relative to H. A larger one shows that F is not convex.
 
-ARMIJO = 1e-4
-TRIALS = 60
 STRAIGHT = 0.9  # F falls by this fraction of what its slope promises, or more.
 STRETCHES = 10
-REACH = 1e3  # The first trial changes x by at most this times its size.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class Step:
+class Proposal:
     """A proposed step, and ‖∇F‖ in the norm of H⁻¹ as far as finding the step revealed it."""
 
     d: Vector
@@ -34,41 +30,24 @@ class Step:
 class Descent(Protocol):
     """A way to go downhill on F."""
 
-    def propose(self, here: Expansion) -> Step: ...
+    def propose(self, here: Expansion) -> Proposal: ...
 
-    def take(self, here: Expansion, step: Step) -> tuple[Expansion, float] | None:
+    def take(self, here: Expansion, step: Proposal) -> tuple[Expansion, float] | None:
         """A better point and the fraction of the step that led to it, or None if there is none."""
 
 
-def step_along(here: Expansion, d: Vector, *, cut_short: bool = False) -> Step:
-    return Step(d, float(np.sqrt(abs(here.gradient @ d))), cut_short)
-
-
-class Shifts:
-    """Finds a β that makes H + βI positive definite: 0, or else one by doubling."""
-
-    def __init__(self) -> None:
-        self._last_shift = 4 * FIRST_SHIFT
-
-    def newton_step(self, attempt: Callable[[float], Vector | None]) -> tuple[Vector, float]:
-        """The first step that `attempt` gives, and its β."""
-        shift = 0.0
-        while (d := attempt(shift)) is None:
-            shift = 2 * shift or max(self._last_shift / 4, SMALLEST_SHIFT)
-            if shift > LARGEST_SHIFT:
-                raise Stalled("no shift makes the Newton system solvable")
-        self._last_shift = shift or self._last_shift
-        return d, shift
+def step_along(here: Expansion, d: Vector, *, cut_short: bool = False) -> Proposal:
+    return Proposal(d, float(np.sqrt(abs(here.gradient @ d))), cut_short)
 
 
 class ModifiedNewton:
     def __init__(self) -> None:
-        self._shifts = Shifts()
+        self._inertia = InertiaCorrection(DOUBLING)
 
-    def propose(self, here: Expansion) -> Step:
-        return step_along(here, self._shifts.newton_step(here.newton_step)[0])
+    def propose(self, here: Expansion) -> Proposal:
+        return step_along(here, self._inertia.search(here.newton_step))
 
-    def take(self, here: Expansion, step: Step) -> tuple[Expansion, float] | None:
+    def take(self, here: Expansion, step: Proposal) -> tuple[Expansion, float] | None:
         return search(here, step.d)
 
 
@@ -79,18 +58,18 @@ class ConvexNewton:
         self._fallback, self._warn = fallback, warn
         self._convex = True
 
-    def propose(self, here: Expansion) -> Step:
+    def propose(self, here: Expansion) -> Proposal:
         if self._convex:
             # A convex function may have no curvature at all along some directions.
             shift = CONVEX_SHIFT * min(1.0, float(np.linalg.norm(here.gradient)))
-            for attempt in (max(shift, SMALLEST_SHIFT), CONVEX_SHIFT * max(1.0, here.stiffest)):
+            for attempt in (max(shift, SMALLEST_SHIFT), CONVEX_SHIFT * max(1.0, here.largest_curvature)):
                 if (d := here.newton_step(attempt)) is not None:
                     return step_along(here, d)
             self._convex = False
             self._warn(NOT_CONVEX_WARNING)
         return self._fallback.propose(here)
 
-    def take(self, here: Expansion, step: Step) -> tuple[Expansion, float] | None:
+    def take(self, here: Expansion, step: Proposal) -> tuple[Expansion, float] | None:
         return search(here, step.d) if self._convex else self._fallback.take(here, step)
 
 

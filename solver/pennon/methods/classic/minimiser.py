@@ -1,19 +1,32 @@
-"""Step (i) as the user's guide has it: minimise F itself, by Newton's method or in a trust region."""
+"""Proposal (i) as the user's guide has it: minimise F itself, by Newton's method or in a trust region."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
 
-from pennon.linalg.arrays import Vector
-from pennon.methods.classic.lagrangian import AugmentedLagrangian, Expansion, Inequalities
-from pennon.methods.classic.line_search import ConvexNewton, Descent, ModifiedNewton, Step
+from pennon.methods.classic.lagrangian import AugmentedLagrangian, Expansion
+from pennon.methods.classic.line_search import ConvexNewton, Descent, ModifiedNewton, Proposal
+from pennon.methods.classic.start import cold_parameters, warm_parameters
 from pennon.methods.classic.trust_region import MoreSorensen, Steihaug
-from pennon.methods.outer import Iterate, LocallyInfeasible, Stalled
-from pennon.model.problem import Problem, Slopes
-from pennon.options import Options
+from pennon.methods.curvature import AugmentedSystem, CurvatureSystem
+from pennon.methods.inequalities import Inequalities
+from pennon.methods.minimiser import (
+    Context,
+    Iterate,
+    LocallyInfeasible,
+    Multipliers,
+    MultiplierUpdate,
+    Stalled,
+)
+from pennon.methods.outer import InequalityUpdate
+from pennon.model.functions import FirstDerivatives
+from pennon.model.problem import Problem
+from pennon.reformulations.reformulation import Guess
 
-WARM_UP = 3  # Outer iterations at the first penalty.
+WARM_UP = 3  # Outer iterations at the first penalty (the guide, "The algorithm").
+# The rest are tuned.
 RUNAWAY = 1e3  # An inner loop that multiplies the violation by this has run away.
 RETREAT = 0.1  # The factor on p after that.
 PATIENCE = 15  # Outer iterations in a row that may end where they began.
@@ -22,28 +35,47 @@ HOPELESS = 1e30
 
 
 class Classic:
-    def __init__(self, problem: Problem, options: Options, start: Slopes) -> None:
-        self._problem, self._options, self._start = problem, options, start
-        self._inequalities = Inequalities(problem, options)
-        u = np.full(len(self._inequalities.signs), options.uinit)
-        self._here = self._function(u, options.pinit).about(start)
+    """A Minimiser, whose multipliers are u, and U if there are matrices."""
+
+    def __init__(self, problem: Problem, context: Context, point: FirstDerivatives, guess: Guess) -> None:
+        self._options, self._warn, self._first_objective = context.options, context.warn, point.values.f
+        options, whole, whole_point, matrix_penalty = context.options, problem, point, None
+        system: CurvatureSystem = AugmentedSystem(problem, context, problem.hessian_pattern)
+        if problem.layout:
+            from pennon.methods.sdp.constraints import MatrixConstraints  # Other models never load these.
+            from pennon.methods.sdp.reciprocal import first_matrix_penalty
+            from pennon.methods.sdp.system import MatrixSystem
+
+            matrices = MatrixConstraints(whole)
+            problem, point = matrices.scalar_problem, matrices.scalar_point(whole_point)
+            system = MatrixSystem(matrices, context)
+        inequalities = Inequalities(problem)
+        if guess.y is None:
+            u, p = cold_parameters(inequalities, options)
+        else:
+            u, p = warm_parameters(inequalities, options, whole, whole_point, guess.y)
+        if whole.layout:
+            matrix_penalty = first_matrix_penalty(matrices, options, point, guess.matrix_multiplier, p)
+        self._function = AugmentedLagrangian(inequalities, system, options.penalty == 1, u, p, matrix_penalty)
+        self._here = self._function.about(point)
         self._descent = self._new_descent()
         self._ran_away = False
         self._idle = 0
 
-    def _function(self, u: Vector, p: float) -> AugmentedLagrangian:
-        return AugmentedLagrangian(self._inequalities, u, p)
-
     def _new_descent(self) -> Descent:
         options, x = self._options, self._here.x
         descent = (ModifiedNewton(), MoreSorensen(x), Steihaug(x))[options.ncmode]
-        return ConvexNewton(descent, self._problem.warn) if options.convex else descent
+        return ConvexNewton(descent, self._warn) if options.convex else descent
 
-    def begin(self) -> tuple[Iterate, Vector]:
-        return self._iterate(0.0, may_stop=False), self._here.function.u
+    def begin(self) -> tuple[Iterate, Multipliers]:
+        u, matrix = self._function.u, self._function.matrix_penalty
+        return self._iterate(0.0, may_stop=False), (u, matrix.u) if matrix else (u,)
 
-    def minimise(self, u: Vector, p: float) -> Iterator[Iterate]:
-        self._here = first = self._function(u, p).about(self._here.at)
+    def minimise(self, multipliers: Multipliers, p: float) -> Iterator[Iterate]:
+        matrix = self._function.matrix_penalty
+        matrix = matrix and matrix.with_multiplier(multipliers[1])
+        self._function = replace(self._function, u=multipliers[0], p=p, matrix_penalty=matrix)
+        self._here = first = self._function.about(self._here.point)
         step = first_step = self._descent.propose(first)
         for steps in count(1):
             before = self._here
@@ -63,42 +95,49 @@ class Classic:
         yield self._iterate(length, may_stop=self._settled(first))
         self._check_progress(first)
 
-    def estimate(self) -> Vector:
-        return self._here.function.u if self._ran_away else self._here.estimate
+    def estimates(self) -> tuple[MultiplierUpdate, ...]:
+        """An inner loop that ran away has none better than the multipliers themselves."""
+        here, u, keep = self._here, self._function.u, self._ran_away
+        scalars = InequalityUpdate(u, u if keep else here.estimate)
+        return (scalars, here.matrices.update(keep=keep)) if here.matrices else (scalars,)
 
-    def next_penalty(self, p: float, k: int) -> float:
-        if self._ran_away:
-            return RETREAT * p
-        return p if k < WARM_UP else self._options.penup * p
+    def next_penalty(self, multipliers: Multipliers, p: float, k: int) -> float:
+        factor = RETREAT if self._ran_away else 1.0 if k < WARM_UP else self._options.penup
+        if matrices := self._here.matrices:
+            lowered = matrices.with_lower_penalty(factor, self._options.peps)
+            self._function = replace(self._function, matrix_penalty=lowered)
+        return factor * p
 
     def _iterate(self, length: float, *, may_stop: bool) -> Iterate:
         here = self._here
-        return Iterate(here.at, here.y, here.function.p, length, may_stop)
+        if matrices := here.matrices:
+            return Iterate(here.point.source, here.y, matrices.penalty.q, length, may_stop, matrices.estimate)
+        return Iterate(here.point, here.y, here.function.p, length, may_stop)
 
-    def _minimised(self, step: Step, first_step: Step) -> bool:
+    def _minimised(self, step: Proposal, first_step: Proposal) -> bool:
         """The inner stopping rule."""
         alpha, rule = self._options.alpha, self._options.nwtstopcrit
         if rule == 2:
             return not step.cut_short and step.decrement <= alpha * first_step.decrement
-        unit = 1.0 if rule == 0 else abs(self._start.values.f) or 1.0
+        unit = 1.0 if rule == 0 else abs(self._first_objective) or 1.0
         return bool(np.linalg.norm(self._here.gradient) <= alpha * unit)
 
     def _settled(self, previous: Expansion) -> bool:
         """The guide's two tests for the end of Algorithm 1."""
-        f = self._here.at.values.f
+        f = self._here.point.values.f
         tolerance = self._options.precision * (1 + abs(f))
-        return abs(f - self._here.value) < tolerance and abs(f - previous.at.values.f) < tolerance
+        return abs(f - self._here.value) < tolerance and abs(f - previous.point.values.f) < tolerance
 
     def _check_progress(self, previous: Expansion) -> None:
-        here, force = self._here, self._here.force
+        here, multiplier = self._here, self._here.largest_multiplier
         stays_violated = here.violation > max(0.99 * previous.violation, 10 * self._options.precision)
         if (
             stays_violated
-            and force > OVERWHELMING * np.abs(here.at.gradient).max(initial=1.0)
-            and np.abs(here.gradient).max(initial=0.0) < 1e-6 * force
+            and multiplier > OVERWHELMING * np.abs(here.point.gradient).max(initial=1.0)
+            and np.abs(here.gradient).max(initial=0.0) < 1e-6 * multiplier
         ):
-            raise LocallyInfeasible(here.y / force)
-        if not force < HOPELESS:
+            raise LocallyInfeasible(here.y / multiplier)
+        if not multiplier < HOPELESS:
             raise Stalled("the multipliers grow without limit")
         self._idle = (
             self._idle + 1 if here.function.p <= self._options.peps and not _better(previous, here) else 0
@@ -120,5 +159,5 @@ def _ran_away(first: Expansion, here: Expansion) -> bool:
     size = np.abs(here.x).max(initial=0.0)
     if here.violation > RUNAWAY * max(1.0, first.violation) + 1e-8 * size:  # Rounding grows with x.
         return True
-    gains_nothing = here.at.values.f >= first.at.values.f and first.violation == 0
+    gains_nothing = here.point.values.f >= first.point.values.f and first.violation == 0
     return bool(gains_nothing and size > RUNAWAY**2 * np.abs(first.x).max(initial=1.0))

@@ -6,7 +6,7 @@ import numpy as np
 
 from pennon.linalg.arrays import Vector
 from pennon.methods.classic.lagrangian import Expansion
-from pennon.methods.classic.line_search import Step, step_along
+from pennon.methods.classic.line_search import Proposal, step_along
 
 ACCEPT, SHRINK, GROW = 1e-4, 0.25, 0.75  # Ratios of the actual to the predicted decrease.
 REJECTIONS = 40
@@ -32,9 +32,9 @@ class TrustRegion(ABC):
         self.radius = max(1.0, _length(start))
 
     @abstractmethod
-    def propose(self, here: Expansion) -> Step: ...
+    def propose(self, here: Expansion) -> Proposal: ...
 
-    def take(self, here: Expansion, step: Step) -> tuple[Expansion, float] | None:
+    def take(self, here: Expansion, step: Proposal) -> tuple[Expansion, float] | None:
         function, first_radius, first_length = here.function, self.radius, _length(step.d)
         for _ in range(REJECTIONS):
             d = step.d
@@ -61,7 +61,7 @@ class MoreSorensen(TrustRegion):
 
     _last_shift = 0.0
 
-    def propose(self, here: Expansion) -> Step:
+    def propose(self, here: Expansion) -> Proposal:
         low, shift, high = 0.0, 0.0, np.inf
         inside = np.zeros(len(here.x))
         for _ in range(FACTORISATIONS):
@@ -85,7 +85,7 @@ class MoreSorensen(TrustRegion):
             return max(float(np.sqrt(low * high)), low + 1e-3 * (high - low))
         return max(10 * low, self._last_shift, 1e-3 * _length(here.gradient) / self.radius, 1e-12)
 
-    def _finish(self, here: Expansion, d: Vector, shift: float) -> Step | None:
+    def _finish(self, here: Expansion, d: Vector, shift: float) -> Proposal | None:
         """A step made from d that nearly minimises the model, if β is close enough for that."""
         radius, length = self.radius, _length(d)
         if length > (1 + BOUNDARY) * radius:
@@ -121,20 +121,20 @@ def _flattest(here: Expansion) -> Vector:
 class Steihaug(TrustRegion):
     """Conjugate gradients on H d = -∇F, cut off at the boundary or at negative curvature (Steihaug, 1983)."""
 
-    def propose(self, here: Expansion) -> Step:
+    def propose(self, here: Expansion) -> Proposal:
         d, residual = np.zeros(len(here.x)), -here.gradient
         direction, size = residual, residual @ residual
         enough = size * RESIDUAL**2
         for _ in range(SWEEPS * len(d) + 10):
             if size <= enough:
                 break
-            bent = here.product(direction)
-            curvature = direction @ bent
+            image = here.product(direction)
+            curvature = direction @ image
             if curvature <= 0 or _length(d + size / curvature * direction) >= self.radius:
                 return step_along(
                     here, d + _to_boundary(d, direction, self.radius) * direction, cut_short=True
                 )
-            d, residual = d + size / curvature * direction, residual - size / curvature * bent
+            d, residual = d + size / curvature * direction, residual - size / curvature * image
             size, before = residual @ residual, size
             direction = residual + size / before * direction
         return step_along(here, d)

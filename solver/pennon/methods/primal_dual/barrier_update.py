@@ -1,30 +1,31 @@
-"""The barrier's weight τ, which p follows down."""
+"""The barrier parameter τ, which Ipopt calls μ. The penalty p follows it down."""
 
 import numpy as np
 
-from pennon.methods.primal_dual.subproblem import State
-from pennon.model.problem import Problem, Slopes
+from pennon.model.functions import FirstDerivatives
 from pennon.options import Options
 
-TAU_PER_P = 0.1  # In the objective's units for each wall.
-SMALLEST_UNIT = 1e-3
-LARGEST_UNIT = 1.0
-SLOWEST_CUT = 0.4  # Times `penup`.
+# These are tuned, on CUTE and the large models.
+TAU_PER_P = 0.1  # In the objective's units for each barrier term.
+SMALLEST_UNIT, LARGEST_UNIT = 1e-3, 1.0
+SLOWEST_CUT = 0.4  # Times `penup`, whose default makes it Ipopt's κ_μ.
 FASTEST_CUT = 1e-3
 QUICK, SLOW = 3, 8  # Steps in an inner loop.
 LAST_CUTS = 6  # By 10 each, below the τ that should have been small enough.
-BLOCKED = 0.1  # A step that the walls cut to less than this.
-BLOCKED_STEPS = 2
-LARGEST_REOPENED = 100.0  # Beyond this the steps only centre, and the rows stay open.
+BLOCKED = 0.1  # An α_max below this,
+BLOCKED_STEPS = 2  # so many times in a row, may raise τ.
 SLOPE_SHARE = 0.1
+LARGEST_REOPENED = 100.0  # Beyond this the steps only centre, and the rows stay violated.
 
 
-class Schedule:
-    def __init__(self, problem: Problem, options: Options, at: Slopes, walls: int) -> None:
-        self._problem, self._options, self._walls = problem, options, max(1, walls)
-        # On a fine mesh each of many walls has a small part in f, and a weight of 0.1 each would drown it.
-        size = max(abs(at.values.f), float(np.abs(at.gradient).sum())) / self._walls
-        self.unit = min(max(size, SMALLEST_UNIT), LARGEST_UNIT) if size and walls else 1.0
+class BarrierUpdate:
+    """`terms` counts the barrier's, and `objective_scale` is the problem's."""
+
+    def __init__(self, options: Options, start: FirstDerivatives, terms: int, objective_scale: float) -> None:
+        self._options, self._terms, self._objective_scale = options, max(1, terms), objective_scale
+        # On a fine mesh each of many bounds has a small part in f, and a weight of 0.1 each would drown it.
+        size = max(abs(start.values.f), float(np.abs(start.gradient).sum())) / self._terms
+        self.unit = min(max(size, SMALLEST_UNIT), LARGEST_UNIT) if size and terms else 1.0
         self.tau = self.tau_for(options.pinit)
         self._cut, self._ceiling = 1.0, np.inf
         self._blocked = self._last_cuts = 0
@@ -36,14 +37,14 @@ class Schedule:
     def penalty(self) -> float:
         return self.tau / (TAU_PER_P * self.unit)
 
-    def small(self, at: Slopes) -> float:
-        """A τ at which the walls' duality gap is well within `precision`."""
-        size = abs(self._problem.objective_scale) * max(1.0, abs(at.values.model_f))
-        return self._options.precision * min(0.01, size / max(100, 4 * self._walls))
+    def final_tau(self, f: float) -> float:
+        """A τ at which the barrier's duality gap is well within `precision`."""
+        size = max(self._objective_scale, abs(f))
+        return self._options.precision * min(0.01, size / max(100, 4 * self._terms))
 
-    def fall(self, at: Slopes, steps: int) -> bool:
+    def decrease(self, f: float, steps: int) -> bool:
         """Cut τ after an inner loop, ever faster while the loops are short. False once that is futile."""
-        if self.tau <= 1.5 * (small := self.small(at)):
+        if self.tau <= 1.5 * (final := self.final_tau(f)):
             self._last_cuts += 1
             if self._last_cuts <= LAST_CUTS:
                 self.tau /= 10
@@ -54,30 +55,31 @@ class Schedule:
         elif steps > SLOW:
             self._cut = slowest
         self._ceiling = self.tau / 2
-        self.tau = max(small, min(self._cut, slowest) * self.tau)
+        self.tau = max(final, min(self._cut, slowest) * self.tau)
         return True
 
-    def rise(self, state: State, longest: float, slope: float) -> bool:
-        """Steps that keep hitting walls show that τ is too small for how much f has still to change.
+    def is_blocked(self, alpha_max: float) -> bool:
+        """Take in a step's α_max, and say whether the steps keep hitting bounds."""
+        self._blocked = self._blocked + 1 if alpha_max < BLOCKED else 0
+        return self._blocked >= BLOCKED_STEPS
 
-        That is about |y|ᵀ|residual| for becoming feasible, and some of the step's slope for becoming optimal.
+    def increase(self, infeasibility_cost: float, slope: float) -> bool:
+        """Raise τ if it is too small for how much f has still to change, in becoming feasible or optimal.
+
         τ stays below the last value whose subproblem was solved, so that it cannot cycle.
         """
-        self._blocked = self._blocked + 1 if longest < BLOCKED else 0
-        if self._blocked < BLOCKED_STEPS:
-            return False
-        stake = max(float(np.abs(state.y) @ np.abs(state.position.residual)), SLOPE_SHARE * abs(slope))
-        tau = min(10 * self.tau, stake / self._walls, self._ceiling)
+        change = max(infeasibility_cost, SLOPE_SHARE * abs(slope))
+        tau = min(10 * self.tau, change / self._terms, self._ceiling)
         if not tau > 2 * self.tau:
             return False
         self.tau, self._blocked = tau, 0
         return True
 
     def reopen(self, violation: float) -> None:
-        """Elastic rows begin a new search, for which the walls must leave room."""
+        """Elastic mode begins a new search, for which the barrier must leave room."""
         self.tau = max(min(self.tau, TAU_PER_P), min(violation, LARGEST_REOPENED))
-        self.lift_ceiling()
+        self.remove_ceiling()
 
-    def lift_ceiling(self) -> None:
+    def remove_ceiling(self) -> None:
         """The rows' penalty has changed the subproblem's scale."""
         self._ceiling = np.inf

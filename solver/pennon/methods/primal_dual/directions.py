@@ -1,6 +1,6 @@
-"""Newton's directions for the lifted problem. With s and e eliminated, each step factorises
+"""Newton's directions for the barrier subproblem. With s and e eliminated, each step factorises
 
-[ ∇²L + Σₓ + βI        Jᵀ        ]      Σₓ, Σₛ: the walls' primal-dual curvature
+[ ∇²L + Σₓ + βI        Jᵀ        ]      Σₓ, Σₛ: the barrier's primal-dual Hessian
 [ J              −(Σₛ⁻¹ + pₑ I)  ]      Σₛ⁻¹ is 0 on equalities
 """
 
@@ -11,10 +11,10 @@ import numpy as np
 from pennon.linalg.arrays import Vector
 from pennon.linalg.kkt import ACCURATE, ROUGH
 from pennon.linalg.products import transposed_product
-from pennon.methods.newton import NewtonSystem
-from pennon.methods.primal_dual.subproblem import State, Subproblem
+from pennon.methods.primal_dual.newton import NewtonSystem
+from pennon.methods.primal_dual.subproblem import PrimalDualState, Subproblem
 
-CORRECTORS = 2
+CORRECTORS = 2  # Tuned, as are the next two.
 LONG_ENOUGH = 0.9  # A step of this length needs no corrector.
 LANCZOS_STEPS = 20
 
@@ -25,59 +25,68 @@ class Direction:
     e: Vector
     y: Vector
     slope: float  # Of the subproblem's objective.
-    longest: float  # The step length that the walls allow.
-    extra: Vector | None  # A corrector's addition to the force that each wall aims at.
+    alpha_max: float  # The step length that the bounds allow.
+    corrector: Vector | None  # An addition to the multiplier that each barrier term aims point.
 
 
 class Directions:
-    """The directions that one factorisation gives. A step may go `fraction` of the way to a wall."""
+    """The directions that one factorisation gives. A step may go `fraction` of the way to a bound."""
 
     def __init__(
-        self, subproblem: Subproblem, state: State, system: NewtonSystem, least_shift: float, fraction: float
+        self,
+        subproblem: Subproblem,
+        state: PrimalDualState,
+        system: NewtonSystem,
+        least_shift: float,
+        fraction: float,
     ) -> None:
         self.fraction = fraction
         self._subproblem, self._state, self._system = subproblem, state, system
-        problem, at, n = subproblem.problem, state.slopes, subproblem.problem.n
-        self._gradient, curvature = subproblem.walls.linearise(state.position.d, state.w)
-        self._gradient[:n] += at.gradient
-        self._give = ~problem.equalities / np.maximum(curvature[n:], 1e-30)
-        hessian = problem.hessian(at, state.y)
-        system.factorise(hessian, at.jacobian, curvature[:n], self._give + subproblem.pe, least_shift)
-        # Minus the Lagrangian's gradient by z.
-        self._force = np.concatenate(
-            (transposed_product(problem.jacobian_pattern, at.jacobian, -state.y), state.y)
+        problem, point, n = subproblem.problem, state.point, subproblem.problem.n
+        self._gradient, sigma = subproblem.barrier.linearise(state.position.d, state.w)
+        self._gradient[:n] += point.gradient
+        self._slack_inverse = ~problem.equalities / np.maximum(sigma[n:], 1e-30)
+        hessian = problem.hessian(point, state.y)
+        system.factorise(hessian, point.jacobian, sigma[:n], self._slack_inverse + subproblem.pe, least_shift)
+        # The right-hand side: minus the Lagrangian's gradient by z.
+        self._rhs = np.concatenate(
+            (transposed_product(problem.jacobian_pattern, point.jacobian, -state.y), state.y)
         )
-        self._force -= self._gradient
+        self._rhs -= self._gradient
 
-    def newton(self, residual: Vector, extra: Vector | None = None) -> Direction:
+    def newton(self, residual: Vector, corrector: Vector | None = None) -> Direction:
         """The step that removes this residual from the linearised rows."""
         subproblem, e, n = self._subproblem, self._state.position.e, self._subproblem.problem.n
-        force = self._force if extra is None else self._force - subproblem.walls.pull(extra)
-        bottom = self._give * force[n:] - residual
+        rhs = self._rhs if corrector is None else self._rhs - subproblem.barrier.gradient_with(corrector)
+        bottom = self._slack_inverse * rhs[n:] - residual
         if subproblem.v is not None:
             imbalance = subproblem.pe * (self._state.y - subproblem.v) - e
             bottom += imbalance
-        # A corrector is used only where walls cut the step short, and there the last digits do not matter.
-        dz = self._system.solve(np.concatenate((force[:n], bottom)), ACCURATE if extra is None else ROUGH)
+        # A corrector is used only where bounds cut the step short, and there the last digits do not matter.
+        dz = self._system.solve(np.concatenate((rhs[:n], bottom)), ACCURATE if corrector is None else ROUGH)
         dy = dz[n:].copy()
-        dz[n:] = self._give * (force[n:] + dy)
+        dz[n:] = self._slack_inverse * (rhs[n:] + dy)
         slope = float(self._gradient @ dz)
-        longest = subproblem.walls.longest_step(self._state.position.d, dz, self.fraction)
+        alpha_max = subproblem.barrier.max_step(self._state.position.d, dz, self.fraction)
         if subproblem.v is None:
-            return Direction(dz, e, dy, slope, longest, extra)
+            return Direction(dz, e, dy, slope, alpha_max, corrector)
         de = imbalance + subproblem.pe * dy
-        return Direction(dz, de, dy, slope + float(de @ (subproblem.v + e / subproblem.pe)), longest, extra)
+        return Direction(
+            dz, de, dy, slope + float(de @ (subproblem.v + e / subproblem.pe)), alpha_max, corrector
+        )
 
     def centred(self) -> Direction:
-        """Newton's direction, corrected for the walls that cut it short while that helps (Gondzio, 1996)."""
-        walls, here, w = self._subproblem.walls, self._state.position, self._state.w
+        """Newton's direction, corrected for the bounds that cut it short while that helps (Gondzio, 1996)."""
+        barrier, here, w = self._subproblem.barrier, self._state.position, self._state.w
         direction = self.newton(here.residual)
         for _ in range(CORRECTORS):
-            if direction.longest > LONG_ENOUGH:
+            if direction.alpha_max > LONG_ENOUGH:
                 break
-            aim = min(1.0, 1.5 * direction.longest + 0.2)
-            better = self.newton(here.residual, walls.corrector(here.d, w, direction.z, direction.extra, aim))
-            longer = better.longest >= direction.longest + 0.1 * (aim - direction.longest)
+            aim = min(1.0, 1.5 * direction.alpha_max + 0.2)
+            better = self.newton(
+                here.residual, barrier.corrector(here.d, w, direction.z, direction.corrector, aim)
+            )
+            longer = better.alpha_max >= direction.alpha_max + 0.1 * (aim - direction.alpha_max)
             if not longer or better.slope > max(0.1 * direction.slope, 10 * direction.slope):
                 break
             direction = better
@@ -108,5 +117,5 @@ class Directions:
         size = float(np.linalg.norm(dz[:n])) or 1.0
         curvature = float(dz[:n] @ (weights @ np.array(basis))) / size**2 - self._system.shift
         dy = dz[n:] / size
-        dz = np.concatenate((dz[:n] / size, self._give * dy))
+        dz = np.concatenate((dz[:n] / size, self._slack_inverse * dy))
         return Direction(dz, self._subproblem.pe * dy, dy, 0.0, 1.0, None), curvature

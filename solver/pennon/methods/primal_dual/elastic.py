@@ -1,15 +1,15 @@
-"""In place of a restoration phase, the rows give way, under an augmented Lagrangian of their own."""
+"""Elastic mode. In place of a restoration phase, the rows get an augmented Lagrangian of their own."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from pennon.linalg.arrays import Vector, largest
-from pennon.methods.outer import LocallyInfeasible, Stalled
-from pennon.methods.primal_dual.subproblem import RIGID, State, Subproblem
+from pennon.methods.minimiser import LocallyInfeasible, Stalled
+from pennon.methods.primal_dual.subproblem import DUAL_REGULARISATION, PrimalDualState, Subproblem
 
-FIRST_PULL = 1e4
-STRONGEST_PULL = 1e22
+# These are tuned. The hard process models discopt_beuster and minotaur_gastrans582 move with them.
+FIRST_MULTIPLIER, LARGEST_MULTIPLIER = 1e4, 1e22  # ‖e‖/pₑ on entering.
 PROGRESS = 0.25  # What ‖e‖ must shrink by in an outer iteration for v to be updated.
 RUNAWAY = 3  # What it may grow by.
 TIGHTEN, TIGHTEN_HARD = 0.1, 0.03  # Factors on pₑ, with that progress and without.
@@ -18,48 +18,52 @@ MET = 1e-9
 OVERWHELMING = 1e8  # Multipliers this much larger than ∇f leave only the violation in the objective.
 
 
-class Elasticity:
+class ElasticMode:
     def __init__(self) -> None:
-        self._pull = FIRST_PULL / 10
-        self._last = 0.0
+        self._multiplier = FIRST_MULTIPLIER / 10
+        self._last_violation = 0.0
         self._last_x: Vector | float = np.inf
 
-    def absorb(self, subproblem: Subproblem, state: State) -> tuple[Subproblem, State]:
+    def enter(self, subproblem: Subproblem, state: PrimalDualState) -> tuple[Subproblem, PrimalDualState]:
         """Let e take up the residual, which makes the point feasible. ‖e‖/pₑ grows tenfold each time."""
-        self._pull *= 10
-        if self._pull > STRONGEST_PULL:
+        self._multiplier *= 10
+        if self._multiplier > LARGEST_MULTIPLIER:
             raise Stalled("the line search keeps failing at points that violate the constraints")
         here = state.position
         e = here.values.c - here.s
-        self._last = largest(e)
-        subproblem = replace(subproblem, v=np.zeros(len(e)), pe=max(self._last, 1e-8) / self._pull)
-        w = np.minimum(subproblem.walls.forces(here.d), self._pull)
-        y = subproblem.multipliers(e / subproblem.pe, w)
-        return subproblem, State(subproblem.position(here.values, here.s, e, here.d), state.slopes, y, w)
+        self._last_violation = largest(e)
+        pe = max(self._last_violation, 1e-8) / self._multiplier
+        subproblem = replace(subproblem, v=np.zeros(len(e)), pe=pe)
+        w = np.minimum(subproblem.barrier.multipliers(here.d), self._multiplier)
+        y = subproblem.row_multipliers(e / pe, w)
+        return subproblem, PrimalDualState(
+            subproblem.position(here.values, here.s, e, here.d), state.point, y, w
+        )
 
-    def runs_away(self, state: State) -> bool:
+    def runs_away(self, state: PrimalDualState) -> bool:
         """The objective gains more from violating the rows than their penalty takes."""
-        return largest(state.position.e) > RUNAWAY * max(self._last, 1e-8)
+        return largest(state.position.e) > RUNAWAY * max(self._last_violation, 1e-8)
 
-    def tighten(self, subproblem: Subproblem, state: State) -> tuple[Subproblem, bool]:
-        """Steps (ii) and (iii) for v and pₑ, and whether e shrank as it should."""
-        size = largest(state.position.e)
-        self._pull = max(self._pull, largest(state.y))
-        x = state.position.values.x
+    def has_progressed(self, state: PrimalDualState) -> bool:
+        return largest(state.position.e) <= max(PROGRESS * self._last_violation, MET)
+
+    def tightened(self, subproblem: Subproblem, state: PrimalDualState) -> Subproblem:
+        """Step (iii) for pₑ. Elastic mode ends once the rows are met, or pₑ is negligible."""
+        violation, x = largest(state.position.e), state.position.values.x
+        self._multiplier = max(self._multiplier, largest(state.y))
         settled, self._last_x = largest(x - self._last_x) <= SETTLED * max(largest(x), 1e-3), x
-        if size <= max(PROGRESS * self._last, MET):
-            self._last = size
-            pe = subproblem.pe * TIGHTEN
-            rigid = pe <= RIGID or size <= MET
-            return replace(subproblem, v=None if rigid else state.y, pe=RIGID if rigid else pe), True
-        if size > 1e-7 and settled and _stationary(subproblem, state):
+        if self.has_progressed(state):
+            self._last_violation, pe = violation, subproblem.pe * TIGHTEN
+            if pe <= DUAL_REGULARISATION or violation <= MET:
+                return replace(subproblem, v=None, pe=DUAL_REGULARISATION)
+            return replace(subproblem, pe=pe)
+        if violation > 1e-7 and settled and _violation_is_stationary(subproblem, state):
             raise LocallyInfeasible(state.y / largest(state.y))
-        if self._pull > STRONGEST_PULL or subproblem.pe < 1e-24:
+        if self._multiplier > LARGEST_MULTIPLIER or subproblem.pe < 1e-24:
             raise Stalled("the constraints cannot be met more closely")
-        return replace(subproblem, pe=subproblem.pe * TIGHTEN_HARD), False
+        return replace(subproblem, pe=subproblem.pe * TIGHTEN_HARD)
 
 
-def _stationary(subproblem: Subproblem, state: State) -> bool:
-    """Whether no move lowers the violation, to first order."""
-    negligible = largest(state.y) / OVERWHELMING
-    return max(1.0, largest(state.slopes.gradient), largest(subproblem.forces_on_x(state)) / 10) < negligible
+def _violation_is_stationary(subproblem: Subproblem, state: PrimalDualState) -> bool:
+    unbalanced = max(1.0, largest(state.point.gradient), largest(subproblem.constraint_gradient(state)) / 10)
+    return unbalanced < largest(state.y) / OVERWHELMING

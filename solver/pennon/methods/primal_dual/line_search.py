@@ -7,34 +7,35 @@ import numpy as np
 from pennon.linalg.arrays import largest
 from pennon.methods.primal_dual.directions import Direction, Directions
 from pennon.methods.primal_dual.filter import Filter
-from pennon.methods.primal_dual.subproblem import Position, State, Subproblem
+from pennon.methods.primal_dual.subproblem import Position, PrimalDualState, Subproblem
 
 EPSILON = 2.2e-16
-CORRECTIONS = 4
+CORRECTIONS = 4  # p_max of Wächter and Biegler (2006),
+CORRECTION_GAIN = 0.99  # and their κ_soc.
 HALVINGS = 60
-SHORTEST = 1e-9  # Of the longest step. Elastic rows will do better than any shorter one.
+SHORTEST = 1e-9  # Of α_max. Elastic mode will do better than any shorter one.
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Step:
-    state: State
+    state: PrimalDualState
     length: float
     idle: bool  # What it changed is lost in rounding.
 
 
-class LineSearch:
+class FilterLineSearch:
     """One search from one state."""
 
-    def __init__(self, subproblem: Subproblem, state: State, directions: Directions) -> None:
+    def __init__(self, subproblem: Subproblem, state: PrimalDualState, directions: Directions) -> None:
         self._subproblem, self._state, self._directions = subproblem, state, directions
         self._here = here = state.position
-        sensitivity = float(np.abs(state.slopes.gradient) @ np.abs(here.values.x))
-        self._noise = 10 * EPSILON * (abs(here.score.merit) + sensitivity)
+        sensitivity = float(np.abs(state.point.gradient) @ np.abs(here.values.x))
+        self._noise = 10 * EPSILON * (abs(here.entry.objective) + sensitivity)
         self._noise_known = False
 
-    def along(self, direction: Direction, memory: Filter) -> Step | None:
+    def along(self, direction: Direction, filter_: Filter) -> Step | None:
         here = self._here
-        longest = length = direction.longest
+        alpha_max = length = direction.alpha_max
         n = len(here.values.x)
         size = max(
             largest(direction.z[:n] / (1e-3 + np.abs(here.values.x))),
@@ -42,50 +43,57 @@ class LineSearch:
         )
         for _ in range(HALVINGS):
             trial = self._subproblem.moved(here, direction.z, direction.e, length)
-            if trial is not None and trial.score.merit < here.score.merit + 1e5 * max(
-                10, abs(here.score.merit)
+            if trial is not None and trial.entry.objective < here.entry.objective + 1e5 * max(
+                10, abs(here.entry.objective)
             ):
                 rounding = size < 1e-13 or self._within_rounding(trial, direction.slope)
-                if rounding or memory.accepts(here.score, trial.score, direction.slope, length, self._noise):
-                    idle = rounding and trial.score.residual >= here.score.residual / 2
+                if rounding or filter_.accepts(here.entry, trial.entry, direction.slope, length, self._noise):
+                    idle = rounding and trial.entry.theta >= here.entry.theta / 2
                     if step := self._step(trial, direction, length, idle):
                         return step
-                elif length == longest and (step := self._corrected(trial, direction, length, memory)):
+                elif length == alpha_max and (
+                    step := self._second_order_correction(trial, direction, length, filter_)
+                ):
                     return step
             length /= 2
             if length * size < 1e-15 or (
-                here.score.residual > 1e-9 and length < SHORTEST * longest and length * size < 1e-3
+                here.entry.theta > 1e-9 and length < SHORTEST * alpha_max and length * size < 1e-3
             ):
                 break
         return None
 
     def _within_rounding(self, trial: Position, slope: float) -> bool:
         here = self._here
-        if 0 < trial.score.merit - here.score.merit < 1e-6 and not self._noise_known:
+        if 0 < trial.entry.objective - here.entry.objective < 1e-6 and not self._noise_known:
             # Terms that cancel leave more rounding error than f shows. Measuring it costs an evaluation.
-            self._noise += 10 * EPSILON * self._subproblem.problem.objective_size(here.values)
+            self._noise += 10 * EPSILON * self._subproblem.problem.functions.objective_size(here.values)
             self._noise_known = True
-        if abs(slope) >= 100 * self._noise or trial.score.merit > here.score.merit + 1e3 * self._noise:
+        if (
+            abs(slope) >= 100 * self._noise
+            or trial.entry.objective > here.entry.objective + 1e3 * self._noise
+        ):
             return False
         residual_noise = 1e-13 * (len(here.s) + float(np.abs(here.values.c).sum()))
-        return trial.score.residual <= max(here.score.residual, residual_noise)
+        return trial.entry.theta <= max(here.entry.theta, residual_noise)
 
-    def _corrected(self, trial: Position, first: Direction, length: float, memory: Filter) -> Step | None:
-        """Bend a step that the rows' curvature spoilt back onto them."""
+    def _second_order_correction(
+        self, trial: Position, first: Direction, length: float, filter_: Filter
+    ) -> Step | None:
+        """The second-order correction, which brings a step that the rows' curvature spoilt back onto them."""
         here = self._here
         residual, reach = here.residual, length
-        if trial.score.residual < here.score.residual or trial.score.residual == 0:
+        if trial.entry.theta < here.entry.theta or trial.entry.theta == 0:
             return None
         for _ in range(CORRECTIONS):
             residual = reach * residual + trial.residual
-            direction = self._directions.newton(residual, first.extra)
-            reach = direction.longest
+            direction = self._directions.newton(residual, first.corrector)
+            reach = direction.alpha_max
             better = self._subproblem.moved(here, direction.z, direction.e, reach)
             if better is None:
                 break
-            if memory.accepts(here.score, better.score, first.slope, length, self._noise):
+            if filter_.accepts(here.entry, better.entry, first.slope, length, self._noise):
                 return self._step(better, direction, reach, idle=False)
-            if better.score.residual > 0.99 * trial.score.residual:
+            if better.entry.theta > CORRECTION_GAIN * trial.entry.theta:
                 break
             trial = better
         return None
@@ -94,7 +102,7 @@ class LineSearch:
         """A step along negative curvature that lowers the Lagrangian as promised, if there is one."""
         here, y = self._here, self._state.y
         direction, curvature = self._directions.most_curved()
-        lagrangian = here.score.merit + float(y @ here.residual)
+        lagrangian = here.entry.objective + float(y @ here.residual)
         worthwhile = 1e-9 * max(1.0, abs(here.values.f)) + 1e3 * self._noise
         length = min(max(1.0, largest(here.values.x)), 1e100)
         while (promise := -curvature * length * length / 8) > worthwhile:
@@ -102,26 +110,26 @@ class LineSearch:
                 (length * direction.z, length * direction.e),
                 (-length * direction.z, -length * direction.e),
             ):
-                if self._subproblem.walls.longest_step(here.d, dz, 0.9) < 1:
+                if self._subproblem.barrier.max_step(here.d, dz, 0.9) < 1:
                     continue
                 trial = self._subproblem.moved(here, dz, de, 1.0)
                 if (
                     trial is not None
-                    and trial.score.residual <= here.score.residual + 0.1 * length
-                    and trial.score.merit + float(y @ trial.residual) <= lagrangian - promise
-                    and (slopes := self._subproblem.problem.slopes(trial.values)) is not None
+                    and trial.entry.theta <= here.entry.theta + 0.1 * length
+                    and trial.entry.objective + float(y @ trial.residual) <= lagrangian - promise
+                    and (point := self._subproblem.problem.derivatives(trial.values)) is not None
                 ):
-                    return Step(State(trial, slopes, y, self._state.w), 1.0, idle=False)
+                    return Step(PrimalDualState(trial, point, y, self._state.w), 1.0, idle=False)
             length /= 2
         return None
 
     def _step(self, trial: Position, direction: Direction, length: float, idle: bool) -> Step | None:
         subproblem, state = self._subproblem, self._state
-        slopes = subproblem.problem.slopes(trial.values)
-        if slopes is None:
+        point = subproblem.problem.derivatives(trial.values)
+        if point is None:
             return None
-        w = subproblem.walls.next_forces(
-            self._here.d, state.w, direction.z, direction.extra, trial.d, self._directions.fraction
+        w = subproblem.barrier.next_multipliers(
+            self._here.d, state.w, direction.z, direction.corrector, trial.d, self._directions.fraction
         )
-        y = subproblem.multipliers(state.y + length * direction.y, w)
-        return Step(State(trial, slopes, y, w), length, idle)
+        y = subproblem.row_multipliers(state.y + length * direction.y, w)
+        return Step(PrimalDualState(trial, point, y, w), length, idle)

@@ -1,4 +1,4 @@
-"""The lifted problem for fixed multipliers and penalties, and points of it."""
+"""The barrier subproblem for fixed multipliers and penalties, and points of it."""
 
 from dataclasses import dataclass
 
@@ -6,35 +6,43 @@ import numpy as np
 
 from pennon.linalg.arrays import Vector, largest
 from pennon.linalg.products import transposed_product
-from pennon.methods.primal_dual.barrier import Walls
-from pennon.methods.primal_dual.filter import Score
-from pennon.model.problem import Problem, Slopes, Values
+from pennon.methods.primal_dual.barrier import Barrier
+from pennon.methods.primal_dual.filter import FilterEntry
+from pennon.model.functions import FirstDerivatives, Values
+from pennon.model.problem import Problem
 
-# pₑ of rigid rows. It only keeps dependent rows solvable: at 1e-8, discretised differential equations fail.
-RIGID = 1e-13
+# pₑ outside elastic mode, which only keeps dependent rows solvable.
+# Tuned: at 1e-8, discretised differential equations fail.
+DUAL_REGULARISATION = 1e-13
+LARGE_MULTIPLIER = 100  # s_max of Wächter and Biegler (2006).
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Position:
-    """The primal variables. The distances d to the walls are kept too, as x − bound loses digits."""
+    """The primal variables. The distances d to the bounds are kept too, as x − bound loses digits."""
 
     values: Values
     s: Vector
     e: Vector
     d: Vector
-    wall_merit: float  # The walls' part of the objective, counted from the subproblem's first point.
-    residual: Vector
-    score: Score
+    barrier_value: float  # The barrier's part of the objective, counted from the subproblem's first point.
+    residual: Vector  # c − s − e
+    entry: FilterEntry
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class State:
-    """A position with its derivatives, the rows' multipliers y and the walls' forces w."""
+class PrimalDualState:
+    """A position with its derivatives, and the multipliers y of the rows and w of the bounds."""
 
     position: Position
-    slopes: Slopes
+    point: FirstDerivatives
     y: Vector
     w: Vector
+
+    @property
+    def infeasibility_cost(self) -> float:
+        """|y|ᵀ|residual|: about what becoming feasible may change f by."""
+        return float(np.abs(self.y) @ np.abs(self.position.residual))
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,64 +51,71 @@ class Errors:
 
     dual: float
     primal: float
-    centre: float
+    centrality: float
 
     @property
-    def worst(self) -> float:
-        return max(self.dual, self.primal, self.centre)
+    def largest(self) -> float:
+        return max(self.dual, self.primal, self.centrality)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Subproblem:
     problem: Problem
-    walls: Walls
-    v: Vector | None = None  # None while the rows are rigid.
-    pe: float = RIGID
+    barrier: Barrier
+    v: Vector | None = None  # None outside elastic mode.
+    pe: float = DUAL_REGULARISATION
 
-    def position(self, values: Values, s: Vector, e: Vector, d: Vector, wall_merit: float = 0.0) -> Position:
-        residual, merit = values.c - s, values.f + wall_merit
+    @property
+    def is_elastic(self) -> bool:
+        return self.v is not None
+
+    def position(
+        self, values: Values, s: Vector, e: Vector, d: Vector, barrier_value: float = 0.0
+    ) -> Position:
+        residual, objective = values.c - s, values.f + barrier_value
         if self.v is not None:
             residual -= e
-            merit += float(e @ (self.v + e / (2 * self.pe)))
-        return Position(values, s, e, d, wall_merit, residual, Score(float(np.abs(residual).sum()), merit))
+            objective += float(e @ (self.v + e / (2 * self.pe)))
+        entry = FilterEntry(float(np.abs(residual).sum()), objective)
+        return Position(values, s, e, d, barrier_value, residual, entry)
 
     def moved(self, here: Position, dz: Vector, de: Vector, length: float) -> Position | None:
         """The position after a step in z = (x, s) and e, or None where the functions are undefined."""
         problem, n = self.problem, self.problem.n
         x = here.values.x + length * dz[:n]
-        if self.walls.strict:  # Rounding must not take x outside.
+        if self.barrier.logarithmic:  # Rounding must not take x outside.
             np.minimum(np.maximum(x, problem.lower, out=x), problem.upper, out=x)
-        values = problem.values(problem.with_exact_sums(x))
+        values = problem.values(problem.projection(x) if problem.projection else x)
         if values is None:
             return None
         s = here.s + length * dz[n:]
         e = here.e if self.v is None else here.e + length * de
-        d, change = self.walls.move(here.d, dz, length)
-        change += self.walls.follow(values.c if self.v is None else values.c - e, s, d)
-        return self.position(values, s, e, d, here.wall_merit + change)
+        d, change = self.barrier.move(here.d, dz, length)
+        change += self.barrier.reset_slacks(values.c if self.v is None else values.c - e, s, d)
+        return self.position(values, s, e, d, here.barrier_value + change)
 
-    def multipliers(self, y: Vector, w: Vector) -> Vector:
-        """y on equalities, and on inequalities the walls' forces, whose signs keep a convex ∇²L convex."""
-        if self.walls.count == self.walls.strict:
+    def row_multipliers(self, y: Vector, w: Vector) -> Vector:
+        """y on equalities, and on inequalities their slacks' w, whose signs keep a convex ∇²L convex."""
+        if self.barrier.count == self.barrier.logarithmic:
             return y
-        return np.where(self.problem.equalities, y, self.walls.pull(w)[self.problem.n :])
+        return np.where(self.problem.equalities, y, self.barrier.gradient_with(w)[self.problem.n :])
 
-    def forces_on_x(self, state: State) -> Vector:
-        """Jᵀy and the push of x's own walls, which together balance ∇f at a solution."""
-        forces = transposed_product(self.problem.jacobian_pattern, state.slopes.jacobian, state.y)
-        forces += self.walls.pull(state.w)[: self.problem.n]
-        return forces
+    def constraint_gradient(self, state: PrimalDualState) -> Vector:
+        """∇L − ∇f: Jᵀy and the multipliers of x's own bounds, which together balance ∇f at a solution."""
+        gradient = transposed_product(self.problem.jacobian_pattern, state.point.jacobian, state.y)
+        gradient += self.barrier.gradient_with(state.w)[: self.problem.n]
+        return gradient
 
-    def errors(self, state: State) -> Errors:
+    def errors(self, state: PrimalDualState) -> Errors:
         """Where the multipliers are large on average, so may the errors be (Wächter and Biegler, 2006)."""
         here, y, w = state.position, state.y, state.w
-        forces = float(w.sum())
-        dual_size = max(1.0, (float(np.abs(y).sum()) + forces) / max(1, len(y) + len(w)) / 100)
+        w_sum = float(w.sum())
+        dual_size = max(1.0, (float(np.abs(y).sum()) + w_sum) / max(1, len(y) + len(w)) / LARGE_MULTIPLIER)
         primal = largest(here.residual)
         if self.v is not None:
             primal = max(primal, largest(here.e - self.pe * (y - self.v)))
         return Errors(
-            largest(state.slopes.gradient + self.forces_on_x(state)) / dual_size,
+            largest(state.point.gradient + self.constraint_gradient(state)) / dual_size,
             primal,
-            self.walls.off_centre(here.d, w) / max(1.0, forces / max(1, len(w)) / 100),
+            self.barrier.centrality_error(here.d, w) / max(1.0, w_sum / max(1, len(w)) / LARGE_MULTIPLIER),
         )

@@ -14,50 +14,50 @@ import numpy as np
 from pennon.linalg.arrays import Vector
 from pennon.linalg.dense.blocks import Blocks
 from pennon.linalg.products import product, transposed_product
-from pennon.methods.classic.lagrangian import Inequalities
-from pennon.methods.sdp.problem import MatrixProblem
-from pennon.methods.sdp.system import Curvature, MatrixSystem
-from pennon.model.problem import Slopes, Values
-from pennon.options import Options
+from pennon.methods.curvature import Curvature
+from pennon.methods.inequalities import Inequalities
+from pennon.methods.minimiser import Context
+from pennon.methods.sdp.constraints import MatrixConstraints
+from pennon.methods.sdp.system import MatrixSystem
+from pennon.model.functions import FirstDerivatives, Values
 
 
 class Cone:
     """All the inequalities as one block-diagonal A ⪯ 0: the matrices' blocks, then the scalar g."""
 
-    def __init__(self, problem: MatrixProblem, options: Options) -> None:
-        self.problem, self.system = problem, MatrixSystem(problem, options)
-        self.scalars = Inequalities(problem, options, equalities=False)
-        self.blocks = Blocks(
-            np.append(problem.layout.blocks.orders, np.ones(len(self.scalars.signs), np.int32))
-        )
+    def __init__(self, matrices: MatrixConstraints, context: Context) -> None:
+        self.matrices, self.problem, layout = matrices, matrices.scalar_problem, matrices.layout
+        self.system = MatrixSystem(matrices, context)
+        self.scalars = Inequalities(self.problem, equalities=False)
+        self.blocks = Blocks(np.append(layout.blocks.orders, np.ones(len(self.scalars.signs), np.int32)))
         self.order = len(self.blocks.diagonal)
-        self.tail = slice(problem.layout.blocks.size, None)
-        self.varying = problem.layout.places(np.diff(problem.entry_pattern.starts) > 0)
+        self.tail = slice(layout.blocks.size, None)
+        self.varying = layout.places(np.diff(matrices.entry_pattern.starts) > 0)
 
     def matrix(self, values: Values) -> Vector:
-        return self.problem.layout.matrix(self.problem.entries(values), self.scalars.g(values))
+        return self.matrices.matrix(values, self.scalars.g(values))
 
     def h(self, values: Values) -> Vector:
         """For each row; 0 for the inequalities."""
         return np.where(self.problem.equalities, values.c - self.problem.row_lower, 0.0)
 
-    def change(self, at: Slopes, d: Vector) -> Vector:
+    def change(self, point: FirstDerivatives, d: Vector) -> Vector:
         """Σ dᵢAᵢ"""
-        return self.problem.change(at, d, self.scalars.spread(d, self.along_rows(at, d)))
+        return self.matrices.change(point, d, self.scalars.spread(d, self.along_rows(point, d)))
 
-    def along_rows(self, at: Slopes, d: Vector) -> Vector:
-        return product(self.problem.jacobian_pattern, at.jacobian, d)
+    def along_rows(self, point: FirstDerivatives, d: Vector) -> Vector:
+        return product(self.problem.jacobian_pattern, point.jacobian, d)
 
-    def pull(self, at: Slopes, w: Vector, v: Vector, scale: float = 1.0) -> Vector:
+    def adjoint(self, point: FirstDerivatives, w: Vector, v: Vector, scale: float = 1.0) -> Vector:
         """The gradient of scale ⟨W, A⟩ + vᵀh."""
         z, y = self.scalars.gather(scale * self.scalars.signs * w[self.tail])
-        along_rows = transposed_product(self.problem.jacobian_pattern, at.jacobian, y + v)
-        return scale * self.problem.pull(at, w) + z + along_rows
+        along_rows = transposed_product(self.problem.jacobian_pattern, point.jacobian, y + v)
+        return scale * self.matrices.adjoint(point, w) + z + along_rows
 
     def y(self, w: Vector, v: Vector) -> Vector:
         """The multipliers of the rows, and then of the entries."""
         _, y = self.scalars.gather(self.scalars.signs * w[self.tail])
-        return np.concatenate((y + v, self.problem.layout.weights(w)))
+        return np.concatenate((y + v, self.matrices.layout.weights(w)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +71,7 @@ class Primal:
     factor: Vector  # Of S.
 
     @staticmethod
-    def at(cone: Cone, values: Values | None, shift: Vector) -> "Primal | None":
+    def of(cone: Cone, values: Values | None, shift: Vector) -> "Primal | None":
         if values is None:
             return None
         a = cone.matrix(values)
@@ -113,37 +113,39 @@ class Equations:
     Where W = Û and the residual is 0, that is Newton's equation for F.
     """
 
-    def __init__(self, at: Slopes, primal: Primal, dual: Dual, p: float) -> None:
+    def __init__(self, point: FirstDerivatives, primal: Primal, dual: Dual, p: float) -> None:
         self._cone = cone = primal.cone
-        self._at, self._primal, self._dual, self._p = at, primal, dual, p
+        self._point, self._primal, self._dual, self._p = point, primal, dual, p
         problem = cone.problem
         of_bounds, of_rows = cone.scalars.gather(dual.w[cone.tail] * primal.z[cone.tail])
-        hessian = problem.hessian(at, cone.y(dual.w, dual.v))
-        self.curvature = Curvature(at, hessian, of_bounds, of_rows + problem.equalities / p, dual.w, primal.z)
+        hessian = problem.hessian(point, cone.y(dual.w, dual.v))
+        self.curvature = Curvature(
+            point, hessian, of_bounds, of_rows + problem.equalities / p, (dual.w, primal.z)
+        )
 
     def residual(self, v: Vector) -> Vector:
         """h - p (y - v)"""
-        return self._cone.h(self._at.values) - self._p * (self._dual.v - v)
+        return self._cone.h(self._point.values) - self._p * (self._dual.v - v)
 
     def gradient(self, tau: float, known: Vector | None = None) -> Vector:
         """∇L(x, Û, y), plus the effect of what is `known` of ΔS W before the step is."""
-        cone, at, z, v = self._cone, self._at, self._primal.z, self._dual.v
-        gradient = at.gradient + cone.pull(at, z, v, tau)
+        cone, point, z, v = self._cone, self._point, self._primal.z, self._dual.v
+        gradient = point.gradient + cone.adjoint(point, z, v, tau)
         if known is not None:
             effect = cone.blocks.symmetric_product(z, known, -0.5, cone.varying)
-            gradient += cone.pull(at, effect, np.zeros_like(v))
+            gradient += cone.adjoint(point, effect, np.zeros_like(v))
         return gradient
 
     def correction(self, reached: Values) -> Vector | None:
         """The second-order correction of a step, which undoes what curvature added to A and h on the way."""
-        cone, at, blocks = self._cone, self._at, self._cone.blocks
-        step = reached.x - at.values.x
-        added = cone.matrix(reached) - self._primal.a - cone.change(at, step)
+        cone, point, blocks = self._cone, self._point, self._cone.blocks
+        step = reached.x - point.values.x
+        added = cone.matrix(reached) - self._primal.a - cone.change(point, step)
         effect = blocks.symmetric_product(
             self._primal.z, blocks.product(added, self._dual.w), 0.5, cone.varying
         )
-        to_rows = (reached.c - at.values.c - cone.along_rows(at, step)) * cone.problem.equalities
-        solution = cone.system.solve(-np.append(cone.pull(at, effect, np.zeros_like(to_rows)), to_rows))
+        to_rows = (reached.c - point.values.c - cone.along_rows(point, step)) * cone.problem.equalities
+        solution = cone.system.solve(-np.append(cone.adjoint(point, effect, np.zeros_like(to_rows)), to_rows))
         return None if solution is None else solution[: len(step)]
 
     def dw(self, tau: float, ds_w: Vector) -> Vector:
@@ -155,6 +157,6 @@ class Equations:
         return result
 
 
-def longest_step(blocks: Blocks, factor: Vector, change: Vector, fraction: float) -> float:
-    """The length, at most 1, that takes LLᵀ this fraction of the way to being singular."""
+def max_step(blocks: Blocks, factor: Vector, change: Vector, fraction: float) -> float:
+    """α_max ≤ 1, which takes LLᵀ this fraction of the way to being singular."""
     return fraction / float(blocks.reach(factor, change, -1).max(initial=fraction))

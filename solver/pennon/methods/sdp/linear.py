@@ -9,63 +9,72 @@ import numpy as np
 
 from pennon.linalg.arrays import Vector, largest
 from pennon.linalg.products import row_sizes
-from pennon.methods.outer import Iterate, Stalled
-from pennon.methods.sdp.barrier import Equations, Primal, longest_step
-from pennon.methods.sdp.problem import MatrixProblem
-from pennon.methods.sdp.state import PrimalDual
-from pennon.model.problem import Slopes
-from pennon.options import Options
+from pennon.methods.minimiser import Context, Iterate, Multipliers, Stalled
+from pennon.methods.outer import MatrixShiftUpdate
+from pennon.methods.sdp.barrier import Equations, Primal, max_step
+from pennon.methods.sdp.state import ConeState
+from pennon.model.functions import FirstDerivatives
+from pennon.model.problem import Problem
+from pennon.reformulations.reformulation import Guess
 
+# These are tuned, on SDPLIB.
 FASTEST_FALL = 1e-3  # Of τ, in one iteration.
-EQUALITY_PENALTY = 1e-13  # In the units of S/W. It only keeps dependent equalities solvable.
+DUAL_REGULARISATION = 1e-13  # In the units of S/W. It only keeps dependent equalities solvable.
 DAMPING = 1.5  # F gains τ δ tr S, where δ tr S is at most this. Without it x drifts where nothing holds it.
 NEAR = 1e-3  # Within this error, steps that do not reduce it are held to be rounding.
 PATIENCE = 8
 
 
-class Linear(PrimalDual):
-    def __init__(self, problem: MatrixProblem, options: Options, start: Slopes, warm: Vector | None) -> None:
-        super().__init__(problem, options, start)
-        blocks, a, order = self._blocks, self._cone.matrix(start.values), self._cone.order
+class LinearSDP:
+    """A Minimiser, whose multiplier is the shift P."""
+
+    def __init__(self, problem: Problem, context: Context, point: FirstDerivatives, guess: Guess) -> None:
+        self._state = state = ConeState(problem, context, point)
+        self._options, self._cone, self._blocks = context.options, state.cone, state.cone.blocks
+        cone, blocks, options, point = state.cone, self._blocks, context.options, state.point
+        self._problem, a, no_v = cone.problem, cone.matrix(point.values), np.zeros(cone.problem.m)
         # A cold start is far inside, with S and W larger than they will be at the solution.
-        steepness, slopes = (
-            largest(problem.steepness(start)),
-            row_sizes(problem.jacobian_pattern, start.jacobian),
-        )
-        travel = largest(
-            self._cone.h(start.values) / np.where(slopes > 0, slopes, 1)
-        )  # To meet the equalities.
-        size = max(steepness * max(1.0, order * travel), float(np.linalg.norm(a)))
-        shift = 10 * (1 + size) / np.sqrt(order)
-        u = order * problem.multiplier_size(start)
-        if warm is None:
-            self._set_primal(blocks.identity(self._covering(a, options.pinit * shift)))
-            self._set_dual(blocks.identity(options.uinit * u), np.zeros(problem.m))
+        slopes = row_sizes(cone.problem.jacobian_pattern, point.jacobian)
+        travel = largest(cone.h(point.values) / np.where(slopes > 0, slopes, 1))  # To meet the equalities.
+        steepness = largest(cone.matrices.column_norms(point))
+        size = max(steepness * max(1.0, cone.order * travel), float(np.linalg.norm(a)))
+        shift = 10 * (1 + size) / np.sqrt(cone.order)
+        u = cone.order * cone.matrices.multiplier_size(point)
+        if guess.y is None or guess.matrix_multiplier is None:
+            state.set_shift(blocks.identity(state.covering_shift(a, options.pinit * shift)))
+            state.set_dual(blocks.identity(options.uinit * u), no_v)
         else:
-            self._set_primal(blocks.identity(self._warm_shift(a)))
-            self._set_warm_dual(warm)
-        self._give = EQUALITY_PENALTY * shift / u
+            state.set_shift(blocks.identity(state.warm_shift(a)))
+            state.set_warm_dual(guess.y, guess.matrix_multiplier)
+        self._regularisation = DUAL_REGULARISATION * shift / u
         self._damping, self._fall = 1 / shift, 1.0
-        self._trace_gradient = self._cone.pull(start, blocks.identity(1.0), np.zeros(problem.m))
+        self._trace_gradient = cone.adjoint(point, blocks.identity(1.0), no_v)
         self._least_error, self._idle = np.inf, 0
 
-    def minimise(self, u: Vector, p: float) -> Iterator[Iterate]:
-        blocks, primal, dual = self._blocks, self._primal, self._dual
-        equations = Equations(self._at, primal, dual, self._give)
+    def begin(self) -> tuple[Iterate, Multipliers]:
+        """Every step aims at a new P, the first one too."""
+        return self._state.iterate(self._options.pinit, 0.0), (self.estimates()[0].updated(self._options),)
+
+    def minimise(self, multipliers: Multipliers, p: float) -> Iterator[Iterate]:
+        blocks, primal, dual, (shift,) = self._blocks, self._state.primal, self._state.dual, multipliers
+        equations = Equations(self._state.point, primal, dual, self._regularisation)
         self._factorise(equations)
         second_order, predicted_length = self._predict(equations)
-        move = self._fall * self._updated_shift() - primal.shift
+        move = self._fall * shift - primal.shift
         d, ds, dw, dv = self._correct(equations, second_order, move)
 
         fraction = 0.9 + 0.09 * predicted_length
-        length = self._advance(d, move, longest_step(blocks, primal.factor, ds, fraction))
-        dual_length = longest_step(blocks, dual.factor, dw, fraction)
-        self._dual, dual_length = dual.moved(blocks, dw, dv, dual_length)
-        yield self._iterate(p, length)
-        self._check_feasibility()
+        length = self._advance(d, move, max_step(blocks, primal.factor, ds, fraction))
+        dual_length = max_step(blocks, dual.factor, dw, fraction)
+        self._state.dual, dual_length = dual.moved(blocks, dw, dv, dual_length)
+        yield self._state.iterate(p, length)
+        self._state.check_feasibility()
         self._check_progress(min(length, dual_length))
 
-    def next_penalty(self, p: float, k: int) -> float:
+    def estimates(self) -> tuple[MatrixShiftUpdate]:
+        return (MatrixShiftUpdate(self._blocks, self._state.primal.shift, self._state.primal.a),)
+
+    def next_penalty(self, multipliers: Multipliers, p: float, k: int) -> float:
         return p * self._fall
 
     def _factorise(self, equations: Equations) -> None:
@@ -76,18 +85,18 @@ class Linear(PrimalDual):
         raise Stalled("the Newton system cannot be factorised")
 
     def _predict(self, equations: Equations) -> tuple[Vector, float]:
-        """Step (iii). The step towards τ = 0 shows how far τ can fall, and what linearising W S leaves out.
+        """The predictor, a step towards τ = 0, shows how far τ can fall and what linearising W S leaves out.
 
         Returns that term, ΔS ΔW, and the length that the step could have.
         """
-        blocks, primal, dual = self._blocks, self._primal, self._dual
+        blocks, primal, dual = self._blocks, self._state.primal, self._state.dual
         slack = primal.shift - primal.a
         gradient = equations.gradient(0, blocks.product(-primal.shift, dual.w))
         d, _ = self._solve(gradient, equations.residual(dual.v))
-        ds = self._cone.change(self._at, -d)
+        ds = self._cone.change(self._state.point, -d)
         ds -= primal.shift
         dw = equations.dw(0, blocks.product(ds, dual.w))
-        s, t = longest_step(blocks, primal.factor, ds, 1), longest_step(blocks, dual.factor, dw, 1)
+        s, t = max_step(blocks, primal.factor, ds, 1), max_step(blocks, dual.factor, dw, 1)
         gap = float(slack @ dual.w)
         if not gap > 0:
             raise Stalled("rounding allows no further progress")
@@ -97,37 +106,30 @@ class Linear(PrimalDual):
         self._fall = min(
             1.0, max((reached / gap) ** max(1.0, 2 * min(s, t) ** 2), FASTEST_FALL, needed / gap)
         )
-        self._tau = self._fall * gap / self._cone.order
+        self._state.tau = self._fall * gap / self._cone.order
         self._damping = min(self._damping, DAMPING / slack[blocks.diagonal].sum())
         return blocks.product(ds, dw), min(s, t)
-
-    def _updated_shift(self) -> Vector:
-        """Step (ii), as P - tA. With t = 1 that makes U = Û; t is cut so that mu U ⪯ U⁺ ⪯ U/mu."""
-        blocks, shift, a, mu = self._blocks, self._primal.shift, self._primal.a, self._options.mu
-        if (factor := blocks.cholesky(shift)) is None:  # U is singular to rounding.
-            return shift
-        above, below = (np.maximum(blocks.reach(factor, a, sign), 1e-30) for sign in (1, -1))
-        return shift - blocks.scaled(a, np.minimum(1, np.minimum((1 - mu) / above, (1 / mu - 1) / below)))
 
     def _correct(
         self, equations: Equations, second_order: Vector, move: Vector
     ) -> tuple[Vector, Vector, Vector, Vector]:
-        """Step (i): the changes in x, S, W and y, while P changes by `move`."""
-        cone, blocks, at, dual, z = self._cone, self._blocks, self._at, self._dual, self._primal.z
-        damping = -self._tau * self._damping * self._trace_gradient
+        """The corrector: the changes in x, S, W and y, while P changes by `move`."""
+        cone, blocks, state = self._cone, self._blocks, self._state
+        point, dual, z = state.point, state.dual, state.primal.z
+        damping = -self._state.tau * self._damping * self._trace_gradient
         known = blocks.product(move, dual.w)
         known += second_order
-        d, dv = self._solve(equations.gradient(self._tau, known) + damping, equations.residual(dual.v))
-        ds = cone.change(at, -d)
+        d, dv = self._solve(equations.gradient(self._state.tau, known) + damping, equations.residual(dual.v))
+        ds = cone.change(point, -d)
         known += blocks.product(ds, dual.w)
         ds += move
-        dw = equations.dw(self._tau, known)
+        dw = equations.dw(self._state.tau, known)
 
         # Near the solution H is so ill-conditioned that d needs a step of refinement.
-        left = at.gradient + damping + cone.pull(at, dual.w + dw, dual.v + dv)
-        if largest(left) > 1e-3 * self._options.precision * largest(at.gradient):
+        left = point.gradient + damping + cone.adjoint(point, dual.w + dw, dual.v + dv)
+        if largest(left) > 1e-3 * self._options.precision * largest(point.gradient):
             more, more_dv = self._solve(left, np.zeros_like(dv))
-            further = cone.change(at, -more)
+            further = cone.change(point, -more)
             dw += blocks.symmetric_product(z, blocks.product(further, dual.w), -0.5)
             d, ds, dv = d + more, ds + further, dv + more_dv
         return d, ds, dw, dv
@@ -139,22 +141,23 @@ class Linear(PrimalDual):
         return step[: len(gradient)], step[len(gradient) :] * self._problem.equalities
 
     def _advance(self, d: Vector, move: Vector, length: float) -> float:
-        problem, before = self._problem, self._primal
+        problem, before = self._problem, self._state.primal
         for _ in range(30):
             values = problem.values(before.values.x + length * d)
-            primal = Primal.at(self._cone, values, before.shift + length * move)
-            if primal is not None and (at := problem.slopes(primal.values)) is not None:
-                self._primal, self._at = primal, at
+            primal = Primal.of(self._cone, values, before.shift + length * move)
+            if primal and self._state.move_to(primal):
                 return length
             length *= 0.8
         raise Stalled("rounding allows no further progress")
 
     def _objective_size(self) -> float:
-        return max(abs(self._problem.objective_scale), abs(self._at.values.f))
+        return max(self._problem.objective_scale, abs(self._state.point.values.f))
 
     def _check_progress(self, length: float) -> None:
-        at, primal, dual = self._at, self._primal, self._dual
-        slope = largest(at.gradient + self._cone.pull(at, dual.w, dual.v)) / max(1.0, largest(at.gradient))
+        point, primal, dual = self._state.point, self._state.primal, self._state.dual
+        slope = largest(point.gradient + self._cone.adjoint(point, dual.w, dual.v)) / max(
+            1.0, largest(point.gradient)
+        )
         outside = float(dual.w @ primal.a)
         error = max(slope, max(abs(outside), float(dual.w @ primal.shift) - outside) / self._objective_size())
         moves = error < 0.9 * self._least_error or (self._least_error > NEAR and length > 1e-4)

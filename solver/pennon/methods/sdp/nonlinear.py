@@ -1,154 +1,171 @@
 """Nonlinear problems with matrices: primal-dual Newton steps, with a line search on F.
 
-Each block has a multiple of I for its shift, and so for its U. A full matrix would let the wall recede
-wherever it is not pushed, and a nonconvex problem strays through the gap.
+Each block has a multiple of I for its shift, and so for its U. A full matrix would let the boundary recede
+wherever it is not active, and a nonconvex problem strays through the gap.
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from pennon.linalg.arrays import Vector, largest
-from pennon.methods.classic.lagrangian import ROUNDING
-from pennon.methods.classic.line_search import ARMIJO, FIRST_SHIFT, REACH, TRIALS, Shifts
-from pennon.methods.outer import NOT_CONVEX_WARNING, Iterate, Stalled
-from pennon.methods.sdp.barrier import Equations, Primal, longest_step
-from pennon.methods.sdp.problem import MatrixProblem
-from pennon.methods.sdp.state import PrimalDual
-from pennon.model.problem import Slopes
-from pennon.options import Options
+from pennon.linalg.arrays import ROUNDING, Vector, largest
+from pennon.methods.backtracking import ARMIJO, REACH, TRIALS
+from pennon.methods.inertia import DOUBLING, InertiaCorrection
+from pennon.methods.minimiser import NOT_CONVEX_WARNING, Context, Iterate, Multipliers, Stalled
+from pennon.methods.outer import BlockGrowthUpdate, EqualityUpdate
+from pennon.methods.sdp.barrier import Equations, Primal, max_step
+from pennon.methods.sdp.state import ConeState
+from pennon.model.functions import FirstDerivatives
+from pennon.model.problem import Problem
+from pennon.reformulations.reformulation import Guess
 
+# These are tuned.
 EQUALITY_PENALTY = 0.1  # Times p.
 DAMPING = 0.1  # F gains τ tr S times this over the block's first size, which bounds the barrier below.
 PRIMAL_FRACTION, DUAL_FRACTION = 0.95, 0.99  # Of the way to a singular S or W.
 FAILURES = 5  # Line searches in a row.
 
 
-class Nonlinear(PrimalDual):
-    def __init__(self, problem: MatrixProblem, options: Options, start: Slopes, warm: Vector | None) -> None:
-        super().__init__(problem, options, start)
-        cone, blocks, a = self._cone, self._blocks, self._cone.matrix(start.values)
+class NonlinearSDP:
+    """A Minimiser. Its multipliers are the factor by which each block's U has just grown, and v."""
+
+    def __init__(self, problem: Problem, context: Context, point: FirstDerivatives, guess: Guess) -> None:
+        self._state = state = ConeState(problem, context, point)
+        self._options, self._warn = context.options, context.warn
+        self._cone, self._blocks, self._problem = state.cone, state.cone.blocks, state.cone.problem
+        cone, blocks, options, point = self._cone, self._blocks, context.options, state.point
+        a = cone.matrix(point.values)
         # A bound has no shift, so x stays where the functions are defined, unless it starts on the bound.
-        strict = cone.scalars.are_bounds & (a[cone.tail] < -1e-4 * (warm is not None))
-        soft = np.ones(len(blocks.orders))
-        soft[len(problem.layout.blocks.orders) :] = ~strict
-        u, unmet = options.uinit * problem.multiplier_size(start), largest(cone.h(start.values))
-        self._give = max(EQUALITY_PENALTY, unmet / u)  # So that the equalities pull no harder than the walls.
-        if warm is None:
-            size = max(abs(start.values.f), float(np.abs(start.gradient).sum()), 1e-2)
+        unshifted = cone.scalars.are_bounds & (a[cone.tail] < -1e-4 * (guess.y is not None))
+        shifted: Vector = np.append(np.ones(len(cone.matrices.layout.blocks.orders)), ~unshifted)
+        u, unmet = options.uinit * cone.matrices.multiplier_size(point), largest(cone.h(point.values))
+        # The equalities' penalty over p, so that their multipliers start no larger than the blocks'.
+        self._equality_share = max(EQUALITY_PENALTY, unmet / u)
+        if guess.y is None or guess.matrix_multiplier is None:
+            size = max(abs(point.values.f), float(np.abs(point.gradient).sum()), 1e-2)
             least = options.pinit * max(0.1 * size / (cone.order * u), unmet)
-            self._walls = soft * np.maximum(least, 2 * blocks.largest_eigenvalues(a))
-            self._set_primal(blocks.identity(self._walls))
-            self._set_dual(u * self._walls.max() * self._primal.z, np.zeros(problem.m))
+            self._shifts = shifted * np.maximum(least, 2 * blocks.largest_eigenvalues(a))
+            state.set_shift(blocks.identity(self._shifts))
+            state.set_dual(u * self._shifts.max() * state.primal.z, np.zeros(self._problem.m))
         else:
-            self._walls = soft * self._warm_shift(a)
-            self._set_primal(blocks.identity(self._walls))
-            self._set_warm_dual(warm)
+            self._shifts = shifted * state.warm_shift(a)
+            state.set_shift(blocks.identity(self._shifts))
+            state.set_warm_dual(guess.y, guess.matrix_multiplier)
         sizes = np.maximum.reduceat(np.abs(a), blocks.offsets[:-1])
         self._damping = blocks.identity(DAMPING / np.maximum(1, sizes))
-        self._v, self._unmet = self._dual.v, unmet
-        self._shifts = Shifts()
+        self._unmet = unmet
+        self._inertia = InertiaCorrection(DOUBLING)
         self._steps = self._failures = 0
         self._minimised = False
 
-    def minimise(self, u: Vector, p: float) -> Iterator[Iterate]:
-        self._p, self._steps, self._minimised = self._give * p, 0, False
+    def begin(self) -> tuple[Iterate, Multipliers]:
+        return self._state.iterate(self._options.pinit, 0.0), (np.ones(len(self._shifts)), self._state.dual.v)
+
+    def minimise(self, multipliers: Multipliers, p: float) -> Iterator[Iterate]:
+        self._v, self._p, self._steps, self._minimised = multipliers[1], self._equality_share * p, 0, False
         while not self._minimised:
             self._steps += 1
-            yield self._iterate(p, self._step())
-            self._check_feasibility()
+            yield self._state.iterate(p, self._step())
+            self._state.check_feasibility()
 
-    def next_penalty(self, p: float, k: int) -> float:
-        """Steps (ii) and (iii). Where a block presses on its wall, U must grow, even if τ has to with it."""
+    def estimates(self) -> tuple[BlockGrowthUpdate, EqualityUpdate]:
+        shifts, blocks = self._shifts, self._blocks
+        room = 1 / blocks.reach(self._state.primal.factor, blocks.identity(1.0))  # λ_min(S)
+        self._violation = np.where(self._minimised & (room < shifts), 1 - room / shifts, 0.0)
+        return BlockGrowthUpdate(self._violation), EqualityUpdate(
+            self._v, self._state.dual.v, self._minimised
+        )
+
+    def next_penalty(self, multipliers: Multipliers, p: float, k: int) -> float:
+        """Each shift is τ/U, and must stay above λ_max(A). So where U grows, τ may have to grow with it."""
         if not self._minimised:
             return p
-        blocks, options, walls = self._blocks, self._options, self._walls
-        room = 1 / blocks.reach(self._primal.factor, blocks.identity(1.0))
-        pressure = np.where(room < walls, 1 - room / walls, 0.0)  # λ_max(A)⁺ over the shift.
-        growth = 1 / np.maximum(options.mu, 1 - pressure)  # λ_max(Û)/U, restricted.
-        least = np.minimum(3 * pressure, 0.25 + 0.75 * pressure)  # A wall that comes closer crowds x.
+        state, options, shifts, (growth, v) = self._state, self._options, self._shifts, multipliers
+        # The least factor on each shift. A boundary that comes closer crowds x.
+        least = np.minimum(3 * self._violation, 0.25 + 0.75 * self._violation)
         wanted = options.penup ** (4 if self._steps <= 2 else 2)
-        fall = max(wanted, self._update_equalities(), float((least * growth).max()))
+        fall = max(wanted, self._tighten_equalities(v), float((least * growth).max()))
         factors = np.clip(fall / growth, least, 1)
         for _ in range(TRIALS):
-            if primal := Primal.at(self._cone, self._at.values, blocks.identity(factors * walls)):
-                self._primal, self._walls, self._tau = primal, factors * walls, fall * self._tau
+            if primal := Primal.of(self._cone, state.point.values, self._blocks.identity(factors * shifts)):
+                state.primal, self._shifts, state.tau = primal, factors * shifts, fall * state.tau
                 break
             factors = np.sqrt(factors)
-        if not 1e-30 < self._tau < 1e30:
+        if not 1e-30 < state.tau < 1e30:
             raise Stalled("the penalty has reached the end of its range")
         if fall > 1:  # Or else the damping would grow with τ, and hold x back from a distant feasible set.
             self._damping = self._damping / fall**2
         return p * min(options.penup, fall)
 
-    def _update_equalities(self) -> float:
-        """Returns the least factor on τ. The walls must stay soft while h has yet to move x a long way."""
-        h, self._v = self._cone.h(self._at.values), self._dual.v
+    def _tighten_equalities(self, v: Vector) -> float:
+        """Returns the least factor on τ. The shifts must stay large while h has yet to move x a long way."""
+        h = self._cone.h(self._state.point.values)
         unmet, self._unmet = self._unmet, largest(h)
         if self._unmet > max(unmet / 4, self._options.precision * 1e-2):
-            self._give /= 4
-        return min(1.0, 0.1 * abs(float(self._v @ h)) / (self._tau * self._cone.order))
+            self._equality_share /= 4
+        return min(1.0, 0.1 * abs(float(v @ h)) / (self._state.tau * self._cone.order))
 
     def _merit(self, primal: Primal) -> float:
         """F"""
         h = self._cone.h(primal.values)
         barrier = -primal.log_det - self._damping @ primal.a
-        return float(primal.values.f + self._tau * barrier + h @ (self._v + h / (2 * self._p)))
+        return float(primal.values.f + self._state.tau * barrier + h @ (self._v + h / (2 * self._p)))
 
     def _step(self) -> float:
-        cone, blocks, at, primal, dual = self._cone, self._blocks, self._at, self._primal, self._dual
-        equations = Equations(at, primal, dual, self._p)
-        gradient = equations.gradient(self._tau)
-        gradient -= cone.pull(at, self._damping, np.zeros_like(self._v), self._tau)
+        cone, blocks, state = self._cone, self._blocks, self._state
+        point, primal, dual = state.point, state.primal, state.dual
+        equations = Equations(point, primal, dual, self._p)
+        gradient = equations.gradient(self._state.tau)
+        gradient -= cone.adjoint(point, self._damping, np.zeros_like(self._v), self._state.tau)
         residual = equations.residual(self._v)
         d, dv = np.split(self._newton_step(equations, -np.append(gradient, residual)), [len(gradient)])
-        slope = float(gradient @ d + residual @ cone.along_rows(at, d) / self._p)
-        ds = cone.change(at, -d)
-        terms = np.abs(at.gradient) @ np.abs(at.values.x) + np.abs(dual.w) @ np.abs(primal.a)
-        noise = ROUNDING * float(abs(at.values.f) + self._tau * abs(primal.log_det) + terms)
+        slope = float(gradient @ d + residual @ cone.along_rows(point, d) / self._p)
+        ds = cone.change(point, -d)
+        terms = np.abs(point.gradient) @ np.abs(point.values.x) + np.abs(dual.w) @ np.abs(primal.a)
+        noise = ROUNDING * float(abs(point.values.f) + self._state.tau * abs(primal.log_det) + terms)
         length = self._search(
-            equations, d, slope, longest_step(blocks, primal.factor, ds, PRIMAL_FRACTION), noise
+            equations, d, slope, max_step(blocks, primal.factor, ds, PRIMAL_FRACTION), noise
         )
         self._failures = 0 if length else self._failures + 1
         if self._failures > FAILURES:
             raise Stalled("the line search finds no better point")
 
-        dw = equations.dw(self._tau, blocks.product(ds, dual.w))
-        dual_length = longest_step(blocks, dual.factor, dw, DUAL_FRACTION)
-        self._dual, dual_length = dual.moved(blocks, dw, dv * self._problem.equalities, dual_length)
+        dw = equations.dw(self._state.tau, blocks.product(ds, dual.w))
+        dual_length = max_step(blocks, dual.factor, dw, DUAL_FRACTION)
+        self._state.dual, dual_length = dual.moved(blocks, dw, dv * self._problem.equalities, dual_length)
         # -slope/τ is the squared Newton decrement of F/τ, and Newton's method is fast once that is below 1.
-        is_near = -slope <= max(10 * self._options.alpha * self._tau, noise) and dual_length > 0.5
+        is_near = -slope <= max(10 * self._options.alpha * self._state.tau, noise) and dual_length > 0.5
         self._minimised = is_near or not length
         return length
 
     def _newton_step(self, equations: Equations, rhs: Vector) -> Vector:
         system, curvature = self._cone.system, equations.curvature
-        d, shift = self._shifts.newton_step(
-            lambda shift: system.solve(rhs) if system.factorise(curvature, shift, 1e-15) else None
+        d = self._inertia.search(
+            lambda shift: system.solve(rhs) if system.factorise(curvature, shift) else None
         )
-        if self._options.convex and shift > FIRST_SHIFT:  # Unless rounding in a large H accounts for it.
-            if not system.factorise(curvature, FIRST_SHIFT, 1e-9):
-                self._problem.warn(NOT_CONVEX_WARNING)
-            system.factorise(curvature, shift, 1e-15)
+        shift = self._inertia.shift
+        if self._options.convex and shift > DOUBLING.first:  # Unless rounding in a large H accounts for it.
+            if not system.factorise(curvature, DOUBLING.first, 1e-9):
+                self._warn(NOT_CONVEX_WARNING)
+            system.factorise(curvature, shift)
         return d
 
     def _search(self, equations: Equations, d: Vector, slope: float, length: float, noise: float) -> float:
-        """Backtrack along x + t d + t² bend. The bend is worked out once the straight step has failed."""
-        problem, before = self._problem, self._primal
-        x, merit, bend = before.values.x, self._merit(before), None
+        """Backtrack along x + t d + t² arc, with a second-order correction once the step d has failed."""
+        problem, before = self._problem, self._state.primal
+        x, merit, arc = before.values.x, self._merit(before), None
         reach = REACH * (1 + largest(x))
         length = min(length, reach / max(reach, largest(d)))
         for _ in range(TRIALS):
-            values = problem.values(x + length * (d if bend is None else d + length * bend))
-            primal = Primal.at(self._cone, values, before.shift)
+            values = problem.values(x + length * (d if arc is None else d + length * arc))
+            primal = Primal.of(self._cone, values, before.shift)
             descends = primal is not None and self._merit(primal) - merit <= ARMIJO * length * slope + noise
-            if primal and descends and (at := problem.slopes(primal.values)):
-                self._primal, self._at = primal, at
+            if primal and descends and self._state.move_to(primal):
                 return length
-            correction = equations.correction(values) if values and bend is None else None
+            correction = equations.correction(values) if values and arc is None else None
             # One that is longer than the step comes from too far away to be trusted.
             if correction is not None and largest(correction) <= length * largest(d):
-                bend = correction / length**2
+                arc = correction / length**2
             else:
                 length /= 2
         return 0.0

@@ -1,21 +1,18 @@
-"""The classic method with PENNON's matrix penalty Φ_q(A) = q²Z - qI, where Z = (qI - A)⁻¹.
+"""PENNON's matrix penalty Φ_q(A) = q²Z - qI, where Z = (qI - A)⁻¹, for the classic method.
 
 F gains ⟨U, Φ_q(A)⟩. With Û = q²ZUZ, its derivatives are ⟨Û, Aᵢ⟩ and 2⟨Û Aᵢ Z, Aⱼ⟩ + ⟨Û, Aᵢⱼ⟩. The matrices
 have their own penalty q, because it must stay above λ_max(A).
 """
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pennon.linalg.arrays import Vector, largest
-from pennon.methods.classic.lagrangian import ROUNDING, AugmentedLagrangian, Expansion, Trial
-from pennon.methods.classic.minimiser import Classic
-from pennon.methods.outer import Iterate, Stalled
-from pennon.methods.sdp.problem import MatrixIterate, MatrixProblem
-from pennon.methods.sdp.system import Curvature, MatrixSystem
-from pennon.model.problem import Slopes, Values
+from pennon.linalg.arrays import Vector
+from pennon.methods.minimiser import Stalled
+from pennon.methods.outer import MatrixUpdate
+from pennon.methods.sdp.constraints import MatrixConstraints
+from pennon.model.functions import FirstDerivatives, Values
 from pennon.options import Options
 
 
@@ -23,105 +20,96 @@ from pennon.options import Options
 class MatrixPenalty:
     """⟨U, Φ_q(A(·))⟩"""
 
-    problem: MatrixProblem
+    matrices: MatrixConstraints
     u: Vector
     u_factor: Vector
     q: float
 
+    def with_multiplier(self, u: Vector) -> "MatrixPenalty":
+        return replace(self, u=u, u_factor=_factor_of(self.matrices, u))
+
     def factor(self, values: Values) -> Vector | None:
         """Of qI - A, or None outside the domain."""
-        layout = self.problem.layout
-        return layout.blocks.cholesky(layout.matrix(self.problem.entries(values)), -1, self.q)
+        return self.matrices.layout.blocks.cholesky(self.matrices.matrix(values), -1, self.q)
 
-    def value(self, z: Vector) -> float:
-        return self.q * float(self.q * (self.u @ z) - self.u[self.problem.layout.blocks.diagonal].sum())
+    def resolvent(self, values: Values) -> "Resolvent | None":
+        factor = self.factor(values)
+        return (
+            None if factor is None else Resolvent(self, factor, self.matrices.layout.blocks.inverse(factor))
+        )
+
+    @property
+    def trace(self) -> float:
+        return float(self.u[self.matrices.layout.blocks.diagonal].sum())
+
+
+def first_matrix_penalty(
+    matrices: MatrixConstraints, options: Options, point: FirstDerivatives, warm: Vector | None, p: float
+) -> MatrixPenalty:
+    """A warm U gains a multiple of I, as the scalar multipliers have a floor."""
+    blocks = matrices.layout.blocks
+    size = options.uinit * matrices.multiplier_size(point)
+    u = blocks.identity(size) if warm is None else warm + blocks.identity(min(p, 1.0) * size)
+    highest = float(blocks.largest_eigenvalues(matrices.matrix(point.values)).max())
+    penalty = MatrixPenalty(matrices, u, _factor_of(matrices, u), max(p, 2 * highest))
+    if penalty.factor(point.values) is None:
+        raise Stalled("the matrices are too large at the start to be factorised")
+    return penalty
+
+
+def _factor_of(matrices: MatrixConstraints, u: Vector) -> Vector:
+    if (factor := matrices.layout.blocks.cholesky(u)) is None:
+        raise Stalled("the matrix multiplier is not positive definite")
+    return factor
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class MatrixTrial(Trial):
+class Resolvent:
+    """Z at a point, with the factor of its inverse."""
+
+    penalty: MatrixPenalty
     factor: Vector
     z: Vector
 
+    @property
+    def value(self) -> float:
+        q = self.penalty.q
+        return q * float(q * (self.penalty.u @ self.z) - self.penalty.trace)
 
-@dataclass(frozen=True, eq=False)
-class MatrixLagrangian(AugmentedLagrangian):
-    penalty: MatrixPenalty
-    system: MatrixSystem
-
-    def _trial(self, values: Values) -> Trial:
-        scalar = super()._trial(values)
-        if (factor := self.penalty.factor(values)) is None:
-            return Trial(values, scalar.g, np.inf)
-        z = self.penalty.problem.layout.blocks.inverse(factor)
-        return MatrixTrial(values, scalar.g, scalar.value + self.penalty.value(z), factor, z)
-
-    def _expansion(self, trial: Trial, at: Slopes) -> Expansion:
-        assert isinstance(trial, MatrixTrial), "a point outside the domain is never accepted"
-        return MatrixExpansion(self, trial, at)
+    def expansion(self, point: FirstDerivatives) -> "MatrixExpansion":
+        return MatrixExpansion(self, point)
 
 
-class MatrixExpansion(Expansion):
-    def __init__(self, function: MatrixLagrangian, trial: MatrixTrial, at: Slopes) -> None:
-        super().__init__(function, trial, at)
-        penalty, self._system, self._z = function.penalty, function.system, trial.z
-        self._matrices = problem = penalty.problem
-        self._blocks = blocks = problem.layout.blocks
-        self.multiplier = blocks.congruence(trial.z, penalty.u_factor, penalty.q**2)
-        self.y = np.append(self.y, problem.layout.weights(self.multiplier))
-        self.gradient = self.gradient + problem.pull(at, self.multiplier)
-        self.highest = penalty.q - 1 / float(blocks.reach(trial.factor, blocks.identity(1.0)).max())
-        self.violation = max(self.violation, self.highest)
-        self.force = max(self.force, largest(self.multiplier))
-        sizes = np.abs(self.y[problem.m :]) @ np.abs(problem.entries(at.values))
-        self.noise += ROUNDING * float(sizes + penalty.q * penalty.u[blocks.diagonal].sum())
+class MatrixExpansion:
+    """The penalty to second order about a point."""
 
-    @cached_property
-    def _curvature(self) -> Curvature:
-        return Curvature(self.at, self._hessian, self._of_bounds, self._of_rows, 2 * self.multiplier, self._z)
+    def __init__(self, resolvent: Resolvent, point: FirstDerivatives) -> None:
+        self.penalty = penalty = resolvent.penalty
+        self._point, self._z, self._matrices = point, resolvent.z, penalty.matrices
+        self._blocks = blocks = penalty.matrices.layout.blocks
+        self.estimate = blocks.congruence(resolvent.z, penalty.u_factor, penalty.q**2)
+        self.weights = self._matrices.layout.weights(self.estimate)
+        self.gradient = self._matrices.adjoint(point, self.estimate)
+        self.highest = penalty.q - 1 / float(blocks.reach(resolvent.factor, blocks.identity(1.0)).max())
+        # What the rounding error in the penalty's value is relative to.
+        sizes = np.abs(self.weights) @ np.abs(self._matrices.entries(point.values))
+        self.terms = float(sizes + penalty.q * penalty.trace)
+
+    @property
+    def w_and_z(self) -> tuple[Vector, Vector]:
+        return 2 * self.estimate, self._z
 
     def product(self, d: Vector) -> Vector:
-        bent = self._blocks.symmetric_product(
-            self._z, self._blocks.product(self._matrices.change(self.at, d), self.multiplier)
-        )
-        return super().product(d) + self._matrices.pull(self.at, bent)
+        """(2⟨Û Aᵢ Z, Aⱼ⟩)ᵢⱼ d"""
+        blocks, change = self._blocks, self._matrices.change(self._point, d)
+        image = blocks.symmetric_product(self._z, blocks.product(change, self.estimate))
+        return self._matrices.adjoint(self._point, image)
 
-    def newton_step(self, shift: float) -> Vector | None:
-        return self.solve(-self.gradient) if self._system.factorise(self._curvature, shift, 1e-15) else None
+    def update(self, *, keep: bool) -> MatrixUpdate:
+        return MatrixUpdate(self._blocks, self.penalty.u, self.penalty.u if keep else self.estimate)
 
-    def solve(self, rhs: Vector) -> Vector | None:
-        solution = self._system.solve(np.append(rhs, np.zeros(self._matrices.m)))
-        return None if solution is None else solution[: len(rhs)]
-
-
-class MatrixClassic(Classic):
-    _here: MatrixExpansion
-
-    def __init__(self, problem: MatrixProblem, options: Options, start: Slopes) -> None:
-        self._system, self._blocks = MatrixSystem(problem, options), problem.layout.blocks
-        highest = self._blocks.largest_eigenvalues(problem.layout.matrix(problem.entries(start.values))).max()
-        u = self._blocks.identity(options.uinit * problem.multiplier_size(start))
-        self._penalty = MatrixPenalty(problem, u, np.sqrt(u), max(options.pinit, 2 * float(highest)))
-        if self._penalty.factor(start.values) is None:
-            raise Stalled("the matrices are too large at the start to be factorised")
-        super().__init__(problem, options, start)
-
-    def next_penalty(self, p: float, k: int) -> float:
-        """Updates U and q as well. q falls as p does, but only halfway to λ_max(A)."""
-        lower, here, before, options = super().next_penalty(p, k), self._here, self._penalty, self._options
-        u = before.u if self._ran_away else options.mu * before.u + (1 - options.mu) * here.multiplier
-        u[self._blocks.diagonal] += options.umin + ROUNDING * largest(u)
-        factor = self._blocks.cholesky(u)
-        if factor is None:
-            raise Stalled("the matrix multiplier is singular to rounding")
-        q = max(before.q * lower / p, (here.highest + before.q) / 2, min(before.q, options.peps))
-        self._penalty = MatrixPenalty(before.problem, u, factor, q)
-        if self._penalty.factor(here.at.values) is None:
-            self._penalty = MatrixPenalty(before.problem, u, factor, before.q)
-        return lower
-
-    def _function(self, u: Vector, p: float) -> AugmentedLagrangian:
-        return MatrixLagrangian(self._inequalities, u, p, self._penalty, self._system)
-
-    def _iterate(self, length: float, *, may_stop: bool) -> Iterate:
-        here = self._here
-        return MatrixIterate(here.at, here.y, self._penalty.q, length, may_stop, here.multiplier)
+    def with_lower_penalty(self, factor: float, least: float) -> MatrixPenalty:
+        """Step (iii) for q, which falls by the same factor as p, but only halfway to λ_max(A)."""
+        q = self.penalty.q
+        lower = replace(self.penalty, q=max(factor * q, (self.highest + q) / 2, min(q, least)))
+        return self.penalty if lower.factor(self._point.values) is None else lower

@@ -1,4 +1,4 @@
-"""Solves models with kinks, such as abs, max and a norm at 0, through smooth ones that stand in for them."""
+"""Smooth models that stand in for one with kinks, such as abs, max and a norm at 0."""
 
 import numpy as np
 

@@ -5,9 +5,9 @@ from libc.math cimport fabs
 from pennon.derivatives.sums cimport Sums
 from pennon.model.operations cimport Op
 
-from dataclasses import replace
-
 import numpy as np
+
+from pennon.model.editor import Editor
 
 cdef double ROUNDING = 1e-14
 
@@ -37,30 +37,26 @@ cdef double ratio(dict form, dict unit) except? 0:
     return r
 
 
-def with_extremes(graph, int n):
+def with_extremes(model):
     """The same functions, with min or max of p and q for `if a < b then p else q` if p − q = r (a − b)."""
-    choices = np.flatnonzero(graph.ops == Op.IF_ELSE)
+    graph = model.graph
+    choices = np.flatnonzero(graph.ops == Op.IF_ELSE).astype(np.int32)
     if not len(choices):
-        return graph
-    cdef Sums sums = Sums(graph, n)
+        return model
+    cdef Sums sums = Sums(graph, model.n)
     cdef const int* own
     cdef const int* compared
-    cdef int node
-    cdef double r
-    ops = graph.ops.copy()
-    for node in choices:
+    cdef int k, node
+    ratios = np.zeros(len(choices))
+    for k, node in enumerate(choices):
         own = &sums.operands[sums.starts[node]]
         if sums.ops[own[0]] == Op.LESS or sums.ops[own[0]] == Op.LESS_EQUAL:
             compared = &sums.operands[sums.starts[own[0]]]
-            r = ratio(difference(sums, own[1], own[2]), difference(sums, compared[0], compared[1]))
-            if r:
-                ops[node] = Op.MIN if r > 0 else Op.MAX
-    changed = ops != graph.ops
-    conditions = graph.starts[np.flatnonzero(changed)]
-    return replace(
-        graph,
-        ops=ops,
-        starts=graph.starts - np.append(0, np.cumsum(changed)).astype(np.int32),
-        operands=np.delete(graph.operands, conditions),
-        weights=np.delete(graph.weights, conditions),
-    )
+            ratios[k] = ratio(difference(sums, own[1], own[2]), difference(sums, compared[0], compared[1]))
+    if not ratios.any():
+        return model
+    editor = Editor(model)
+    for op, nodes in ((Op.MIN, choices[ratios > 0]), (Op.MAX, choices[ratios < 0])):
+        p, q = graph.operands[graph.starts[nodes] + 1], graph.operands[graph.starts[nodes] + 2]
+        editor.substitute(nodes, editor.add(op, nodes, (p, 1.0), (q, 1.0)))
+    return editor.finished()

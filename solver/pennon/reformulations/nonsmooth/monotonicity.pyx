@@ -1,4 +1,7 @@
-"""Finds which way a model pushes each node: down if less never does harm, up if more never does."""
+"""Finds in which of its nodes a model is monotone.
+
+A node's direction is DOWN if less of it never does harm, UP if more never does, and otherwise BOTH.
+"""
 
 from libc.math cimport INFINITY, fmod
 
@@ -9,66 +12,69 @@ from pennon.model.operations cimport Op
 import numpy as np
 
 from pennon.linalg.products import Triplets
-from pennon.reformulations.presolve import NO_BOUND
+from pennon.model.problem import NO_BOUND
 
 cdef enum:
     DOWN = 1
     UP = 2
     BOTH = 3
-    CURVED = 4  # The push came through a root, logarithm or power, which may rely on the node's sign.
+    CURVED = 4  # The direction came through a root, logarithm or power, which may rely on the node's sign.
     NESTED_DEFINITIONS = 4
 
 
-cdef inline int scaled(int push, double factor) noexcept:
+cdef inline int scaled(int direction, double factor) noexcept:
     if factor < 0:
-        return (push & CURVED) | (push & DOWN) << 1 | (push & UP) >> 1
-    return push if factor > 0 else 0
+        return (direction & CURVED) | (direction & DOWN) << 1 | (direction & UP) >> 1
+    return direction if factor > 0 else 0
 
 
-cdef class Polarity:
+cdef class Monotonicity:
     cdef Sums sums
-    cdef unsigned char[::1] push, nonnegative
-    cdef unsigned char[::1] sharp  # Some user does not round the node off, as |a|² and max(a, 0)² do.
+    cdef unsigned char[::1] direction, nonnegative
+    cdef unsigned char[::1] sharp  # Some user does not smooth the node, as |a|² and max(a, 0)² do.
     cdef int[::1] users
     cdef readonly list definitions  # Batches of (row, variable, coefficient). Earlier ones use later ones.
 
     def __init__(self, model):
         cdef int node, size = len(model.graph.ops)
         self.sums = Sums(model.graph, model.n)
-        roots = np.append(model.rows, model.objective)
+        roots = model.roots
         self.users = np.bincount(np.append(model.graph.operands, roots), minlength=size).astype(np.int32)
         self.nonnegative = np.append(model.lower >= 0, np.zeros(size - model.n, np.uint8))
         for node in range(self.sums.n, size):
             self.nonnegative[node] = self.is_nonnegative(node)
 
-        pushes = DOWN * (model.row_upper < NO_BOUND) + UP * (model.row_lower > -NO_BOUND)
-        pushes = np.append(pushes, UP if model.maximize else DOWN).astype(np.uint8)
+        directions = DOWN * (model.row_upper < NO_BOUND) + UP * (model.row_lower > -NO_BOUND)
+        # More on its diagonal never makes a matrix less positive.
+        entries = [np.where(a.rows == a.cols, UP if a.positive else DOWN, BOTH) for a in model.matrices]
+        directions = np.concatenate((directions, *entries, [UP if model.maximize else DOWN])).astype(np.uint8)
         self.definitions = []
         if np.isin(model.graph.ops, (Op.ABS, Op.MIN, Op.MAX)).any():
-            while len(self.definitions) < NESTED_DEFINITIONS and self.find_definitions(model, roots, pushes):
-                pass
-        self.spread(roots, pushes)
+            for _ in range(NESTED_DEFINITIONS):
+                if not self.find_definitions(model, roots, directions):
+                    break
+        self.spread(roots, directions)
 
-    cdef int spread(self, roots, pushes) except -1:
+    cdef int spread(self, roots, directions) except -1:
         cdef int node
-        push = np.zeros(len(self.users), np.uint8)
-        np.bitwise_or.at(push, roots, pushes)
-        self.push, self.sharp = push, push.copy()
-        for node in range(len(push) - 1, self.sums.n - 1, -1):
-            if self.push[node] and self.sums.kind[node] != FIXED:
+        direction = np.zeros(len(self.users), np.uint8)
+        np.bitwise_or.at(direction, roots, directions)
+        self.direction, self.sharp = direction, direction.copy()
+        for node in range(len(direction) - 1, self.sums.n - 1, -1):
+            if self.direction[node] and self.sums.kind[node] != FIXED:
                 self.pass_down(node)
         return 0
 
-    cdef bint find_definitions(self, model, roots, pushes) except -1:
-        """Push each equality z = g(x) whose z the rest of the model pushes one way. False if none is left."""
+    cdef bint find_definitions(self, model, roots, directions) except -1:
+        """Give a direction to each equality z = g(x) if the rest is monotone in z. False if none is left."""
         cdef const int[::1] rows = model.rows
         cdef const double[::1] lower = model.lower, upper = model.upper, sides = model.row_lower
         cdef int[::1] appearances = np.zeros(self.sums.n, np.int32)
         cdef Ints terms = Ints(), defining = Ints(), defined = Ints()
         cdef Reals coefficients = Reals()
-        cdef int i, k, z, push
+        cdef int i, k, z, direction
         cdef double a, side
-        equalities = np.flatnonzero((model.row_lower == model.row_upper) & (pushes[: model.m] == BOTH))
+        equalities = np.flatnonzero((model.row_lower == model.row_upper) & (directions[: model.m] == BOTH))
         for i in equalities:
             self.sums.expand(rows[i])
             for k in range(self.sums.leaves.size):
@@ -77,7 +83,7 @@ cdef class Polarity:
                     appearances[z] += 1
                 else:
                     terms.push(z)
-        others = np.append(pushes, np.full(terms.size, BOTH, np.uint8))
+        others = np.append(directions, np.full(terms.size, BOTH, np.uint8))
         others[equalities] = 0
         self.spread(np.append(roots, terms.array()), others)
         for i in equalities:
@@ -86,12 +92,12 @@ cdef class Polarity:
                 z, a = self.sums.leaves.at[k], self.sums.coefficients.at[k]
                 if z >= self.sums.n or appearances[z] > 1 or a == 0:
                     continue
-                push = self.push[z] & BOTH
-                if (push == UP and upper[z] >= NO_BOUND) or (
-                    push == DOWN
+                direction = self.direction[z] & BOTH
+                if (direction == UP and upper[z] >= NO_BOUND) or (
+                    direction == DOWN
                     and (lower[z] <= -NO_BOUND or (lower[z] <= side / a and self.only_adds_to(k)))
                 ):
-                    pushes[i] = scaled(push, -a)
+                    directions[i] = scaled(direction, -a)
                     defining.push(i)
                     defined.push(z)
                     coefficients.push(a)
@@ -147,32 +153,32 @@ cdef class Polarity:
 
     cdef bint is_kink(self, int node) noexcept:
         cdef int op = self.sums.ops[node]
-        if self.sums.kind[node] == FIXED or not self.push[node]:
+        if self.sums.kind[node] == FIXED or not self.direction[node]:
             return False
         if op == Op.MIN or op == Op.MAX:
             return self.sharp[node] or not (self.is_zero(self.first(node)) or self.is_zero(self.last(node)))
         return self.sharp[node] and (op == Op.ABS or self.exponent(node) == 0.5)
 
     cdef bint is_one_sided(self, int node) noexcept:
-        cdef int op = self.sums.ops[node], push = self.push[node] & BOTH
+        cdef int op = self.sums.ops[node], direction = self.direction[node] & BOTH
         return self.is_kink(node) and (
-            push == UP if op == Op.MIN else push == DOWN and (op == Op.ABS or op == Op.MAX)
+            direction == UP if op == Op.MIN else direction == DOWN and (op == Op.ABS or op == Op.MAX)
         )
 
-    cdef int push_through(self, int node) noexcept:
-        """The push on a nonlinear node's operands.
+    cdef int operand_direction(self, int node) noexcept:
+        """The direction of a nonlinear node's operands.
 
         It passes only where the node keeps rising with them. Behind a function that levels off, such as tanh,
         nothing would hold an epigraph variable to its kink.
         """
-        cdef int op = self.sums.ops[node], push = self.push[node]
-        cdef bint up = push & BOTH == UP, down = push & BOTH == DOWN
+        cdef int op = self.sums.ops[node], direction = self.direction[node]
+        cdef bint up = direction & BOTH == UP, down = direction & BOTH == DOWN
         if (op == Op.MIN or op == Op.MAX) and self.is_one_sided(node) or op == Op.EXP and down:
-            return push
+            return direction
         if up and (op == Op.LOG or op == Op.LOG10 or 0 < self.exponent(node) < 1):
-            return push | CURVED
+            return direction | CURVED
         if down and self.exponent(node) > 1 and self.nonnegative[self.first(node)]:
-            return push | CURVED
+            return direction | CURVED
         return BOTH
 
     cdef void pass_down(self, int node) noexcept:
@@ -183,26 +189,33 @@ cdef class Polarity:
                 continue
             self.sharp[operand] |= self.exponent(node) <= 1
             if self.sums.kind[node] == TERM:
-                self.push[operand] |= self.push_through(node)
+                self.direction[operand] |= self.operand_direction(node)
             else:
-                self.push[operand] |= scaled(self.push[node], self.sums.factor(node, k))
+                self.direction[operand] |= scaled(self.direction[node], self.sums.factor(node, k))
+
+    def has_one_sided_kinks(self):
+        cdef int node
+        for node in range(self.sums.n, len(self.direction)):
+            if self.is_one_sided(node):
+                return True
+        return False
 
     def one_sided(self):
-        """Each abs or max that is only pushed down and each min only pushed up, its bounds, and its pieces.
+        """Each abs or max whose direction is DOWN and each min whose is UP, its bounds, and its pieces.
 
         A piece is (the kink's place in the list, a node, ±1). Nested kinks, as in max(|a|, |b|), are one.
         """
         cdef Ints nodes = Ints(), owners = Ints(), pieces = Ints()
         cdef Reals lower = Reals(), upper = Reals(), signs = Reals()
-        cdef int[::1] owner_of = np.full(len(self.push), -1, np.int32)
+        cdef int[::1] owner_of = np.full(len(self.direction), -1, np.int32)
         cdef int node, op, owner, piece, side
-        for node in range(len(self.push) - 1, self.sums.n - 1, -1):
+        for node in range(len(self.direction) - 1, self.sums.n - 1, -1):
             if not self.is_one_sided(node):
                 continue
             if owner_of[node] < 0:
                 owner_of[node] = nodes.size
                 nodes.push(node)
-                lower.push(0 if self.push[node] & CURVED and self.nonnegative[node] else -INFINITY)
+                lower.push(0 if self.direction[node] & CURVED and self.nonnegative[node] else -INFINITY)
                 upper.push(INFINITY)
             op, owner = self.sums.ops[node], owner_of[node]
             for side in range(2):
@@ -225,7 +238,7 @@ cdef class Polarity:
         cdef int node
         found = [
             (node, self.first(node), self.last(node))
-            for node in range(self.sums.n, len(self.push))
+            for node in range(self.sums.n, len(self.direction))
             if self.is_kink(node)
         ]
         return np.array(found, np.int32).reshape(-1, 3).T

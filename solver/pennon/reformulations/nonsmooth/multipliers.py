@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pennon.linalg.arrays import Vector
+from pennon.linalg.arrays import Mask, Vector
 from pennon.linalg.products import product, transposed_product
 from pennon.model.problem import Problem
 
@@ -10,19 +10,17 @@ TOUCHING = 1e-4
 ITERATIONS = 500
 
 
-def fitted_duals(problem: Problem, x: Vector, duals: Vector) -> Vector:
-    """The user's duals, then those of the active new rows that make the Lagrangian most nearly stationary.
+def fitted_multipliers(problem: Problem, x: Vector, y: Vector, unknown: Mask) -> Vector:
+    """y, with such multipliers for the active unknown rows as make the Lagrangian most nearly stationary.
 
     This is least squares by conjugate gradients, over the variables that are off their bounds.
     """
-    evaluator, reduction, known = problem.evaluator, problem.reduction, len(duals)
-    at, pattern = evaluator.derivatives(x), evaluator.jacobian_pattern
-    jacobian = np.nan_to_num(at.jacobian, posinf=0, neginf=0)
-    active = np.where(np.abs(evaluator.values(x)[1]) <= TOUCHING, 1.0, 0.0)
-    active[:known] = 0.0
-    free = np.where(np.minimum(x - reduction.lower, reduction.upper - x) > TOUCHING, 1.0, 0.0)
-    y = np.append(duals, np.zeros(evaluator.m - known))
-    remainder = free * np.nan_to_num(at.gradient - transposed_product(pattern, jacobian, y))
+    point, pattern = problem.evaluate(x), problem.jacobian_pattern
+    jacobian = np.nan_to_num(point.jacobian, posinf=0, neginf=0)
+    active = np.where(unknown & (np.abs(point.values.c) <= TOUCHING), 1.0, 0.0)
+    free = np.where(np.minimum(x - problem.lower, problem.upper - x) > TOUCHING, 1.0, 0.0)
+    gradient = problem.sense * point.gradient + transposed_product(pattern, jacobian, y)
+    remainder = -free * np.nan_to_num(gradient)
     direction = descent = active * product(pattern, jacobian, remainder)
     size = first_size = descent @ descent
     for _ in range(ITERATIONS):

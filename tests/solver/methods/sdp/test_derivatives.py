@@ -3,18 +3,15 @@
 import numpy as np
 import pytest
 
-from pennon.derivatives.evaluator import Evaluator
-from pennon.formats.spec import build_model
 from pennon.linalg.dense.blocks import Blocks
-from pennon.methods.classic.lagrangian import Inequalities
+from pennon.methods.classic.lagrangian import AugmentedLagrangian
+from pennon.methods.inequalities import Inequalities
 from pennon.methods.sdp import system
 from pennon.methods.sdp.assembly import Assembly
 from pennon.methods.sdp.barrier import Cone, Dual, Equations, Primal
-from pennon.methods.sdp.problem import MatrixProblem, with_entries_as_rows
-from pennon.methods.sdp.reciprocal import MatrixLagrangian, MatrixPenalty
-from pennon.options import Options
-from pennon.reformulations.presolve import Reduction
-from pennon.runtime.stopwatch import Stopwatch
+from pennon.methods.sdp.constraints import MatrixConstraints
+from pennon.methods.sdp.reciprocal import MatrixPenalty
+from tests.support.problems import compiled, context
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # As in solve_model.
 
@@ -35,7 +32,7 @@ def split(blocks, flat):
     return [flat[a : a + n * n].reshape(n, n) for a, n in zip(blocks.offsets, blocks.orders, strict=False)]
 
 
-def random_problem(random):
+def random_constraints(random):
     """Linear, bilinear and transcendental entries, both senses, a bound, a row and perhaps an equality."""
     orders = {"F": int(random.integers(2, 7)), "G": int(random.integers(1, 4))}
     data = {
@@ -54,9 +51,7 @@ def random_problem(random):
             f"x[2]^2 + x[3] {random.choice(['==', '>='])} 1",
         ],
     }
-    model = with_entries_as_rows(build_model(spec))
-    evaluator = Evaluator(model.graph, model.n, model.objective, model.rows)
-    return MatrixProblem(model, evaluator, Reduction(model, evaluator), Stopwatch())
+    return MatrixConstraints(compiled(spec))
 
 
 def differences(function, x, h=1e-5):
@@ -77,19 +72,22 @@ def storage(request, monkeypatch):
 @pytest.mark.parametrize("seed", range(12))
 def test_the_reciprocal_penalty(seed, storage):
     random = np.random.default_rng(seed)
-    problem, x, options = random_problem(random), random.uniform(-1, 1, N), Options()
-    blocks, scalars = problem.layout.blocks, Inequalities(problem, options)
-    a, u = problem.layout.matrix(problem.entries(problem.values(x))), definite(random, blocks)
+    matrices, x = random_constraints(random), random.uniform(-1, 1, N)
+    problem, blocks = matrices.scalar_problem, matrices.layout.blocks
+    scalars = Inequalities(problem)
+    a, u = matrices.matrix(problem.values(x)), definite(random, blocks)
     q = max(0, blocks.largest_eigenvalues(a).max()) + 2
-    penalty = MatrixPenalty(problem, u, blocks.cholesky(u), q)
+    penalty = MatrixPenalty(matrices, u, blocks.cholesky(u), q)
     weights = random.uniform(0.5, 2, len(scalars.signs))
-    function = MatrixLagrangian(scalars, weights, 0.7, penalty, system.MatrixSystem(problem, options))
+    function = AugmentedLagrangian(
+        scalars, system.MatrixSystem(matrices, context()), False, weights, 0.7, penalty
+    )
 
     defined = sum(
         np.vdot(U, q * q * np.linalg.inv(q * np.eye(len(A)) - A) - q * np.eye(len(A)))
         for U, A in zip(split(blocks, u), split(blocks, a), strict=True)
     )
-    assert penalty.value(function.trial(x).z) == close(defined)
+    assert function.trial(x).resolvent.value == close(defined)
     here = function.expand(function.trial(x))
     assert here.gradient == close(differences(lambda x: function.trial(x).value, x))
     hessian = differences(lambda x: function.expand(function.trial(x)).gradient, x)
@@ -101,8 +99,9 @@ def test_the_reciprocal_penalty(seed, storage):
 @pytest.mark.parametrize("seed", range(12))
 def test_the_logarithmic_penalty(seed, storage):
     random = np.random.default_rng(seed)
-    problem, x, tau, p = random_problem(random), random.uniform(-1, 1, N), 0.8, 0.5
-    cone, v = Cone(problem, Options()), problem.equalities * random.normal()
+    cone, x, tau, p = Cone(random_constraints(random), context()), random.uniform(-1, 1, N), 0.8, 0.5
+    problem = cone.problem
+    v = problem.equalities * random.normal()
     blocks = cone.blocks
     highest = blocks.largest_eigenvalues(cone.matrix(problem.values(x))).max()
     shift = definite(random, blocks) + blocks.identity(max(0, highest))
@@ -113,9 +112,9 @@ def test_the_logarithmic_penalty(seed, storage):
         return at.f - tau * log_det + cone.h(at) @ (v + cone.h(at) / (2 * p))
 
     def equations(x):
-        primal = Primal.at(cone, problem.values(x), shift)
+        primal = Primal.of(cone, problem.values(x), shift)
         estimates = Dual(tau * primal.z, blocks.cholesky(tau * primal.z), v + cone.h(primal.values) / p)
-        return Equations(problem.slopes(primal.values), primal, estimates, p)
+        return Equations(problem.derivatives(primal.values), primal, estimates, p)
 
     gradient = equations(x).gradient(tau)
     assert gradient == close(differences(value, x))

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from pennon.derivatives.evaluator import Evaluator
-from pennon.formats.spec import build_model
-from pennon.optimality.residuals import measure
+from pennon.optimality.kkt_test import KKTTest
+from pennon.reformulations.reformulation import Estimate
+from tests.support.problems import compiled
 from tests.support.solving import scalars
 
 # The solution is (1, 2, 0), with the duals (-2, 3, 0) and the bound dual 4 for z.
@@ -14,13 +14,10 @@ SPEC = scalars("(x - 2)^2 + 1.5 * (y - 1)^2 + 4 * z", "x <= 1", "y == 2", "x + y
 
 def residuals(spec, x, y):
     """Feasibility, and the worse of stationarity and complementarity."""
-    model, x, y = build_model(spec), np.array(x, float), np.array(y, float)
-    evaluator = Evaluator(model.graph, model.n, model.objective, model.rows)
-    at, steepest = evaluator.derivatives(x), np.abs(evaluator.derivatives(model.start).gradient).max()
-    found = measure(
-        model, evaluator.jacobian_pattern, x, *evaluator.values(x), at.gradient, at.jacobian, y, steepest
-    )
-    return found[0], max(found[1:3])
+    problem = compiled(spec)
+    estimate = Estimate(problem, problem.evaluate(np.array(x, float)), -np.array(y, float))
+    found = KKTTest(problem).assess(estimate).point.residuals
+    return found.feasibility, max(found.stationarity, found.complementarity)
 
 
 def test_the_solution_passes():

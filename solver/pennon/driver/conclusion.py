@@ -1,0 +1,105 @@
+"""From why the solve stopped and what its points are, to a status with its message and diagnosis."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from pennon.driver.history import History, StopReason
+from pennon.driver.initial_point import MARGIN
+from pennon.linalg.arrays import Vector, pushed_into_bounds
+from pennon.model.model import Model
+from pennon.optimality import diagnosis
+from pennon.optimality.assessment import FEASIBLE, STATIONARY_AT_KINK, Assessment
+from pennon.optimality.domain_errors import evaluation_error
+from pennon.reformulations.pipeline import Pipeline
+from pennon.results.solution import Status
+
+if TYPE_CHECKING:
+    from pennon.optimality.kinks import Kinks
+
+FAR_CLOSER = 100  # Tuned.
+
+_MESSAGES = {
+    Status.OPTIMAL: "Found a point that passes the test of local optimality.",
+    Status.ACCEPTABLE: "Found a feasible, nearly optimal point, and can get no closer.",
+    Status.ITERATION_LIMIT: "Stopped at the limit on outer iterations, with the best point so far.",
+    Status.TIME_LIMIT: "Stopped at the time limit, with the best point so far.",
+    Status.CANCELLED: "Cancelled, with the best point so far.",
+    Status.FAILED: "Found no optimum: {reason}.",
+}
+_GLOBAL = "Found a global optimum, since the problem is linear."
+_LOCAL = "Found a local optimum. Unless the problem is convex, other starts may lead to better ones."
+_UNDEFINED = (
+    "The model is undefined at the start and at every point tried near it. "
+    "Give a start, or bounds, within the functions' domains."
+)
+_INTERRUPTED = {StopReason.CANCELLED: Status.CANCELLED, StopReason.TIME_LIMIT: Status.TIME_LIMIT}
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Conclusion:
+    status: Status
+    found: Assessment | None  # None if no strategy reached a first iterate.
+    reason: str = ""  # Of a failure.
+
+
+def conclude(history: History, precision: float, *, has_freedom: bool) -> Conclusion:
+    """Without freedom, presolve has left only one point."""
+    stop, conflict = history.stops[-1], history.least_conflict
+    if history.best is None:
+        reasons = [each.text for each in history.stops if each.reason is not StopReason.UNDEFINED_START]
+        return Conclusion(Status.FAILED, None, reasons[-1] if reasons else "")
+    if stop.reason is StopReason.UNBOUNDED:
+        return Conclusion(Status.UNBOUNDED, stop.found)
+    if stop.reason in _INTERRUPTED:
+        return Conclusion(_INTERRUPTED[stop.reason], history.best)
+    if found := stop.found or history.acceptable:
+        status = Status.OPTIMAL if stop.reason is StopReason.CONVERGED else Status.ACCEPTABLE
+        return _at_kink(found, history.best, precision) if found.as_written else Conclusion(status, found)
+    # A local minimum of the violation says nothing of the problem if some attempt came far closer.
+    least, confirmed = history.best.violation, history.attempts > 1 or not has_freedom
+    if conflict and confirmed and least > FEASIBLE and conflict.found.violation <= FAR_CLOSER * least:
+        return Conclusion(Status.INFEASIBLE, conflict.found)
+    status = Status.ITERATION_LIMIT if stop.reason is StopReason.ITERATION_LIMIT else Status.FAILED
+    return Conclusion(status, history.best, stop.text)
+
+
+def _at_kink(found: Assessment, best: Assessment, precision: float) -> Conclusion:
+    """Only the test on the model as written makes a point optimal."""
+    assert found.as_written
+    if found.as_written.is_optimal(precision):
+        return Conclusion(Status.OPTIMAL, found.as_written)
+    if found.error <= STATIONARY_AT_KINK:
+        return Conclusion(Status.ACCEPTABLE, found)
+    if found.as_written.is_acceptable:
+        return Conclusion(Status.ACCEPTABLE, found.as_written)
+    return Conclusion(Status.FAILED, best, "the steps do not settle at a kink")
+
+
+def explain(
+    conclusion: Conclusion,
+    history: History,
+    model: Model,
+    pipeline: Pipeline,
+    start: Vector,
+    kinks: "Kinks | None",
+) -> diagnosis.Explanation:
+    status, found, problem = conclusion.status, conclusion.found, pipeline.original
+    message = _MESSAGES.get(status, "").format(reason=conclusion.reason)
+    if found is None and conclusion.reason:
+        return message, ()
+    if found is None:
+        finding = evaluation_error(
+            model, problem, pushed_into_bounds(start, pipeline.lower, pipeline.upper, MARGIN)
+        )
+        return _UNDEFINED, (finding,) if finding else ()
+    if status is Status.INFEASIBLE and history.least_conflict:
+        return diagnosis.conflict(model, problem, found.point, -history.least_conflict.y)
+    if status is Status.UNBOUNDED:
+        return diagnosis.runaway(model, found.point)
+    if status is Status.ACCEPTABLE and found.as_written and kinks:
+        return f"Found a feasible point that is stationary at a kink of {kinks.nearest(found.point)}.", ()
+    if status is Status.OPTIMAL and problem.layout and not problem.functions.structure.constant_objective:
+        return _GLOBAL if problem.functions.structure.is_linear else _LOCAL, ()
+    if status in (Status.OPTIMAL, Status.ACCEPTABLE):
+        return message, ()
+    return message, diagnosis.unfinished(model, problem, found.point, status)

@@ -1,0 +1,130 @@
+"""What a solve has seen so far: over all its strategies, and in the attempt under way."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from pennon.linalg.arrays import Vector
+from pennon.optimality.assessment import FEASIBLE, Assessment
+from pennon.optimality.kkt_test import KKTTest
+from pennon.options import Options
+from pennon.results.solution import Iterations
+
+# These are tuned.
+NEARLY_FEASIBLE = 1e-3
+GAIN = 1e-3  # The relative change in the objective that counts as progress.
+
+
+class StopReason(Enum):
+    """Why an attempt stopped. What its point is, is for conclusion.py to say."""
+
+    CONVERGED = auto()
+    UNBOUNDED = auto()
+    CANCELLED = auto()
+    TIME_LIMIT = auto()
+    ITERATION_LIMIT = auto()
+    # After these, another strategy may do better.
+    UNDEFINED_START = auto()
+    STALLED = auto()
+    LOCALLY_INFEASIBLE = auto()
+    # The strategy goes on, with its next pipeline.
+    PIPELINE_SOLVED = auto()
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Stop:
+    reason: StopReason
+    text: str = ""  # Completes "No optimum: …".
+    found: Assessment | None = None  # The point that has converged, or shows the problem to be unbounded.
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Conflict:
+    """A stationary point of the violation, with the rows' multipliers in minimising it."""
+
+    found: Assessment
+    y: Vector
+
+
+class History:
+    """All strategies share it, and with it the limits, the count of steps and the best point."""
+
+    def __init__(self, test: KKTTest) -> None:
+        self.test = test
+        self.stops: list[Stop] = []  # One for each strategy that has ended.
+        self.attempts = 0  # Those of them that reached a first iterate.
+        self.steps, self.outer = -1, 0  # The very first iterate is step 0.
+        self.previous: Assessment | None = None
+        self.last: Assessment | None = None
+        self.best: Assessment | None = None  # Feasible before infeasible, then by objective.
+        self.closest: Assessment | None = None  # To passing the KKT test, among the attempts that stalled.
+        self.conflicts = 0
+        self.least_conflict: Conflict | None = None
+
+    @property
+    def iterations(self) -> Iterations:
+        return Iterations(self.outer, max(0, self.steps))
+
+    @property
+    def seen_feasible(self) -> bool:
+        return self.best is not None and self.best.is_feasible
+
+    @property
+    def acceptable(self) -> Assessment | None:
+        return self.closest if self.closest and self.closest.is_acceptable else None
+
+    def add(self, found: Assessment, outer: int) -> Assessment:
+        """Returns the best point so far."""
+        self.previous, self.last, self.steps, self.outer = self.last, found, self.steps + 1, outer
+        self.best = found if self.best is None else min(found, self.best, key=self._rank)
+        return self.best
+
+    def add_conflict(self, conflict: Conflict) -> None:
+        self.conflicts += 1
+        if not self.least_conflict or conflict.found.violation < self.least_conflict.found.violation:
+            self.least_conflict = conflict
+
+    def add_stalled(self, found: Assessment) -> None:
+        if self.closest is None or found.error <= self.closest.error:
+            self.closest = found
+
+    def _rank(self, found: Assessment) -> tuple[float, float]:
+        return max(found.violation, FEASIBLE), self.test.problem.sense * found.point.objective
+
+
+class Attempt:
+    """One run of Algorithm 1, as the stopping rules see it after each iterate."""
+
+    current: Assessment
+    may_stop: bool  # The method has no objection to ending here.
+
+    def __init__(self, history: History, options: Options) -> None:
+        self.history, self.options = history, options
+        self.iterates = 0
+        self.optimal_iterates = 0  # Those that passed the KKT test.
+        self.least_error = np.inf  # Among those at which the method may stop.
+        self.steps_without_progress = 0
+        self._marks = np.full(3, np.inf)  # The error, violation and objective at the last real progress.
+
+    def add(self, found: Assessment, *, may_stop: bool) -> bool:
+        """Returns whether this is the closest yet to passing the KKT test."""
+        self.current, self.iterates = found, self.iterates + 1
+        self.may_stop = may_stop or self.history.test.problem.functions.structure.constant_objective
+        self.optimal_iterates += found.is_optimal(self.options.precision)
+        self._mark_progress(found)
+        if is_closest := self.may_stop and not found.error > self.least_error:
+            self.least_error = found.error
+        return is_closest
+
+    def _mark_progress(self, found: Assessment) -> None:
+        """Progress halves the KKT error, cuts the violation by a tenth, or gains objective while feasible."""
+        violation, objective = found.violation, self.history.test.problem.sense * found.point.objective
+        error_mark, violation_mark, objective_mark = self._marks
+        gains = (
+            found.error < error_mark / 2,
+            FEASIBLE < violation < 0.9 * violation_mark,
+            violation < NEARLY_FEASIBLE and objective + GAIN * max(abs(objective), 1e-6) < objective_mark,
+        )
+        self.steps_without_progress = 0 if any(gains) else self.steps_without_progress + 1
+        self._marks = np.where(gains, (found.error, violation, objective), self._marks)

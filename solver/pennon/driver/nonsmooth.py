@@ -1,0 +1,85 @@
+"""The strategies for a model with kinks: epigraphs, and if that fails at a kink, ever less smoothing."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from pennon.driver.history import Attempt, History, Stop, StopReason
+from pennon.driver.strategies import first_method, may_hand_over, plan
+from pennon.driver.strategy import Origin, Strategy
+from pennon.driver.termination import no_progress, step_limit
+from pennon.optimality.assessment import LEEWAY, STATIONARY_AT_KINK
+from pennon.optimality.kinks import Kinks
+from pennon.options import Options
+from pennon.reformulations.nonsmooth.epigraphs import Epigraphs
+from pennon.reformulations.nonsmooth.smoothing import Smoothing
+from pennon.reformulations.pipeline import Pipeline, build_pipeline
+from pennon.reformulations.presolve import Contradiction
+from pennon.results.solution import Start
+from pennon.runtime.stopwatch import Stopwatch
+
+# These are tuned.
+NEAR = 1e-3  # An attempt that fails this close to a kink may have failed because of it.
+TOUCHING = 1e-6
+IDLE_STEPS = 40
+WIDTHS = 10.0 ** -np.arange(1, 13)
+LOOSEST = 1e-2  # The KKT error at which a smoothed model may make way for the next.
+STEPS_PER_WIDTH = 200
+
+
+def plan_nonsmooth(
+    kinks: Kinks, options: Options, start: Start, stopwatch: Stopwatch
+) -> tuple[Pipeline, list[Strategy]]:
+    """The usual strategies, on the model with epigraphs, and smoothing after the first cold one."""
+    monotonicity = kinks.monotonicity
+    strict = replace(options, precision=min(options.precision, STATIONARY_AT_KINK / LEEWAY))
+    rewriters = [partial(Epigraphs, monotonicity=monotonicity)] if monotonicity.has_one_sided_kinks() else []
+    pipeline = build_pipeline(kinks.model, stopwatch, rewriters)
+    planned = plan(pipeline, strict if rewriters else options, start)
+    if not (may_hand_over(pipeline.problem, options) and pipeline.problem.n):
+        return pipeline, planned
+    smoothing = Strategy(
+        partial(_smoothed, kinks, pipeline, stopwatch),
+        first_method(pipeline.problem, options),
+        strict,
+        Origin.BEST,
+        "with the kinks rounded off",
+        conditions=(partial(_may_be_to_blame, kinks),),
+        rules=(_is_solved_for_its_width, step_limit(STEPS_PER_WIDTH)),
+        exact=False,
+    )
+    place = 1 + [strategy.origin for strategy in planned].index(Origin.START)
+    earlier = [
+        replace(each, rules=(*each.rules, partial(_is_idle_at_kink, kinks))) for each in planned[:place]
+    ]
+    return pipeline, [*earlier, smoothing, *planned[place:]]
+
+
+def _smoothed(kinks: Kinks, exact: Pipeline, stopwatch: Stopwatch) -> Iterator[Pipeline]:
+    for width in WIDTHS:
+        smoothing = partial(Smoothing, kinks=kinks.nodes, width=width)
+        with suppress(Contradiction):  # Smoothing has moved a row whose variables are all fixed.
+            yield build_pipeline(kinks.model, stopwatch, [smoothing], exact.original)
+
+
+def _may_be_to_blame(kinks: Kinks, history: History) -> bool:
+    """The kink of a root matters only nearby. Those of abs, min and max can throw a step far away."""
+    seen = [found.point.x for found in (history.best, history.last) if found]
+    return not kinks.are_all_roots or any(kinks.is_within(x, NEAR) for x in seen)
+
+
+def _is_idle_at_kink(kinks: Kinks, attempt: Attempt) -> Stop | None:
+    """Steps that go nowhere at a feasible point on a kink get less patience."""
+    idle = attempt.steps_without_progress == IDLE_STEPS and attempt.history.seen_feasible
+    return no_progress(attempt) if idle and kinks.is_within(attempt.current.point.x, TOUCHING) else None
+
+
+def _is_solved_for_its_width(attempt: Attempt) -> Stop | None:
+    """There is no use in solving a smoothed model more closely than it follows the user's."""
+    found = attempt.current
+    if attempt.may_stop and found.surrogate_error <= min(LOOSEST, found.surrogate_distance):
+        return Stop(StopReason.PIPELINE_SOLVED, "the steps do not settle at a kink")
+    return None

@@ -1,0 +1,72 @@
+"""What the methods evaluate: f, c and their derivatives, whatever computes them."""
+
+from dataclasses import dataclass
+from math import isfinite
+from typing import Any, Protocol, Self
+
+from pennon.linalg.arrays import Mask, Pattern, Vector
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Structure:
+    """What is known of f and c without evaluating them."""
+
+    jacobian: Pattern
+    hessian: Pattern  # Of the Lagrangian.
+    linear_rows: Mask
+    linear_objective: bool = False
+    constant_objective: bool = False
+
+    @property
+    def is_linear(self) -> bool:
+        return self.linear_objective and bool(self.linear_rows.all())
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Values:
+    """f and c at x. What is undefined is NaN or infinite."""
+
+    x: Vector
+    f: float
+    c: Vector
+    defined: bool
+    source: Any = None  # For the Functions that made these. A view keeps the Values that it is a view of.
+
+    @classmethod
+    def checked(cls, x: Vector, f: float, c: Vector, source: object = None) -> Self:
+        return cls(x, f, c, isfinite(f + c.sum()), source)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class FirstDerivatives:
+    """∇f and the entries of the Jacobian, with the values at the same x. The methods call this a point."""
+
+    values: Values
+    gradient: Vector
+    jacobian: Vector
+    defined: bool
+    source: Any = None  # As in Values.
+
+    @classmethod
+    def checked(cls, values: Values, gradient: Vector, jacobian: Vector, source: object = None) -> Self:
+        return cls(values, gradient, jacobian, isfinite(gradient.sum() + jacobian.sum()), source)
+
+
+class Functions(Protocol):
+    """f and c. They hold no bounds, start or state, so one object serves any number of solves.
+
+    Each method takes what the one before it returned. Callers never write to the arrays.
+    """
+
+    @property
+    def structure(self) -> Structure: ...
+
+    def values(self, x: Vector) -> Values: ...
+
+    def derivatives(self, values: Values) -> FirstDerivatives: ...
+
+    def hessian(self, point: FirstDerivatives, y: Vector, objective_weight: float) -> Vector:
+        """The entries of objective_weight ∇²f + Σ yᵢ ∇²cᵢ."""
+
+    def objective_size(self, values: Values) -> float:
+        """What the rounding error in f is relative to: |f|, or more if f has terms that cancel."""

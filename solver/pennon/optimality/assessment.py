@@ -1,0 +1,48 @@
+"""What the KKT test finds of a point."""
+
+from dataclasses import dataclass
+from math import inf
+
+from pennon.linalg.arrays import Vector
+from pennon.results.solution import Point
+
+# docs/internals/kkt-test.md gives these their meaning.
+FEASIBLE = 1e-6
+ACCEPTABLE = 1e-4
+LEEWAY = 10  # "Optimal" allows this times `precision`.
+STATIONARY_AT_KINK = 1e-6  # Whatever `precision` is.
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Assessment:
+    """`point` has the matrices' entries as its last rows. `KKTTest.reported` gives it as the user sees it."""
+
+    point: Point
+    gap: float  # The duality gap, relative to max(1, |f|).
+    matrix_multiplier: Vector | None = None
+    # With kinks: the KKT error of the smooth surrogate, and how far its Lagrangian is from the model's.
+    surrogate_error: float = inf
+    surrogate_distance: float = inf
+    # Where the residuals use the surrogate's subgradients: the same with the model's own, one-sided slopes.
+    as_written: "Assessment | None" = None
+
+    @property
+    def error(self) -> float:
+        """The KKT error."""
+        residuals = self.point.residuals
+        return max(residuals.feasibility, residuals.stationarity, residuals.complementarity)
+
+    @property
+    def violation(self) -> float:
+        return self.point.residuals.feasibility
+
+    @property
+    def is_feasible(self) -> bool:
+        return self.violation <= FEASIBLE
+
+    @property
+    def is_acceptable(self) -> bool:
+        return self.is_feasible and self.error <= ACCEPTABLE
+
+    def is_optimal(self, precision: float) -> bool:
+        return self.error <= LEEWAY * precision

@@ -26,7 +26,7 @@ _large_turn = asyncio.Lock()  # The key is inside the body, so anyone can send a
 
 
 @dataclass(frozen=True, slots=True)
-class Method:
+class RpcMethod:
     """`run` gets the request and the arguments. An argument whose name ends in ? may be left out."""
 
     run: Callable[..., Awaitable[Any]]
@@ -61,26 +61,26 @@ async def _help(request: Request) -> str:
 
 
 METHODS = {
-    "ping": Method(_always("NeosServer is alive\n")),  # One client compares it.
-    "version": Method(_always(f"pennon {__version__}")),
-    "welcome": Method(_always(f"This is pennon {__version__}, which speaks the interface of NEOS.\n")),
-    "help": Method(_help),
-    "listCategories": Method(_always({"kestrel": "Models as .nl files, from AMPL and Pyomo"})),
-    "listAllSolvers": Method(_always([f"kestrel:{SOLVER}:AMPL"])),
-    "listSolversInCategory": Method(_solvers_in, "category"),
-    "getSolverTemplate": Method(_always(TEMPLATE), "category, solver, input"),
-    "printQueue": Method(_queue),
-    "submitJob": Method(submitting.submit, "xml, user?, interface?"),
-    "authenticatedSubmitJob": Method(submitting.submit_with_key, "xml, user, key, interface?"),
-    "getJobStatus": Method(following.status, "job, password"),
-    "getJobInfo": Method(following.info, "job, password"),
-    "getCompletionCode": Method(following.completion, "job, password"),
-    "getIntermediateResults": Method(following.log, "job, password, offset"),
-    "getIntermediateResultsNonBlocking": Method(following.log_so_far, "job, password, offset"),
-    "getFinalResults": Method(following.sol, "job, password"),
-    "getFinalResultsNonBlocking": Method(following.sol_if_done, "job, password"),
-    "getOutputFile": Method(following.output_file, "job, password, name"),
-    "killJob": Method(following.kill, "job, password, message?"),
+    "ping": RpcMethod(_always("NeosServer is alive\n")),  # One client compares it.
+    "version": RpcMethod(_always(f"pennon {__version__}")),
+    "welcome": RpcMethod(_always(f"This is pennon {__version__}, which speaks the interface of NEOS.\n")),
+    "help": RpcMethod(_help),
+    "listCategories": RpcMethod(_always({"kestrel": "Models as .nl files, from AMPL and Pyomo"})),
+    "listAllSolvers": RpcMethod(_always([f"kestrel:{SOLVER}:AMPL"])),
+    "listSolversInCategory": RpcMethod(_solvers_in, "category"),
+    "getSolverTemplate": RpcMethod(_always(TEMPLATE), "category, solver, input"),
+    "printQueue": RpcMethod(_queue),
+    "submitJob": RpcMethod(submitting.submit, "xml, user?, interface?"),
+    "authenticatedSubmitJob": RpcMethod(submitting.submit_with_key, "xml, user, key, interface?"),
+    "getJobStatus": RpcMethod(following.status, "job, password"),
+    "getJobInfo": RpcMethod(following.info, "job, password"),
+    "getCompletionCode": RpcMethod(following.completion, "job, password"),
+    "getIntermediateResults": RpcMethod(following.log, "job, password, offset"),
+    "getIntermediateResultsNonBlocking": RpcMethod(following.log_so_far, "job, password, offset"),
+    "getFinalResults": RpcMethod(following.sol, "job, password"),
+    "getFinalResultsNonBlocking": RpcMethod(following.sol_if_done, "job, password"),
+    "getOutputFile": RpcMethod(following.output_file, "job, password, name"),
+    "killJob": RpcMethod(following.kill, "job, password, message?"),
 }
 
 

@@ -1,6 +1,4 @@
-"""Random problems whose answer is known by construction, in disguise.
-
-`python -m tests.support.planted COUNT [FIRST_SEED] [OPTIONS]` tries more of them than the tests do.
+"""Small convex problems with an optimum, a conflict or a ray, in disguise.
 
 In terms of v, the offset from a planted point, each problem is
     minimise gᵀv + |Bv|²/2 + Σ w (exp(v) - 1 - v)   subject to   lower ≤ Av + q|v|² ≤ upper   and bounds on v.
@@ -8,13 +6,11 @@ It is convex, so that a local answer is the answer. The disguise shifts and resc
 negates, repeats and permutes the rows, and rescales and perhaps negates the objective.
 """
 
-import sys
-from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
-from tests.support.solving import named, solve
+from tests.support.planted.problems import FalseClaim, Verdict, claim_of
 
 DECADES = 3  # Each scale lies within this many powers of ten from 1.
 
@@ -43,7 +39,7 @@ def _sparse(random, m, n):
 
 
 def with_optimum(random):
-    """v = 0 is a KKT point, where the objective is 0. Some of its active constraints have no force."""
+    """v = 0 is a KKT point, where the objective is 0. Some active constraints have a multiplier of 0."""
     n, m = random.integers(2, 9), random.integers(1, 9)
     A, kind = _sparse(random, m, n), random.choice(["equal", "active", "weak", "idle", "range"], m)
     y = np.select(
@@ -103,12 +99,11 @@ def with_ray(random):
 KINDS = {"optimal": with_optimum, "infeasible": with_conflict, "unbounded": with_ray}
 
 
-class Planted:
-    def __init__(self, kind, seed, decades=DECADES):
-        random = np.random.default_rng([list(KINDS).index(kind), seed])
+class Disguised:
+    def __init__(self, kind, random):
         self.kind, self.plain = kind, KINDS[kind](random)
         plain, (m, n) = self.plain, self.plain.A.shape
-        spread = random.uniform(0, decades)
+        spread = random.uniform(0, DECADES)
 
         def scales(count):
             return 10 ** random.uniform(-spread, spread, count)
@@ -150,57 +145,46 @@ class Planted:
         terms = [f"{a[j]} * v[{j}]" for j in np.flatnonzero(a)] + [f"{q} * sum(v^2)"] * bool(q)
         return f"{lower} <= {self.row_scales[k]} * ({' + '.join(terms) or '0 * v[0]'}) <= {upper}"
 
-    def fault(self, solution):
-        """What is untrue in the solution, if anything. Giving up is not untrue."""
-        claim = {"acceptable": "optimal"}.get(solution.status, solution.status)
-        if claim not in KINDS:
-            return None
+    def verdict(self, result):
+        claim = claim_of(result)
+        if claim is None:
+            return Verdict.MISSED
+        if fault := self._fault(claim, result):
+            raise FalseClaim(fault)
+        return Verdict.RIGHT
+
+    def _fault(self, claim, result):
         if claim != self.kind:
-            return f"{solution.status} instead of {self.kind}"
+            return f"{result.status} instead of {self.kind}"
         if claim == "infeasible":
-            rows = {self.rows[int(name[1:])] for name in named(solution, "constraint")}
+            rows = {
+                self.rows[int(found.name[1:])] for found in result.diagnosis if found.kind == "constraint"
+            }
             return None if rows and max(rows) < self.plain.guilty else "names an innocent constraint, or none"
-        plain, point = self.plain, solution.point
-        v = point.x / self.units - self.centre
+        plain, x, y = self.plain, result.variables["x"], np.array(list(result.duals.values()))
+        v = x / self.units - self.centre
         c = (plain.A @ v + (plain.q[:, None] * v) @ v)[self.rows]
         jacobian = (plain.A + 2 * np.outer(plain.q, v))[self.rows] * self.row_scales[:, None] / self.units
         excess = np.maximum(plain.lower[self.rows] - c, c - plain.upper[self.rows]) * np.abs(self.row_scales)
-        sizes = np.abs(jacobian) @ np.abs(point.x) + np.abs(self.row_scales)
+        sizes = np.abs(jacobian) @ np.abs(x) + np.abs(self.row_scales)
         if not (excess <= 2e-6 * np.maximum(1, sizes)).all():
             return "the point is infeasible"
         if claim == "unbounded":
             return None
-        if abs(point.objective) > 1e-4 * max(1, abs(self.factor)):
-            return f"the objective is {point.objective:.3g} instead of 0"
+        if abs(result.objective) > 1e-4 * max(1, abs(self.factor)):
+            return f"the objective is {result.objective:.3g} instead of 0"
         gradient = (
             self.factor
             * (plain.g + plain.B.T @ plain.B @ v + plain.w * np.expm1(v * (plain.w > 0)))
             / self.units
         )
-        terms = np.abs(gradient) + np.abs(point.duals) @ np.abs(jacobian) + abs(self.factor) / self.units
-        z = gradient - point.duals @ jacobian
+        terms = np.abs(gradient) + np.abs(y) @ np.abs(jacobian) + abs(self.factor) / self.units
+        z = gradient - y @ jacobian
         has_bound = np.isfinite(np.where(z * self.units / self.factor > 0, plain.least, plain.most))
-        if (np.abs(np.where(has_bound, z, 0) - point.bound_duals) > 1e-8 * terms).any():
+        if (np.abs(np.where(has_bound, z, 0) - result.bound_duals["x"]) > 1e-8 * terms).any():
             return "the duals do not balance the gradient"
-        duals = np.append(point.duals * self.row_scales, z * self.units) / self.factor
+        duals = np.append(y * self.row_scales, z * self.units) / self.factor
         above = np.append(c - plain.lower[self.rows], v - plain.least)
         below = np.append(plain.upper[self.rows] - c, plain.most - v)
         gap = np.abs(duals) @ np.clip(np.where(duals > 0, above, below), 0, 1)
-        return None if gap <= 1e-3 * max(1, 1 / abs(self.factor)) else "a dual pushes from a distance"
-
-
-def main(count, first=0, options=""):
-    tally = Counter()
-    for seed in range(int(first), int(first) + int(count)):
-        for kind in KINDS:
-            problem = Planted(kind, seed)
-            solution = solve(problem.spec, options)
-            fault = problem.fault(solution)
-            tally[kind, "WRONG" if fault else solution.status.value] += 1
-            if fault or solution.status != kind:
-                print(kind, seed, solution.status, fault or solution.message, flush=True)
-    print(*(f"{kind} -> {status}: {count}" for (kind, status), count in sorted(tally.items())), sep="\n")
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])
+        return None if gap <= 1e-3 * max(1, 1 / abs(self.factor)) else "the duals are not complementary"

@@ -1,14 +1,14 @@
 """From why the solve stopped and what its points are, to a status with its message and diagnosis."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, assert_never
 
 from pennon.driver.history import History, StopReason
 from pennon.driver.initial_point import MARGIN
 from pennon.linalg.arrays import Vector, pushed_into_bounds
 from pennon.model.model import Model
 from pennon.optimality import diagnosis
-from pennon.optimality.assessment import FEASIBLE, STATIONARY_AT_KINK, Assessment
+from pennon.optimality.assessment import STATIONARY_AT_KINK, Assessment
 from pennon.optimality.domain_errors import evaluation_error
 from pennon.reformulations.pipeline import Pipeline
 from pennon.results.solution import Status
@@ -32,7 +32,6 @@ _UNDEFINED = (
     "The model is undefined at the start and at every point tried near it. "
     "Give a start, or bounds, within the functions' domains."
 )
-_INTERRUPTED = {StopReason.CANCELLED: Status.CANCELLED, StopReason.TIME_LIMIT: Status.TIME_LIMIT}
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -44,28 +43,49 @@ class Conclusion:
 
 def conclude(history: History, precision: float, *, has_freedom: bool) -> Conclusion:
     """Without freedom, presolve has left only one point."""
-    stop, conflict = history.stops[-1], history.least_conflict
-    if history.best is None:
+    stop, best = history.stops[-1], history.best
+    if best is None:
         reasons = [each.text for each in history.stops if each.reason is not StopReason.UNDEFINED_START]
         return Conclusion(Status.FAILED, None, reasons[-1] if reasons else "")
-    if stop.reason is StopReason.UNBOUNDED:
-        return Conclusion(Status.UNBOUNDED, stop.found)
-    if stop.reason in _INTERRUPTED:
-        return Conclusion(_INTERRUPTED[stop.reason], history.best)
-    if found := stop.found or history.acceptable:
-        status = Status.OPTIMAL if stop.reason is StopReason.CONVERGED else Status.ACCEPTABLE
-        return _at_kink(found, history.best, precision) if found.as_written else Conclusion(status, found)
+    match stop.reason:
+        case StopReason.CONVERGED:
+            assert stop.found
+            return _solved(Status.OPTIMAL, stop.found, best, precision)
+        case StopReason.UNBOUNDED:
+            return Conclusion(Status.UNBOUNDED, stop.found)
+        case StopReason.CANCELLED:
+            return Conclusion(Status.CANCELLED, best)
+        case StopReason.TIME_LIMIT:
+            return Conclusion(Status.TIME_LIMIT, best)
+        case StopReason.ITERATION_LIMIT:
+            otherwise = Status.ITERATION_LIMIT
+        case (
+            StopReason.UNDEFINED_START
+            | StopReason.STALLED
+            | StopReason.LOCALLY_INFEASIBLE
+            | StopReason.PIPELINE_SOLVED
+        ):
+            otherwise = Status.FAILED
+        case unknown:
+            assert_never(unknown)
+    if history.acceptable:
+        return _solved(Status.ACCEPTABLE, history.acceptable, best, precision)
     # A local minimum of the violation says nothing of the problem if some attempt came far closer.
-    least, confirmed = history.best.violation, history.attempts > 1 or not has_freedom
-    if conflict and confirmed and least > FEASIBLE and conflict.found.violation <= FAR_CLOSER * least:
+    conflict, confirmed = history.least_conflict, history.attempts > 1 or not has_freedom
+    if (
+        conflict
+        and confirmed
+        and not best.is_feasible
+        and conflict.found.violation <= FAR_CLOSER * best.violation
+    ):
         return Conclusion(Status.INFEASIBLE, conflict.found)
-    status = Status.ITERATION_LIMIT if stop.reason is StopReason.ITERATION_LIMIT else Status.FAILED
-    return Conclusion(status, history.best, stop.text)
+    return Conclusion(otherwise, best, stop.text)
 
 
-def _at_kink(found: Assessment, best: Assessment, precision: float) -> Conclusion:
-    """Only the test on the model as written makes a point optimal."""
-    assert found.as_written
+def _solved(status: Status, found: Assessment, best: Assessment, precision: float) -> Conclusion:
+    """On a kink, only the test on the model as written makes a point optimal."""
+    if not found.as_written:
+        return Conclusion(status, found)
     if found.as_written.is_optimal(precision):
         return Conclusion(Status.OPTIMAL, found.as_written)
     if found.error <= STATIONARY_AT_KINK:

@@ -22,9 +22,8 @@ class ShiftRule:
     )
 
 
-WAECHTER_BIEGLER = ShiftRule(
-    first=1e-4, decay=3, growth=8, fast_growth=100, retry_unshifted=3
-)  # Algorithm IC.
+# Their algorithm IC, which however always tries β = 0.
+WAECHTER_BIEGLER = ShiftRule(first=1e-4, decay=3, growth=8, fast_growth=100, retry_unshifted=3)
 DOUBLING = ShiftRule(first=1e-6, decay=4, growth=2, fast_growth=2, retry_unshifted=1)  # As in PENNON.
 
 

@@ -37,7 +37,7 @@ def iterates(minimiser: Minimiser, options: Options) -> Iterator[tuple[int, Iter
 
 @dataclass(frozen=True, slots=True, eq=False)
 class InequalityUpdate:
-    """For g ≤ 0, with the estimate û = u φ′(g/p). This is the guide's own step (ii)."""
+    """For g ≤ 0: the guide's own step (ii). The estimate is û = u φ′(g/p), or a primal-dual method's w."""
 
     u: Vector
     estimate: Vector

@@ -23,18 +23,23 @@ class Editor:
         self._last_variable = model.n - 1
         self._ops, self._values, self._counts = [graph.ops], [graph.values], [np.diff(graph.starts)]
         self._operands, self._weights = [graph.operands], [graph.weights]
-        self._places = [np.arange(self._size, dtype=np.int32)]
+        self._places = [
+            np.arange(self._size, dtype=np.float64)
+        ]  # Sorting by these keeps the variables first.
         self._substitutes: list[tuple[Indices, Indices]] = []
 
     def add(
         self, op: Op, after: Indices, *terms: tuple[Indices, Vector | float], value: float = 0.0
     ) -> Indices:
-        """A new node behind each of the old nodes `after`. The terms are its operands, with their weights."""
+        """A new node behind each of the old nodes `after`. The terms are its operands, with their weights.
+
+        It must come behind its operands, and before its users.
+        """
         count = len(after)
         self._ops.append(np.full(count, op, np.uint8))
         self._values.append(np.full(count, value))
         self._counts.append(np.full(count, len(terms), np.int32))
-        self._places.append(after)
+        self._places.append(np.maximum(after, self._last_variable) + (0.0 if op == Op.VARIABLE else 0.5))
         if terms:
             self._operands.append(np.column_stack([nodes for nodes, _ in terms]).ravel())
             self._weights.append(np.column_stack([np.full(count, weight) for _, weight in terms]).ravel())

@@ -16,6 +16,7 @@ class Structure:
     linear_rows: Mask
     linear_objective: bool = False
     constant_objective: bool = False
+    defines_variables: bool = False  # Only then is `projected` called.
 
     @property
     def is_linear(self) -> bool:
@@ -70,3 +71,6 @@ class Functions(Protocol):
 
     def objective_size(self, values: Values) -> float:
         """What the rounding error in f is relative to: |f|, or more if f has terms that cancel."""
+
+    def projected(self, x: Vector) -> Vector:
+        """x with each variable that a row defines at its definition's value. A method may so mend a trial."""

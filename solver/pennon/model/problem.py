@@ -1,6 +1,5 @@
 """Functions with their bounds: what a view reformulates, a method solves and the KKT test measures."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -33,8 +32,6 @@ class Problem:
     row_upper: Vector
     sense: float = 1.0
     layout: "Layout | None" = None
-    # Moves the variables that rows define onto those rows. A method may apply it to any trial point.
-    projection: Callable[[Vector], Vector] | None = None
     # What one of the user's units of f and of each row amounts to here.
     objective_scale: float = 1.0
     row_scales: Vector | float = 1.0

@@ -7,6 +7,7 @@ import numpy as np
 
 from pennon.linalg.arrays import Vector, defined, largest
 from pennon.linalg.products import symmetric_product
+from pennon.model.functions import FirstDerivatives
 from pennon.model.problem import Problem
 from pennon.optimality.assessment import Assessment
 from pennon.optimality.residuals import measure
@@ -15,6 +16,8 @@ from pennon.results.solution import Point, Residuals
 
 if TYPE_CHECKING:
     from pennon.optimality.semidefinite import SemidefiniteTerm
+
+DIFFERENCE = 1e-4  # Relative to x. Only the size of the quotient matters.
 
 
 class KKTTest:
@@ -55,11 +58,8 @@ class KKTTest:
         ):  # A derivative by a fixed variable need not exist, and has no bearing on the test.
             gradient, jacobian = defined(gradient), defined(jacobian)
         # AMPL's sign. Without an objective, every feasible point is optimal with the duals 0.
-        y = np.zeros(problem.m) if problem.functions.structure.constant_objective else -estimate.y
-        sensitivity = None
-        if allow_for_rounding:
-            hessian = problem.functions.hessian(point, np.zeros(problem.m), 1.0)
-            sensitivity = defined(symmetric_product(problem.hessian_pattern, hessian, x))
+        y = np.zeros(problem.m) if problem.functions.structure.constant_objective else -_multipliers(estimate)
+        sensitivity = self._sensitivity(point) if allow_for_rounding else None
         *residuals, gap, z = measure(
             problem, x, f, c, sense * gradient, jacobian, y, self._start_gradient, sensitivity
         )
@@ -68,6 +68,17 @@ class KKTTest:
         elif not estimate.differentiable:
             residuals[1] = np.inf
         return Assessment(Point(x, f, c, sense * y, sense * z, estimate.penalty, Residuals(*residuals)), gap)
+
+    def _sensitivity(self, point: FirstDerivatives) -> Vector:
+        """∇²f x: how ∇f changes with a relative change in x, such as rounding makes."""
+        problem, x = self.problem, point.values.x
+        if len(problem.hessian_pattern.columns):
+            hessian = problem.functions.hessian(point, np.zeros(problem.m), 1.0)
+            return defined(symmetric_product(problem.hessian_pattern, hessian, x))
+        # A model that has been rewritten has no Hessian of its own. The smaller side crosses no kink.
+        near = (np.clip(x + step * x, problem.lower, problem.upper) for step in (DIFFERENCE, -DIFFERENCE))
+        changes = [np.abs(problem.evaluate(each).gradient - point.gradient) for each in near]
+        return defined(np.minimum(*changes) / DIFFERENCE)
 
     def _nonsmooth_term(self, own: Assessment, surrogate: Surrogate, allow_for_rounding: bool) -> Assessment:
         """On a kink the surrogate has the subgradients. What its Lagrangian differs by is part of the gap."""
@@ -90,3 +101,11 @@ class KKTTest:
             ),
         )
         return replace(own, point=point, gap=max(smooth.gap, distance), as_written=own)
+
+
+def _multipliers(estimate: Estimate) -> Vector:
+    """The entries' come from the matrix multiplier itself, so that what is reported is what was tested."""
+    problem, matrix = estimate.problem, estimate.matrix_multiplier
+    if not problem.layout or matrix is None:
+        return estimate.y
+    return np.append(estimate.y[: problem.first_entry], problem.layout.weights(matrix))

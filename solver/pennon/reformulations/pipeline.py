@@ -18,6 +18,7 @@ from pennon.runtime.stopwatch import Stopwatch
 Rewriter = Callable[[Model], Rewrite | None]  # None leaves the model as it is.
 
 # Every model goes through these, in this order, once it is smooth. Presolve and scaling follow.
+# Long sums stay last, since `Model.defined` holds the places of their variables and rows.
 REWRITERS: tuple[Rewriter, ...] = (long_sums,)
 
 
@@ -66,7 +67,7 @@ def build_pipeline(
             if rewrite := rewriter(models[-1]):
                 models.append(rewrite.model)
                 rewrites.append(rewrite)
-    # Only the last is solved. The others serve the way back, which needs no Hessian.
+    # Only the last is solved. The others serve the way back, and their Hessians may be dense.
     problems = [original] if original and rewrites else []
     problems += [
         compile_model(each, stopwatch, second_order=each is models[-1]) for each in models[len(problems) :]

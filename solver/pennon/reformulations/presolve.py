@@ -38,7 +38,6 @@ class Presolve:
     """A View. `lower` and `upper` are the tightened bounds on all the original's variables."""
 
     def __init__(self, original: Problem) -> None:
-        self._original = original
         self.lower, self.upper = finite_or_absent(original.lower, original.upper)
         self._row_lower, self._row_upper = finite_or_absent(original.row_lower, original.row_upper)
         self._rounds: list[_Round] = []
@@ -50,7 +49,7 @@ class Presolve:
         self._row_upper = np.maximum(self._row_lower, self._row_upper)
         self._fix_narrow()
 
-        kept = self._remove_rows()
+        kept = self._remove_rows(original)
         kept[original.first_entry :] = True
         variables, rows = (np.flatnonzero(mask).astype(np.int32) for mask in (self.lower < self.upper, kept))
         self._functions = Restriction(original.functions, variables, rows, self.lower)
@@ -62,7 +61,6 @@ class Presolve:
             upper=self.upper[variables],
             row_lower=self._row_lower[rows],
             row_upper=self._row_upper[rows],
-            projection=original.projection and self._projected,
             row_scales=np.broadcast_to(original.row_scales, original.m)[rows],
         )
 
@@ -84,13 +82,9 @@ class Presolve:
                 done.entries.add_transposed_product(-moved, z)
         return estimate.moved(original, point, y, estimate.matrix_multiplier)
 
-    def _projected(self, x: Vector) -> Vector:
-        assert self._original.projection
-        return self._original.projection(self._functions.whole_point(x))[self._functions.variables]
-
-    def _remove_rows(self) -> Mask:
+    def _remove_rows(self, original: Problem) -> Mask:
         """Returns the rows that have a bound and are still needed."""
-        functions, pattern = self._original.functions, self._original.jacobian_pattern
+        functions, pattern = original.functions, original.jacobian_pattern
         entry_rows, jacobian = pattern.rows(), None
         kept: Mask = np.isfinite(self._row_lower) | np.isfinite(self._row_upper)
         for _ in range(ROUNDS if kept.any() else 0):

@@ -58,6 +58,9 @@ class Restriction:
     def objective_size(self, values: Values) -> float:
         return self._functions.objective_size(values.source)
 
+    def projected(self, x: Vector) -> Vector:
+        return self._functions.projected(self.whole_point(x))[self.variables]
+
 
 def _submatrix(pattern: Pattern, rows: Indices, columns: Indices) -> tuple[Pattern, slice | NDArray[np.intp]]:
     """The pattern of a submatrix, and how to take its values from the whole matrix's."""

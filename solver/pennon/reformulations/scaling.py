@@ -70,6 +70,9 @@ class Scaling:
     def objective_size(self, values: Values) -> float:
         return self._objective_scale * self._functions.objective_size(values.source)
 
+    def projected(self, x: Vector) -> Vector:
+        return self._functions.projected(x)
+
     def _scaled_rows(self, amounts: Vector) -> Vector:
         return amounts if self._row_scales is None else amounts * self._row_scales
 

@@ -48,6 +48,9 @@ class ByHand:
     def objective_size(self, values):
         return abs(values.f)
 
+    def projected(self, point):
+        return point
+
 
 def driven(problem, options="", change=lambda strategies: strategies):
     pipeline, start, seen = presolved([problem]), Start(problem.start), Witness()

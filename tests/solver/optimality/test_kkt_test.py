@@ -68,3 +68,11 @@ def test_a_small_objective_buys_nothing():
 
 def test_large_terms_do_not_excuse_a_large_violation():
     assert residuals(scalars("0", "x - y == 0", x=0, y=0), [1e12, 1e12 + 1], [0])[0] > 1e-6
+
+
+@pytest.mark.parametrize(("size", "passes"), [(0.5, True), (3.5, False)])
+def test_the_matrix_multiplier_that_is_reported_is_the_one_that_is_tested(size, passes):
+    """At t = 1, W = [[1, -1], [-1, 1]] / 2. The weights that come with it are right in both cases."""
+    problem, w = compiled(scalars("t", "[[t, 1], [1, t]] >> 0", t=0)), np.array([1.0, -1, -1, 1])
+    estimate = Estimate(problem, problem.evaluate(np.ones(1)), problem.layout.weights(w / 2), size * w)
+    assert KKTTest(problem).assess(estimate).is_optimal(1e-7) == passes

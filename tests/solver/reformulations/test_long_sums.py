@@ -84,3 +84,14 @@ def test_a_contradiction_through_a_long_sum_names_its_bounds():
 def test_a_long_sum_that_is_undefined_at_the_start():
     solution = solve(long({}, minimize="sum(x^2) / 2 - 900 * log(sum(x))"))
     assert (solution.status, solution.point.x) == ("optimal", pytest.approx(np.ones(N), rel=1e-5))
+
+
+@pytest.mark.parametrize("size", [10, N])
+def test_rounding_is_allowed_for_with_and_without_them(size):
+    """No double has x² = 2, so the steep objective's gradient never vanishes."""
+    spec = {
+        "variables": {"x": {"start": 1}, "y": {"start": 1}, "z": {"shape": size}},
+        "minimize": "1e12 * (x^2 - 2)^2 + 1e12 * (y - x / 3)^2 + sum(z^2) + sum(z)^2",
+    }
+    solution = solve(spec)
+    assert (solution.status, solution.point.x[:2]) == ("optimal", pytest.approx([2**0.5, 2**0.5 / 3]))

@@ -85,7 +85,9 @@ class Subproblem:
         x = here.values.x + length * dz[:n]
         if self.barrier.logarithmic:  # Rounding must not take x outside.
             np.minimum(np.maximum(x, problem.lower, out=x), problem.upper, out=x)
-        values = problem.values(problem.projection(x) if problem.projection else x)
+        if problem.functions.structure.defines_variables:
+            x = problem.functions.projected(x)
+        values = problem.values(x)
         if values is None:
             return None
         s = here.s + length * dz[n:]

@@ -33,6 +33,9 @@ class _ScalarRows:
     def objective_size(self, values: Values) -> float:
         return self._functions.objective_size(values.source)
 
+    def projected(self, x: Vector) -> Vector:
+        return self._functions.projected(x)
+
     def of_values(self, source: Values) -> Values:
         return Values(source.x, source.f, source.c[: self._m], source.defined, source)
 

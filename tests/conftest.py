@@ -12,6 +12,13 @@ TESTS = Path(__file__).parent
 SERVERS = {"server", "keyed_server", "start_server"}
 
 
+def pytest_ignore_collect(collection_path, config):
+    """Importing the other tests would take `-m quick` several seconds."""
+    if config.option.markexpr == "quick" and collection_path.parent == TESTS:
+        return collection_path.name != "solver" or None
+    return None
+
+
 def pytest_itemcollected(item):
     folder = item.path.relative_to(TESTS).parts[0]
     if folder in ("app", "worker") or SERVERS.intersection(item.fixturenames):

@@ -184,6 +184,7 @@ def test_a_term_with_two_to_the_200_paths():
     assert_allclose(found, math.exp(0.5), rtol=1e-11)
 
 
+@pytest.mark.slow
 def test_nesting_deeper_than_any_stack():
     node, top, value, slope, curvature = Nodes(1), 0, 1.0, 1.0, 0.0
     for _ in range(30_000):

@@ -89,6 +89,7 @@ def test_piecewise_linear(x, expected):
     assert value("o64|4|n-1.0|n-1.0|n2.0|n0.0|n3.0|n2.0|n0.5|v0", (x, 0)) == expected
 
 
+@pytest.mark.slow
 def test_folding_keeps_the_value_of_random_arithmetic():
     rng = random.Random(1)
 
@@ -130,6 +131,7 @@ def test_a_factor_is_not_multiplied_into_a_difference():
     ],
     ids=["differences", "sums", "functions"],
 )
+@pytest.mark.slow
 def test_any_depth(expression, expected):
     assert value(expression, (2, 3)) == expected
 

@@ -120,6 +120,7 @@ def forest():
 
 @pytest.mark.parametrize("growth", [1e8, 3.0])
 @pytest.mark.parametrize("make", [lambda: grid_control(70), wide_front, weak_grid, star, chain, forest])
+@pytest.mark.slow
 def test_any_number_of_threads_gives_the_same_bits(make, growth):
     case = make()
     matrix, tree = plan(case)

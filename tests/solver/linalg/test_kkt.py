@@ -20,6 +20,7 @@ def test_solves_a_system_worked_by_hand(dense):
 
 
 @either_way
+@pytest.mark.slow
 def test_inertia_agrees_with_exact_arithmetic(dense):
     rng = np.random.default_rng(1)
     answers = []
@@ -33,6 +34,7 @@ def test_inertia_agrees_with_exact_arithmetic(dense):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_the_least_shift_is_the_reduced_hessians_lowest_eigenvalue(seed):
     rng = np.random.default_rng(seed)
     n, m = 200, rng.integers(0, 150)
@@ -85,6 +87,7 @@ def test_a_singular_matrix_has_the_wrong_inertia(dense):
 
 
 @pytest.mark.parametrize(("primal", "right"), [(0, False), (1e-12, True)])
+@pytest.mark.slow
 def test_weak_variables_do_not_pile_up_behind_a_dense_row(primal, right):
     n = 100_000  # Delayed into one front, they would take 80 GB.
     case = Case(sp.csr_array((n, n)), np.ones((1, n)), primal)

@@ -33,6 +33,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Not every syste
     ("row", "options"),
     [("t >= 3", ""), ("t >= 3", "hessianmode=1"), ("t * eye(2) >> [[1, 2], [2, 1]]", "threads=8")],
 )
+@pytest.mark.slow
 def test_blas_has_one_thread_in_a_solve_even_if_it_is_loaded_late(row, options):
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
     seen = subprocess.check_output([sys.executable, "-c", WATCHED_SOLVE, row, options], env=environment)

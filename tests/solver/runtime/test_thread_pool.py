@@ -60,11 +60,13 @@ def test_the_caller_works_alone_if_no_thread_can_start(monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Only Linux caps memory.")
+@pytest.mark.slow
 def test_running_out_of_memory_in_a_parallel_loop_reaches_the_caller():
     run = subprocess.run([sys.executable, "-c", OUT_OF_MEMORY], capture_output=True, text=True, timeout=60)
     assert "MB of memory" in run.stdout, run.stderr
 
 
+@pytest.mark.slow
 def test_a_whole_solve_gives_the_same_bits_with_threads(monkeypatch):
     """For a given sum, the entropy is greatest where all are equal."""
     monkeypatch.setattr(solve, "usable_cores", lambda: 4)

@@ -163,6 +163,7 @@ def value_at(text, **point):
     return first
 
 
+@pytest.mark.slow
 def test_operators_bind_as_in_python():
     choose, point = random.Random(0), {"a": 0.7, "b": 1.3, "c": 1.1}
     for _ in range(200):

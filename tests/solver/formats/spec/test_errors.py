@@ -168,6 +168,7 @@ def test_the_nearest_of_many_names_is_found():
     assert "'flow_4321'" in refusal(check_spec, {"variables": variables, "minimize": "flwo_4321"}).reason
 
 
+@pytest.mark.slow
 def test_a_very_long_name_is_refused_in_few_words():
     name = "x" + "\u0301\u0316" * 500_000  # Putting these accents in order would take hours.
     for change in {"minimize": name}, {"variables": {name: {}}}:

@@ -20,7 +20,7 @@ cdef enum:
 
 cdef int grow(Buffer* buffer, size_t size) except -1 nogil:
     """Large blocks are remapped rather than copied, and pages that are never written cost nothing."""
-    return resize(buffer, size + size // 2 + SPARE)
+    return resize(buffer, size + size // 2)
 
 
 cdef int resize(Buffer* buffer, size_t capacity) except -1 nogil:
@@ -52,7 +52,8 @@ cdef class GrowingArray:
         cdef size_t most = INT_MAX if self.itemsize > 1 else <size_t>-1  # Numbers are indexed by C ints.
         if count > most:
             raise MemoryError
-        grow(&self.buffer, count * self.itemsize)
+        # Doubling copies less than `grow` does, and `trim` gives the spare room back.
+        resize(&self.buffer, (self.size + count) * self.itemsize + SPARE)
         self.capacity = min(self.buffer.capacity // self.itemsize, most)
         return self.buffer.data
 

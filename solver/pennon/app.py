@@ -1,3 +1,3 @@
-"""Here only for pickles of pennon 0.1.0, which name `pennon.app.client.errors`. The app is `pennon_app`."""
+"""Here only for the first release's pickles, which name `pennon.app.client`. The app is `pennon_app`."""
 
 import pennon.old_pickles  # noqa: F401

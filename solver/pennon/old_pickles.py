@@ -1,4 +1,4 @@
-"""Importing this lets pickle find classes under the modules that pennon 0.1.0 wrote into its pickles.
+"""Importing this lets pickle find classes under the modules that the first release wrote into its pickles.
 
 Pickle imports such a module's parents first. So `pennon.solver` and `pennon.app` import this one, which
 enters the old names in `sys.modules` before Python looks for them on the disk.

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+import pennon.old_pickles  # noqa: F401  # The first release's pickles name modules below this one.
 from pennon.derivatives.compiled import compile_model
 from pennon.driver.conclusion import conclude, explain
 from pennon.driver.driver import Driver
@@ -19,6 +20,7 @@ from pennon.reformulations.presolve import Contradiction
 from pennon.results.solution import Observer, Point, Residuals, Solution, Start, Status
 from pennon.runtime.blas_threads import one_blas_thread
 from pennon.runtime.cores import usable_cores
+from pennon.runtime.heap import keep_large_blocks
 from pennon.runtime.stopwatch import Stopwatch
 from pennon.runtime.thread_pool import ThreadPool
 
@@ -31,9 +33,7 @@ def solve_model(
     if start is None:
         start = Start(np.zeros(model.n)) if options.ignoreinit else Start(model.start, model.start_duals)
     if model.matrices:
-        # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise every matrix of
-        # every step is paged in anew, which takes up to a fifth of the time.
-        np.empty(4_000_000)
+        keep_large_blocks()
     pool = ThreadPool(min(options.threads, usable_cores()))
     blas = one_blas_thread(with_scipy=bool(model.matrices) or options.hessianmode == 1)
     with np.errstate(all="ignore"), pool, blas:  # Undefined points are ordinary.
@@ -41,9 +41,7 @@ def solve_model(
             solution = _solve(model, options, start, observer or Observer(), stopwatch)
         except Contradiction as found:
             message, findings = diagnosis.contradiction(model, found)
-            solution = Solution(
-                Status.INFEASIBLE, message, _unsolved_point(model, start.x, stopwatch), (), findings
-            )
+            solution = Solution(Status.INFEASIBLE, message, _unsolved_point(model, start.x), (), findings)
     warnings = (*model.warnings, *solution.warnings)
     if options.objno != model.objno:
         warnings += (f"objno={options.objno} has no effect: only an .nl file has a choice of objectives.",)
@@ -82,15 +80,12 @@ def _with_real_bounds(model: Model, point: Point) -> Point:
     return replace(point, bound_duals=np.where(np.isfinite(bounds), point.bound_duals, 0.0))
 
 
-def _unsolved_point(model: Model, x: Vector, stopwatch: Stopwatch) -> Point:
+def _unsolved_point(model: Model, x: Vector) -> Point:
     """Clients want values even where presolve has settled the matter."""
     x = np.nan_to_num(np.minimum(np.maximum(x, model.lower), model.upper), posinf=0, neginf=0)
-    values = compile_model(replace(model, matrices=()), stopwatch, second_order=False).functions.values(x)
+    values = compile_model(replace(model, matrices=()), second_order=False).functions.values(x)
     c = values.c
     excess = np.concatenate((model.lower - x, x - model.upper, model.row_lower - c, c - model.row_upper))
     residuals = Residuals(float(excess.max(initial=0.0)), np.inf, np.inf)
     c = np.append(c, np.full(model.row_names.offsets[-1] - model.m, np.nan))  # For the matrices.
     return Point(x, values.f, c, np.zeros(len(c)), np.zeros(model.n), 0.0, residuals)
-
-
-import pennon.old_pickles  # noqa: E402, F401  # Pickles of 0.1.0 name modules below this one.

@@ -9,7 +9,7 @@ from pennon.runtime.stopwatch import Stopwatch
 
 def compiled(spec):
     """The problem as it is written, without presolve or scaling."""
-    return compile_model(build_model(spec), Stopwatch())
+    return compile_model(build_model(spec))
 
 
 def at_start(spec):

@@ -11,9 +11,8 @@ from pennon_app.server.application import create_app
 from pennon_app.settings import Settings
 from pennon_worker.store.pubsub import PubSub
 
-KEEP_ALIVE_SECONDS = (
-    75  # AMPL's kestrel client polls every 5 s, which is uvicorn's default, and fails on the race.
-)
+# AMPL's kestrel client polls every 5 s, which is uvicorn's default, and fails on the race.
+KEEP_ALIVE_SECONDS = 75
 DRAIN_SECONDS = 3
 
 

@@ -7,7 +7,6 @@ from pennon.linalg.arrays import Vector, largest
 from pennon.model.functions import FirstDerivatives, Structure, Values
 from pennon.model.model import Model
 from pennon.model.problem import Problem
-from pennon.runtime.stopwatch import Stopwatch
 
 NESTED_DEFINITIONS = 3  # Deeper ones are left to the line search.
 
@@ -15,12 +14,11 @@ NESTED_DEFINITIONS = 3  # Deeper ones are left to the line search.
 class GraphFunctions:
     """Without `second_order` they are quicker to build and to evaluate, and have an empty Hessian."""
 
-    def __init__(self, model: Model, stopwatch: Stopwatch, *, second_order: bool) -> None:
-        self._stopwatch, self._defined = stopwatch, model.defined
-        with stopwatch.timing("derivatives"):
-            self._evaluator = evaluator = Evaluator(
-                model.graph, model.n, model.objective, model.rows_and_entries, second_order=second_order
-            )
+    def __init__(self, model: Model, *, second_order: bool) -> None:
+        self._defined = model.defined
+        self._evaluator = evaluator = Evaluator(
+            model.graph, model.n, model.objective, model.rows_and_entries, second_order=second_order
+        )
         self.structure = Structure(
             evaluator.jacobian_pattern,
             evaluator.hessian_pattern,
@@ -32,21 +30,17 @@ class GraphFunctions:
         )
 
     def values(self, x: Vector) -> Values:
-        with self._stopwatch.timing("derivatives"):
-            return Values.checked(x, *self._evaluator.values(x))
+        return Values.checked(x, *self._evaluator.values(x))
 
     def derivatives(self, values: Values) -> FirstDerivatives:
-        with self._stopwatch.timing("derivatives"):
-            derivatives = self._evaluator.derivatives(values.x)
+        derivatives = self._evaluator.derivatives(values.x)
         return FirstDerivatives.checked(values, derivatives.gradient, derivatives.jacobian, derivatives)
 
     def hessian(self, point: FirstDerivatives, y: Vector, objective_weight: float) -> Vector:
-        with self._stopwatch.timing("derivatives"):
-            return self._evaluator.hessian(point.source, y, objective_weight)
+        return self._evaluator.hessian(point.source, y, objective_weight)
 
     def objective_size(self, values: Values) -> float:
-        with self._stopwatch.timing("derivatives"):
-            return self._evaluator.objective_size(values.x)
+        return self._evaluator.objective_size(values.x)
 
     def projected(self, x: Vector) -> Vector:
         """So the defined variables change the linear algebra alone, and f stays the user's."""
@@ -60,8 +54,8 @@ class GraphFunctions:
         return x
 
 
-def compile_model(model: Model, stopwatch: Stopwatch, *, second_order: bool = True) -> Problem:
-    functions = GraphFunctions(model, stopwatch, second_order=second_order)
+def compile_model(model: Model, *, second_order: bool = True) -> Problem:
+    functions = GraphFunctions(model, second_order=second_order)
     row_lower, row_upper, layout = model.row_lower, model.row_upper, None
     if model.matrices:
         from pennon.model.layout import Layout  # Other models never load it.

@@ -1,7 +1,5 @@
 """A model's functions and their exact sparse derivatives."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pennon.derivatives.chain_rule import hessian_entries, jacobian_entries
@@ -10,9 +8,10 @@ from pennon.derivatives.terms import Terms
 from pennon.linalg.arrays import Indices, Pattern, Vector
 from pennon.linalg.products import Triplets, compress
 from pennon.model.graph import Graph
+from pennon.runtime.frozen import frozen
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class Derivatives:
     """The derivatives at one point. `Evaluator.hessian` weights the terms' outputs by the multipliers."""
 
@@ -21,7 +20,7 @@ class Derivatives:
     outputs: Vector
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class _Group:
     """The terms of one shape."""
 

@@ -1,6 +1,5 @@
 """From why the solve stopped and what its points are, to a status with its message and diagnosis."""
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, assert_never
 
 from pennon.driver.history import History, StopReason
@@ -8,10 +7,11 @@ from pennon.driver.initial_point import MARGIN
 from pennon.linalg.arrays import Vector, pushed_into_bounds
 from pennon.model.model import Model
 from pennon.optimality import diagnosis
-from pennon.optimality.assessment import STATIONARY_AT_KINK, Assessment
+from pennon.optimality.assessment import STATIONARY_AT_KINK, Assessment, precision_at_kink
 from pennon.optimality.domain_errors import evaluation_error
 from pennon.reformulations.pipeline import Pipeline
 from pennon.results.solution import Status
+from pennon.runtime.frozen import frozen
 
 if TYPE_CHECKING:
     from pennon.optimality.kinks import Kinks
@@ -34,7 +34,7 @@ _UNDEFINED = (
 )
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class Conclusion:
     status: Status
     found: Assessment | None  # None if no strategy reached a first iterate.
@@ -86,7 +86,7 @@ def _solved(status: Status, found: Assessment, best: Assessment, precision: floa
     """On a kink, only the test on the model as written makes a point optimal."""
     if not found.as_written:
         return Conclusion(status, found)
-    if found.as_written.is_optimal(precision):
+    if found.as_written.is_optimal(precision_at_kink(precision)):
         return Conclusion(Status.OPTIMAL, found.as_written)
     if found.error <= STATIONARY_AT_KINK:
         return Conclusion(Status.ACCEPTABLE, found)

@@ -16,7 +16,7 @@ from pennon.reformulations.reformulation import Estimate, Guess
 from pennon.results.solution import Observer, Record, Start
 from pennon.runtime.stopwatch import Stopwatch
 
-CONFIRMED = 3  # Strategies that must end infeasible for the rest to be left out.
+CONFIRMED = 3  # Tuned. Strategies that must end infeasible for the rest to be left out.
 _RETRIED = (StopReason.UNDEFINED_START, StopReason.STALLED, StopReason.LOCALLY_INFEASIBLE)
 
 
@@ -27,9 +27,10 @@ class Driver:
         self.warnings: list[str] = []
 
     def run(self, strategies: Iterable[Strategy]) -> History:
-        history = self.history
+        history, undefined = self.history, []
         for strategy in strategies:
-            if not all(holds(history) for holds in strategy.conditions):
+            first_point = strategy.pipelines, strategy.origin  # The same search would fail again.
+            if first_point in undefined or not all(holds(history) for holds in strategy.conditions):
                 continue
             if history.stops:
                 self._observer.note(
@@ -38,6 +39,8 @@ class Driver:
             steps_before = history.steps
             history.stops.append(stop := self._follow(strategy))
             history.attempts += history.steps > steps_before
+            if stop.reason is StopReason.UNDEFINED_START:
+                undefined.append(first_point)
             enough = history.conflicts >= CONFIRMED or (history.attempts > 1 and history.acceptable)
             if enough or stop.reason not in _RETRIED:
                 break
@@ -71,10 +74,8 @@ class Driver:
         if first is None:
             return Stop(StopReason.UNDEFINED_START, "the model is undefined around the start")
         pipeline, attempt, closest = first.pipeline, Attempt(history, options), None
-        context, stop = (
-            Context(options, self._stopwatch, self.warnings.append),
-            Stop(StopReason.ITERATION_LIMIT),
-        )
+        context = Context(options, self._stopwatch, self.warnings.append)
+        stop = Stop(StopReason.ITERATION_LIMIT)  # Unless something ends the iterates sooner.
         try:
             minimiser = strategy.method.minimiser(pipeline.problem, context, first.point, first.guess)
             for outer, iterate in iterates(minimiser, options):

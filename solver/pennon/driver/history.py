@@ -1,6 +1,5 @@
 """What a solve has seen so far: over all its strategies, and in the attempt under way."""
 
-from dataclasses import dataclass
 from enum import Enum, auto
 
 import numpy as np
@@ -10,6 +9,7 @@ from pennon.optimality.assessment import FEASIBLE, Assessment
 from pennon.optimality.kkt_test import KKTTest
 from pennon.options import Options
 from pennon.results.solution import Iterations
+from pennon.runtime.frozen import frozen
 
 # These are tuned.
 NEARLY_FEASIBLE = 1e-3
@@ -32,14 +32,14 @@ class StopReason(Enum):
     PIPELINE_SOLVED = auto()
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class Stop:
     reason: StopReason
     text: str = ""  # Completes "No optimum: …".
     found: Assessment | None = None  # The point that has converged, or shows the problem to be unbounded.
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class Conflict:
     """A stationary point of the violation, with the rows' multipliers in minimising it."""
 

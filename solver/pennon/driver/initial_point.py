@@ -1,7 +1,7 @@
 """Finds a first point: inside the bounds, and where the functions and their derivatives are defined."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from pennon.reformulations.pipeline import Pipeline
 from pennon.reformulations.reformulation import Guess
 from pennon.reformulations.scaling import Scaling
 from pennon.results.solution import Start
+from pennon.runtime.frozen import frozen
 
 MARGIN = 1e-2  # How far inside its bounds a cold start is (Wächter and Biegler, 2006).
 PERTURBATION = 0.5  # Tuned, as are the next two.
@@ -19,7 +20,7 @@ SPREADS = (1e-3, 1e-1, 1.0, 10.0, 1e2, 1e3, 1e4)
 DRAWS = 5  # Random points at each spread.
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class InitialPoint:
     """The pipeline ends with its scaling, and the point and the guess are those of its last problem."""
 

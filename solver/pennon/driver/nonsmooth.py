@@ -11,7 +11,7 @@ from pennon.driver.history import Attempt, History, Stop, StopReason
 from pennon.driver.strategies import first_method, may_hand_over, plan
 from pennon.driver.strategy import Origin, Strategy
 from pennon.driver.termination import no_progress, step_limit
-from pennon.optimality.assessment import LEEWAY, STATIONARY_AT_KINK
+from pennon.optimality.assessment import precision_at_kink
 from pennon.optimality.kinks import Kinks
 from pennon.options import Options
 from pennon.reformulations.nonsmooth.epigraphs import Epigraphs
@@ -35,7 +35,7 @@ def plan_nonsmooth(
 ) -> tuple[Pipeline, list[Strategy]]:
     """The usual strategies, on the model with epigraphs, and smoothing after the first cold one."""
     monotonicity = kinks.monotonicity
-    strict = replace(options, precision=min(options.precision, STATIONARY_AT_KINK / LEEWAY))
+    strict = replace(options, precision=precision_at_kink(options.precision))
     rewriters = [partial(Epigraphs, monotonicity=monotonicity)] if monotonicity.has_one_sided_kinks() else []
     pipeline = build_pipeline(kinks.model, stopwatch, rewriters)
     planned = plan(pipeline, strict if rewriters else options, start)

@@ -33,11 +33,8 @@ def _classic(problem: Problem, context: Context, point: FirstDerivatives, guess:
 def _semidefinite(problem: Problem, context: Context, point: FirstDerivatives, guess: Guess) -> Minimiser:
     from pennon.methods.sdp import linear, nonlinear
 
-    is_linear, options, defaults = problem.functions.structure.is_linear, context.options, Options()
-    for name in ("umin", "nwtstopcrit", *(("alpha", "penup", "nwtiters") if is_linear else ())):
-        if getattr(options, name) != getattr(defaults, name):
-            context.warn(f"{name} steers only method=classic on a model with these matrix inequalities.")
-    return (linear.LinearSDP if is_linear else nonlinear.NonlinearSDP)(problem, context, point, guess)
+    minimiser = linear.LinearSDP if problem.functions.structure.is_linear else nonlinear.NonlinearSDP
+    return minimiser(problem, context, point, guess)
 
 
 PRIMAL_DUAL = Method("lifted", PrimalDual)
@@ -127,7 +124,7 @@ def _making_way(strategy: Strategy, steps: int) -> Strategy:
 
 def _follows_a_conflict(history: History) -> bool:
     """A finding of infeasibility must not rest on one attempt."""
-    return history.stops[-1].reason is StopReason.LOCALLY_INFEASIBLE
+    return any(stop.reason is StopReason.LOCALLY_INFEASIBLE for stop in history.stops[-1:])
 
 
 def _is_undecided(history: History) -> bool:

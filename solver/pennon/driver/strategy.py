@@ -1,7 +1,6 @@
 """A strategy is data: which problems to solve, by which method, from where, and when to give up."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from enum import Enum, auto
 
 from pennon.driver.history import History
@@ -12,6 +11,7 @@ from pennon.model.problem import Problem
 from pennon.options import Options
 from pennon.reformulations.pipeline import Pipeline
 from pennon.reformulations.reformulation import Guess
+from pennon.runtime.frozen import frozen
 
 
 class Origin(Enum):
@@ -21,14 +21,14 @@ class Origin(Enum):
     BEST = auto()  # The best point so far if that is feasible, or else the given one.
 
 
-@dataclass(frozen=True, slots=True)
+@frozen
 class Method:
     name: str  # As the log shows it.
     # Takes the first point, and the guess that led to it, for its multipliers.
     minimiser: Callable[[Problem, Context, FirstDerivatives, Guess], Minimiser]
 
 
-@dataclass(frozen=True, slots=True)
+@frozen
 class Strategy:
     # Most have one. Each further one is solved from the last's answer, once a rule gives PIPELINE_SOLVED.
     pipelines: Callable[[], Iterable[Pipeline]]
@@ -38,6 +38,5 @@ class Strategy:
     description: str = "with fresh multipliers"  # Completes "Trying again …".
     conditions: tuple[Callable[[History], bool], ...] = ()  # It is passed over unless they all hold.
     rules: tuple[Rule, ...] = (settled,)
-    exact: bool = (
-        True  # Its pipelines have the model's feasible set, so a conflict in them is one in the model.
-    )
+    # Its pipelines have the model's feasible set, so a conflict in them is one in the model.
+    exact: bool = True

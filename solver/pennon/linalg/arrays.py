@@ -1,9 +1,9 @@
 """The array types that the solver's parts hand to each other. All are contiguous."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
+
+from pennon.runtime.frozen import frozen
 
 Vector = NDArray[np.float64]
 Indices = NDArray[np.int32]
@@ -12,7 +12,7 @@ Mask = NDArray[np.bool_]
 ROUNDING = 10 * float(np.finfo(float).eps)  # The error in a computed sum, relative to its terms.
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class Pattern:
     """Where a sparse matrix has entries, by rows. The values travel apart, in the same order.
 

@@ -1,6 +1,5 @@
 """The Hessian H of an augmented Lagrangian, in its parts, and Newton systems with it."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
@@ -11,11 +10,12 @@ from pennon.linalg.kkt import KKTSystem, WrongInertia
 from pennon.methods.minimiser import Context
 from pennon.model.functions import FirstDerivatives
 from pennon.model.problem import Problem
+from pennon.runtime.frozen import frozen
 
 LEAST_CURVATURE = 1e-30  # Of a row's penalty, whose reciprocal enters the Newton system.
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class Curvature:
     """H = ∇²L + diag(of_bounds) + Jᵀ diag(of_rows) J, and with matrices also (⟨W Aᵢ Z, Aⱼ⟩)ᵢⱼ."""
 

@@ -1,25 +1,24 @@
 """Inertia correction: the Hessian is shifted by βI until the Newton system gives a direction of descent."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import TypeVar
 
 from pennon.methods.minimiser import Stalled
+from pennon.runtime.frozen import frozen
 
 _T = TypeVar("_T")
 
 SMALLEST_SHIFT, LARGEST_SHIFT = 1e-20, 1e40  # From Wächter and Biegler (2006).
 
 
-@dataclass(frozen=True, slots=True)
+@frozen
 class ShiftRule:
     first: float  # The first β ever tried after 0.
     decay: float  # Later searches begin at the last β over this.
     growth: float
     fast_growth: float  # In the first search, and far beyond the last β.
-    retry_unshifted: (
-        int  # After a run of shifts β = 0 will probably fail, so only one search in so many tries it.
-    )
+    # After a run of shifts β = 0 will probably fail, so only one search in so many tries it.
+    retry_unshifted: int
 
 
 # Their algorithm IC, which however always tries β = 0.

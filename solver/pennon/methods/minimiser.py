@@ -1,27 +1,30 @@
 """What Algorithm 1 asks of the minimiser for its step (i), and what a minimiser gets and gives."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import Protocol
 
-from pennon.linalg.arrays import Vector
+import numpy as np
+
+from pennon.linalg.arrays import Mask, Vector
 from pennon.model.functions import FirstDerivatives
 from pennon.options import Options
+from pennon.runtime.frozen import frozen
 from pennon.runtime.stopwatch import Stopwatch
 
 NOT_CONVEX_WARNING = "The model is not convex, although convex=1 says so. It was solved as with convex=0."
+NEAR = 1e-3  # Tuned.
 
 Multipliers = tuple[Vector, ...]  # One vector for each kind of constraint that a minimiser has.
 
 
-@dataclass(frozen=True, slots=True)
+@frozen
 class Context:
     options: Options
     stopwatch: Stopwatch
     warn: Callable[[str], None]  # Adds a sentence to the result's warnings.
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class Iterate:
     """A point with its estimate of the rows' multipliers, in the terms of the minimiser's Problem."""
 
@@ -64,3 +67,8 @@ class Minimiser(Protocol):
 
     def next_penalty(self, multipliers: Multipliers, p: float, k: int) -> float:
         """A p no larger than this one, for the iteration after the k-th, which has these multipliers."""
+
+
+def is_inactive(distances: Vector, multipliers: Vector) -> Mask:
+    """In a warm start: the bounds that are too far away for these to be their multipliers."""
+    return distances > np.maximum(multipliers, NEAR)

@@ -1,7 +1,6 @@
 """Algorithm 1 of the user's guide, with step (ii) for each kind of multiplier. A Minimiser does step (i)."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import islice
 from typing import TYPE_CHECKING
 
@@ -10,6 +9,7 @@ import numpy as np
 from pennon.linalg.arrays import ROUNDING, Vector, largest
 from pennon.methods.minimiser import Iterate, Minimiser
 from pennon.options import Options
+from pennon.runtime.frozen import frozen
 
 if TYPE_CHECKING:  # It loads SciPy's BLAS, which only matrices need.
     from pennon.linalg.dense.blocks import Blocks
@@ -35,7 +35,7 @@ def iterates(minimiser: Minimiser, options: Options) -> Iterator[tuple[int, Iter
         p = max(minimiser.next_penalty(multipliers, p, k), min(p, options.peps))
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class InequalityUpdate:
     """For g ≤ 0: the guide's own step (ii). The estimate is û = u φ′(g/p), or a primal-dual method's w."""
 
@@ -57,7 +57,7 @@ class InequalityUpdate:
         return u
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class EqualityUpdate:
     """For h = 0 under vᵀh + ‖h‖²/(2p), with the estimate v + h/p."""
 
@@ -69,7 +69,7 @@ class EqualityUpdate:
         return self.estimate if self.reliable else self.v
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class MatrixUpdate:
     """For A ⪯ 0 under the reciprocal penalty, with the estimate Û = q²ZUZ."""
 
@@ -83,7 +83,7 @@ class MatrixUpdate:
         return u
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class MatrixShiftUpdate:
     """For A ⪯ 0 under the logarithmic penalty, where U is kept as the shift P = τU⁻¹, and τÛ⁻¹ = P - A."""
 
@@ -101,7 +101,7 @@ class MatrixShiftUpdate:
         return self.shift - blocks.scaled(self.a, t)
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class BlockGrowthUpdate:
     """The same, where each block's U is a multiple of I. Its estimate is λ_max(Û) = U/(1 - violation)."""
 

@@ -23,9 +23,8 @@ class Editor:
         self._last_variable = model.n - 1
         self._ops, self._values, self._counts = [graph.ops], [graph.values], [np.diff(graph.starts)]
         self._operands, self._weights = [graph.operands], [graph.weights]
-        self._places = [
-            np.arange(self._size, dtype=np.float64)
-        ]  # Sorting by these keeps the variables first.
+        # Sorting by these keeps the variables first.
+        self._places = [np.arange(self._size, dtype=np.float64)]
         self._substitutes: list[tuple[Indices, Indices]] = []
 
     def add(

@@ -1,13 +1,13 @@
 """What the methods evaluate: f, c and their derivatives, whatever computes them."""
 
-from dataclasses import dataclass
 from math import isfinite
 from typing import Any, Protocol, Self
 
 from pennon.linalg.arrays import Mask, Pattern, Vector
+from pennon.runtime.frozen import frozen
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class Structure:
     """What is known of f and c without evaluating them."""
 
@@ -23,7 +23,7 @@ class Structure:
         return self.linear_objective and bool(self.linear_rows.all())
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class Values:
     """f and c at x. What is undefined is NaN or infinite."""
 
@@ -38,7 +38,7 @@ class Values:
         return cls(x, f, c, isfinite(f + c.sum()), source)
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class FirstDerivatives:
     """∇f and the entries of the Jacobian, with the values at the same x. The methods call this a point."""
 

@@ -1,14 +1,13 @@
 """The expression graph that every kind of model file is turned into."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from numpy.typing import NDArray
 
 from pennon.linalg.arrays import Indices, Vector
+from pennon.runtime.frozen import frozen
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class Graph:
     """Nodes in an order where operands come before their users. A node may have many users, or none.
 

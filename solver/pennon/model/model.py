@@ -7,6 +7,7 @@ import numpy as np
 from pennon.linalg.arrays import Indices, Vector
 from pennon.model.graph import Graph
 from pennon.model.names import Names
+from pennon.runtime.frozen import frozen
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,7 +19,7 @@ class Echo:
     objective: int = 0  # The index of the objective in use.
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class MatrixInequality:
     """A symmetric matrix M(x), the left side minus the right, that must be semidefinite.
 
@@ -35,7 +36,7 @@ class MatrixInequality:
     diagonal: bool = False  # Its value and its dual are shown as vectors.
 
 
-@dataclass(frozen=True, slots=True)
+@frozen
 class DefinedVariables:
     """Each of these variables t has one of these rows, which is (an expression) − t = 0."""
 
@@ -52,7 +53,7 @@ def with_matrices(rows: Names, matrices: tuple[MatrixInequality, ...]) -> Names:
     )
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class Model:
     """Minimise or maximise f(x) subject to row_lower ≤ c(x) ≤ row_upper and lower ≤ x ≤ upper.
 

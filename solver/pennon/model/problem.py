@@ -1,6 +1,5 @@
 """Functions with their bounds: what a view reformulates, a method solves and the KKT test measures."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from pennon.linalg.arrays import Mask, Pattern, Vector, defined
 from pennon.model.functions import FirstDerivatives, Functions, Values
+from pennon.runtime.frozen import frozen
 
 if TYPE_CHECKING:  # It loads SciPy's BLAS, which only matrices need.
     from pennon.model.layout import Layout
@@ -15,7 +15,7 @@ if TYPE_CHECKING:  # It loads SciPy's BLAS, which only matrices need.
 NO_BOUND = 1e19  # Modellers write 1e20 and the like for infinity.
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Problem:
     """Minimise sense · f(x) subject to row_lower ≤ c(x) ≤ row_upper, lower ≤ x ≤ upper and A(x) ⪯ 0.
 

@@ -1,10 +1,10 @@
 """What the KKT test finds of a point."""
 
-from dataclasses import dataclass
 from math import inf
 
 from pennon.linalg.arrays import Vector
 from pennon.results.solution import Point
+from pennon.runtime.frozen import frozen
 
 # docs/internals/kkt-test.md gives these their meaning.
 FEASIBLE = 1e-6
@@ -13,7 +13,12 @@ LEEWAY = 10  # "Optimal" allows this times `precision`.
 STATIONARY_AT_KINK = 1e-6  # Whatever `precision` is.
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+def precision_at_kink(precision: float) -> float:
+    """At a loose one, a kink's one-sided slope could pass for stationary."""
+    return min(precision, STATIONARY_AT_KINK / LEEWAY)
+
+
+@frozen
 class Assessment:
     """`point` has the matrices' entries as its last rows. `KKTTest.reported` gives it as the user sees it."""
 

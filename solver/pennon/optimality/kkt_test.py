@@ -53,9 +53,8 @@ class KKTTest:
         problem, point, sense = self.problem, estimate.point, self.problem.sense
         x, f, c = point.values.x, point.values.f, point.values.c
         gradient, jacobian = point.gradient, point.jacobian
-        if (
-            not point.defined
-        ):  # A derivative by a fixed variable need not exist, and has no bearing on the test.
+        # A derivative by a fixed variable need not exist, and has no bearing on the test.
+        if not point.defined:
             gradient, jacobian = defined(gradient), defined(jacobian)
         # AMPL's sign. Without an objective, every feasible point is optimal with the duals 0.
         y = np.zeros(problem.m) if problem.functions.structure.constant_objective else -_multipliers(estimate)

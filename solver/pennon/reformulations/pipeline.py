@@ -1,7 +1,7 @@
 """Chains reformulations, from the user's model to the problem that a method solves."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -10,9 +10,11 @@ from pennon.derivatives.compiled import compile_model
 from pennon.linalg.arrays import Indices, Vector
 from pennon.model.model import Model
 from pennon.model.problem import Problem
+from pennon.model.timed import TimedFunctions
 from pennon.reformulations.long_sums import long_sums
 from pennon.reformulations.presolve import Contradiction, Presolve
 from pennon.reformulations.reformulation import Estimate, Guess, Reformulation, Rewrite, View
+from pennon.runtime.frozen import frozen
 from pennon.runtime.stopwatch import Stopwatch
 
 Rewriter = Callable[[Model], Rewrite | None]  # None leaves the model as it is.
@@ -22,7 +24,7 @@ Rewriter = Callable[[Model], Rewrite | None]  # None leaves the model as it is.
 REWRITERS: tuple[Rewriter, ...] = (long_sums,)
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class Pipeline:
     """`steps[k]` takes `problems[k]` to `problems[k + 1]`. The first problem is the user's."""
 
@@ -67,11 +69,11 @@ def build_pipeline(
             if rewrite := rewriter(models[-1]):
                 models.append(rewrite.model)
                 rewrites.append(rewrite)
-    # Only the last is solved. The others serve the way back, and their Hessians may be dense.
-    problems = [original] if original and rewrites else []
-    problems += [
-        compile_model(each, stopwatch, second_order=each is models[-1]) for each in models[len(problems) :]
-    ]
+        # Only the last is solved. The others serve the way back, and their Hessians may be dense.
+        problems = [original] if original and rewrites else []
+        for each in models[len(problems) :]:
+            problem = compile_model(each, second_order=each is models[-1])
+            problems.append(replace(problem, functions=TimedFunctions(problem.functions, stopwatch)))
     return presolved(problems, rewrites)
 
 

@@ -1,6 +1,6 @@
 """Takes out fixed variables, empty rows and rows that are really bounds, and restores their duals."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from pennon.linalg.products import Triplets, transposed_product
 from pennon.model.problem import Problem, finite_or_absent
 from pennon.reformulations.reformulation import Estimate, Guess
 from pennon.reformulations.restriction import Restriction
+from pennon.runtime.frozen import frozen
 
 ROUNDS = 10  # Fixing a variable can turn further rows into bounds.
 NARROW = 1e-13  # Bounds this close, relatively, fix their variable.
@@ -22,7 +23,7 @@ class Contradiction(Exception):
         self.rows, self.variables, self.amount = rows, variables, amount
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class _Round:
     """Rows a x[j] + constant that became bounds together, and which of them gave the tightest."""
 

@@ -4,7 +4,7 @@ A rewrite changes a model's graph before it is compiled. A view wraps Functions,
 Neither changes what it was given.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Protocol, Self
 
@@ -14,9 +14,10 @@ from pennon.linalg.arrays import Indices, Mask, Vector
 from pennon.model.functions import FirstDerivatives
 from pennon.model.model import Model
 from pennon.model.problem import Problem
+from pennon.runtime.frozen import frozen
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class Guess:
     """A start on its way to a method. With multipliers it is a warm one."""
 
@@ -25,7 +26,7 @@ class Guess:
     matrix_multiplier: Vector | None = None
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class Estimate:
     """An iterate on its way to the KKT test: a point of `problem`, with its multipliers.
 
@@ -57,7 +58,7 @@ class Estimate:
         )
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Provenance:
     """For each variable and row of a rewritten model, its number in the original, or -1 if it is new."""
 
@@ -100,7 +101,7 @@ class Provenance:
         return replace(estimate, problem=original, point=point, y=y, differentiable=point.defined)
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class Surrogate:
     """The same iterate in the smooth problem that stands in for one with kinks. It has the subgradients."""
 

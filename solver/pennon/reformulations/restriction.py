@@ -47,9 +47,8 @@ class Restriction:
         gradient, jacobian = source.gradient[self.variables], source.jacobian[self._jacobian_entries]
         if source.defined:
             return FirstDerivatives(values, gradient, jacobian, True, source)
-        return FirstDerivatives.checked(
-            values, gradient, jacobian, source
-        )  # One by a fixed variable may lack.
+        # The undefined ones may all be by fixed variables.
+        return FirstDerivatives.checked(values, gradient, jacobian, source)
 
     def hessian(self, point: FirstDerivatives, y: Vector, objective_weight: float) -> Vector:
         whole = self._functions.hessian(point.source, self.whole_multipliers(y), objective_weight)

@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import Literal
 
 from pennon.linalg.arrays import Vector
+from pennon.runtime.frozen import frozen
 
 
 class Status(StrEnum):
@@ -43,7 +44,7 @@ class Iterations:
     newton: int = 0
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class Start:
     """Where to begin. Duals have AMPL's sign; with them the start is a warm one."""
 
@@ -53,7 +54,7 @@ class Start:
     penalty: float | None = None
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class Point:
     """An evaluated primal-dual point of a model. Duals have AMPL's sign.
 
@@ -80,7 +81,7 @@ class Finding:
     amount: float | None = None
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class Solution:
     """The end of a solve, in flat vectors."""
 

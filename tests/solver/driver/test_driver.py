@@ -19,7 +19,7 @@ from pennon.reformulations.pipeline import presolved
 from pennon.results.solution import Start
 from pennon.runtime.stopwatch import Stopwatch
 from tests.support.problems import compiled
-from tests.support.solving import HS071, HS071_OBJECTIVE, ROSENBROCK, Witness, scalars
+from tests.support.solving import HS071, HS071_OBJECTIVE, ROSENBROCK, Witness, scalars, watch
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # As in solve_model.
 
@@ -134,3 +134,9 @@ def test_it_takes_a_matrix_multiplier_too():
     spec = scalars("t", "t * eye(2) >> [[1, 2], [2, 1]]", t=0)
     again = pennon.solve(spec, start=pennon.solve(spec), method="classic")
     assert (again.objective, again.iterations.newton <= 3) == (pytest.approx(3), True)
+
+
+def test_a_search_for_a_first_point_is_not_repeated():
+    solution, seen = watch(scalars("log(-1 - x^2)", x=0))
+    assert (solution.status, "undefined at the start" in solution.message) == ("failed", True)
+    assert [note.rpartition(". ")[2] for note in seen.notes] == ["Trying again from a different start."]

@@ -4,14 +4,13 @@ from pennon.derivatives.compiled import compile_model
 from pennon.formats.spec import build_model
 from pennon.model.editor import Editor
 from pennon.model.operations import Op
-from pennon.runtime.stopwatch import Stopwatch
 from tests.support.solving import scalars
 
 ONE = np.ones(1)
 
 
 def values(model, *x):
-    found = compile_model(model, Stopwatch()).functions.values(np.array(x, float))
+    found = compile_model(model).functions.values(np.array(x, float))
     return [found.f, *found.c]
 
 

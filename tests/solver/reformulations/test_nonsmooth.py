@@ -180,3 +180,8 @@ def test_infeasible_and_unbounded_models_speak_of_the_users_names():
 
 def test_a_smooth_model_is_not_searched_for_kinks():
     assert not may_have_kinks(build_model(HS071).graph)
+
+
+def test_a_loose_precision_does_not_take_a_gentle_kink_for_smooth():
+    solution = solve(scalars("0.05 * abs(x - 1) + (y - 1)^2", x=3, y=0), "precision=1e-2")
+    assert (solution.status, solution.point.x) == ("acceptable", pytest.approx([1, 1], abs=1e-5))

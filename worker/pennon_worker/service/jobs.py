@@ -62,9 +62,8 @@ class JobService:
             for earlier in {request.start_from for request in requests if request.start_from}:
                 await self._check_start(caller, earlier)
         except (NoSuchJob, BadSubmission):
-            if not (
-                admission := await self._store.jobs.repeated(submission)
-            ):  # The start may have gone since.
+            # The start may have gone since.
+            if not (admission := await self._store.jobs.repeated(submission)):
                 raise
         else:
             admission = await self._store.jobs.submit(submission, most)

@@ -54,9 +54,8 @@ class _ChunkedConnection(redis.asyncio.connection.AbstractConnection):
 def connect_async(url: str) -> redis.asyncio.Redis:
     retry = AsyncRetry(NoBackoff(), 1, (redis.ConnectionError,))
     pool = redis.asyncio.BlockingConnectionPool.from_url(url, max_connections=32, retry=retry, **_CONNECTION)
-    pool.connection_class = type(
-        "Connection", (_ChunkedConnection, pool.connection_class), {}
-    )  # The URL chose it.
+    # The URL has chosen the pool's own class.
+    pool.connection_class = type("Connection", (_ChunkedConnection, pool.connection_class), {})
     return redis.asyncio.Redis.from_pool(pool)
 
 

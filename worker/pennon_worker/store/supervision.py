@@ -55,9 +55,8 @@ class SupervisorStore:
 
     def set_admin_key_once(self, key_hash: str) -> bool:
         """False if the store already has one."""
-        if self.connection.exists(
-            GENERATED_ADMIN_KEY
-        ):  # A full Redis refuses even a SETNX that does nothing.
+        # A full Redis refuses even a SETNX that does nothing.
+        if self.connection.exists(GENERATED_ADMIN_KEY):
             return False
         return bool(self.connection.setnx(GENERATED_ADMIN_KEY, key_hash))
 

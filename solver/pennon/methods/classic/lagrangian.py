@@ -1,6 +1,5 @@
 """The guide's augmented Lagrangian, F = f + Σ uᵢ p φ(gᵢ/p), and with matrices also ⟨U, Φ_q(A)⟩."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -12,12 +11,13 @@ from pennon.methods.curvature import Curvature, CurvatureSystem
 from pennon.methods.inequalities import Inequalities
 from pennon.methods.penalty import penalty_derivatives, penalty_value
 from pennon.model.functions import FirstDerivatives, Values
+from pennon.runtime.frozen import frozen
 
 if TYPE_CHECKING:  # Only models with matrices load it.
     from pennon.methods.sdp.reciprocal import MatrixPenalty, Resolvent
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class Trial:
     """F at a point, with what went into it."""
 
@@ -27,7 +27,7 @@ class Trial:
     resolvent: "Resolvent | None" = None
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class AugmentedLagrangian:
     """F(·, u, p). It never changes: new multipliers or a new penalty make a new one."""
 

@@ -1,7 +1,6 @@
 """The modified Newton method with a line search, on F itself."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -11,6 +10,7 @@ from pennon.methods.backtracking import ARMIJO, REACH, TRIALS
 from pennon.methods.classic.lagrangian import Expansion, Trial
 from pennon.methods.inertia import DOUBLING, SMALLEST_SHIFT, InertiaCorrection
 from pennon.methods.minimiser import NOT_CONVEX_WARNING
+from pennon.runtime.frozen import frozen
 
 CONVEX_SHIFT = 1e-9  # Relative to H. A larger one shows that F is not convex.
 
@@ -18,7 +18,7 @@ STRAIGHT = 0.9  # F falls by this fraction of what its slope promises, or more.
 STRETCHES = 10
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class Proposal:
     """A proposed step, and ‖∇F‖ in the norm of H⁻¹ as far as finding the step revealed it."""
 

@@ -1,4 +1,4 @@
-"""Proposal (i) as the user's guide has it: minimise F itself, by Newton's method or in a trust region."""
+"""Step (i) as the user's guide has it: minimise F itself, by Newton's method or in a trust region."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,12 +6,10 @@ from itertools import count
 
 import numpy as np
 
-from pennon.methods.classic.lagrangian import AugmentedLagrangian, Expansion
+from pennon.methods.classic.lagrangian import Expansion
 from pennon.methods.classic.line_search import ConvexNewton, Descent, ModifiedNewton, Proposal
-from pennon.methods.classic.start import cold_parameters, warm_parameters
+from pennon.methods.classic.start import first_expansion
 from pennon.methods.classic.trust_region import MoreSorensen, Steihaug
-from pennon.methods.curvature import AugmentedSystem, CurvatureSystem
-from pennon.methods.inequalities import Inequalities
 from pennon.methods.minimiser import (
     Context,
     Iterate,
@@ -39,25 +37,8 @@ class Classic:
 
     def __init__(self, problem: Problem, context: Context, point: FirstDerivatives, guess: Guess) -> None:
         self._options, self._warn, self._first_objective = context.options, context.warn, point.values.f
-        options, whole, whole_point, matrix_penalty = context.options, problem, point, None
-        system: CurvatureSystem = AugmentedSystem(problem, context, problem.hessian_pattern)
-        if problem.layout:
-            from pennon.methods.sdp.constraints import MatrixConstraints  # Other models never load these.
-            from pennon.methods.sdp.reciprocal import first_matrix_penalty
-            from pennon.methods.sdp.system import MatrixSystem
-
-            matrices = MatrixConstraints(whole)
-            problem, point = matrices.scalar_problem, matrices.scalar_point(whole_point)
-            system = MatrixSystem(matrices, context)
-        inequalities = Inequalities(problem)
-        if guess.y is None:
-            u, p = cold_parameters(inequalities, options)
-        else:
-            u, p = warm_parameters(inequalities, options, whole, whole_point, guess.y)
-        if whole.layout:
-            matrix_penalty = first_matrix_penalty(matrices, options, point, guess.matrix_multiplier, p)
-        self._function = AugmentedLagrangian(inequalities, system, options.penalty == 1, u, p, matrix_penalty)
-        self._here = self._function.about(point)
+        self._here = first_expansion(problem, context, point, guess)
+        self._function = self._here.function
         self._descent = self._new_descent()
         self._ran_away = False
         self._idle = 0

@@ -4,8 +4,6 @@
 [ J              −(Σₛ⁻¹ + pₑ I)  ]      Σₛ⁻¹ is 0 on equalities
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pennon.linalg.arrays import Vector
@@ -13,13 +11,14 @@ from pennon.linalg.kkt import ACCURATE, ROUGH
 from pennon.linalg.products import transposed_product
 from pennon.methods.primal_dual.newton import NewtonSystem
 from pennon.methods.primal_dual.subproblem import PrimalDualState, Subproblem
+from pennon.runtime.frozen import frozen
 
 CORRECTORS = 2  # Tuned, as are the next two.
 LONG_ENOUGH = 0.9  # A step of this length needs no corrector.
 LANCZOS_STEPS = 20
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class Direction:
     z: Vector
     e: Vector

@@ -1,6 +1,6 @@
 """The acceptance test of a filter line search (Wächter and Biegler, 2006), with Ipopt's constants."""
 
-from dataclasses import dataclass
+from pennon.runtime.frozen import frozen
 
 THETA_MARGIN = 1e-5  # γ_θ
 OBJECTIVE_MARGIN = 1e-8  # γ_φ
@@ -11,7 +11,7 @@ SMALL_THETA, LARGEST_THETA = 1e-4, 1e4  # Times the first θ: θ_min and θ_max.
 RESET_AFTER = 5  # Searches in a row that an old entry cut short.
 
 
-@dataclass(frozen=True, slots=True)
+@frozen
 class FilterEntry:
     """θ, the norm of the rows' residual, and the objective of the subproblem. Less is better in both."""
 

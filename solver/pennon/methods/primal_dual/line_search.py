@@ -1,13 +1,12 @@
 """How far to go along a direction: a filter line search with second-order corrections."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pennon.linalg.arrays import largest
 from pennon.methods.primal_dual.directions import Direction, Directions
 from pennon.methods.primal_dual.filter import Filter
 from pennon.methods.primal_dual.subproblem import Position, PrimalDualState, Subproblem
+from pennon.runtime.frozen import frozen
 
 EPSILON = 2.2e-16
 CORRECTIONS = 4  # p_max of Wächter and Biegler (2006),
@@ -16,7 +15,7 @@ HALVINGS = 60
 SHORTEST = 1e-9  # Of α_max. Elastic mode will do better than any shorter one.
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class Step:
     state: PrimalDualState
     length: float

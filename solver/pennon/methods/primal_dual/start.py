@@ -4,13 +4,14 @@ import numpy as np
 
 from pennon.linalg.arrays import Vector, largest, pushed_into_bounds
 from pennon.linalg.products import transposed_product
+from pennon.methods.minimiser import is_inactive
 from pennon.methods.primal_dual.newton import NewtonSystem
 from pennon.methods.primal_dual.subproblem import PrimalDualState, Subproblem
 from pennon.model.functions import FirstDerivatives
 
 SLACK_MARGIN = 1e-2  # How far inside its bounds a slack starts (Wächter and Biegler, 2006).
 LARGEST_ESTIMATE = 1e3  # A least-squares y beyond this comes of nearly dependent rows: 0 is a better guess.
-LARGEST_WARM_TAU = 1e-4
+LARGEST_WARM_TAU = 1e-4  # Tuned.
 
 
 def cold(
@@ -44,7 +45,7 @@ def warm(
     s = np.clip(c, problem.row_lower, problem.row_upper)
     d = barrier.distances(x, s)
     w = np.maximum(0.0, barrier.sign * np.concatenate((remainder, -y))[barrier.index])
-    w[d > np.maximum(w, 1e-3)] = 0.0  # This bound is too far away to be active.
+    w[is_inactive(d, w)] = 0.0
     error = max(
         largest(c - s), largest(remainder + barrier.gradient_with(w)[:n]) / max(1.0, largest(point.gradient))
     )

@@ -1,7 +1,5 @@
 """The barrier subproblem for fixed multipliers and penalties, and points of it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pennon.linalg.arrays import Vector, largest
@@ -10,6 +8,7 @@ from pennon.methods.primal_dual.barrier import Barrier
 from pennon.methods.primal_dual.filter import FilterEntry
 from pennon.model.functions import FirstDerivatives, Values
 from pennon.model.problem import Problem
+from pennon.runtime.frozen import frozen
 
 # pₑ outside elastic mode, which only keeps dependent rows solvable.
 # Tuned: at 1e-8, discretised differential equations fail.
@@ -17,7 +16,7 @@ DUAL_REGULARISATION = 1e-13
 LARGE_MULTIPLIER = 100  # s_max of Wächter and Biegler (2006).
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class Position:
     """The primal variables. The distances d to the bounds are kept too, as x − bound loses digits."""
 
@@ -30,7 +29,7 @@ class Position:
     entry: FilterEntry
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class PrimalDualState:
     """A position with its derivatives, and the multipliers y of the rows and w of the bounds."""
 
@@ -45,7 +44,7 @@ class PrimalDualState:
         return float(np.abs(self.y) @ np.abs(self.position.residual))
 
 
-@dataclass(frozen=True, slots=True)
+@frozen
 class Errors:
     """How far a state is from solving the subproblem."""
 
@@ -58,7 +57,7 @@ class Errors:
         return max(self.dual, self.primal, self.centrality)
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class Subproblem:
     problem: Problem
     barrier: Barrier

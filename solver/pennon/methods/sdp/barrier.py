@@ -6,7 +6,6 @@ is Û = τS⁻¹, and W is an independent estimate of it. Each scalar inequality
 equalities add vᵀh + ‖h‖²/(2p).
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -20,6 +19,7 @@ from pennon.methods.minimiser import Context
 from pennon.methods.sdp.constraints import MatrixConstraints
 from pennon.methods.sdp.system import MatrixSystem
 from pennon.model.functions import FirstDerivatives, Values
+from pennon.runtime.frozen import frozen
 
 
 class Cone:
@@ -60,7 +60,7 @@ class Cone:
         return np.concatenate((y + v, self.matrices.layout.weights(w)))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen
 class Primal:
     """A point in the domain of F."""
 
@@ -88,7 +88,7 @@ class Primal:
         return 2 * float(np.log(self.factor[self.cone.blocks.diagonal]).sum())
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class Dual:
     """W ≻ 0 with its factor, and the equalities' multipliers, for each row."""
 

@@ -11,7 +11,10 @@ from pennon.model.problem import Problem
 
 
 class _ScalarRows:
-    """Functions without the matrices' entries, which stay in each `source`. The Hessian still takes them."""
+    """Functions without the matrices' entries, which stay in each `source` and are never copied.
+
+    Unlike a Restriction's, their Hessian has the entries' too, so its y goes on with their weights.
+    """
 
     def __init__(self, functions: Functions, m: int) -> None:
         self._functions, self._m, whole = functions, m, functions.structure

@@ -12,7 +12,7 @@ from pennon.linalg.products import row_sizes
 from pennon.methods.minimiser import Context, Iterate, Multipliers, Stalled
 from pennon.methods.outer import MatrixShiftUpdate
 from pennon.methods.sdp.barrier import Equations, Primal, max_step
-from pennon.methods.sdp.state import ConeState
+from pennon.methods.sdp.state import ConeState, warn_of_unused
 from pennon.model.functions import FirstDerivatives
 from pennon.model.problem import Problem
 from pennon.reformulations.reformulation import Guess
@@ -29,6 +29,7 @@ class LinearSDP:
     """A Minimiser, whose multiplier is the shift P."""
 
     def __init__(self, problem: Problem, context: Context, point: FirstDerivatives, guess: Guess) -> None:
+        warn_of_unused(context, "alpha", "penup", "nwtiters")
         self._state = state = ConeState(problem, context, point)
         self._options, self._cone, self._blocks = context.options, state.cone, state.cone.blocks
         cone, blocks, options, point = state.cone, self._blocks, context.options, state.point

@@ -14,7 +14,7 @@ from pennon.methods.inertia import DOUBLING, InertiaCorrection
 from pennon.methods.minimiser import NOT_CONVEX_WARNING, Context, Iterate, Multipliers, Stalled
 from pennon.methods.outer import BlockGrowthUpdate, EqualityUpdate
 from pennon.methods.sdp.barrier import Equations, Primal, max_step
-from pennon.methods.sdp.state import ConeState
+from pennon.methods.sdp.state import ConeState, warn_of_unused
 from pennon.model.functions import FirstDerivatives
 from pennon.model.problem import Problem
 from pennon.reformulations.reformulation import Guess
@@ -30,6 +30,7 @@ class NonlinearSDP:
     """A Minimiser. Its multipliers are the factor by which each block's U has just grown, and v."""
 
     def __init__(self, problem: Problem, context: Context, point: FirstDerivatives, guess: Guess) -> None:
+        warn_of_unused(context)
         self._state = state = ConeState(problem, context, point)
         self._options, self._warn = context.options, context.warn
         self._cone, self._blocks, self._problem = state.cone, state.cone.blocks, state.cone.problem
@@ -57,35 +58,50 @@ class NonlinearSDP:
         self._inertia = InertiaCorrection(DOUBLING)
         self._steps = self._failures = 0
         self._minimised = False
+        self._violation = np.zeros(len(self._shifts))
+        self._fall = 1.0  # The factor on τ, from step (iii).
 
     def begin(self) -> tuple[Iterate, Multipliers]:
         return self._state.iterate(self._options.pinit, 0.0), (np.ones(len(self._shifts)), self._state.dual.v)
 
     def minimise(self, multipliers: Multipliers, p: float) -> Iterator[Iterate]:
-        self._v, self._p, self._steps, self._minimised = multipliers[1], self._equality_share * p, 0, False
+        growth, self._v = multipliers
+        if self._minimised:
+            self._move_shifts(growth)
+        self._p, self._steps, self._minimised = self._equality_share * p, 0, False
+        self._violation = np.zeros(len(self._shifts))  # An unfinished loop says nothing of U.
         while not self._minimised:
             self._steps += 1
-            yield self._state.iterate(p, self._step())
+            length = self._step()
+            if self._minimised:
+                room = 1 / self._blocks.reach(
+                    self._state.primal.factor, self._blocks.identity(1.0)
+                )  # λ_min(S)
+                self._violation = np.where(room < self._shifts, 1 - room / self._shifts, 0.0)
+            yield self._state.iterate(p, length)
             self._state.check_feasibility()
 
     def estimates(self) -> tuple[BlockGrowthUpdate, EqualityUpdate]:
-        shifts, blocks = self._shifts, self._blocks
-        room = 1 / blocks.reach(self._state.primal.factor, blocks.identity(1.0))  # λ_min(S)
-        self._violation = np.where(self._minimised & (room < shifts), 1 - room / shifts, 0.0)
-        return BlockGrowthUpdate(self._violation), EqualityUpdate(
-            self._v, self._state.dual.v, self._minimised
-        )
+        equalities = EqualityUpdate(self._v, self._state.dual.v, self._minimised)
+        return BlockGrowthUpdate(self._violation), equalities
 
     def next_penalty(self, multipliers: Multipliers, p: float, k: int) -> float:
         """Each shift is τ/U, and must stay above λ_max(A). So where U grows, τ may have to grow with it."""
         if not self._minimised:
             return p
-        state, options, shifts, (growth, v) = self._state, self._options, self._shifts, multipliers
-        # The least factor on each shift. A boundary that comes closer crowds x.
-        least = np.minimum(3 * self._violation, 0.25 + 0.75 * self._violation)
-        wanted = options.penup ** (4 if self._steps <= 2 else 2)
-        fall = max(wanted, self._tighten_equalities(v), float((least * growth).max()))
-        factors = np.clip(fall / growth, least, 1)
+        (growth, v), penup = multipliers, self._options.penup
+        wanted = penup ** (4 if self._steps <= 2 else 2)
+        self._fall = max(wanted, self._tighten_equalities(v), float((self._least_factors() * growth).max()))
+        return p * min(penup, self._fall)
+
+    def _least_factors(self) -> Vector:
+        """On each shift. A boundary that comes closer crowds x."""
+        return np.minimum(3 * self._violation, 0.25 + 0.75 * self._violation)
+
+    def _move_shifts(self, growth: Vector) -> None:
+        """Begin the subproblem of the new τ and U."""
+        state, shifts, fall = self._state, self._shifts, self._fall
+        factors = np.clip(fall / growth, self._least_factors(), 1)
         for _ in range(TRIALS):
             if primal := Primal.of(self._cone, state.point.values, self._blocks.identity(factors * shifts)):
                 state.primal, self._shifts, state.tau = primal, factors * shifts, fall * state.tau
@@ -95,7 +111,6 @@ class NonlinearSDP:
             raise Stalled("the penalty has reached the end of its range")
         if fall > 1:  # Or else the damping would grow with τ, and hold x back from a distant feasible set.
             self._damping = self._damping / fall**2
-        return p * min(options.penup, fall)
 
     def _tighten_equalities(self, v: Vector) -> float:
         """Returns the least factor on τ. The shifts must stay large while h has yet to move x a long way."""

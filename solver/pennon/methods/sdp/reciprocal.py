@@ -4,7 +4,7 @@ F gains ⟨U, Φ_q(A)⟩. With Û = q²ZUZ, its derivatives are ⟨Û, Aᵢ⟩ a
 have their own penalty q, because it must stay above λ_max(A).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,9 +14,10 @@ from pennon.methods.outer import MatrixUpdate
 from pennon.methods.sdp.constraints import MatrixConstraints
 from pennon.model.functions import FirstDerivatives, Values
 from pennon.options import Options
+from pennon.runtime.frozen import frozen
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class MatrixPenalty:
     """⟨U, Φ_q(A(·))⟩"""
 
@@ -63,7 +64,7 @@ def _factor_of(matrices: MatrixConstraints, u: Vector) -> Vector:
     return factor
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@frozen
 class Resolvent:
     """Z at a point, with the factor of its inverse."""
 

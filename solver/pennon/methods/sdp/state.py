@@ -8,6 +8,7 @@ from pennon.methods.sdp.barrier import Cone, Dual, Primal
 from pennon.methods.sdp.constraints import MatrixConstraints
 from pennon.model.functions import FirstDerivatives
 from pennon.model.problem import Problem
+from pennon.options import TABLE
 
 # These are tuned.
 WARM_MARGIN = 1e-2  # A warm start adds this fraction of their mean eigenvalues to S and to W.
@@ -75,3 +76,10 @@ class ConeState:
             slope = np.abs(cone.adjoint(point, w, v)) @ np.maximum(1, np.abs(point.values.x))
             if violation > CERTAIN * slope:
                 raise LocallyInfeasible(cone.y(w, v) / weight)
+
+
+def warn_of_unused(context: Context, *names: str) -> None:
+    """Of these options, and of those that steer neither minimiser, if they were set."""
+    for name in ("umin", "nwtstopcrit", *names):
+        if getattr(context.options, name) != TABLE[name].default:
+            context.warn(f"{name} steers only method=classic on a model with these matrix inequalities.")

@@ -6,7 +6,8 @@ from pennon.linalg.arrays import Mask, Vector
 from pennon.linalg.products import product, transposed_product
 from pennon.model.problem import Problem
 
-TOUCHING = 1e-4
+# These are tuned.
+TOUCHING = 1e-4  # A row or a bound this close is active.
 ITERATIONS = 500
 
 

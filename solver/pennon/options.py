@@ -121,10 +121,10 @@ class Options:
     maxit: int = _option(100, "Most outer iterations.", minimum=0)
     method: str = _option(
         "auto",
-        "How the inner problem is posed. A named method never falls back on another.",
+        "Which method solves the model. A named method never falls back on another.",
         choices={
             "auto": "lifted first, then others if it fails",
-            "lifted": "primal-dual steps, with a slack for each inequality",
+            "lifted": "a primal-dual interior-point method with an elastic mode",
             "classic": "Newton steps on the augmented Lagrangian itself, as in the PENNON guide",
         },
     )

@@ -44,15 +44,17 @@ def conflict(model: Model, problem: Problem, point: Point, duals: Vector) -> Exp
     rows = rows[np.lexsort((-effects[rows], -excess[rows]))]
     bound_duals = -transposed_product(pattern, jacobian, duals)
     held_at = np.where(bound_duals > 0, model.lower, model.upper)
-    touches = np.sign(bound_duals) * (point.x - held_at) <= 1e-4 * np.maximum(1, np.abs(point.x))
+    inside = np.sign(bound_duals) * (point.x - held_at) / np.maximum(1, np.abs(point.x))
+    touches = inside <= 1e-4
     variables = np.flatnonzero((np.abs(bound_duals) > INVOLVED * largest(effects)) & touches)
     variables = variables[np.argsort(-np.abs(bound_duals[variables]), kind="stable")]
 
     scalars = rows[np.isfinite(problem.row_lower[rows]) | np.isfinite(problem.row_upper[rows])]
     findings = [*matrices[:LISTED], *(_violated(model, point, i) for i in scalars[:LISTED])]
     for j in variables[:LISTED]:
-        side = "lower" if bound_duals[j] > 0 else "upper"
-        findings.append(_bound(model, j, f"is pressed against its {side} bound {held_at[j]:.6g}"))
+        side, outside = "lower" if bound_duals[j] > 0 else "upper", -inside[j] > FEASIBLE
+        state = f"is {point.x[j]:.6g}, beyond" if outside else "is pressed against"
+        findings.append(_bound(model, j, f"{state} its {side} bound {held_at[j]:.6g}"))
     count = len(matrices) + len(scalars) + len(variables)
     names = f"{_listed(findings, count)} {'cannot hold' if count == 1 else 'are in conflict'}"
     cancel = np.abs(bound_duals) <= INVOLVED * largest(duals * row_sizes(pattern, jacobian))

@@ -142,3 +142,11 @@ def test_a_limit_names_a_violated_bound():
     """The classic method's iterates may leave the bounds."""
     solution = solve(scalars("x^2 + y^2", "x + y == 3", x=(0, 1), y=(0, 1)), "method=classic maxit=4")
     assert (solution.status, named(solution, "bound")) == ("iteration_limit", {"x", "y"})
+
+
+def test_a_variable_that_has_left_its_bounds_is_not_said_to_be_on_them():
+    """The classic method shares the violation between the row and the bounds."""
+    solution = solve(scalars("x", "x + y >= 5", x=(0, 1), y=(0, 1)), "method=classic")
+    assert solution.status == "infeasible"
+    assert min(solution.point.x) > 1.1
+    assert f"Variable x is {solution.point.x[0]:.6g}, beyond its upper bound 1." in said(solution)

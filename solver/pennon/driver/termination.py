@@ -20,12 +20,10 @@ PATIENCE = 300
 
 def unbounded(attempt: Attempt) -> Stop | None:
     found, history = attempt.current, attempt.history
-    if attempt.iterates > 1 and history.previous and found.is_feasible:
-        return (
-            Stop(StopReason.UNBOUNDED, found=found)
-            if is_unbounded(history.test, history.previous.point, found.point)
-            else None
-        )
+    if attempt.iterates == 1 or not (history.previous and found.is_feasible):
+        return None
+    if is_unbounded(history.test, history.previous.point, found.point):
+        return Stop(StopReason.UNBOUNDED, found=found)
     return None
 
 
@@ -34,11 +32,9 @@ def converged(attempt: Attempt) -> Stop | None:
     if not (attempt.may_stop and found.is_optimal(precision)):
         return None
     polished = found.error <= precision and found.gap <= GAP * precision
-    return (
-        Stop(StopReason.CONVERGED, found=found)
-        if polished or attempt.optimal_iterates > POLISHING_STEPS
-        else None
-    )
+    if polished or attempt.optimal_iterates > POLISHING_STEPS:
+        return Stop(StopReason.CONVERGED, found=found)
+    return None
 
 
 ALWAYS: tuple[Rule, ...] = (unbounded, converged)

@@ -15,6 +15,8 @@ import httpx
 import psutil
 import redis
 
+from pennon_worker.store.snapshots import unpack_point
+
 EXAMPLES = Path(__file__).parents[2] / "examples"
 HS071 = (EXAMPLES / "hs071.nl").read_bytes()
 HS071_OBJECTIVE = 17.0140173  # Hock and Schittkowski's value.
@@ -158,14 +160,19 @@ class Server:
 
         return until(finished, f"job {job['id']} to end")
 
-    def start_slow(self, seconds=0.0, *, size=20_000, client=None, **options):
-        """A `slow_spec` job that has taken steps for that long. From 0.5 s on, it has a checkpoint."""
+    def start_slow(self, *, checkpoint=False, size=20_000, client=None, **options):
+        """A `slow_spec` job that has taken a step. If asked, it has a checkpoint better than its start."""
         job = self.submit(slow_spec(size), options=SLOW_OPTIONS | options, client=client)
+
+        def has_checkpoint():
+            with self.store() as store:
+                packed = store.get(f"pennon:job:{job['id']}:point")
+            return packed and unpack_point(packed).objective < size - 1
 
         def stepping():
             now = self.get(job).json()
             assert now["state"] != "done", now
-            return now["iterations"]["newton"] > 0 and now["seconds"] >= seconds and now
+            return now["iterations"]["newton"] > 0 and (not checkpoint or has_checkpoint()) and now
 
         return until(stepping, "the job's first steps")
 

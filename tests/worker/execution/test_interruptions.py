@@ -63,7 +63,7 @@ def solver_of(server):
 
 @pytest.mark.parametrize("victim", ["solver", "worker", "everything", "nothing, but Ctrl-C"])
 def test_an_interrupted_job_goes_on_from_its_checkpoint(server, victim):
-    job = server.start_slow(seconds=0.5)
+    job = server.start_slow(checkpoint=True)
     [solver] = server.freeze()
     before = server.get(job, "/iterations").json()["iterations"]
     if victim == "solver":
@@ -109,7 +109,7 @@ def test_a_stall_of_redis_longer_than_a_lease_costs_no_job_its_worker(server):
 
 
 def test_a_worker_that_wakes_after_its_lease_cannot_give_a_second_result(server):
-    job = server.start_slow(seconds=0.5)
+    job = server.start_slow(checkpoint=True)
     [solver] = server.freeze()
     [worker] = server.children("worker")
     worker.suspend()
@@ -126,7 +126,7 @@ def test_a_worker_that_wakes_after_its_lease_cannot_give_a_second_result(server)
 
 
 def test_a_stuck_solver_is_killed_after_the_grace_and_its_checkpoint_kept(server):
-    job = server.start_slow(seconds=0.5)
+    job = server.start_slow(checkpoint=True)
     [solver] = server.freeze()
     job = cancel(server, job)
     assert (job["status"], "killed" in job["message"], is_gone(solver)) == ("cancelled", True, True)

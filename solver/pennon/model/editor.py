@@ -87,10 +87,16 @@ class Editor:
         entries = np.arange(starts[-1]) + np.repeat(firsts[order] - starts[:-1], counts[order])
         operands, weights = np.concatenate(self._operands)[entries], np.concatenate(self._weights)[entries]
         model = self._model
+        if sizes := model.sizes:  # Those of new variables and rows are unknown.
+            variables = np.pad(sizes.variables, (0, model.n - len(sizes.variables)))
+            sizes = replace(
+                sizes, variables=variables, rows=np.pad(sizes.rows, (0, model.m - len(sizes.rows)))
+            )
         return replace(
             model,
             graph=Graph(ops[order], values[order], starts, numbers[operands], weights),
             objective=int(numbers[model.objective]),
             rows=numbers[model.rows],
+            sizes=sizes,
             matrices=tuple(replace(matrix, nodes=numbers[matrix.nodes]) for matrix in model.matrices),
         )

@@ -7,6 +7,7 @@ import numpy as np
 from pennon.linalg.arrays import Indices, Vector
 from pennon.model.graph import Graph
 from pennon.model.names import Names
+from pennon.model.sizes import Sizes
 from pennon.runtime.frozen import frozen
 
 
@@ -72,6 +73,7 @@ class Model:
     variable_names: Names
     row_names: Names  # Of the rows, and then of the matrices.
     start_duals: Vector | None = None  # With AMPL's sign.
+    sizes: Sizes | None = None  # As the user has stated them.
     objective_name: str = "objective"
     objno: int = 1  # Which of an .nl file's objectives this is, from 1.
     warnings: tuple[str, ...] = ()

@@ -11,6 +11,7 @@ from pennon.formats.nl.header import check_promises, read_header
 from pennon.formats.nl.segments import Segments
 from pennon.model.model import Echo, Model
 from pennon.model.names import Names
+from pennon.model.sizes import LARGEST_SIZE, Sizes
 
 _NAMES_IN_WARNING = 10
 
@@ -61,6 +62,7 @@ def read_nl(
     if duals is not None and not np.isfinite(duals).all():
         duals = None
         warnings.append("the starting duals are ignored, since some are not finite")
+    sizes = _stated_sizes(body, objno, warnings)
 
     return Model(
         graph=body.graph,
@@ -75,11 +77,26 @@ def read_nl(
         variable_names=variable_names,
         row_names=row_names,
         start_duals=duals,
+        sizes=sizes,
         objective_name=objective_names[objno - 1] if objective_names and objno else "objective",
         objno=objno,
         warnings=tuple(warnings),
         echo=Echo(header.options, header.vbtol, max(objno - 1, 0)),
     )
+
+
+def _stated_sizes(body: Segments, objno: int, warnings: list[str]) -> Sizes | None:
+    """A `scaling_factor` brings its owner near 1, so the size is its reciprocal."""
+    if all(factors is None for factors in body.scaling_factors):
+        return None
+    sizes = []
+    for factors, count in zip(body.scaling_factors, (len(body.lower), len(body.rows), objno), strict=True):
+        given = np.zeros(count) if factors is None else factors
+        usable = (given > 1 / LARGEST_SIZE) & (given < LARGEST_SIZE)
+        if (given[~usable] != 0).any():
+            warnings.append("a scaling_factor that is negative, extreme or not a number is ignored")
+        sizes.append(usable / np.where(usable, given, 1.0))
+    return Sizes(sizes[0], sizes[1], float(sizes[2][objno - 1]) if objno else 0.0)
 
 
 def _read_names(

@@ -34,6 +34,7 @@ cdef class Segments:
     """What the file holds. `label(kind, index)` names a "variable", "constraint" or "objective"."""
 
     cdef readonly object graph, rows, row_lower, row_upper, lower, upper, start, start_duals
+    cdef readonly list scaling_factors  # Of the variables, constraints and objectives, or None. 0 is none.
     cdef readonly int32_t objective
     cdef readonly bint maximize
 
@@ -57,7 +58,7 @@ cdef class Segments:
         self.expressions = ExpressionReader(self.scanner, self.builder, header)
         self.stack = self.expressions.stack
         self.functions = zeros((<size_t>self.m + self.objectives) * sizeof(FunctionParts))
-        self.terms = Bytes()
+        self.terms, self.scaling_factors = Bytes(), [None] * 3
         try:
             while not self.scanner.exhausted():
                 self.read_segment()
@@ -90,7 +91,7 @@ cdef class Segments:
         elif letter == c"k" or letter == c"K":
             self.skip_column_lengths()
         elif letter == c"S":
-            self.skip_suffix()
+            self.read_suffix()
         elif letter == c"F":
             for _ in range(3):
                 self.scanner.integer()
@@ -216,19 +217,24 @@ cdef class Segments:
             self.scanner.end_line()
         return 0
 
-    cdef int skip_suffix(self) except -1:
-        cdef bint real = self.scanner.integer() & 4
-        cdef int32_t count = self.scanner.count()
+    cdef int read_suffix(self) except -1:
+        """Only `scaling_factor` is kept."""
+        cdef int flags = self.scanner.integer(), owner = flags & 3
+        cdef int32_t count = self.scanner.count(), index
+        cdef double value
+        cdef double[::1] factors = None
         name = self.scanner.name()
         if count and name in ("sos", "sosno", "sosref", "ref"):
             raise ModelError(f"SOS constraints (the suffix {name}) are not supported")
         self.scanner.end_line()
+        if count and name == "scaling_factor" and owner < 3:
+            kind = ("variable", "constraint", "objective")[owner]
+            factors = self.scaling_factors[owner] = np.zeros((self.n, self.m, self.objectives)[owner])
         for _ in range(count):
-            self.scanner.integer()
-            if real:
-                self.scanner.real()
-            else:
-                self.scanner.integer()
+            index = self.scanner.integer() if factors is None else self.scanner.index(len(factors), kind)
+            value = self.scanner.real() if flags & 4 else self.scanner.integer()
+            if factors is not None:
+                factors[index] = value
             self.scanner.end_line()
         return 0
 

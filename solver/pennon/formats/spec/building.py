@@ -16,6 +16,7 @@ from pennon.formats.spec.values import Array, Sparse, Value, dense
 from pennon.linalg.arrays import Vector
 from pennon.model.model import MatrixInequality, Model, with_matrices
 from pennon.model.names import Names, triangle_places
+from pennon.model.sizes import LARGEST_SIZE, Sizes
 
 
 def build_model(spec: Spec, parameters: Spec | None = None) -> Model:
@@ -30,7 +31,7 @@ def build_model(spec: Spec, parameters: Spec | None = None) -> Model:
     with np.errstate(all="ignore"):
         for formula in declarations.settings:
             expand(formula, nodes)
-        lower, upper, start = _bounds_and_start(declarations.variables)
+        lower, upper, start, scale = _settings(declarations.variables)
         if declarations.matrices:
             check_symmetry(declarations, names, lower, upper, start)
 
@@ -57,6 +58,7 @@ def build_model(spec: Spec, parameters: Spec | None = None) -> Model:
         start=start,
         variable_names=names,
         row_names=with_matrices(row_names, matrices),
+        sizes=Sizes(scale, np.zeros(len(rows))) if scale.any() else None,
         matrices=matrices,
     )
 
@@ -68,24 +70,28 @@ def _unknowns(variable: Variable, first: int) -> Value:
     return np.arange(first, first + variable.term.size, dtype=np.int32).reshape(shape) if shape else first
 
 
-def _bounds_and_start(variables: list[Variable]) -> tuple[Vector, Vector, Vector]:
-    lowers, uppers, starts = array("d"), array("d"), array("d")
+def _settings(variables: list[Variable]) -> tuple[Vector, Vector, Vector, Vector]:
+    """The lower and upper bounds, the start and the scale."""
+    lowers, uppers, starts, scales = (array("d") for _ in range(4))
     for variable in variables:
         shape, path = variable.term.shape, ("variables", variable.name)
         lower, upper, start = map(_plain, (variable.lower, variable.upper, variable.start))
         for key, usable in ("lower", lower < inf), ("upper", upper > -inf), ("start", np.isfinite(start)):
             if not _all(usable):
                 raise SpecError("the value is undefined, or an infinity that cannot be met", (*path, key))
+        scale = _plain(variable.scale)
+        if not _all((scale == 0) | ((scale > 1 / LARGEST_SIZE) & (scale < LARGEST_SIZE))):
+            raise SpecError("a scale is the variable's typical size, and must be positive", (*path, "scale"))
         if variable.symmetric:
-            lower, upper, start = (np.broadcast_to(values, shape) for values in (lower, upper, start))
+            lower, upper, start, scale = (np.broadcast_to(v, shape) for v in (lower, upper, start, scale))
             if not np.allclose(start, start.T, rtol=1e-8, atol=1e-12 * np.abs(start).max()):
                 raise SpecError("the start of a symmetric variable must be symmetric", (*path, "start"))
             triangle = np.triu_indices(shape[0])
             lower, upper = np.maximum(lower, lower.T)[triangle], np.minimum(upper, upper.T)[triangle]
-            start, shape = start[triangle], triangle[0].shape
-        for store, values in (lowers, lower), (uppers, upper), (starts, start):
+            start, scale, shape = start[triangle], np.maximum(scale, scale.T)[triangle], triangle[0].shape
+        for store, values in (lowers, lower), (uppers, upper), (starts, start), (scales, scale):
             extend(store, values, shape)
-    return np.asarray(lowers), np.asarray(uppers), np.asarray(starts)
+    return np.asarray(lowers), np.asarray(uppers), np.asarray(starts), np.asarray(scales)
 
 
 def _objective(formula: Formula, term: Term, nodes: Nodes) -> int:

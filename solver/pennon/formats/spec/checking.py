@@ -21,9 +21,9 @@ Spec = Mapping[str, Any]
 
 KEYS = ("variables", "parameters", "expressions", "minimize", "maximize", "constraints")
 REMARKS = ("name", "description", "$schema")
-VARIABLE_KEYS = ("shape", "lower", "upper", "start", "symmetric", "description")
+VARIABLE_KEYS = ("shape", "lower", "upper", "start", "scale", "symmetric", "description")
 
-_DEFAULTS = {"lower": -inf, "upper": inf, "start": 0.0}
+_DEFAULTS = {"lower": -inf, "upper": inf, "start": 0.0, "scale": 0.0}
 _NO_LOWER, _NO_UPPER = Term.known(-inf), Term.known(inf)
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
@@ -166,7 +166,7 @@ class _Checker:
         return shape
 
     def _setting(self, given: object, path: Path, default: float | None = None) -> Term:
-        """A variable's shape, bound or start: numbers, or an expression in the parameters."""
+        """A variable's shape, bound, start or scale: numbers, or an expression in the parameters."""
         if not isinstance(given, str):
             return Term.known(data.numbers(given, path, default))
         with self._parsing(given, path) as (parser, formula):

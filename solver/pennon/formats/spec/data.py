@@ -19,6 +19,7 @@ _SYNONYMS = {
     **dict.fromkeys(("lb", "min", "bounds"), "lower"),
     **dict.fromkeys(("ub", "max"), "upper"),
     **dict.fromkeys(("init", "initial", "x0", "value"), "start"),
+    **dict.fromkeys(("nominal", "scaling", "scaling_factor"), "scale"),
     **dict.fromkeys(("size", "length", "n"), "shape"),
     **dict.fromkeys(("subject_to", "subject to", "st"), "constraints"),
 }

@@ -29,6 +29,7 @@ class Variable:
     lower: Term
     upper: Term
     start: Term
+    scale: Term  # 0 where none is given.
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,7 +55,7 @@ class MatrixConstraint:
 
 @dataclass(slots=True)
 class Declarations:
-    settings: list[Formula] = field(default_factory=list)  # Bounds and starts that are expressions.
+    settings: list[Formula] = field(default_factory=list)  # Bounds, starts and scales that are expressions.
     variables: list[Variable] = field(default_factory=list)
     expressions: list[Formula] = field(default_factory=list)
     objective: tuple[Formula, Term] | None = None

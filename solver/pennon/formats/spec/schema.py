@@ -41,6 +41,7 @@ _VARIABLE = _of(
         "lower": _setting("The lower bound; null is none."),
         "upper": _setting("The upper bound; null is none."),
         "start": _setting("The starting value; 0 by default."),
+        "scale": _setting("The typical size. By default the solver finds one."),
         "symmetric": _of("boolean null", "For a square matrix: [i, j] and [j, i] are one unknown."),
         "description": {"description": "Ignored."},
     },

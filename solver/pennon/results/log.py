@@ -16,6 +16,7 @@ _TITLES = _ROW.format(
     "outer", "step", "objective", "infeas.", "stationar.", "compl.", "penalty", "length", "seconds"
 )
 _ROWS_BETWEEN_TITLES = 30
+_SECONDS_BETWEEN_ROWS = 5.0  # With outlev=1, so that a long solve shows that it is alive.
 
 
 class TextLog(Observer):
@@ -55,7 +56,8 @@ class TextLog(Observer):
         self._warn(model.warnings)
 
     def step(self, record: Record, best: Callable[[], Point]) -> None:
-        if self._options.outlev < 2:
+        quiet_since = self._last.seconds if self._last else 0.0
+        if self._options.outlev < 2 and record.seconds < quiet_since + _SECONDS_BETWEEN_ROWS:
             return
         last, self._last = self._last, record
         if last is None or last.method != record.method:

@@ -42,6 +42,14 @@ def test_outlev_1_is_a_summary():
     ]
 
 
+def test_outlev_1_shows_a_step_of_a_long_solve_every_5_seconds():
+    out = []
+    log = TextLog(out.append, make_options({}))
+    for step, seconds in enumerate((0, 4.9, 5, 9, 30, 31)):
+        log.step(Record(step, 1, 1.0, 0.1, 0.2, 0.3, 1, 1, "lifted", seconds), None)
+    assert [row.split()[-1] for row in out[1:]] == ["seconds", "5.000", "30.000"]
+
+
 def test_outlev_2_has_a_row_for_each_step_under_its_titles():
     titles, *rows = logged(outlev=2)[0].partition("Method: lifted\n")[2].splitlines()[:4]
     columns = {title.end(): title[0] for title in re.finditer(r"\S+", titles)}

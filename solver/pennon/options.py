@@ -145,7 +145,9 @@ class Options:
         "its norm in the inverse Hessian has fallen by the factor alpha",
     )
     objno: int = _option(1, "Which objective of an .nl file to use, from 1; 0 means none.", minimum=0)
-    outlev: int = _choice(1, "How much the log says.", "nothing", "a summary, and a step every 5 s", "every iteration")
+    outlev: int = _choice(
+        1, "How much the log says.", "nothing", "a summary, and a step every 5 s", "every iteration"
+    )
     penalty: int = _choice(
         0,
         "The penalty/barrier function of the inequalities.",

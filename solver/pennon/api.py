@@ -14,8 +14,9 @@ from pennon.model.model import Model
 from pennon.options import check_given, make_options
 from pennon.results.log import TextLog
 from pennon.results.result import Result
+from pennon.runtime.interruption import Interrupted, Watch
 from pennon.runtime.streams import write_escaped
-from pennon.solver import solve_model
+from pennon.solver import solve_model, stopped_early
 
 
 def solve(
@@ -41,11 +42,16 @@ def solve(
     log = TextLog(partial(write_escaped, sys.stdout), settings, partial(write_escaped, sys.stderr))
     log.begin(given)
     began = time.perf_counter()
-    model = _read(problem, settings.objno)
+    try:
+        with Watch(settings.timelimit, log.cancelled):
+            model = _read(problem, settings.objno)
+    except Interrupted as interrupted:
+        log.finish(solution := stopped_early(interrupted), reading=time.perf_counter() - began)
+        return Result.from_solution(solution, None)
     model, warm = match_start(model, start) if start else (model, None)
     reading = time.perf_counter() - began
     log.describe(model)
-    solution = solve_model(model, settings, warm, log)
+    solution = solve_model(model, settings, warm, log, reading)
     log.finish(solution, reading=reading)
     return Result.from_solution(solution, model)
 

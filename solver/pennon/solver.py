@@ -1,5 +1,6 @@
 """Solves a model: builds its pipeline and its strategies, and has the driver follow them."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import pennon.old_pickles  # noqa: F401  # The first release's pickles name modu
 from pennon.derivatives.compiled import compile_model
 from pennon.driver.conclusion import conclude, explain
 from pennon.driver.driver import Driver
+from pennon.driver.history import Stop, StopReason
 from pennon.driver.strategies import plan
 from pennon.linalg.arrays import Vector
 from pennon.model.model import Model
@@ -21,15 +23,21 @@ from pennon.results.solution import Observer, Point, Residuals, Solution, Start,
 from pennon.runtime.blas_threads import one_blas_thread
 from pennon.runtime.cores import usable_cores
 from pennon.runtime.heap import keep_large_blocks
+from pennon.runtime.interruption import Interrupted, Watch
 from pennon.runtime.stopwatch import Stopwatch
 from pennon.runtime.thread_pool import ThreadPool
 
 
 def solve_model(
-    model: Model, options: Options, start: Start | None = None, observer: Observer | None = None
+    model: Model,
+    options: Options,
+    start: Start | None = None,
+    observer: Observer | None = None,
+    reading: float = 0.0,
 ) -> Solution:
-    """Prints nothing, and gives a status for every model."""
+    """Prints nothing, and gives a status for every model. The seconds of `reading` it count as time used."""
     stopwatch = Stopwatch()
+    options = replace(options, timelimit=options.timelimit - reading)
     if start is None:
         start = Start(np.zeros(model.n)) if options.ignoreinit else Start(model.start, model.start_duals)
     if model.matrices:
@@ -42,6 +50,10 @@ def solve_model(
         except Contradiction as found:
             message, findings = diagnosis.contradiction(model, found)
             solution = Solution(Status.INFEASIBLE, message, _unsolved_point(model, start.x), (), findings)
+        except Interrupted as interrupted:
+            solution = stopped_early(interrupted, "before the first step")
+            with suppress(Interrupted), Watch(0, lambda: False):  # The start, if it is quick to evaluate.
+                solution = replace(solution, point=_unsolved_point(model, start.x))
     warnings = (*model.warnings, *solution.warnings)
     if options.objno != model.objno:
         warnings += (f"objno={options.objno} has no effect: only an .nl file has a choice of objectives.",)
@@ -51,22 +63,36 @@ def solve_model(
     )
 
 
+def stopped_early(interrupted: Interrupted, when: str = "while reading the model") -> Solution:
+    if interrupted.cancelled:
+        return Solution(Status.CANCELLED, f"Cancelled {when}.")
+    return Solution(Status.TIME_LIMIT, f"Stopped at the time limit, {when}. Raise timelimit.")
+
+
 def _solve(
     model: Model, options: Options, start: Start, observer: Observer, stopwatch: Stopwatch
 ) -> Solution:
-    if may_have_kinks(model.graph):
-        from pennon.driver.nonsmooth import plan_nonsmooth  # Other models never load these.
-        from pennon.optimality.kinks import Kinks
+    with Watch(options.timelimit, observer.cancelled):
+        if may_have_kinks(model.graph):
+            from pennon.driver.nonsmooth import plan_nonsmooth  # Other models never load these.
+            from pennon.optimality.kinks import Kinks
 
-        with stopwatch.timing("derivatives"):
-            kinks = Kinks(model)
-        pipeline, strategies = plan_nonsmooth(kinks, options, start, stopwatch)
-    else:
-        kinks, pipeline = None, build_pipeline(model, stopwatch)
-        strategies = plan(pipeline, options, start)
-    test = KKTTest(pipeline.original)
-    driver = Driver(test, start, observer, stopwatch)
-    history = driver.run(strategies)
+            with stopwatch.timing("derivatives"):
+                kinks = Kinks(model)
+            pipeline, strategies = plan_nonsmooth(kinks, options, start, stopwatch)
+        else:
+            kinks, pipeline = None, build_pipeline(model, stopwatch)
+            strategies = plan(pipeline, options, start)
+        test = KKTTest(pipeline.original)
+        driver = Driver(test, start, observer, stopwatch)
+        try:
+            history = driver.run(strategies)
+        except Interrupted as interrupted:  # In the middle of a step.
+            if (history := driver.history).best is None:
+                raise
+            history.stops.append(
+                Stop(StopReason.CANCELLED if interrupted.cancelled else StopReason.TIME_LIMIT)
+            )
     conclusion = conclude(history, options.precision, has_freedom=pipeline.problem.n > 0)
     message, findings = explain(conclusion, history, model, pipeline, start.x, kinks)
     point = test.reported(conclusion.found) if conclusion.found else None

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from pennon.errors import ModelError
+from pennon.formats.paths import file_start
 from pennon.formats.read import read_path
 from pennon.formats.sol import sol_text
 from pennon.linalg.arrays import Vector
@@ -15,7 +16,8 @@ from pennon.model.names import Names
 from pennon.options import Given, Options
 from pennon.results.log import TextLog
 from pennon.results.solution import Solution, Status
-from pennon.solver import solve_model
+from pennon.runtime.interruption import Interrupted, Watch
+from pennon.solver import solve_model, stopped_early
 from pennon_app.cli.files import Want, existing_model, wanted, writable_sol, write_atomically
 from pennon_app.terminal import writer
 
@@ -59,23 +61,27 @@ def solve_file(
         write("".join(f"{answer}\n" for answer in answers))
         began = time.perf_counter()
         try:
-            model = read_path(path, objno=options.objno)
+            with Watch(options.timelimit, log.cancelled):
+                model = read_path(path, objno=options.objno)
         except ModelError as error:
             if as_json:
                 _print_json(Solution(Status.INVALID_MODEL, str(error)), None)
             raise ModelError(f"{path}: {error}") from None
+        except Interrupted as interrupted:
+            model, solution = None, stopped_early(interrupted)
         reading = time.perf_counter() - began
-        log.describe(model)
-        solution = solve_model(model, options, observer=log)
+        if model:
+            log.describe(model)
+            solution = solve_model(model, options, observer=log, reading=reading)
         if sol_path:
-            write_atomically(sol_path, sol_text(solution, model))
+            write_atomically(sol_path, sol_text(solution, model or file_start(path)))
 
     # AMPL shows the message of the .sol itself. Pyomo hides that of a failure, so the log has that one.
     message = not for_ampl or solution.status.code >= Status.FAILED.code
     log.finish(solution, reading=reading, summary=Want.NO_MESSAGE not in want, message=message)
-    if solution.point and Want.VARIABLES in want:
+    if model and solution.point and Want.VARIABLES in want:
         write(_table("variable", "value", model.variable_names, solution.point.x))
-    if solution.point and Want.DUALS in want:
+    if model and solution.point and Want.DUALS in want:
         write(_table("constraint", "dual", model.row_names, solution.point.duals))
     if as_json:
         _print_json(solution, model)

@@ -138,13 +138,13 @@ def _submit_batch(request: Request, path: Path) -> int:
 
 def _is_ampl_text(paths: list[Path]) -> bool:
     """The content decides, also in a file that is named like AMPL's."""
+    from pennon.formats.paths import file_start
     from pennon.formats.read import detect_kind
 
     texts = []
     for path in paths:
         try:
-            with path.open("rb") as file:
-                detect_kind(file.read(2**17))
+            detect_kind(file_start(path))
         except ModelError:
             texts += [path] if path.suffix.lower() in ampl.SUFFIXES else []
     if texts and texts != paths:

@@ -1,6 +1,7 @@
 """Lists what each output of each term adds to the Jacobian and to the Hessian, through its linear forms."""
 
 from pennon.runtime.buffers cimport Ints, Reals
+from pennon.runtime.interruption cimport poll_at
 
 import numpy as np
 
@@ -29,6 +30,7 @@ def jacobian_entries(terms, shapes, const int[::1] first_outputs):
     cdef Reals values = Reals()
     cdef int use, term, entry, form, k
     for use in range(len(used)):
+        poll_at(use)
         term = used[use]
         for entry in range(gradient_starts[shape_of[term]], gradient_starts[shape_of[term] + 1]):
             form = first_numbers[term] + gradient[entry, 0]
@@ -53,6 +55,7 @@ def hessian_entries(terms, shapes, const int[::1] first_outputs):
     cdef int term, entry, output, p, q, i, j
     cdef double value
     for term in range(len(shape_of)):
+        poll_at(term)
         for entry in range(hessian_starts[shape_of[term]], hessian_starts[shape_of[term] + 1]):
             p, q = first_numbers[term] + hessian[entry, 0], first_numbers[term] + hessian[entry, 1]
             output = first_outputs[term] + hessian[entry, 2] if hessian[entry, 2] >= 0 else 0

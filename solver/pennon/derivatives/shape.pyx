@@ -11,6 +11,7 @@ from pennon.derivatives.rules cimport Partials, partials
 from pennon.derivatives.tape cimport ONE, ZERO, Program, Tape
 from pennon.model.operations cimport Op
 from pennon.runtime.buffers cimport Ints, Reals
+from pennon.runtime.interruption cimport poll_at
 
 import numpy as np
 
@@ -135,9 +136,11 @@ cdef class Shape:
 
         sweep.adjoint[sweep.size - 1] = ONE
         for k in range(sweep.size - 1, -1, -1):
+            poll_at(k)
             if sweep.rank[k] > sweep.size:
                 sweep.eliminate(k, second_order)
         for k in range(sweep.size):
+            poll_at(k)
             if code[4 * k] != INPUT:
                 continue
             if sweep.adjoint[k] != ZERO:

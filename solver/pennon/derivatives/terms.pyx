@@ -13,6 +13,7 @@ from pennon.derivatives.arithmetic cimport ADD, INPUT, PARAMETER, SUBTRACT, WHOL
 from pennon.derivatives.sums cimport FIXED, LINEAR, NONLINEAR_SUM, Sums
 from pennon.model.operations cimport Op
 from pennon.runtime.buffers cimport Ints, Reals
+from pennon.runtime.interruption cimport poll_at
 
 import numpy as np
 
@@ -197,6 +198,7 @@ cdef class Terms:
         cdef bytes code, previous = b""
 
         for i in range(len(roots)):
+            poll_at(i)
             constants[i] = sums.expand(roots[i])
             for k in range(sums.leaves.size):
                 leaf = sums.leaves.at[k]
@@ -209,6 +211,7 @@ cdef class Terms:
                 uses.push(i, term_after[leaf] - 1, sums.coefficients.at[k])
 
         for k in range(nodes.size):
+            poll_at(k)
             first_numbers.push(writer.numbers.size)
             code = writer.write(nodes.at[k])
             if code != previous:

@@ -41,10 +41,13 @@ def _gunzip(data: bytes, max_bytes: int) -> bytes:
     import gzip
     import io
 
+    from pennon.runtime.interruption import poll
+
     unpacked = io.BytesIO()
     try:
         with gzip.GzipFile(fileobj=io.BytesIO(data)) as file:
             while chunk := file.read(1 << 20):
+                poll()
                 if unpacked.tell() + len(chunk) > max_bytes:
                     raise ModelError(f"the file unpacks to more than the limit of {max_bytes:,} bytes")
                 unpacked.write(chunk)

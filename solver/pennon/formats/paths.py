@@ -26,3 +26,9 @@ def find_names(path: Path) -> tuple[Path | None, Path | None]:
 def stub_of(path: Path) -> str:
     """The path without the extensions of a model file. Other dots belong to the name."""
     return re.sub(r"(?i)(\.nl|\.json|\.dat-s)?(\.gz)?$", "", str(path), count=1)
+
+
+def file_start(path: Path) -> bytes:
+    """Enough of a file to tell its kind, and to hold the header of an .nl file."""
+    with path.open("rb") as file:
+        return file.read(2**17)

@@ -4,6 +4,7 @@ cimport cython
 from libc.math cimport floor, isfinite
 
 from pennon.formats.decimals cimport parse_real
+from pennon.runtime.interruption cimport poll_at
 
 import numpy as np
 
@@ -91,6 +92,7 @@ cdef class Numbers:
         cdef Py_ssize_t count = 0
         cdef int field
         while self.seek():
+            poll_at(count)
             for field in range(5):
                 self.line_is_over()
                 out[field, count] = self.number(FIELDS[field], field < 4)

@@ -8,6 +8,7 @@ from pennon.linalg.arrays import Mask, Pattern, Vector
 from pennon.linalg.backends import FeralFactors, LapackFactors
 from pennon.linalg.ldl.sparse import SparseFactors
 from pennon.linalg.matrix import ScaledMatrix
+from pennon.runtime.interruption import poll
 
 # A solution's error is ‖residual‖ / (‖rhs‖ + SOLUTION_WEIGHT·‖solution‖), in the scaled system.
 SOLUTION_WEIGHT = 1e-4
@@ -44,6 +45,7 @@ class KKTSystem:
 
     def factorise(self, hessian: Vector, jacobian: Vector, primal: Vector, dual: Vector) -> bool:
         """Factorise K, and say whether its inertia is (n, m, 0). Values that are not finite give False."""
+        poll()
         self.factorisations += 1
         self._factors = self._first
         if not self._matrix.load(hessian, jacobian, primal, dual):
@@ -71,6 +73,7 @@ class KKTSystem:
         for _ in range(REFINEMENTS):
             if not accuracy < error < math.inf:
                 break
+            poll()
             self.refinements += 1
             self._factors.solve(self._residual)
             trial = solution + self._residual

@@ -121,5 +121,5 @@ class Observer:
         """Something happened that belongs in the log, such as a change of method."""
 
     def cancelled(self) -> bool:
-        """Asked after every step. True ends the solve with the best point so far."""
+        """Asked after every step, and during long ones. True ends the solve with the best point so far."""
         return False

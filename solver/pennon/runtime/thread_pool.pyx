@@ -17,6 +17,8 @@ from cpython.pythread cimport (
 from libc.stdint cimport int64_t
 from libc.stdlib cimport calloc, free
 
+from pennon.runtime.interruption cimport give_up_when, poll
+
 
 cdef extern from "runtime/thread_pool.h" nogil:
     int64_t read_atomic(int64_t* address)
@@ -39,6 +41,7 @@ cdef struct PoolState:
     void* owner  # The ThreadPool.
     int size
     bint started, failed
+    int abandoned  # The caller has raised, and only waits for the others to leave the loop.
     Parker* parkers  # One for each thread. The caller, number 0, never parks.
     LoopBody body
     void* context
@@ -100,6 +103,7 @@ cdef class ThreadPool:
         return 0
 
     def _serve(self, int thread):
+        give_up_when(&self.state.abandoned)
         try:
             with nogil:
                 while await_loop(&self.state, &self.state.parkers[thread]):
@@ -133,13 +137,18 @@ cdef int parallel_for(LoopBody body, void* context, int count) except -1 nogil:
     unpark_all(pool)
     try:
         work(pool, 0)
+        while read_atomic(&pool.unfinished):
+            spins += 1
+            if spins > SPINS_BEFORE_YIELDING:
+                poll()
+                yield_core()
     finally:
         while claim(pool, 0) >= 0:
             add_atomic(&pool.unfinished, -1)
         while read_atomic(&pool.unfinished):
-            spins += 1
-            if spins > SPINS_BEFORE_YIELDING:
-                yield_core()
+            pool.abandoned = True
+            yield_core()
+        pool.abandoned = False
         current_pool = pool
     if pool.failed:
         with gil:

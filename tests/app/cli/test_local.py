@@ -13,6 +13,7 @@ import pytest
 
 from pennon import __version__
 from pennon.options import TABLE
+from tests.support.long_work import long_to_read
 from tests.support.nl_files import nl_file
 from tests.support.servers import EXAMPLES, PENNON
 
@@ -139,6 +140,19 @@ def test_ctrl_c_writes_the_best_point():
             pipe.write(Path("hs071.nl").read_bytes())
         assert process.wait(60) == 0
     assert re.search(r"\n4\n4\n(\S+\n){6}objno 0 402\n", Path("slow.sol").read_text())
+
+
+@pytest.mark.parametrize(("cause", "code"), [("timelimit", 401), ("Ctrl-C", 402)])
+def test_a_long_read_is_broken_off(cause, code):
+    Path("long.json").write_text(json.dumps(long_to_read()))
+    options = ["timelimit=0.01"] if cause == "timelimit" else []
+    with subprocess.Popen([*PENNON, "long.json", "-AMPL", *options], stdout=subprocess.PIPE) as process:
+        assert process.stdout.readline().startswith(b"pennon")
+        if cause == "Ctrl-C":
+            process.send_signal(signal.SIGINT)
+        process.communicate()
+    assert process.returncode == 0
+    assert re.search(rf"(?s)while reading the model.*\nobjno 0 {code}\n", Path("long.sol").read_text())
 
 
 def test_a_closed_pipe_loses_no_answer():

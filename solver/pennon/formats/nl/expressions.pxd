@@ -13,7 +13,7 @@ cdef class ExpressionReader:
     cdef Bytes waiting  # Operators whose operands are still to come.
     cdef Bytes defined  # The node of each defined variable, or -1 before its V segment.
     cdef int32_t variables, defined_count
-    cdef int64_t pairs_left
+    cdef int64_t pairs_left, tokens
 
     cdef int read(self) except -1
     cdef int32_t read_variable(self) except -1

@@ -9,6 +9,7 @@ from pennon.formats.nl.forms cimport FormStack, form_at, length_at
 from pennon.formats.nl.scanner cimport Scanner, quote_letter
 from pennon.model.operations cimport Op
 from pennon.runtime.buffers cimport Bytes
+from pennon.runtime.interruption cimport poll_at
 
 from pennon.errors import ModelError
 
@@ -137,6 +138,8 @@ cdef class ExpressionReader:
         cdef Bytes waiting = self.waiting
         cdef Operator* operator
         while True:
+            self.tokens += 1
+            poll_at(self.tokens)
             if not read_token(self):
                 continue
             # An operand is complete, and with it perhaps the operators that waited for it.

@@ -11,6 +11,7 @@ from pennon.formats.nl.forms cimport FormStack, form_at, length_at, terms_at
 from pennon.formats.nl.scanner cimport Scanner, open_scanner, quote_letter
 from pennon.model.operations cimport Op
 from pennon.runtime.buffers cimport Bytes
+from pennon.runtime.interruption cimport poll_at
 
 import numpy as np
 
@@ -110,6 +111,7 @@ cdef class Segments:
         cdef str kind = "objective" if objective else "constraint"
         self.index = self.scanner.index(self.objectives if objective else self.m, kind)
         self.kind = kind
+        poll_at(self.index)
         return <FunctionParts*>self.functions.at + self.index + (self.m if objective else 0)
 
     cdef int read_function(self, bint objective) except -1:

@@ -5,10 +5,12 @@ from pennon.formats.spec.errors import SpecError
 from pennon.formats.spec.nodes import Nodes
 from pennon.formats.spec.terms import Term, compute
 from pennon.formats.spec.values import Sparse, Value
+from pennon.runtime.interruption import poll
 
 
 def expand(formula: Formula, nodes: Nodes) -> None:
     for term, function, operands, place in formula.steps:
+        poll()
         try:
             term.value = value = compute(nodes, term, function, operands)
             if isinstance(value, Sparse):

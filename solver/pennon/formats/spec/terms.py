@@ -11,6 +11,7 @@ from pennon.formats.spec import limits
 from pennon.formats.spec.errors import SpecError
 from pennon.formats.spec.nodes import Budget, Nodes
 from pennon.formats.spec.values import Shape, Sparse, Value
+from pennon.runtime.interruption import poll
 
 Function = Callable[..., Value]  # Takes the graph, and then the operands' values.
 
@@ -91,6 +92,7 @@ class Plan:
         entries: int | None = None,
     ) -> Term:
         """A new term. Its cost, in elements handled, is what it stores unless given."""
+        poll()
         constant = known = True
         for operand in operands:
             constant = constant and operand.constant

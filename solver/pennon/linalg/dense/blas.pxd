@@ -12,6 +12,7 @@ cdef void (*dgemm)(
 cdef void (*dsymv)(flag, size, given, given, size, given, size, given, double*, size) noexcept nogil
 cdef void (*dsyrk)(flag, flag, size, size, given, given, size, given, double*, size) noexcept nogil
 cdef void (*dtrmm)(flag, flag, flag, flag, size, size, given, given, size, double*, size) noexcept nogil
+cdef void (*dtrsm)(flag, flag, flag, flag, size, size, given, given, size, double*, size) noexcept nogil
 cdef void (*dtrsv)(flag, flag, flag, size, given, size, double*, size) noexcept nogil
 cdef void (*dpotrf)(flag, size, double*, size, int*) noexcept nogil
 cdef void (*dpotri)(flag, size, double*, size, int*) noexcept nogil

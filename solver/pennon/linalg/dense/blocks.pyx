@@ -9,19 +9,22 @@ from libc.math cimport INFINITY, cos, fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from pennon.linalg.dense.blas cimport (
-    daxpy, ddot, dgemm, dpotrf, dpotri, dsterf, dsyev, dsymv, dsyrk, dtrmm, dtrsv,
+    daxpy, ddot, dgemm, dpotrf, dpotri, dsterf, dsyev, dsymv, dsyrk, dtrmm, dtrsm, dtrsv,
 )
+from pennon.runtime.interruption cimport poll, poll_at
 
 import numpy as np
 
 cdef enum:
     TILE = 32  # Transposing by tiles keeps both sides in the cache.
     LANCZOS_STEPS = 30
+    AT_ONCE = 3000  # The largest order that LAPACK factorises in one call, which nothing can interrupt.
+    PANEL = 384  # Beyond it, so many columns at a time.
     SPARSE = 12  # A product skips the zeros of a factor that has this many times more of them than entries.
     FEW = 30  # Entries of a product are worked out one by one if no more than one in so many is wanted.
 
 cdef int UNIT = 1
-cdef double ONE = 1, ZERO = 0
+cdef double ONE = 1, ZERO = 0, MINUS_ONE = -1
 
 
 @cython.final
@@ -65,15 +68,16 @@ cdef class Blocks:
         cdef double* factor
         cdef const double* source
         cdef Py_ssize_t i, j
-        cdef int b, n, failed
+        cdef int b, n
         for b in range(self.order.shape[0]):
             n, factor, source = self.order[b], &factors[self.offset[b]], &m[self.offset[b]]
             for j in range(n):
                 for i in range(j * n + j, j * n + n):
                     factor[i] = scale * source[i]
                 factor[j * n + j] += shift
-            dpotrf("L", &n, factor, &n, &failed)
-            if failed or not factor[<Py_ssize_t>n * n - 1] < INFINITY:  # A NaN anywhere ends up there.
+            poll_at(b)
+            # A NaN anywhere ends up in the last entry.
+            if not (factorise(factor, n) and factor[<Py_ssize_t>n * n - 1] < INFINITY):
                 return None
         return result
 
@@ -96,6 +100,7 @@ cdef class Blocks:
         cdef int b, n, failed
         for b in range(self.order.shape[0]):
             n = self.order[b]
+            poll_at(b)
             dpotri("L", &n, &out[self.offset[b]], &n, &failed)
             symmetrise(&out[self.offset[b]], n, 0)
         return result
@@ -108,6 +113,7 @@ cdef class Blocks:
         for b in range(self.order.shape[0]):
             n = self.order[b]
             memcpy(&self.work[0], &z[self.offset[b]], sizeof(double) * n * n)
+            poll_at(b)
             dtrmm("R", "L", "N", "N", &n, &n, &ONE, &factor[self.offset[b]], &n, &self.work[0], &n)
             dsyrk("L", "N", &n, &n, &scale, &self.work[0], &n, &ZERO, &out[self.offset[b]], &n)
             symmetrise(&out[self.offset[b]], n, 0)
@@ -120,6 +126,7 @@ cdef class Blocks:
         cdef int b, n
         for b in range(self.order.shape[0]):
             n = self.order[b]
+            poll_at(b)
             multiply(n, n, &d[self.offset[b]], &w[self.offset[b]], &out[self.offset[b]])
         return result
 
@@ -139,6 +146,7 @@ cdef class Blocks:
             listed = starts.shape[0] - 1
         for b in range(self.order.shape[0]):
             n, first = self.order[b], self.offset[b]
+            poll_at(b)
             if b >= listed or FEW * (starts[b + 1] - starts[b]) > <Py_ssize_t>n * n:
                 dgemm("N", "N", &n, &n, &n, &scale, &x[first], &n, &z[first], &n, &ZERO, &out[first], &n)
                 symmetrise(&out[first], n, 1)
@@ -160,6 +168,7 @@ cdef class Blocks:
             n = self.order[b]
             values, room = &self.work[<Py_ssize_t>n * n], 64 * n
             memcpy(&self.work[0], &m[self.offset[b]], sizeof(double) * n * n)
+            poll_at(b)
             dsyev("N", "L", &n, &self.work[0], &n, values, values + n, &room, &failed)
             out[b] = INFINITY if failed else values[n - 1]
         return result
@@ -173,8 +182,25 @@ cdef class Blocks:
         cdef double[::1] out = result
         cdef int b
         for b in range(self.order.shape[0]):
+            poll_at(b)
             out[b] = lanczos(self.order[b], &factor[self.offset[b]], &d[self.offset[b]], sign, &self.work[0])
         return result
+
+
+cdef int factorise(double* m, int n) except -1:
+    """Overwrite a block with its Cholesky factor, and return whether it has one."""
+    cdef int rest = n, width = PANEL, failed
+    while rest > AT_ONCE:
+        dpotrf("L", &width, m, &n, &failed)
+        if failed:
+            return False
+        rest -= width
+        dtrsm("R", "L", "T", "N", &rest, &width, &ONE, m, &n, m + width, &n)
+        dsyrk("L", "N", &rest, &width, &MINUS_ONE, m + width, &n, &ONE, m + <Py_ssize_t>width * (n + 1), &n)
+        m += <Py_ssize_t>width * (n + 1)
+        poll()
+    dpotrf("L", &rest, m, &n, &failed)
+    return not failed
 
 
 cdef void multiply(int r, int n, const double* left, const double* right, double* out) noexcept nogil:

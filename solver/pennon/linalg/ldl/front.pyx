@@ -7,6 +7,7 @@ Otherwise it is tried with the largest entry of its column as a 2×2 pivot, and 
 from libc.math cimport fabs, sqrt
 
 from pennon.linalg.ldl.panels cimport append_block
+from pennon.runtime.interruption cimport poll
 from pennon.runtime.thread_pool cimport parallel_for, thread_count
 
 cdef double NOISE = 1e-15  # From rounding: a sum's error, beside the sum of its terms' absolute values.
@@ -59,6 +60,7 @@ cdef int update(const Front* front, double* out, Py_ssize_t stride) except -1 no
     cdef double rest = front.dense.size - front.dense.done
     cdef Update shared
     if rest * rest * front.dense.open > PARALLEL_UPDATE:
+        poll()
         shared = Update(front, out, stride, thread_count())
         return parallel_for(update_part, &shared, shared.parts)
     front.kernels.update(&front.dense, front.dense.done, front.dense.size, out, stride)

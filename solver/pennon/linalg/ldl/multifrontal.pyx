@@ -12,6 +12,7 @@ from pennon.linalg.ldl.kernels cimport Dense, prefetch, widest_kernels
 from pennon.linalg.ldl.panels cimport append_block, append_column, clear_panels
 from pennon.linalg.ldl.tree cimport LEAF_ROWS, LOOK_AHEAD, Entry, FrontPlan, front_cost
 from pennon.runtime.buffers cimport release, reserve
+from pennon.runtime.interruption cimport poll_at
 
 cdef enum:
     LINE = 8  # Numbers in a cache line, and in the widest vector.
@@ -62,6 +63,7 @@ cdef class Eliminator:
             for k in range(task.first, task.end):
                 if first_failure[0] < number:
                     break
+                poll_at(k)
                 index = self.tasks.fronts[k]
                 if not try_leaf(self, index, growth):
                     assemble(self, index)

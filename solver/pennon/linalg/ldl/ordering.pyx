@@ -13,6 +13,7 @@ from libc.stdlib cimport calloc, free
 
 from pennon.linalg.matrix cimport ScaledMatrix
 from pennon.runtime.buffers cimport Buffer, release, reserve
+from pennon.runtime.interruption cimport poll_at
 
 cdef enum:
     LOW_DEGREE = 32  # A node with at most so many neighbours is eliminated at the start,
@@ -41,12 +42,14 @@ def minimum_degree_order(ScaledMatrix matrix, const int[::1] partners, int dense
     Half-way along a long chain the order jumps to its other end, so that two threads can take a half each.
     """
     cdef QuotientGraph graph = QuotientGraph(matrix, partners)
-    cdef int pivot
+    cdef int pivot, turn = 0
     cdef bint halved = False
     graph.postpone_dense(dense_degree)
     graph.eliminate_low_degrees()
     graph.fill_queue()
     while graph.remaining > 0:
+        turn += 1
+        poll_at(turn)
         pivot = graph.pop_best()
         graph.eliminate(pivot)
         if not halved and 2 * graph.nodes[pivot].rows >= graph.size:

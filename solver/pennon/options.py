@@ -257,6 +257,11 @@ def _assignments(text: str) -> Iterator[tuple[Option, str]]:
 def _find(name: str) -> Option:
     if option := TABLE.get(key := str(name).lower()):
         return option
+    if key in ("start", "start_from", "warm_start", "x0"):
+        raise OptionError(
+            f"unknown option {_shown(name)}; starting values go in the model. To begin at an earlier result, "
+            "use pennon submit --start-from ID, or pennon.solve(model, start=result)"
+        )
     from difflib import get_close_matches
 
     nearest = get_close_matches(_ELSEWHERE.get(key, key[:40]), TABLE, n=1, cutoff=0.5)

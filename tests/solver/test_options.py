@@ -54,6 +54,7 @@ def test_forms_of_assignment(texts):
         ("tol=1e-8", "did you mean precision?"),
         ("max_cpu_time=60", "did you mean timelimit?"),
         ("print_level=0", "did you mean outlev?"),
+        ("start=last.json", "starting values go in the model"),
         ("zzz=3", "the options are alpha, autoscale"),
         ("=3", "unknown option '='"),
         ("outlev=3", "option outlev must be 0, 1 or 2, not '3'"),

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stderr
+from contextlib import ExitStack, contextmanager, redirect_stderr, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -17,11 +17,21 @@ _BY_HAND = "Or run 'option auxfiles rc; write gmodel;' in AMPL, and submit the m
 @contextmanager
 def exported(ampl: Any) -> Iterator[Path]:
     """The current problem as an .nl file, with its names beside it."""
-    with TemporaryDirectory(prefix="pennon-") as folder:
+    from amplpy import PresolveException
+
+    with TemporaryDirectory(prefix="pennon-") as folder, ExitStack() as stack:
         model = Path(folder, "model.nl")
-        ampl.write(f"b{model.with_suffix('')}", "rc")  # The first letter picks the binary form.
+        # The first letter picks the binary form. amplpy puts the text into a command as it is.
+        stub = _quoted(f"b{model.with_suffix('')}")
+        try:
+            ampl.write(stub, "rc")
+        except PresolveException:  # Presolve has left nothing to write, but the caller wants a result.
+            stack.callback(ampl.set_option, "presolve", ampl.get_option("presolve"))
+            ampl.set_option("presolve", 0)
+            with suppress(PresolveException):
+                ampl.write(stub, "rc")
         if not model.exists():
-            raise ModelError("AMPL wrote no .nl file: the problem has no variables left after its presolve")
+            raise ModelError("AMPL wrote no .nl file: the problem has no variables")
         yield model
 
 
@@ -29,8 +39,11 @@ def load_solution(ampl: Any, model: Path, sol: str) -> None:
     """AMPL reads the .sol itself, since only it knows what its presolve took out."""
     path = model.with_suffix(".sol")
     path.write_bytes(sol.encode())
-    quoted = str(path).replace('"', '""')
-    ampl.eval(f'solution "{quoted}";')
+    ampl.eval(f"solution {_quoted(str(path))};")
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace('"', '""') + '"'
 
 
 @contextmanager

@@ -28,7 +28,8 @@ def match_start(model: Model, earlier: Result) -> tuple[Model, Start]:
         raise ModelError(f"the start has no point, since its solve ended as {earlier.status}")
     new = [name for name in variables.names if name not in earlier.variables]
     if len(new) == len(variables.names):
-        unnamed = ["x"] in (new, list(earlier.variables))
+        ours, theirs = variables.split(model.start), earlier.variables
+        unnamed = _lacks_names(ours, rows.names, theirs) or _lacks_names(theirs, earlier.duals, ours)
         raise ModelError(
             f"the start does not fit: its variables are {_listed(earlier.variables)}, "
             f"but the model's are {_listed(new)}"
@@ -50,6 +51,12 @@ def match_start(model: Model, earlier: Result) -> tuple[Model, Start]:
             bound_duals = _joined(variables, earlier.bound_duals, np.zeros(model.n))
             start = Start(x, _joined(rows, duals, np.zeros(rows.offsets[-1])), bound_duals, earlier.penalty)
     return replace(model, warnings=(*model.warnings, *warnings)), start
+
+
+def _lacks_names(variables: Named, rows: Iterable[str], other: Named) -> bool:
+    """Whether these are as an .nl file without its .col file has them, and the others as it has with one."""
+    is_bare = list(variables) == ["x"] and np.shape(variables["x"]) == (len(other),)
+    return is_bare and list(rows) == ["c"] and not any(map(np.ndim, other.values()))
 
 
 def _joined(names: Names, named: Named, default: Vector) -> Vector:

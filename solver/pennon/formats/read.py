@@ -13,8 +13,11 @@ from pennon.model.model import Model
 _AMPL_TEXT = rb"(?m)^[ \t]*(var|param|set|minimize|maximize|subject to|s\.t\.|model|data)[ \t;]"
 # Comments, then the numbers of variables and of blocks, each first on its line. Long comments are enough.
 _SDPA_OPENING = (
-    rb"""(?:["*#%].*\n\s*)*+(?:\+?\d+(?![\d.,;]).*\n\s*(?:["*#%].*\n\s*)*\+?\d|(?s:(?<=.{60000})))"""
+    rb"""(?:["*#%].*\n\s*)*+(?:\+?\d+(?![\d.]|[,;](?:\S|[ \t]*[-+.\d])).*\n\s*"""
+    rb"""(?:["*#%].*\n\s*)*\+?\d|(?s:(?<=.{60000})))"""
 )
+# JSON has neither comments nor Markdown's fences, and the spec's reader says so.
+_BEFORE_A_SPEC = rb"(?:(?://|#|```|~~~).*\n\s*|(?s:/\*.*?\*/)\s*)++\{|```json"
 _OTHER_FILES = {
     b"PK\x03\x04": "a zip archive; unpack it, or pack the model alone with gzip",
     b"BZh": "packed with bzip2; unpack it, or pack it with gzip",
@@ -35,7 +38,7 @@ def detect_kind(data: bytes) -> Kind:
     start = plain_start(data).lstrip()
     if OPENING.match(start):
         return Kind.NL
-    if start.startswith((b"{", b"[")):
+    if start.startswith((b"{", b"[")) or re.match(_BEFORE_A_SPEC, start):
         return Kind.SPEC
     if re.match(_SDPA_OPENING, start):
         return Kind.SDPA

@@ -1,8 +1,11 @@
-"""SDPA's sparse format: minimise cᵀx such that F₁x₁ + … + Fₘxₘ - F₀ ⪰ 0, for block-diagonal Fᵢ."""
+"""SDPA's formats: minimise cᵀx such that F₁x₁ + … + Fₘxₘ - F₀ ⪰ 0, for block-diagonal Fᵢ."""
+
+import re
 
 import numpy as np
 
 from pennon.errors import ModelError
+from pennon.formats.sdpa_dense import dense_entries
 from pennon.formats.sdpa_numbers import Numbers
 from pennon.linalg.arrays import Indices, Mask, Vector
 from pennon.model.graph import Graph
@@ -24,7 +27,8 @@ def read_sdpa(data: bytes) -> Model:
             f"line {numbers.line}: the blocks are too large; they may hold {MOST_NUMBERS:,} numbers"
         )
     costs = numbers.header(n, "the objective's coefficients", False)
-    table = numbers.entries()
+    if (table := dense_entries(numbers, n, sizes)) is None:
+        table = numbers.entries()
     _check_places(table, n, sizes)
     table = _in_order(table, n, sizes)
     matrix, block, row, col = table[:4].astype(np.int32)
@@ -38,6 +42,7 @@ def read_sdpa(data: bytes) -> Model:
         )
         for k, (size, own) in enumerate(zip(sizes, map(slice, ends, ends[1:]), strict=True))
     )
+    names = Names(("x",), ((n,),))
     return Model(
         graph=_graph(costs, np.cumsum(opens) - 1, matrix, table[4]),
         objective=n,
@@ -48,10 +53,20 @@ def read_sdpa(data: bytes) -> Model:
         lower=np.full(n, -np.inf),
         upper=np.full(n, np.inf),
         start=np.zeros(n),
-        variable_names=Names(("x",), ((n,),)),
+        variable_names=names,
         row_names=with_matrices(Names((), ()), matrices),
+        warnings=_relaxed(data, names),
         matrices=matrices,
     )
+
+
+def _relaxed(data: bytes, names: Names) -> tuple[str, ...]:
+    """After the comment `*INTEGER`, others such as `*3` name integer variables, as JuMP writes them."""
+    section = re.match(rb"[^\n]*(?:\s*\*\d+)*", data.partition(b"\n*INTEGER")[2])
+    numbers = map(int, re.findall(rb"\*(\d{1,10})", section[0]) if section else ())
+    if integers := sorted({k - 1 for k in numbers if 1 <= k <= names.offsets[-1]}):
+        return (f"integer variables are treated as continuous: {names.listed(integers, len(integers))}",)
+    return ()
 
 
 def _count(numbers: Numbers, what: str) -> int:

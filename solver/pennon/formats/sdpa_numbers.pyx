@@ -1,7 +1,8 @@
-"""The numbers of an SDPA sparse file. Blanks, commas, braces and brackets only separate them."""
+"""The numbers of an SDPA file. Blanks, commas, braces and brackets only separate them."""
 
 cimport cython
 from libc.math cimport floor, isfinite
+from libc.string cimport memcpy
 
 from pennon.formats.decimals cimport parse_real
 from pennon.runtime.interruption cimport poll_at
@@ -9,6 +10,9 @@ from pennon.runtime.interruption cimport poll_at
 import numpy as np
 
 from pennon.errors import ModelError
+
+cdef enum:
+    LONGEST_NUMBER = 100
 
 cdef tuple FIELDS = ("a matrix's number", "a block's number", "a row", "a column", "a value")
 
@@ -19,6 +23,23 @@ cdef inline bint separates(char c) noexcept:
 
 cdef inline bint opens_comment(char c) noexcept:
     return c in b'"*#%'
+
+
+cdef const char* parse_fortran(const char* text, const char* letter, double* value) except? NULL:
+    """As `parse_real`, for a number whose exponent begins at that letter, as in 1.0D+00."""
+    cdef char[LONGEST_NUMBER + 8] copy
+    cdef Py_ssize_t size = letter - text
+    if size > LONGEST_NUMBER:
+        return NULL
+    memcpy(copy, text, size)
+    copy[size] = c"E"
+    size += 1
+    while size < LONGEST_NUMBER + 7 and text[size] in b"+-0123456789":
+        copy[size] = text[size]
+        size += 1
+    copy[size] = 0
+    cdef const char* after = parse_real(copy, value)
+    return text + (after - <const char*>copy) if after else NULL
 
 
 @cython.final
@@ -58,6 +79,8 @@ cdef class Numbers:
     cdef double number(self, str what, bint whole) except? -1:
         cdef double value = 0
         cdef const char* after = parse_real(self.at, &value)
+        if after and after[0] in b"Dd":
+            after = parse_fortran(self.at, after, &value)
         if after == NULL or not isfinite(value) or (whole and value != floor(value)):
             raise self.expected(what)
         if not (after == self.end or separates(after[0]) or opens_comment(after[0]) or after[0] in b"\n="):
@@ -85,8 +108,29 @@ cdef class Numbers:
         self.skip_line()
         return result
 
+    def ahead(self, Py_ssize_t size):
+        """So many bytes of what is still to be read."""
+        return self.at[: min(size, self.end - self.at)]
+
+    def all_ahead(self):
+        """Every number that is still to be read, above its line. They stay to be read."""
+        result = np.empty((2, (self.end - self.at) // 2 + 1))
+        cdef double[:, ::1] out = result
+        cdef Py_ssize_t count = 0
+        cdef const char* at = self.at
+        cdef int line = self.line
+        try:
+            while self.seek():
+                poll_at(count)
+                out[0, count] = self.number("a number", False)
+                out[1, count] = self.line
+                count += 1
+        finally:
+            self.at, self.line = at, line
+        return result[:, :count]
+
     def entries(self):
-        """The rest of the file, as columns: matrix, block, row, column, value, and the line."""
+        """The rest of a sparse file, as columns: matrix, block, row, column, value, and the line."""
         result = np.empty((6, (self.end - self.at) // 10 + 1))  # No line is shorter than that.
         cdef double[:, ::1] out = result
         cdef Py_ssize_t count = 0

@@ -1,10 +1,10 @@
 """The user's names and shapes for a flat vector of variables or constraints."""
 
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate, product
+from itertools import accumulate, islice, product
 from math import prod
 
 import numpy as np
@@ -14,6 +14,8 @@ from pennon.errors import ModelError
 from pennon.linalg.arrays import Indices, Vector
 
 Named = dict[str, float | Vector]
+
+_MOST_LISTED = 10
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,11 @@ class Names:
             row = bisect_right(range(shape[0]), inside, key=lambda i: _triangle_start(i, shape[0])) - 1
             return f"{name}[{row},{row + inside - _triangle_start(row, shape[0])}]"
         return f"{name}[{','.join(map(str, np.unravel_index(inside, shape)))}]"
+
+    def listed(self, indices: Iterable[int], count: int) -> str:
+        """The first labels of `count` elements, for a message."""
+        listed = ", ".join(map(self.label, islice(indices, _MOST_LISTED)))
+        return listed + (f" and {count - _MOST_LISTED:,} more" if count > _MOST_LISTED else "")
 
     def labels(self) -> list[str]:
         """What to call each element of `unfold(flat)`."""

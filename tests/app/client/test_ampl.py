@@ -26,17 +26,22 @@ def submit(server, tmp_path, monkeypatch, capsys):
     return lambda *words: (main(["submit", *words, "--server", server.url]), *capsys.readouterr())
 
 
+def unquoted(command, text):
+    """AMPL's string, in which a doubled quote is one."""
+    return re.fullmatch(f'{command}"((?:[^"]|"")*)"', text)[1].replace('""', '"')
+
+
 @pytest.fixture
 def stand_in(monkeypatch):
     """It has only the methods of amplpy's class. It writes HS071, and keeps the .sol that it is given."""
 
     def write(filename, auxfiles=""):
-        assert (filename[0], auxfiles) == ("b", "rc")
+        assert auxfiles == "rc"
         for suffix in (".nl", ".row", ".col"):
-            shutil.copy(EXAMPLES / f"hs071{suffix}", filename[1:] + suffix)
+            shutil.copy(EXAMPLES / f"hs071{suffix}", unquoted("", filename).removeprefix("b") + suffix)
 
     def evaluate(statements):
-        ampl.sol = Path(re.fullmatch('solution "(.*)";', statements)[1]).read_text()
+        ampl.sol = Path(unquoted("solution ", statements.removesuffix(";"))).read_text()
 
     ampl = mock.Mock(amplpy.AMPL)
     ampl.write.side_effect, ampl.eval.side_effect, ampl.get_output.return_value = (
@@ -96,6 +101,30 @@ def test_the_way_of_the_files(server, submit, stand_in):
     assert "\nobjno 0 400\n" in stand_in.sol
     assert stand_in.mock_calls[2:4] == [mock.call.read("disk.mod"), mock.call.read_data("disk.dat")]
     stand_in.close.assert_called_once()
+
+
+def test_a_temporary_folder_may_have_any_name(server, stand_in, tmp_path, monkeypatch):
+    (folder := tmp_path / 'Jo "Q" Public; #1').mkdir()
+    monkeypatch.setattr("tempfile.tempdir", str(folder))
+    assert pennon.Client(server.url).solve_ampl(stand_in).objective == pytest.approx(HS071_OBJECTIVE)
+
+
+def test_a_problem_that_presolve_settles_is_written_without_it(server, stand_in):
+    options, write, evaluate = {"presolve": 10}, stand_in.write.side_effect, stand_in.eval.side_effect
+
+    def write_unless_presolved(*arguments):
+        if options["presolve"]:
+            raise amplpy.PresolveException("Solution determined by presolve")
+        write(*arguments)
+
+    def load_into_the_same_problem(statements):
+        assert options["presolve"] == 0
+        evaluate(statements)
+
+    stand_in.write.side_effect, stand_in.eval.side_effect = write_unless_presolved, load_into_the_same_problem
+    stand_in.get_option.side_effect, stand_in.set_option.side_effect = options.get, options.__setitem__
+    assert pennon.Client(server.url).solve_ampl(stand_in).objective == pytest.approx(HS071_OBJECTIVE)
+    assert options == {"presolve": 10}
 
 
 def test_what_ampl_complains_of_is_one_line(submit, stand_in):

@@ -72,6 +72,12 @@ def test_an_nl_file_without_names_is_matched_by_order(tmp_path):
         pennon.solve(bare, start=pennon.solve(EXAMPLES / "hs071.nl"))
 
 
+def test_two_specs_get_no_advice_about_col_files():
+    earlier = pennon.solve({"variables": {"x": {"shape": 2}}, "minimize": "sum(x^2)"})
+    with pytest.raises(pennon.ModelError, match=r"the model's are a, b$"):
+        pennon.solve({"variables": {"a": {}, "b": {}}, "minimize": "a^2 + b^2"}, start=earlier)
+
+
 def test_only_a_result_is_a_start():
     with pytest.raises(TypeError, match=r"pennon\.Result, not list"):
         pennon.solve(EXAMPLES / "hs071.nl", start=[1, 5, 5, 1])

@@ -8,7 +8,9 @@ from pennon.formats.read import read_model
 from pennon.options import Options
 from pennon.results.result import Result
 from pennon.solver import solve_model
-from tests.support.matrix_models import ENTRIES, PLAIN
+from tests.support.matrix_models import ENTRIES, HEADER, PLAIN
+
+DENSE = HEADER + "{ {{0, -1}, {-1, 0}} {-1, 0} }\n{ {{1, 0}, {0, 0}} {-1, 0} }\n{ {{0, 0}, {0, 1}} {0, 1} }\n"
 
 
 @pytest.mark.parametrize(
@@ -27,8 +29,11 @@ from tests.support.matrix_models import ENTRIES, PLAIN
         ).encode(),
         ("2\n2\n2\n-2\n1\n4\n" + ENTRIES.replace(" ", ",")).encode(),
         (f'"{"long " * 20}\n' * 1000 + PLAIN).encode(),
+        ("2, variables\n2; blocks\n2 -2\n1.0D0 0.4d+01\n" + ENTRIES.replace("-1", "-10D-1")).encode(),
+        DENSE.encode(),
+        DENSE.replace("{", " ").replace("}", "\n").encode(),
     ],
-    ids=range(10),
+    ids=range(13),
 )
 def test_every_spelling_is_the_same_problem(data):
     model = read_model(data)
@@ -58,6 +63,10 @@ def test_every_spelling_is_the_same_problem(data):
         (PLAIN + "1 1 1 2", "line 11: expected a value, but the file ends"),
         (PLAIN + "1 1 1 2 nan\n", "line 11: expected a value, found 'nan'"),
         (PLAIN + "1 1 1 2 1,5\n", "line 11: expected the end of the line"),
+        (PLAIN + "1 1 1 2 1D\n", "line 11: expected a value, found '1D'"),
+        (HEADER + "0 1 1 2\n" + ENTRIES, "line 5: expected a value, found the end of the line"),
+        (DENSE[:-8], "line 7: in the dense format, F0 to F2 have 18 numbers, but the file has 16"),
+        (DENSE.replace("{1, 0}", "{1, 3}"), r"line 6: block 1 of matrix 1 is not symmetric: \(1, 2\) is 3"),
     ],
 )
 def test_a_malformed_file_gets_its_line_and_the_cause(text, words):

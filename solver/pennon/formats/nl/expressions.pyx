@@ -30,6 +30,7 @@ cdef enum Rule:  # How an opcode's operands become its value.
     MINUS
     MULTIPLY
     DIVIDE
+    SQUARE
     POSITIVE_PART
     PIECEWISE
     EQUIVALENT
@@ -120,6 +121,9 @@ register(72, DIRECT, 3, Op.IF_ELSE)  # implies, else
 register(73, EQUIVALENT, 2)
 register(74, PAIRS, LIST, Op.EQUAL)  # alldiff: the number of equal pairs is 0
 register(75, PAIRS, LIST, Op.NOT_EQUAL)  # not alldiff
+register(76, DIRECT, 2, Op.POWER)  # with a constant exponent
+register(77, SQUARE, 1)
+register(78, DIRECT, 2, Op.POWER)  # with a constant base
 register(79, DIRECT, 1, Op.LOGISTIC)
 register(80, DIRECT, 2, Op.SIGNPOWER)
 
@@ -128,15 +132,18 @@ cdef class ExpressionReader:
     def __cinit__(self, Scanner scanner not None, GraphBuilder graph not None, header):
         self.scanner, self.graph, self.stack = scanner, graph, FormStack(graph)
         self.variables, self.defined_count = header.variables, header.defined
-        self.waiting, self.defined = Bytes(), Bytes()
+        self.waiting, self.defined, self.last_reader = Bytes(), Bytes(), Bytes()
         cdef size_t size = self.defined_count * sizeof(int32_t)
         memset(self.defined.extend(size), -1, size)
+        size = self.variables * sizeof(int32_t)
+        memset(self.last_reader.extend(size), 0, size)
         self.pairs_left = MOST_PAIRS
 
     cdef int read(self) except -1:
         """Read one expression, and leave it on top of the stack."""
         cdef Bytes waiting = self.waiting
         cdef Operator* operator
+        self.expressions, self.distinct = self.expressions + 1, 0
         while True:
             self.tokens += 1
             poll_at(self.tokens)
@@ -157,6 +164,8 @@ cdef class ExpressionReader:
         """The node of the variable, or defined variable, whose index comes next."""
         cdef int32_t index = self.scanner.index(<int64_t>self.variables + self.defined_count, "variable")
         if index < self.variables:
+            self.distinct += (<int32_t*>self.last_reader.at)[index] != self.expressions
+            (<int32_t*>self.last_reader.at)[index] = self.expressions
             return index
         cdef int32_t node = (<int32_t*>self.defined.at)[index - self.variables]
         if node < 0:
@@ -235,6 +244,9 @@ cdef int reduce(ExpressionReader reader, const Opcode* opcode, int32_t count) ex
         stack.add(2)
         if rule == POSITIVE_PART:
             stack.replace(1, reader.graph.apply(Op.MAX, stack.node(0), reader.graph.constant(0)))
+    elif rule == SQUARE:
+        stack.push_constant(2)
+        stack.replace(2, direct(stack, Op.POWER, 2))
     elif rule == DIRECT:
         stack.replace(count, direct(stack, opcode.op, count))
     else:

@@ -1,7 +1,8 @@
 """From an AMPL .nl file, and the .row and .col files with its names, to a Model."""
 
-from collections.abc import Iterable
-from itertools import chain, islice
+import re
+from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from pennon.model.model import Echo, Model
 from pennon.model.names import Names
 from pennon.model.sizes import LARGEST_SIZE, Sizes
 
-_NAMES_IN_WARNING = 10
+_CONTROL = r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029]"
 
 
 def read_nl(
@@ -37,9 +38,10 @@ def read_nl(
         )
 
     warnings: list[str] = []
-    columns = _read_names(col, ".col", {n}, max_bytes, warnings)
-    rows = _read_names(row, ".row", {m + header.objectives, m}, max_bytes, warnings, distinct=m)
-    variable_names = Names(("x",), ((n,),)) if columns is None else Names(columns, ((),) * n)
+    # AMPL goes on with the names of the defined variables, and of the objectives.
+    columns = _read_names(col, ".col", range(n, n + header.defined + 1), n, max_bytes, warnings)
+    rows = _read_names(row, ".row", (m + header.objectives, m), m, max_bytes, warnings)
+    variable_names = Names(("x",), ((n,),)) if columns is None else Names(columns[:n], ((),) * n)
     row_names = Names(("c",), ((m,),)) if rows is None else Names(rows[:m], ((),) * m)
     objective_names = rows[m:] if rows else []
 
@@ -52,11 +54,11 @@ def read_nl(
     body = Segments(data, header, objno - 1, label)
 
     if count := sum(map(len, header.integers)):
-        names = _listed(variable_names, chain(*header.integers), count)
+        names = variable_names.listed(chain(*header.integers), count)
         warnings.append(f"integer variables are treated as continuous: {names}")
     if len(unusable := np.flatnonzero(~np.isfinite(body.start))):
         body.start[unusable] = 0
-        names = _listed(variable_names, unusable.tolist(), len(unusable))
+        names = variable_names.listed(unusable.tolist(), len(unusable))
         warnings.append(f"starting values that are not finite are replaced by 0: {names}")
     duals = body.start_duals
     if duals is not None and not np.isfinite(duals).all():
@@ -102,10 +104,10 @@ def _stated_sizes(body: Segments, objno: int, warnings: list[str]) -> Sizes | No
 def _read_names(
     data: bytes | None,
     suffix: str,
-    counts: set[int],
+    counts: Sequence[int],
+    distinct: int,
     max_bytes: int,
     warnings: list[str],
-    distinct: int | None = None,
 ) -> list[str] | None:
     """One name a line. A file that does not fit is a leftover of another model, and no reason to stop."""
     if data is None:
@@ -113,21 +115,18 @@ def _read_names(
     try:
         data = plain_bytes(data, max_bytes)
         names = [name for line in data.decode().split("\n") if (name := line.strip())]
+        if not "".join(names).isprintable():  # Names go to logs and terminals, where these would act.
+            names = [re.sub(_CONTROL, lambda found: ascii(found[0])[1:-1], name) for name in names]
     except UnicodeDecodeError as error:
         fault = f"line {data.count(10, 0, error.start) + 1} is not UTF-8; save the file as UTF-8"
     except ModelError as error:
         fault = str(error)
     else:
         if len(names) not in counts:
-            fault = f"it has {len(names)} names where the model has {max(counts)}"
+            fault = f"it has {len(names)} names where the model has {counts[0]}"
         elif len(set(names[:distinct])) < len(names[:distinct]):
             fault = "it has the same name twice"
         else:
             return names
     warnings.append(f"the {suffix} file is ignored: {fault}")
     return None
-
-
-def _listed(names: Names, indices: Iterable[int], count: int) -> str:
-    listed = ", ".join(map(names.label, islice(indices, _NAMES_IN_WARNING)))
-    return listed + (f" and {count - _NAMES_IN_WARNING:,} more" if count > _NAMES_IN_WARNING else "")

@@ -11,6 +11,7 @@ cdef class Scanner:
     cdef int letter(self) except -1
     cdef int64_t integer(self) except? -1
     cdef int64_t opcode(self) except? -1
+    cdef double whole(self) except? -1
     cdef double real(self) except? -1
     cdef double constant(self, int letter) except? -1
     cdef str name(self)

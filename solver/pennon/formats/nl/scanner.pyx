@@ -45,6 +45,10 @@ cdef class Scanner:
     cdef int64_t opcode(self) except? -1:
         raise NotImplementedError
 
+    cdef double whole(self) except? -1:
+        """The value of an integer suffix. In text, Pyomo may write it as `3.0`."""
+        return self.integer()
+
     cdef double real(self) except? -1:
         raise NotImplementedError
 
@@ -112,6 +116,9 @@ cdef class TextScanner(Scanner):
 
     cdef int64_t opcode(self) except? -1:
         return self.integer()
+
+    cdef double whole(self) except? -1:
+        return self.real()
 
     cdef double real(self) except? -1:
         cdef double value

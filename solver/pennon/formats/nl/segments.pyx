@@ -47,6 +47,8 @@ cdef class Segments:
     cdef Bytes terms
     cdef int32_t n, m, objectives, chosen
     cdef int64_t jacobian_entries, gradient_entries
+    cdef int64_t in_expressions  # The variables of each constraint's expression, added up.
+    cdef bint has_column_lengths
     cdef str kind  # With `index`, what is being read, for messages.
     cdef int32_t index
 
@@ -122,6 +124,7 @@ cdef class Segments:
             self.maximize = True
         self.scanner.end_line()
         self.expressions.read()
+        self.in_expressions += 0 if objective else self.expressions.distinct
         cdef size_t length = length_at(self.stack, 0)
         function.constant = form_at(self.stack, 0).constant
         function.expression = Span(True, self.terms.size // sizeof(Summand), length)
@@ -213,6 +216,7 @@ cdef class Segments:
 
     cdef int skip_column_lengths(self) except -1:
         cdef int32_t count = self.scanner.count()
+        self.has_column_lengths = True
         self.scanner.end_line()
         for _ in range(count):
             self.scanner.integer()
@@ -226,15 +230,16 @@ cdef class Segments:
         cdef double value
         cdef double[::1] factors = None
         name = self.scanner.name()
-        if count and name in ("sos", "sosno", "sosref", "ref"):
-            raise ModelError(f"SOS constraints (the suffix {name}) are not supported")
+        cdef bint numbers_sets = name in ("sos", "sosno")  # `sosref` and `ref` only order the members.
         self.scanner.end_line()
         if count and name == "scaling_factor" and owner < 3:
             kind = ("variable", "constraint", "objective")[owner]
             factors = self.scaling_factors[owner] = np.zeros((self.n, self.m, self.objectives)[owner])
         for _ in range(count):
             index = self.scanner.integer() if factors is None else self.scanner.index(len(factors), kind)
-            value = self.scanner.real() if flags & 4 else self.scanner.integer()
+            value = self.scanner.real() if flags & 4 else self.scanner.whole()
+            if numbers_sets and value:
+                raise sos_refusal(name)
             if factors is not None:
                 factors[index] = value
             self.scanner.end_line()
@@ -251,7 +256,11 @@ cdef class Segments:
             raise missing("the bounds of the constraints (segment r)")
         if self.n and self.lower is None:
             raise missing("the bounds of the variables (segment b)")
-        if self.jacobian_entries < header.jacobian_entries:
+        # SCIP counts the variables of the expressions too, but lists them in neither J nor k.
+        cdef int64_t unlisted = 0 if self.has_column_lengths else self.in_expressions
+        if header.jacobian_entries > self.jacobian_entries and (
+            header.jacobian_entries != self.jacobian_entries + unlisted
+        ):
             raise missing("all linear parts of the constraints (segments J)")
         if self.gradient_entries < header.gradient_entries:
             raise missing("all linear parts of the objective (segment G)")
@@ -284,6 +293,13 @@ cdef Bytes zeros(size_t size):
     cdef Bytes buffer = Bytes()
     memset(buffer.extend(size), 0, size)
     return buffer
+
+
+cdef object sos_refusal(str suffix):
+    cause = f"SOS constraints (the suffix {suffix}) are not supported"
+    if suffix == "sos":
+        cause += "; AMPL makes them of piecewise-linear terms, unless you set 'option pl_linearize 0;'"
+    return ModelError(cause)
 
 
 cdef object missing(str what):

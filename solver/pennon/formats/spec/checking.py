@@ -157,6 +157,8 @@ class _Checker:
         return Variable(name, Term(shape, constant=False), bool(symmetric), *settings)
 
     def _shape(self, given: object, path: Path) -> Shape:
+        if isinstance(given, list | tuple) and any(isinstance(length, str) for length in given):
+            given = [self._length(length, (*path, k)) for k, length in enumerate(given)]
         term = self._setting(given, path)
         try:
             shape = lengths(term, least=1)
@@ -164,6 +166,13 @@ class _Checker:
         except SpecError as error:
             raise SpecError(error.reason, path) from None
         return shape
+
+    def _length(self, given: object, path: Path) -> int:
+        term = self._setting(given, path)
+        try:
+            return term.whole("a length")
+        except SpecError as error:
+            raise SpecError(error.reason, path) from None
 
     def _setting(self, given: object, path: Path, default: float | None = None) -> Term:
         """A variable's shape, bound, start or scale: numbers, or an expression in the parameters."""

@@ -12,6 +12,7 @@ _LANDMARK = re.compile(r'("(?:[^"\\]++|\\.)*+")(\s*+:)?|[\[\]{},]|NaN|-?Infinity
 _HINTS = (
     (r",\s*[\]}]", "remove the comma before the closing bracket"),
     (r"//|/\*|#", 'JSON has no comments; use the key "description"'),
+    (r"```|~~~", "remove the lines of the Markdown fence around the spec"),
     (r"['‘’“”„]", 'JSON needs straight double quotes (")'),
     (r"None|True|False", "JSON spells these null, true and false"),
     (r"-?(?:inf|Inf)", "write null for no bound"),

@@ -34,9 +34,9 @@ _VARIABLE = _of(
     properties={
         "shape": _of(
             "integer array string null",
-            "A length, a list of lengths, or an expression in the parameters.",
+            "A length or a list of lengths. The whole, or each, may be an expression in the parameters.",
             minimum=1,
-            items={"type": "integer", "minimum": 1},
+            items={"type": ["integer", "string"], "minimum": 1},
         ),
         "lower": _setting("The lower bound; null is none."),
         "upper": _setting("The upper bound; null is none."),

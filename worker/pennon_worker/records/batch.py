@@ -70,6 +70,8 @@ class Case(BaseModel):
     start_from: str | None = Field(description="The job whose point it began from.")
     optimum: int | None = Field(description="In a multistart, the place in `optima` of what it found.")
 
+    cancelling: bool = Field(default=False, exclude=True)
+
 
 class Optimum(BaseModel):
     objective: float

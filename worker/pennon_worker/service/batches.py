@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from pennon_worker.errors import NoSuchBatch, OtherKind, Unavailable
 from pennon_worker.records.batch import Batch, BatchRequest, BatchSummary
@@ -74,6 +74,10 @@ class BatchService:
     async def table(self, summary: BatchSummary) -> Batch:
         """The batch with its cases, all as they were at one moment."""
         return await self._store.batches.load(summary.id)
+
+    async def count(self, summaries: Sequence[BatchSummary], statuses: Sequence[str]) -> list[dict[str, int]]:
+        """For each batch, how many of its cases have each of those statuses. No case is read."""
+        return await self._store.batches.count([summary.id for summary in summaries], statuses)
 
     async def wait(self, summary: BatchSummary, seconds: float) -> None:
         """Until it is done, or for that long. Outages of Redis are waited out."""

@@ -1,5 +1,7 @@
 """Batches, as the API reads and changes them. `JobStore.submit` makes one, together with its jobs."""
 
+from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import redis.asyncio
@@ -44,6 +46,16 @@ class BatchStore:
         scope = owner or EVERYONE
         found = await self._script("batches", scope=scope, before=str(before or "+inf"), limit=limit)
         return [*map(BatchSummary.from_stored_json, found)]
+
+    async def count(self, batch_ids: Sequence[str], statuses: Sequence[str]) -> list[dict[str, int]]:
+        """For each batch, how many of its cases have each of those statuses."""
+        index = f"pennon:index:{EVERYONE}"
+        with unavailable_on_outage():
+            asking = self._redis.pipeline(transaction=False)
+            for batch_id, status in product(batch_ids, statuses):
+                asking.zintercard(2, [f"{index}:batch:{batch_id}", f"{index}:status:{status}"])
+            counts = iter(await asking.execute())
+        return [{status: next(counts) for status in statuses} for _ in batch_ids]
 
     async def cancel(self, batch_id: str) -> list[str]:
         """Marks each job as `JobStore.cancel` does. Returns their ids, in the order in which to end them."""

@@ -1,22 +1,23 @@
 """A job's page, and the parts that it loads: tables, plots, the end of the log, and the CSV."""
 
 import asyncio
-import math
-import shlex
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Any
 
-from fastapi import HTTPException, Query, Request, Response
+from fastapi import HTTPException, Request, Response
 
 from pennon.model.model import Model
-from pennon.options import format_given
 from pennon.results.result import Result
 from pennon.results.solution import Point
-from pennon_app.dashboard.pages import page_router, render
+from pennon_app.dashboard.listing import PageNumber, Paging
+from pennon_app.dashboard.lookup import page_meant
+from pennon_app.dashboard.pages import page_router, redirect, render
 from pennon_app.dashboard.sheets import Column, Row, Sheet, SheetKind, Show, matrix_entries, matrix_rows
+from pennon_app.dashboard.spreadsheet import csv_download, spreadsheet
 from pennon_app.http.access import Service, TheJob, Who
-from pennon_app.http.jobs import Offset, attachment
-from pennon_app.tables import csv_text
+from pennon_app.http.batches import Batches
+from pennon_app.http.jobs import Offset
+from pennon_worker.errors import NoSuchJob, OtherKind
 from pennon_worker.records.job import Job
 from pennon_worker.service.jobs import JobService
 
@@ -29,7 +30,13 @@ router = page_router()
 
 
 @router.get("/jobs/{id}")
-async def job_page(request: Request, caller: Who, service: Service, job: TheJob) -> Response:
+async def job_page(request: Request, caller: Who, service: Service, batches: Batches, id: str) -> Response:
+    try:
+        job = await service.get(caller, id)
+    except (NoSuchJob, OtherKind):
+        if meant := await page_meant(caller, service, batches, id):
+            return redirect(request, meant)
+        raise
     result, metadata, matrices = None, None, []
     if job.done:
         result = await asyncio.to_thread(Result.from_json, await service.result(job))
@@ -44,20 +51,7 @@ async def job_page(request: Request, caller: Who, service: Service, job: TheJob)
         metadata=metadata,
         matrices=matrices,
         most_findings=MOST_FINDINGS,
-        curl=curl_command(job),
     )
-
-
-def curl_command(job: Job) -> str:
-    """That submits the job again, up to the address, which only the browser knows."""
-    filename = job.filename.replace("\\", "\\\\").replace('"', '\\"')
-    is_plain = shlex.quote(filename) == filename and "," not in filename and filename != "-"
-    parts = [("-F", f"model=@{filename}" if is_plain else f'model=@"./{filename}"')]
-    fields = {"name": job.name, "options": format_given(job.options), "start_from": job.start_from}
-    fields["priority"] = None if job.priority == "normal" else job.priority
-    # After -F, a name that starts with @ or < would make curl read a file.
-    parts += [("--form-string", f"{name}={value}") for name, value in fields.items() if value]
-    return " \\\n  ".join(map(shlex.join, parts))
 
 
 @router.get("/jobs/{id}/log-tail")
@@ -93,8 +87,7 @@ async def get_values(service: Service, job: TheJob) -> Response:
         if metadata.row_names.offsets[-1] > metadata.m:
             yield from (("matrix", *row) for row in matrix_entries(metadata, point))
 
-    text = await asyncio.to_thread(csv_text, ("kind", *Row._fields), rows())
-    return Response(text, headers=attachment(f"{job.name}.csv"), media_type="text/csv")
+    return csv_download(job.name, await asyncio.to_thread(spreadsheet, ("kind", *Row._fields), rows()))
 
 
 @router.get("/jobs/{id}/sheets/{kind}")
@@ -105,22 +98,24 @@ async def get_sheet(
     kind: SheetKind,
     search: str = "",
     show: Show = Show.ALL,
-    page: Annotated[int, Query(ge=0)] = 0,
+    sort: str = "",
+    page: PageNumber = 0,
 ) -> Response:
     sheet = await _sheet(service, job, kind)
     found = await asyncio.to_thread(sheet.find, search)
-    page = min(page, max(math.ceil(len(found[show]) / ROWS_ON_A_PAGE) - 1, 0))
-    first = page * ROWS_ON_A_PAGE
+    places = await asyncio.to_thread(sheet.ordered, found[show], sort)
+    paging = Paging.of(len(places), ROWS_ON_A_PAGE, page)
     return render(
         request,
         "sheet.html",
         None,
         kind=kind,
-        rows=list(sheet.rows(found[show][first : first + ROWS_ON_A_PAGE])),
+        rows=list(sheet.rows(places[paging.rows])),
         counts={each: len(places) for each, places in found.items()},
         show=show,
-        page=page,
-        first=first,
+        search=search,
+        sort=sort,
+        paging=paging,
     )
 
 

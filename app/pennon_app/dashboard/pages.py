@@ -20,7 +20,8 @@ from starlette.exceptions import HTTPException
 from pennon import __version__
 from pennon_app.dashboard import wording
 from pennon_app.dashboard.assets import asset, has_asset
-from pennon_app.http.problems import first_fault, status_of
+from pennon_app.http.access import sessions_of
+from pennon_app.http.problems import status_of
 from pennon_worker.errors import Refusal
 from pennon_worker.records.job import Caller
 
@@ -30,7 +31,7 @@ POLICY = (
 )
 _HEADERS = {
     "Content-Security-Policy": POLICY,
-    "Cache-Control": "private, no-cache",
+    "Cache-Control": "no-store",  # Or Back would show a page after its reader has signed out.
     "Referrer-Policy": "same-origin",
 }
 
@@ -57,7 +58,7 @@ def render(
     request: Request, template: str, caller: Caller | None, status_code: int = 200, /, **values: Any
 ) -> Response:
     """A live page asks for itself again and again, so an unchanged one is answered with a 304."""
-    user = caller.name if caller and request.app.state.keyring.required else None
+    user = caller if request.app.state.keyring.required else None
     text = _templates.get_template(template).render(root=root_of(request), user=user, **values)
     body = text.encode(errors="replace")
     headers = _HEADERS | {"ETag": f'W/"{hashlib.sha256(body).hexdigest()[:24]}"'}
@@ -76,9 +77,20 @@ def root_of(request: Request) -> str:
     return "../" * _own_path(request).count("/") or "./"
 
 
-def _explain(request: Request, error: Exception) -> Response:
+def redirect(request: Request, path: str, **query: Any) -> Response:
+    """To a path from the dashboard's root."""
+    return RedirectResponse(root_of(request) + address(path, **query), 303)
+
+
+def _bad_address(error: RequestValidationError) -> HTTPException:
+    fault = error.errors()[0]
+    given = f"{fault['loc'][1]}={str(fault['input'])[:40]}"
+    return HTTPException(404, f"The address has “{given}”, which means nothing to this page.")
+
+
+async def _explain(request: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
-        error = first_fault(error.errors(), skip=1)
+        error = _bad_address(error)
     if isinstance(error, HTTPException):
         status, detail = error.status_code, error.detail
     else:
@@ -86,9 +98,11 @@ def _explain(request: Request, error: Exception) -> Response:
         status, detail = status_of(error), str(error)
     if status == 401:
         wanted = _own_path(request) + (f"?{request.url.query}" if request.url.query else "")
-        return RedirectResponse(root_of(request) + address("sign-in", next=wanted), 303)
+        return redirect(request, "sign-in", next=wanted)
     title = HTTPStatus(status).phrase.capitalize()
-    return render(request, "error.html", None, status, title=title, detail=detail, passing=status >= 429)
+    passing = status >= 429
+    caller = None if passing else await sessions_of(request).signed_in(request)
+    return render(request, "error.html", caller, status, title=title, detail=detail, passing=passing)
 
 
 class _PageRoute(APIRoute):
@@ -99,7 +113,7 @@ class _PageRoute(APIRoute):
             try:
                 return await handle(request)
             except (Refusal, HTTPException, RequestValidationError) as error:
-                return _explain(request, error)
+                return await _explain(request, error)
 
         return handle_as_page
 

@@ -1,5 +1,8 @@
 """All of the dashboard's routes."""
 
-from pennon_app.dashboard import assets, batch, job, overview, sign_in, submit
+from pennon_app.dashboard import assets, batch, files, job, keys, overview, sign_in, submit
 
-ROUTERS = (overview.router, job.router, batch.router, submit.router, sign_in.router, assets.router)
+ROUTERS = (
+    *(part.router for part in (overview, job, files, batch, submit, keys, sign_in, assets)),
+    submit.actions,
+)

@@ -1,7 +1,7 @@
 """A result's variables or constraints as a table: each with its bounds, its dual, and where it stands."""
 
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
@@ -16,10 +16,14 @@ from pennon.model.model import Model
 from pennon.model.names import Names
 from pennon.results.result import Result
 from pennon.results.solution import Point
+from pennon_app.dashboard.listing import natural, ordered
 
 AT_BOUND = 1e-6  # Relative to the bound, as in the solver's test of feasibility.
 NEAR_BOUND = 1e-4  # This near counts too if the dual exceeds the gap: a barrier stops short of its bounds.
+ROUNDING = 1e-9  # A plot never magnifies less than this.
 MOST_POINTS = 2000
+
+_AT_A_BOUND = ("at lower", "at upper", "equality", "fixed")
 
 Places = NDArray[np.intp]
 Column = Literal["values", "duals"]
@@ -42,7 +46,7 @@ class Row(NamedTuple):
     lower: float
     upper: float
     dual: float
-    standing: str  # "violated", "equality", "fixed", "at lower", "at upper", or empty.
+    standing: str  # One of `Sheet.standings`, or empty.
 
 
 @dataclass(frozen=True)
@@ -79,12 +83,14 @@ class Sheet:
     def standings(self) -> NDArray[np.str_]:
         above, below = self._gaps
         gap = np.fmin(above, below)
-        active = (gap <= AT_BOUND) | (gap <= np.minimum(NEAR_BOUND, np.abs(self.duals)))
+        active = (abs(gap) <= AT_BOUND) | (abs(gap) <= np.minimum(NEAR_BOUND, np.abs(self.duals)))
         cases = {
             "violated": (gap < -AT_BOUND) & (not self.feasible),
             "fixed" if self.kind is SheetKind.VARIABLES else "equality": active & (self.lower == self.upper),
             "at lower": active & (gap == above),
             "at upper": active,
+            "below lower": above < 0,
+            "above upper": below < 0,
         }
         return np.select(list(cases.values()), list(cases), "")
 
@@ -103,6 +109,19 @@ class Sheet:
             Show.VIOLATED: violated[np.argsort(np.fmin(*self._gaps)[violated], kind="stable")],
         }
 
+    def ordered(self, places: Places, sort: str) -> Places:
+        """As `listing.ordered`, by a field of `Row`. Numbers stay in NumPy, since there may be millions."""
+        numbers = {"value": self.values, "lower": self.lower, "upper": self.upper, "dual": self.duals}
+        if (column := numbers.get(sort.removeprefix("-"))) is not None:
+            return places[
+                np.argsort(-column[places] if sort.startswith("-") else column[places], kind="stable")
+            ]
+        texts: dict[str, Callable[[int], Any]] = {
+            "name": lambda place: natural(self.names[place]),
+            "standing": lambda place: self.standings[place] or None,
+        }
+        return np.array(ordered(places.tolist(), sort, texts), np.intp) if sort else places
+
     def rows(self, places: Places) -> Iterator[Row]:
         columns = self.values, self.lower, self.upper, self.duals, self.standings
         names = (self.names[place] for place in places)
@@ -117,9 +136,11 @@ class Sheet:
         return {name: places for name, places in found.items() if len(places) > 1}
 
     def plot(self, array: str, column: Column | None) -> dict[str, Any]:
-        """By default the values; but those of equalities are only rounding, so there the duals."""
+        """By default the values; but those of constraints that all bind say nothing, so there the duals."""
         places = np.array(self.arrays[array])
-        column = column or ("duals" if (self.standings[places] == "equality").all() else "values")
+        binding = self.kind is SheetKind.CONSTRAINTS and np.isin(self.standings[places], _AT_A_BOUND).all()
+        column = column or ("duals" if binding else "values")
+        noise = self._noise(places, column)
         columns = {"values": self.values, "lower": self.lower, "upper": self.upper}
         if column == "duals":
             columns = {"values": self.duals}
@@ -127,10 +148,20 @@ class Sheet:
         places = places[kept]
         return {
             "column": column,
+            "noise": noise,
             "positions": kept.tolist(),
             "names": [self.names[place] for place in places],
             **{key: _finite(vector[places]) for key, vector in columns.items()},
         }
+
+    def _noise(self, places: Places, column: Column) -> float:
+        """Differences up to this come from where the solver stopped, and a plot must not magnify them."""
+        shown = (self.duals if column == "duals" else self.values)[places]
+        size = float(np.max(np.abs(shown), where=np.isfinite(shown), initial=0.0))
+        standings = self.standings[places]
+        if (standings == "").all() if column == "duals" else np.isin(standings, _AT_A_BOUND).all():
+            return NEAR_BOUND * max(1.0, size)
+        return max(AT_BOUND * size, ROUNDING)
 
 
 def extremes(values: Vector, most: int) -> Places:

@@ -1,11 +1,10 @@
 """Signing in with an API key, and out again."""
 
 from fastapi import APIRouter, HTTPException, Request, Response
-from fastapi.responses import RedirectResponse
 from pydantic import BaseModel
 
 from pennon_app.auth.sessions import require_own_page
-from pennon_app.dashboard.pages import render, root_of
+from pennon_app.dashboard.pages import redirect, render
 from pennon_app.http.access import Keys, admit, sessions_of
 
 router = APIRouter(include_in_schema=False)
@@ -17,7 +16,7 @@ class Credentials(BaseModel):
 
 @router.get("/sign-in")
 async def sign_in_page(request: Request, keys: Keys) -> Response:
-    return render(request, "sign_in.html", None) if keys.required else RedirectResponse(root_of(request), 303)
+    return render(request, "sign_in.html", None) if keys.required else redirect(request, "")
 
 
 @router.post("/sign-in", status_code=204)

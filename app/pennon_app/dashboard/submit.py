@@ -1,30 +1,31 @@
 """The form for a new job, empty or filled in from an earlier one. Its script sends it to the API."""
 
-import asyncio
-import json
 from dataclasses import replace
 from functools import cache
 from typing import Annotated, Literal
 
-from fastapi import HTTPException, Query, Request, Response
+from fastapi import APIRouter, Header, HTTPException, Query, Request, Response
 
-from pennon.errors import ModelError
-from pennon.formats.encoding import plain_bytes
-from pennon.formats.spec import load_spec
 from pennon.options import TABLE
+from pennon_app.dashboard import rerun
 from pennon_app.dashboard.pages import page_router, render
 from pennon_app.http.access import Service, TheJob, Who
-from pennon_app.http.jobs import attachment
+from pennon_app.http.batches import Batches
+from pennon_app.http.submission import JobFields, read_submission
+from pennon_worker.errors import NoSuchBatch, NoSuchJob
 from pennon_worker.example import EXAMPLE
-from pennon_worker.records.job import Job, Source
-from pennon_worker.service.jobs import JobService
-from pennon_worker.service.validation import is_spec
+from pennon_worker.records.job import Job
 
 FIRST_EXAMPLE = "hanging_chain"
-FIRST_OPTIONS = ("method", "precision", "timelimit", "outlev")  # The rest are folded away.
-LONGEST_EDITABLE = 200_000  # Bytes.
+FIRST_OPTIONS = (
+    "method",
+    "precision",
+    "timelimit",
+    "outlev",
+)  # The rest are folded away, unless they are set.
 
 router = page_router()
+actions = APIRouter(include_in_schema=False)
 
 
 @cache
@@ -37,27 +38,37 @@ async def submit_page(
     request: Request,
     caller: Who,
     service: Service,
-    earlier_id: Annotated[str | None, Query(alias="from")] = None,
+    batches: Batches,
+    job_id: Annotated[str | None, Query(alias="from")] = None,
+    batch_id: Annotated[str | None, Query(alias="batch")] = None,
     warm: bool = False,
     runs: Literal["one", "sweep", "starts"] = "one",
 ) -> Response:
-    earlier = await service.get(caller, earlier_id) if earlier_id else None
-    source = await _source(service, earlier) if earlier else None
+    earlier, gone = None, None
+    try:
+        if job_id:
+            earlier = await rerun.of_job(caller, service, await service.get(caller, job_id), warm)
+        elif batch_id:
+            batch = await batches.table(await batches.get(caller, batch_id))
+            earlier = await rerun.of_batch(caller, service, batch)
+            runs = "sweep" if batch.swept else "starts"
+    except (NoSuchJob, NoSuchBatch) as error:
+        gone = str(error)  # The form is still shown, for it may have a draft.
     options = {name: option for name, option in TABLE.items() if not option.local}
+    in_sight = dict.fromkeys([*FIRST_OPTIONS, *((*earlier.options, *earlier.notes) if earlier else ())])
     return render(
         request,
         "submit.html",
         caller,
+        404 if gone else 200,
         earlier=earlier,
-        warm=warm,
+        gone=gone,
         runs=runs,
-        spec=_editable(source.model) if source else examples()[FIRST_EXAMPLE],
-        stored_parts=[part for part in ("model", "row", "col") if source and getattr(source, part)],
+        spec=earlier.spec if earlier else examples()[FIRST_EXAMPLE],
         examples=examples(),
         first_example=FIRST_EXAMPLE,
-        first_options=[options.pop(name) for name in FIRST_OPTIONS],
+        first_options=[options.pop(name) for name in in_sight if name in options],
         other_options=list(options.values()),
-        given=earlier.options if earlier else {},
     )
 
 
@@ -68,29 +79,16 @@ async def get_example(name: str) -> Response:
     return Response(examples()[name], media_type="application/json")
 
 
-@router.get("/jobs/{id}/files/{part}")
-async def get_file(service: Service, job: TheJob, part: Literal["model", "row", "col"]) -> Response:
-    data = getattr(await _source(service, job), part)
-    name = job.filename if part == "model" else f"{job.name}.{part}"
-    return Response(data, headers=attachment(name), media_type="application/octet-stream")
-
-
-async def _source(service: JobService, job: Job) -> Source:
-    """What the job solved: for a case of a sweep, the spec with that case's values."""
-    source = await service.source(job)
-    if not job.parameters:
-        return source
-
-    def with_parameters() -> bytes:
-        spec = load_spec(plain_bytes(source.model))
-        spec["parameters"] = spec.get("parameters", {}) | job.parameters
-        return json.dumps(spec, indent=2, ensure_ascii=False).encode()
-
-    return replace(source, model=await asyncio.to_thread(with_parameters))
-
-
-def _editable(model: bytes) -> str | None:
-    try:
-        return plain_bytes(model, LONGEST_EDITABLE).decode() if is_spec(model) else None
-    except (ModelError, UnicodeDecodeError):
-        return None
+@actions.post("/jobs/{id}/again", status_code=202)
+async def submit_from_drawn_start(
+    request: Request,
+    caller: Who,
+    service: Service,
+    case: TheJob,
+    idempotency_key: Annotated[str | None, Header(max_length=255)] = None,
+) -> Job:
+    """As POST /v1/jobs, but it begins where this case of a multistart began."""
+    submission = await read_submission(request, JobFields)
+    asked = replace(submission.job_request(), seed=case.seed, case=case.case)
+    [job] = await service.submit(caller, submission.source, [asked], idempotency_key=idempotency_key or None)
+    return job

@@ -8,6 +8,7 @@ from typing import Any
 
 from pennon.options import format_given, format_value
 from pennon.results.solution import Status
+from pennon_worker.records.batch import SOLVED, Case
 from pennon_worker.records.job import Job, State
 
 NOTHING = "–"
@@ -38,6 +39,11 @@ def outcome(job: Job) -> str:
         return "Cancelled before it started."
     objective = "" if job.objective is None else f", with objective {number(job.objective)}"
     return _OUTCOMES[job.status].format(objective=objective, effort=effort)
+
+
+def answer(job: Job | Case) -> float | None:
+    """The objective of a solve that found an optimum. Any other would be taken for one."""
+    return job.objective if job.status in SOLVED else None
 
 
 def number(value: float | None, digits: int = 8) -> str:
@@ -90,5 +96,5 @@ def label(word: str) -> str:
 
 FILTERS: dict[str, Callable[..., Any]] = {
     function.__name__: function
-    for function in (outcome, number, parameter, count, counted, duration, ago, label)
+    for function in (outcome, answer, number, parameter, count, counted, duration, ago, label)
 } | {"format_given": format_given, "format_value": format_value}

@@ -22,7 +22,10 @@ def browser():
     expect.set_options(timeout=PATIENCE * 1000)
     with sync_playwright() as playwright:
         flags = ["--disable-gpu", "--disable-quic", "--no-proxy-server"]
-        yield playwright.chromium.launch(executable_path=program, args=flags)
+        unlike_a_users = ["--disable-back-forward-cache"]
+        yield playwright.chromium.launch(
+            executable_path=program, args=flags, ignore_default_args=unlike_a_users
+        )
 
 
 @pytest.fixture

@@ -1,8 +1,12 @@
 """Ways to look at a page."""
 
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import expect
+
+from tests.support.servers import PATIENCE
 
 # Colours fade from one theme to the other, and have less contrast on the way. Inherited ones fade in turn.
 SETTLE = """async () => {
@@ -40,10 +44,45 @@ def download(page, name):
 
 
 def cells(row):
-    return [text.strip() for text in row.locator("td").all_inner_texts()]
+    return [text.strip() for text in row.locator("td").all_text_contents()]
+
+
+def column(table, title):
+    """The texts under a heading."""
+    place = [text.strip() for text in table.locator("th").all_text_contents()].index(title)
+    return [text.strip() for text in table.locator(f"tbody td:nth-child({place + 1})").all_text_contents()]
+
+
+def sort_by(table, title, order):
+    table.get_by_role("button", name=title, exact=True).click()
+    expect(table.locator(f"th[aria-sort={order}]")).to_have_text(title)
+
+
+def numbers(texts):
+    return [float(text.replace("−", "-")) for text in texts]
+
+
+def go_back(page):
+    """Playwright's own waits for a load, which a page that was kept alive does not have."""
+    page.evaluate("setTimeout(() => history.back())")
+
+
+def more(page, name):
+    page.get_by_text("More", exact=True).click()
+    page.locator("#more").get_by_text(name).click()
+
+
+def shown_batch(page, server):
+    """The batch whose page opens next, once it is done."""
+    page.wait_for_url("**/batches/*")
+    return server.http.get(f"/v1/batches/{_id_in(page.url)}", params={"wait": PATIENCE}).json()
 
 
 def shown_job(page):
     """The job whose page opens next."""
     page.wait_for_url("**/jobs/*")
-    return {"id": page.url.rpartition("/")[2]}
+    return {"id": _id_in(page.url)}
+
+
+def _id_in(url):
+    return urlsplit(url).path.rpartition("/")[2]

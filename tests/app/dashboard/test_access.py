@@ -8,7 +8,7 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
-from tests.app.dashboard.looking import assert_accessible
+from tests.app.dashboard.looking import assert_accessible, go_back
 
 OWN_PAGE = {"Pennon-Page": "1"}
 
@@ -70,15 +70,42 @@ def test_a_newcomer_signs_in_and_runs_the_example(page, keyed_server, prefixed_u
     expect(page.locator(".sentence")).to_contain_text("Solved, with objective")
     expect(page.locator("#variables tbody tr").first).to_be_visible()
     address = page.url
+    second_tab = page.context.new_page()
+    second_tab.goto(address)
+    second_tab.get_by_role("link", name="Run again", exact=True).click()
+    second_tab.locator("#spec").fill("a secret")
     page.get_by_role("button", name="Sign out").click()
     page.wait_for_url("**/sign-in")
-    page.goto(address)
+    expect(second_tab.get_by_label("API key")).to_be_visible()
+    assert second_tab.evaluate("sessionStorage.length") == 0
+    go_back(page)
+    page.wait_for_url(re.compile(r"sign-in\?next=jobs"))
     sign_in(page, key)
     page.wait_for_url(address)
 
     page.goto(f"{prefixed_url}sign-in?next=/elsewhere")
     sign_in(page, key)
     page.wait_for_url(prefixed_url)
+
+
+def test_the_admin_makes_and_revokes_a_key(page, keyed_server, expected_errors):
+    expected_errors.append("status of 409")
+    page.goto(f"{keyed_server.url}/submit")
+    sign_in(page, keyed_server.admin_key)
+    page.get_by_role("link", name="Keys").click()
+    for outcome in ("Copy it now", "is taken"):
+        page.get_by_label("Name of a new key").fill("made@page")
+        page.get_by_role("button", name="Make a key").click()
+        expect(page.get_by_text(outcome)).to_be_visible()
+    holder = keyed_server.client(page.locator(".made code").text_content())
+    assert [holder.get(path).status_code for path in ("/", "/keys")] == [200, 403]
+    assert_accessible(page)
+
+    page.get_by_role("button", name="Revoke made@page").click()
+    page.get_by_role("dialog").get_by_role("button", name="Revoke").click()
+    expect(page.locator("#keys")).not_to_contain_text("made@page")
+    expect(page.locator(".made")).to_have_count(0)
+    assert holder.get("/v1/jobs").status_code == 401
 
 
 def test_the_reference_works_offline_and_under_a_prefix(page, prefixed_url):
@@ -103,11 +130,21 @@ def test_another_keys_job_is_on_no_page(keyed_server):
     sent = {"problem": {"variables": {"x": {}}}, "starts": 1, "name": "confidential"}
     batch = keyed_server.http.post("/v1/batches", json=sent).json()["id"]
     stranger, colleague = keyed_server.client(), signed_in(keyed_server, "colleague")
-    parts = ("", "/log-tail", "/values.csv", "/sheets/variables", "/plots/variables", "/files/model")
+    parts = ("", "/log-tail", "/values.csv", "/sheets/variables", "/plots/variables", "/files/model", "/curl")
     paths = [f"/jobs/{job}{part}" for part in parts]
-    for path in (*paths, f"/compare?job={job}", f"/submit?from={job}", f"/batches/{batch}"):
+    for path in (
+        *paths,
+        f"/compare?job={job}",
+        f"/submit?from={job}",
+        f"/submit?batch={batch}",
+        f"/batches/{batch}",
+        f"/batches/{batch}/table.csv",
+    ):
         statuses = [client.get(path).status_code for client in (keyed_server.http, colleague, stranger)]
         assert statuses == [200, 404, 303], path
+    for path in (f"/jobs/{job[:6]}", f"/jobs/{batch}", f"/jobs/{job}/compare"):
+        assert colleague.get(path).status_code == 404, path
+    assert colleague.post(f"/jobs/{job}/again", json=sent, headers=OWN_PAGE).status_code == 404
     for path in ("/", "/batches"):
         assert "confidential" in keyed_server.http.get(path).text
         assert "confidential" not in colleague.get(path).text

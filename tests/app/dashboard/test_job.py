@@ -1,15 +1,20 @@
 import csv
 import io
 import json
+import re
 import subprocess
+from dataclasses import replace
 
 import pytest
 from playwright.sync_api import expect
 
-from tests.app.dashboard.looking import assert_accessible, cells, download, shown_job
+from pennon_worker.store.snapshots import pack_point, unpack_point
+from tests.app.dashboard.looking import assert_accessible, cells, download, more, numbers, shown_job, sort_by
 from tests.support.servers import EXAMPLES, HS071, HS071_OBJECTIVE, environment, slow_spec
 
 MARKUP = "@<img src=x onerror=alert(1)>\"'</title><script>alert(2)</script>{{7*7}}$(id)"
+PHONE = {"width": 390, "height": 800}
+IS_WHOLE = "(e) => e.getBoundingClientRect().left >= 0 && e.getBoundingClientRect().right <= innerWidth"
 
 
 def test_a_file_is_submitted_and_its_answer_read_and_downloaded(page, server):
@@ -38,10 +43,9 @@ def test_a_file_is_submitted_and_its_answer_read_and_downloaded(page, server):
     assert [float(row["value"]) for row in table] == pytest.approx([1, 4.743, 3.8211, 1.3794, 25, 40], 1e-4)
 
 
-def test_the_chart_and_the_log_grow_until_the_job_is_cancelled(page, server):
+def test_the_chart_and_the_default_log_grow_until_the_job_is_cancelled(page, server):
     page.goto(f"{server.url}/submit")
     page.get_by_label("JSON spec").and_(page.locator("textarea")).fill(json.dumps(slow_spec()))
-    page.get_by_label("outlev").select_option("2")
     page.get_by_text("more options").click()
     for name in ("nwtiters", "maxit"):
         page.get_by_label(name).fill("1000000")
@@ -51,15 +55,18 @@ def test_the_chart_and_the_log_grow_until_the_job_is_cancelled(page, server):
         chart = page.locator("#residual-chart")
         expect(chart).to_be_visible()
         expect(chart).not_to_have_attribute("data-points", chart.get_attribute("data-points"))
-        expect(page.locator("#log")).to_be_visible()
-        expect(page.locator("#log")).not_to_have_text(page.locator("#log").text_content())
+        expect(page.locator("#log")).to_contain_text("stationar.")
+        page.set_viewport_size(PHONE)
+        for menu in ("#downloads", "#more"):
+            page.locator(f"{menu} summary").click()
+            assert page.locator(f"{menu} > div").evaluate(IS_WHOLE)
+        page.keyboard.press("Escape")
         page.get_by_role("button", name="Cancel").click()
         expect(page.locator(".sentence")).to_contain_text("Cancelled after")
         expect(page.locator("#variables .pager")).to_contain_text("1–10 of 20,000")
         assert server.get(job, "/log").text.endswith(page.locator("#log").text_content()[-2000:])
 
-        page.get_by_text("More", exact=True).click()
-        page.locator("#more").get_by_role("button", name="Delete").click()
+        more(page, "Delete")
         page.get_by_role("dialog").get_by_role("button", name="Delete").click()
         page.wait_for_url(f"{server.url}/")
         assert server.get(job).status_code == 404
@@ -88,9 +95,9 @@ def test_matrix_inequalities_show_their_eigenvalues(page, server):
     page.goto(f"{server.url}/jobs/{server.solve(spec)['id']}")
     expect(page.locator("#constraints tbody tr")).to_have_count(1)
     expect(page.locator(".message")).to_have_text(server.get(shown_job(page)).json()["message"])
-    name, *numbers = cells(page.locator("#matrices tbody tr"))
+    name, *figures = cells(page.locator("#matrices tbody tr"))
     assert name == "cover"
-    assert [float(text.replace("−", "-")) for text in numbers] == pytest.approx([2, 0, 2, 1], abs=1e-4)
+    assert numbers(figures) == pytest.approx([2, 0, 2, 1], abs=1e-4)
 
 
 def test_a_model_that_cannot_be_read_has_a_page(page, server):
@@ -117,16 +124,17 @@ def test_markup_in_names_stays_text(page, server, tmp_path):
     assert next(csv.DictReader(io.StringIO(text.decode())))["name"] == f"'={MARKUP}[0]"
 
     page.context.grant_permissions(["clipboard-read", "clipboard-write"])
-    page.get_by_text("More", exact=True).click()
-    page.get_by_role("button", name="Copy as curl").click()
+    more(page, "Copy as curl")
     page.get_by_role("button", name="Copy", exact=True).click()
     expect(page.get_by_role("button", name="Copied")).to_be_visible()
     (tmp_path / files["model"][0]).write_bytes(HS071)
+    (tmp_path / "it's; a, model.col").write_text(files["col"][1])
     command = page.evaluate("navigator.clipboard.readText()")
     twin = server.done(
         json.loads(subprocess.check_output(["sh", "-c", command], cwd=tmp_path, env=environment()))
     )
     assert (twin["name"], twin["objective"]) == (MARKUP, pytest.approx(HS071_OBJECTIVE))
+    assert f"={MARKUP}[0]" in server.get(twin, "/result").json()["variables"]
 
     page.goto(f"{server.url}/?search=onerror")
     for box in page.get_by_role("checkbox", name=MARKUP).all():
@@ -139,3 +147,87 @@ def test_markup_in_names_stays_text(page, server, tmp_path):
     expect(page.locator(".legend b").last).to_contain_text("17.01401")
     assert page.locator("main img, main script").count() == 0
     assert_accessible(page)
+
+
+@pytest.fixture(scope="module")
+def ramp(server):
+    """The variables are 0, 1, … 24. Each is held up by a row, whose dual takes many characters."""
+    spec = {
+        "variables": {"höhe": {"shape": 25, "lower": -12345.678}},
+        "minimize": "linspace(1, 25, 25) @ höhe * 0.000123",
+        "constraints": {"acceleration_of_the_cart_at_each_of_the_times": "höhe - linspace(0, 24, 25) >= 0"},
+    }
+    return server.solve(spec)
+
+
+def test_a_tables_search_filter_order_and_page_are_in_the_address(page, server, ramp):
+    page.goto(f"{server.url}/jobs/{ramp['id'][:6]}")
+    page.wait_for_url(f"**/jobs/{ramp['id']}")
+    variables, constraints = page.locator("#variables"), page.locator("#constraints")
+    page.get_by_label("Search the variables").fill("1")
+    expect(variables.locator(".pager")).to_contain_text("of 12")
+    sort_by(variables, "Name", "ascending")
+    sort_by(variables, "Name", "descending")
+    variables.get_by_role("button", name="Next").click()
+    constraints.get_by_role("radio", name="Violated").check()
+    page.wait_for_url(re.compile("constraints.show=violated"))
+
+    page.goto(page.url)
+    expect(variables.locator("tbody .name")).to_have_text(["höhe[10]", "höhe[1]"])
+    expect(page.get_by_label("Search the variables")).to_have_value("1")
+    expect(constraints).to_contain_text("No violated constraints match.")
+
+    text = download(page, "Values")[1].decode()
+    assert text.startswith("\ufeffkind,")
+    first = next(csv.DictReader(io.StringIO(text)))
+    assert (first["name"], first["lower"], first["upper"]) == ("höhe[0]", "-12345.678", "")
+
+
+def test_no_number_is_cut_and_a_long_name_keeps_its_end(page, server, ramp):
+    page.goto(f"{server.url}/jobs/{ramp['id']}")
+    table = page.locator("#constraints table")
+    expect(table.locator("tbody tr")).to_have_count(10)
+    for size in ({"width": 1280, "height": 800}, PHONE):
+        page.set_viewport_size(size)
+        assert page.locator("#constraints-table").evaluate("(e) => e.scrollWidth <= e.clientWidth")
+        start, end = table.locator(".shortened").last.locator("span").all()
+        assert start.evaluate("(e) => e.scrollWidth > e.clientWidth")
+        assert end.evaluate(
+            "(e) => e.getBoundingClientRect().right <= e.closest('td').getBoundingClientRect().right"
+        )
+        assert end.text_content().endswith("[9]")
+
+
+def test_a_plot_does_not_magnify_noise_and_a_row_past_its_bound_is_not_at_it(page, server):
+    job = server.solve(json.loads((EXAMPLES / "hanging_chain.json").read_text()))
+    page.goto(f"{server.url}/jobs/{job['id']}")
+    card = page.locator("#constraints")
+    expect(card.locator(".legend")).to_contain_text("Dual of link")
+    card.get_by_role("radio", name="Values").check()
+    expect(card.locator(".legend span").first).to_have_text("link")
+    heights = re.findall(r",([\d.]+)", card.locator(".line").first.get_attribute("d"))
+    assert len(heights) == 20
+    assert max(map(float, heights)) - min(map(float, heights)) < 1
+
+    # The solver allows this in a row whose terms are large. Here it is put into the stored point.
+    key = f"pennon:job:{job['id']}:point"
+    with server.store() as store:
+        point = unpack_point(store.get(key))
+        store.set(key, pack_point(replace(point, constraints=point.constraints + 0.025)))
+    page.reload()
+    expect(card.locator("tbody .tag")).to_have_text(["above upper"] * 10)
+
+
+def test_the_page_of_a_done_job_tells_when_the_job_is_deleted(page, server, expected_errors):
+    expected_errors.extend(["status of 404", "net::ERR_"])
+    job = server.solve()
+    page.goto(f"{server.url}/jobs/{job['id']}")
+    expect(page.locator("#variables tbody tr")).to_have_count(4)
+    page.context.set_offline(True)
+    page.get_by_text("Download", exact=True).click()
+    page.get_by_role("link", name="Solution").click()
+    expect(page.locator("#complaint")).to_contain_text("cannot be reached")
+    expect(page.get_by_text("Connection lost")).to_be_visible()
+    server.http.delete(f"/v1/jobs/{job['id']}")
+    page.context.set_offline(False)
+    expect(page.get_by_text(f"There is no job {job['id']}")).to_be_visible()

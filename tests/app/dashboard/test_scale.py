@@ -52,8 +52,17 @@ def test_10000_jobs_load_little_and_the_list_outlives_a_restart(page, start_serv
     expect(page.locator("#overview")).to_contain_text("No worker is running")
     expect(page.locator("tbody tr")).to_have_count(50)
     assert 10_000 < bytes_loaded(page) < MB
-    page.get_by_role("link", name="Older").click()
-    expect(page.locator(".pager")).to_contain_text("9,951 to 9,902")
+    page.get_by_role("checkbox").first.check()
+    for link, shown in (
+        ("Older", "9,951 to 9,902"),
+        ("Older", "9,901 to 9,852"),
+        ("Newer", "9,951 to 9,902"),
+    ):
+        page.get_by_role("link", name=link).click()
+        expect(page.locator(".pager")).to_contain_text(shown)
+    expect(page.locator("#compare")).to_have_text("Compare 1")
+    page.goto(f"{server.url}/lab/?search=model&before=52")  # The last 50 that match; one other is older.
+    expect(page.locator(".pager a")).to_have_text(["Newer"])
 
     page.get_by_label("Search by name or id").fill("the first")
     page.get_by_label("State", exact=True).select_option("queued")

@@ -30,6 +30,12 @@ def test_where_each_value_stands():
 
 def test_nothing_is_violated_at_a_point_that_the_solver_found_feasible():
     assert len(sheet(feasible=True).find()[Show.VIOLATED]) == 0
+    assert sheet(feasible=True).standings[6:8].tolist() == ["above upper", "below lower"]
+
+
+@pytest.mark.parametrize("sort", ["value", "-value", "standing", "-standing"])
+def test_what_has_no_value_is_sorted_last(sort):
+    assert sheet(feasible=False).ordered(np.arange(len(CASES)), sort)[-1] == 9
 
 
 def test_the_strongest_duals_and_the_worst_violations_come_first():

@@ -30,10 +30,11 @@ export function xAxis(least, most, pixels, isWhole) {
   }
 }
 
-/** Leaves room above and below the line, and does not magnify the rounding in a flat one. */
-export function linearAxis([least, most] = [0, 1], pixels) {
-  const isFlat = most - least <= 1e-8 * Math.abs(most);
-  const room = Math.max(isFlat ? 0.1 * Math.abs(most) || 1 : 0.08 * (most - least), 1e-300);
+/** Leaves room above and below the line, and does not magnify the rounding or the noise in a flat one. */
+export function linearAxis([least, most] = [0, 1], pixels, noise) {
+  const isFlat = most - least <= Math.max(1e-8 * Math.abs(most), noise);
+  const size = Math.abs(most) > noise ? 0.1 * Math.abs(most) : 1;
+  const room = Math.max(isFlat ? size : 0.08 * (most - least), 1e-300);
   [least, most] = [least - room, most + room];
   const step = roundStep(((most - least) * ROOM.y) / pixels);
   const ticks = multiples(step, least, most);

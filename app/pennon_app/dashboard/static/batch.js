@@ -2,28 +2,33 @@
 
 import { Chart } from "./chart.js";
 import { join } from "./lines.js";
-import { follow } from "./live.js";
+import { follow, refresh, watch } from "./live.js";
 import { number } from "./numbers.js";
+import { onChoice } from "./view.js";
 
 const heading = document.getElementById("heading");
-const plot = () => JSON.parse(heading.dataset.plot);
-const { axis, lines } = plot();
-
-const chart = new Chart(document.getElementById("batch-chart"), {
-  series: lines.map(({ label }, k) => ({
-    label: lines.length > 1 ? `${label}:` : label,
-    colour: k,
-    dots: !axis,
-  })),
-  place: (x) => (axis ? `${axis} = ${number(x)}` : `Case ${x}`),
-  wholeX: lines.every(({ xs }) => xs.every(Number.isInteger)),
-});
+let chart;
+let drawn; // The axis and the labels of that chart.
 
 function draw() {
-  const { lines } = plot();
-  if (lines.every(({ ys }) => ys.every((y) => y === null))) return;
-  document.getElementById("curve").hidden = false;
+  const { axis, lines, noise } = JSON.parse(heading.dataset.plot);
+  document.getElementById("curve").hidden = !lines.length;
+  if (!lines.length) return;
+  const wanted = JSON.stringify([axis, lines.map(({ label }) => label)]);
+  if (wanted !== drawn) {
+    drawn = wanted;
+    chart?.remove();
+    chart = new Chart(document.getElementById("batch-chart"), {
+      series: lines.map(({ label }, k) => ({ label, colour: k, dots: !axis })),
+      place: (x) => (axis ? `${axis} = ${number(x)}` : `Case ${x}`),
+      wholeX: lines.every(({ xs }) => xs.every(Number.isInteger)),
+      noise,
+    });
+  }
   chart.show(join(lines.map(({ xs, ys }) => [xs, ys])));
 }
 
-follow({ every: 1000, isDone: () => "done" in heading.dataset, update: draw });
+const show = () => refresh().then(draw);
+onChoice(document.querySelector("main"), show);
+await follow({ every: 1000, isDone: () => "done" in heading.dataset, update: draw });
+watch(show);

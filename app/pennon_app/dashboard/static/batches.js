@@ -1,3 +1,5 @@
-import { follow } from "./live.js";
+import { follow, refresh } from "./live.js";
+import { onChoice } from "./view.js";
 
+onChoice(document.getElementById("batches"), refresh);
 follow({ every: 1500 });

@@ -21,11 +21,12 @@ export class Chart {
   /**
    * `series`: a `{label, colour, dashed, dots, digits}` for each line. `colour` counts in the palette; none is grey.
    * `place(x, index)`: what the legend calls a place on the x axis.
+   * `noise`: a line that varies by no more than this is drawn flat.
    */
-  constructor(holder, { series, place, log = false, wholeX = true }) {
+  constructor(holder, { series, place, log = false, wholeX = true, noise = 0 }) {
     Object.assign(this, { holder, series, place, log });
     this.#makeLegend();
-    this.plot = new Plot(series, log, wholeX);
+    this.plot = new Plot(series, log, wholeX, noise);
     this.area = holder.querySelector(".plot");
     this.area.append(this.plot.svg);
     this.#listen(this.plot.svg);
@@ -103,7 +104,7 @@ export class Chart {
       const entry = element("li", "");
       entry.append(
         element("i", `swatch series-${colour ?? "none"}`),
-        element("span", "clipped", label),
+        element("span", "", label),
         this.readings[k],
       );
       return entry;

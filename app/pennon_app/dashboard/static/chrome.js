@@ -1,7 +1,8 @@
-// What works the same on every page: menus, dialogs, and the buttons that cancel, delete and sign out.
+// What works the same on every page: menus, dialogs, and the buttons that download, cancel and sign out.
 
 import { refresh } from "./live.js";
-import { go, send } from "./server.js";
+import { forgetAll } from "./memory.js";
+import { leave, send } from "./server.js";
 
 const complaint = document.getElementById("complaint");
 let complaintTimer;
@@ -12,7 +13,7 @@ export function onClick(selector, act) {
     const target = event.target.closest(selector);
     if (!target) return;
     try {
-      await act(target);
+      await act(target, event);
     } catch (error) {
       complaint.textContent = error.message;
       complaint.hidden = false;
@@ -36,12 +37,40 @@ onClick("[data-cancel]", async (button) => {
   if (button.isConnected) await refresh();
 });
 
-onClick("[data-delete]", async (button) => {
-  await send("DELETE", button.dataset.delete);
-  go(button.dataset.then);
+onClick("[data-delete]", ({ dataset }) => leave(send("DELETE", dataset.delete), dataset.then));
+
+onClick("[data-copy]", async (button) => {
+  const text = button.closest("dialog, .made").querySelector("pre, code");
+  getSelection().selectAllChildren(text);
+  if (navigator.clipboard) await navigator.clipboard.writeText(text.textContent);
+  else document.execCommand("copy"); // Over plain HTTP, browsers offer only this.
+  button.textContent = "Copied";
 });
 
-onClick("#sign-out", async () => {
-  await send("POST", "sign-out");
-  go("sign-in");
+// A browser hardly tells of a download that fails, so the server is first asked whether it has the job.
+onClick("a[download]", async ({ href, download }, event) => {
+  event.preventDefault();
+  await send("GET", document.querySelector("main").dataset.record);
+  Object.assign(document.createElement("a"), { href, download }).click();
 });
+
+const signOuts = new BroadcastChannel(`pennon sign-out ${document.baseURI}`);
+
+onClick("#sign-out", () => {
+  const ending = send("POST", "sign-out").then(() => {
+    forgetAll();
+    signOuts.postMessage(null);
+  });
+  return leave(ending, "sign-in");
+});
+
+signOuts.onmessage = () => {
+  forgetAll();
+  if (!document.body.dataset.user) return;
+  document.body.hidden = true;
+  location.reload();
+};
+
+// For Back, a browser may keep a whole page alive. Its reader may have signed out since, or its job be gone.
+addEventListener("pagehide", ({ persisted }) => persisted && (document.body.hidden = true));
+addEventListener("pageshow", ({ persisted }) => persisted && location.reload());

@@ -2,12 +2,16 @@
 
 import { Chart } from "./chart.js";
 import { join } from "./lines.js";
-import { follow, onEdit } from "./live.js";
+import { follow, refresh, watch } from "./live.js";
 import { number } from "./numbers.js";
+import { tick } from "./ticks.js";
 import { Trace } from "./trace.js";
+import { onChoice, onEdit, viewOf } from "./view.js";
 
+const heading = document.getElementById("heading");
 const view = document.getElementById("view");
-const rows = [...document.querySelectorAll("[data-job]")];
+const listed = heading.dataset.jobs;
+const rows = JSON.parse(listed).map((job) => document.getElementById(`job-${job}`));
 const traces = rows.map((row) => new Trace(row.dataset.job, Math.floor(2400 / rows.length)));
 const names = rows.map((row) => row.dataset.name);
 const series = rows.map(({ dataset: { job, name } }, k) => ({
@@ -32,19 +36,24 @@ function draw() {
   chart.show(join(lines));
 }
 
-const address = new URL(location);
-for (const name of ["measure", "against"]) view[name].value = address.searchParams.get(name);
+/** When a job is gone, the page is made anew, and says so. */
+const checkJobs = () => heading.dataset.jobs === listed || location.reload();
 
-onEdit(view, () => {
-  for (const [name, value] of new FormData(view)) address.searchParams.set(name, value);
-  history.replaceState(null, "", address);
+async function compare() {
+  for (const [name, value] of Object.entries(viewOf(view, "measure", "against"))) view[name].value = value;
+  onEdit(view, () => {
+    makeChart();
+    draw();
+  });
+  onChoice(document.getElementById("compared"), refresh);
   makeChart();
-  draw();
-});
+  await follow({
+    every: 1000,
+    isDone: () => rows.every((row) => "done" in row.dataset),
+    update: () => checkJobs() && Promise.all(traces.map((trace) => trace.update())).then(draw),
+  });
+  watch(() => refresh().then(checkJobs));
+}
 
-makeChart();
-follow({
-  every: 1000,
-  isDone: () => rows.every((row) => "done" in row.dataset),
-  update: () => Promise.all(traces.map((trace) => trace.update())).then(draw),
-});
+tick(JSON.parse(heading.dataset.gone), false);
+if (rows.length) compare();

@@ -2,8 +2,9 @@
 
 import { Chart } from "./chart.js";
 import { onClick } from "./chrome.js";
-import { follow } from "./live.js";
+import { follow, parse, watch } from "./live.js";
 import { Log } from "./log.js";
+import { read, send } from "./server.js";
 import { showSheet } from "./sheet.js";
 import { Trace } from "./trace.js";
 
@@ -32,15 +33,12 @@ async function updateCharts() {
   residuals.show(columns("feasibility", "stationarity", "penalty"), trace.outerSteps());
 }
 
-document.getElementById("curl-address").textContent =
-  `'${document.baseURI.replaceAll("'", "%27")}v1/jobs?wait=60'`;
-
-onClick("#copy", async (button) => {
-  const command = document.getElementById("curl");
-  getSelection().selectAllChildren(command);
-  if (navigator.clipboard) await navigator.clipboard.writeText(command.textContent);
-  else document.execCommand("copy"); // Over plain HTTP, browsers offer only this.
-  button.textContent = "Copied";
+onClick("#open-curl", async () => {
+  const text = parse(await send("GET", `jobs/${job}/curl`, { kind: "text" })).body;
+  text.querySelector("#curl-address").textContent =
+    `'${document.baseURI.replaceAll("'", "%27")}v1/jobs?wait=60'`;
+  document.getElementById("curl-text").replaceChildren(...text.children);
+  document.getElementById("curl-dialog").showModal();
 });
 
 await follow({
@@ -49,3 +47,4 @@ await follow({
   update: () => Promise.all([updateCharts(), log.update()]),
 });
 for (const card of document.querySelectorAll(".sheet")) showSheet(job, card);
+watch(() => read(`v1/jobs/${job}`));

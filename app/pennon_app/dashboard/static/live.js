@@ -4,6 +4,8 @@
 
 import { pause, read } from "./server.js";
 
+const WATCH_MS = 3000;
+
 /** Makes the children of `old` equal those of `fresh`, keeping the nodes, and so focus, ticks and open menus. */
 export function patch(old, fresh) {
   const byId = new Map([...old.children].filter((child) => child.id).map((child) => [child.id, child]));
@@ -50,29 +52,29 @@ export async function refresh() {
   }
 }
 
-/** Refreshes until `isDone()`, and calls `update` at the start and after each refresh. A hidden tab rests. */
+/** Waits so long, and then for as long as the tab is hidden. */
+async function rest(ms) {
+  await pause(ms);
+  while (document.hidden) {
+    await new Promise((resolve) => document.addEventListener("visibilitychange", resolve, { once: true }));
+  }
+}
+
+/** Refreshes until `isDone()`, and calls `update` at the start and after each refresh. */
 export async function follow({ every, isDone = () => false, update = () => {} }) {
   for (let round = 0; ; round++) {
     const wasDone = isDone();
     await update();
     if (wasDone) return;
-    await pause(Math.min(every, 150 * 2 ** round)); // Most jobs end within moments.
-    while (document.hidden) {
-      await new Promise((resolve) => document.addEventListener("visibilitychange", resolve, { once: true }));
-    }
+    await rest(Math.min(every, 150 * 2 ** round)); // Most jobs end within moments.
     await refresh();
   }
 }
 
-/** Calls `act` when a form has changed and the typing has paused. */
-export function onEdit(holder, act) {
-  let timer;
-  holder.addEventListener("submit", (event) => event.preventDefault());
-  holder.addEventListener("input", (event) => {
-    clearTimeout(timer);
-    timer = setTimeout(act, event.target.type === "search" ? 200 : 0);
-  });
+/** What is done can still be deleted, and its server stopped. So `ask` is called now and then, for good. */
+export async function watch(ask) {
+  for (;;) {
+    await rest(WATCH_MS);
+    await ask();
+  }
 }
-
-/** The fields of a form that are set, as a query. */
-export const queryOf = (form) => new URLSearchParams([...new FormData(form)].filter(([, value]) => value));

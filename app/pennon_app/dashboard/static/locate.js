@@ -1,4 +1,4 @@
-// Finds in the text of a spec the place that an error names.
+// Finds in the text of a spec, which need not be valid JSON, its names and the place that an error names.
 
 const TOKEN = /"(?:[^"\\]|\\.)*"|[{}[\],:]|[^\s{}[\],:"]+/g;
 const CHARACTER = /\\u[dD][89abAB]..\\u....|\\u....|\\.|[^]/gu;
@@ -31,7 +31,7 @@ function wordAt(text, place) {
 function findField(text, field) {
   const open = []; // For each open object its current key, and for each open list its position.
   const path = () =>
-    open.map(({ key, position }) => (key ? `.${JSON.parse(key[0])}` : `[${position}]`)).join("");
+    open.map(({ key, position }) => (key ? `.${unquoted(key[0])}` : `[${position}]`)).join("");
   for (const token of text.matchAll(TOKEN)) {
     const inner = open.at(-1);
     if (token[0] === ":") continue;
@@ -42,4 +42,26 @@ function findField(text, field) {
     else if (token[0] === "{" || token[0] === "[") open.push({ isObject: token[0] === "{", position: 0 });
   }
   return null;
+}
+
+/** Each key at the top of the spec, with the keys of the object that it holds. */
+export function outline(text) {
+  const found = new Map();
+  let [depth, section, before] = [0, undefined, ""];
+  for (const [token] of text.matchAll(TOKEN)) {
+    if (token === "{" || token === "[") depth++;
+    else if (token === "}" || token === "]") depth--;
+    else if (token === ":" && depth === 1) found.set(unquoted(before), (section = []));
+    else if (token === ":" && depth === 2) section?.push(unquoted(before));
+    before = token;
+  }
+  return found;
+}
+
+function unquoted(token) {
+  try {
+    return String(JSON.parse(token));
+  } catch {
+    return token;
+  }
 }

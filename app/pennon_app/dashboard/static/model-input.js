@@ -1,21 +1,30 @@
-// The model of a submission: a spec in the editor, chosen or dropped files, or an earlier job's files.
+// The model of a submission: a spec in the editor, chosen files, or an earlier job's files.
 
-import { locate } from "./locate.js";
-import { Problem, read } from "./server.js";
+import { contentOf, files, models, partOf, stemOf } from "./file-input.js";
+import { locate, outline } from "./locate.js";
+import { Problem, read, send } from "./server.js";
 
 const form = document.getElementById("submission");
-const [spec, example, files, stored] = ["spec", "example", "files", "stored"].map((id) =>
-  document.getElementById(id),
-);
+const [spec, example, stored] = ["spec", "example", "stored"].map((id) => document.getElementById(id));
+const earlier = form.dataset; // Its `job`, `name` and `filename`, if this is "Run again".
 
-const partOf = (file) => file.name.match(/\.(row|col)(\.gz)?$/i)?.[1].toLowerCase() ?? "model";
+/** An edit of a spec's numbers leaves it the same model. Other variables or constraints make it another. */
+function identityOf(text) {
+  const parts = outline(text);
+  return JSON.stringify([parts.get("variables"), parts.get("constraints")]);
+}
 
-function showSource() {
-  for (const panel of form.querySelectorAll("[data-source]"))
-    panel.hidden = panel.dataset.source !== form.source.value;
-  if (files.files.length) {
-    document.getElementById("chosen").textContent = [...files.files].map((file) => file.name).join(", ");
-  }
+/** The example that is shown, what it was before any edit, and the edits of the others. */
+export const editor = { example: example?.value, identity: spec && identityOf(spec.value), drafts: {} };
+
+/** Whether the model is still the example's, or the earlier job's. */
+export const isOriginal = () =>
+  form.source.value === "spec" ? identityOf(spec.value) === editor.identity : form.source.value === "stored";
+
+/** What the job is called if it is given no name. */
+export function modelName() {
+  if (isOriginal()) return earlier.name ?? editor.example;
+  return form.source.value === "file" && models().length ? stemOf(models()[0]) : "model";
 }
 
 /** Behind the editor lies a copy of its text, which gives it its height and carries the mark of a fault. */
@@ -25,21 +34,61 @@ function mirror([start, end] = [0, 0]) {
   return mark;
 }
 
+export function showModel() {
+  for (const panel of form.querySelectorAll("[data-source]"))
+    panel.hidden = panel.dataset.source !== form.source.value;
+  if (spec) mirror();
+}
+
+const storedFile = (part) =>
+  send("GET", `jobs/${earlier.job}/files/${part}?as_sent=${stored.dataset.asSent}`, { kind: "blob" });
+
 export async function addModel(body) {
+  const refuse = (detail) => new Problem({ detail, field: "model" });
   if (form.source.value === "spec") {
-    body.set("model", new Blob([spec.value]), `${example?.value ?? "model"}.json`);
+    if (!spec.value.trimStart().startsWith("{"))
+      throw refuse(
+        "A JSON spec begins with {. Take away what stands before it, or send another kind of model as a file.",
+      );
+    const filename = isOriginal() ? (earlier.filename ?? `${editor.example}.json`) : "model.json";
+    body.set("model", new Blob([spec.value]), filename.replace(/\.gz$/i, ""));
   } else if (form.source.value === "stored") {
-    const { job, parts, filename } = stored.dataset;
-    for (const part of parts.split(" "))
-      body.set(part, await read(`jobs/${job}/files/${part}`, "blob"), filename);
+    await send("GET", `v1/jobs/${earlier.job}`); // If it is gone, this says so best.
+    for (const part of stored.dataset.parts.split(" "))
+      body.set(part, await storedFile(part), earlier.filename);
   } else {
-    for (const file of files.files) body.append(partOf(file), file);
-    if (body.getAll("model").length !== 1) {
-      throw new Problem({
-        detail: "Choose one model, with its .row and .col files if you have them.",
-        field: "model",
-      });
-    }
+    if (models().length !== 1)
+      throw refuse("Choose one model, with its .row and .col files if you have them.");
+    for (const file of files) body.append(partOf(file), await contentOf(file), file.name);
+  }
+}
+
+/** Empty unless it is a spec. As the server does, it goes by the content. */
+async function specIn(blob) {
+  const [first, second] = new Uint8Array(await blob.slice(0, 2).arrayBuffer());
+  if (first === 0x1f && second === 0x8b)
+    return specIn(await new Response(blob.stream().pipeThrough(new DecompressionStream("gzip"))).blob());
+  const encoding = first === 0xff || !second ? "utf-16le" : first === 0xfe || !first ? "utf-16be" : "utf-8";
+  const decode = async (part) => new TextDecoder(encoding).decode(await part.arrayBuffer());
+  return /^\s*\{/.test(await decode(blob.slice(0, 4096))) ? decode(blob) : "";
+}
+
+const outlines = new WeakMap(); // Of files, which may be large.
+
+/** The names in the model, as `outline` gives them. None if it is no spec, or cannot be read. */
+export async function modelOutline() {
+  if (form.source.value === "spec") return outline(spec.value);
+  const source = form.source.value === "stored" ? stored : models()[0];
+  if (!source) return outline("");
+  if (!outlines.has(source)) {
+    const blob = source === stored ? storedFile("model") : Promise.resolve(source);
+    outlines.set(source, blob.then(specIn).then(outline));
+  }
+  try {
+    return await outlines.get(source);
+  } catch {
+    outlines.delete(source);
+    return outline("");
   }
 }
 
@@ -56,36 +105,13 @@ export function pointAtModel(problem) {
   return spec.parentElement;
 }
 
-form.addEventListener("change", showSource);
-spec?.addEventListener("input", () => mirror());
-
-const drafts = new Map(); // A look at another example loses no edits.
-let shownExample = example?.value;
+// A look at another example loses no edits.
 example?.addEventListener("change", async () => {
   const wanted = example.value;
-  const text = drafts.get(wanted) ?? (await read(`examples/${wanted}`, "text"));
+  const text = await read(`examples/${wanted}`, "text");
   if (example.value !== wanted) return;
-  drafts.set(shownExample, spec.value);
-  [shownExample, spec.value] = [wanted, text];
-  mirror();
+  editor.drafts[editor.example] = spec.value;
+  Object.assign(editor, { example: wanted, identity: identityOf(text) });
+  spec.value = editor.drafts[wanted] ?? text;
+  form.dispatchEvent(new Event("input"));
 });
-
-document.addEventListener(
-  "dragover",
-  (event) => event.dataTransfer.types.includes("Files") && event.preventDefault(),
-);
-document.addEventListener("drop", (event) => {
-  if (!event.dataTransfer.files.length) return;
-  event.preventDefault();
-  files.files = event.dataTransfer.files;
-  form.source.value = "file";
-  showSource();
-});
-
-function restore() {
-  showSource();
-  if (spec) mirror();
-}
-
-addEventListener("pageshow", restore); // After "back", the browser refills the form without an event.
-restore();

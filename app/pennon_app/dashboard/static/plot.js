@@ -29,15 +29,15 @@ export class Plot {
   #cursor = shape("g", { class: "cursor" });
   svg = shape("svg", {}, this.#picture, this.#cursor);
 
-  constructor(series, isLog, isWholeX) {
-    Object.assign(this, { series, isLog, isWholeX });
+  constructor(series, isLog, isWholeX, noise) {
+    Object.assign(this, { series, isLog, isWholeX, noise });
   }
 
   /** Shows the x values from `least` to `most`. The y axis fits what lies between them. */
   draw({ width, height }, [xs, ...lines], marks, [least, most]) {
     const shown = lines.map((ys) => runs(xs, ys, least, most));
     [this.top, this.bottom, this.right] = [MARGIN.top, height - MARGIN.bottom, width - MARGIN.right];
-    this.y = (this.isLog ? logAxis : linearAxis)(extent(shown.flat(2)), this.bottom - this.top);
+    this.y = (this.isLog ? logAxis : linearAxis)(extent(shown.flat(2)), this.bottom - this.top, this.noise);
     this.left = 19 + LETTER * Math.max(4, ...this.y.labels.map((label) => label.length));
     this.x = xAxis(least, most, Math.max(this.right - this.left, 1), this.isWholeX);
     this.#picture.replaceChildren(

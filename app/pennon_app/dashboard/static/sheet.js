@@ -1,8 +1,9 @@
 // The variables or the constraints of a result: a table that the server searches and pages, and a plot.
 
 import { Chart } from "./chart.js";
-import { onEdit, parse, patch, queryOf } from "./live.js";
+import { parse, patch } from "./live.js";
 import { read } from "./server.js";
+import { onChoice, onEdit, setView, viewOf } from "./view.js";
 
 export function showSheet(job, card) {
   showTable(`jobs/${job}/sheets/${card.id}`, card.querySelector(".rows"));
@@ -12,15 +13,18 @@ export function showSheet(job, card) {
 function showTable(path, holder) {
   let latest = 0;
 
-  async function load(page = 0) {
+  async function load() {
     const mine = ++latest;
-    const form = holder.querySelector("form");
-    const html = await read(`${path}?page=${page}&${form ? queryOf(form) : ""}`, "text");
+    const query = viewOf(holder, "search", "show", "sort", "page");
+    // The address may have been typed, and a refusal would reload the page.
+    if (!["active", "violated"].includes(query.show)) delete query.show;
+    if (!/^\d+$/.test(query.page)) delete query.page;
+    const html = await read(`${path}?${new URLSearchParams(query)}`, "text");
     if (mine === latest) patch(holder, parse(html).body);
   }
 
-  onEdit(holder, () => load());
-  holder.addEventListener("click", ({ target }) => target.dataset.page && load(target.dataset.page));
+  onEdit(holder, load);
+  onChoice(holder, load);
   load();
 }
 
@@ -38,12 +42,15 @@ function showPlot(path, card) {
   let latest = 0;
   let chart;
 
-  async function load(query = {}) {
+  async function load() {
     const mine = ++latest;
+    const query = viewOf(card, "array", "column");
+    if (!["values", "duals"].includes(query.column)) delete query.column;
     const found = await read(`${path}?${new URLSearchParams(query)}`);
-    const { arrays, array, column, positions, names, values, lower = [], upper = [] } = found;
+    const { arrays, array, column, noise, positions, names, values, lower = [], upper = [] } = found;
     if (mine !== latest || !arrays.length) return;
     if (!form.array.length) form.array.append(...arrays.map((name) => new Option(name, name)));
+    form.array.value = array;
     form.column.value = column;
     form.array.hidden = arrays.length < 2;
     form.hidden = false;
@@ -57,12 +64,13 @@ function showPlot(path, card) {
       ...bounds.map(([label]) => ({ label, dashed: true, digits: 5 })),
     ];
     chart?.remove();
-    chart = new Chart(card.querySelector(".chart"), { series, place: (_, index) => names[index] });
+    chart = new Chart(card.querySelector(".chart"), { series, place: (_, index) => names[index], noise });
     chart.show([positions, values, ...bounds.map(([, bound]) => bound)]);
   }
 
-  form.addEventListener("change", ({ target }) =>
-    load({ array: form.array.value, [target.name]: target.value }),
-  );
+  form.addEventListener("change", ({ target }) => {
+    setView(card, { column: "", [target.name]: target.value });
+    load();
+  });
   load();
 }

@@ -1,4 +1,4 @@
-import { go, send } from "./server.js";
+import { go, sendJson } from "./server.js";
 
 const form = document.getElementById("sign-in");
 const fault = document.getElementById("fault");
@@ -12,9 +12,7 @@ function destination() {
 form.addEventListener("submit", async (event) => {
   event.preventDefault();
   try {
-    await send("POST", "sign-in", JSON.stringify({ key: form.key.value }), {
-      "Content-Type": "application/json",
-    });
+    await sendJson("sign-in", { key: form.key.value });
     go(destination());
   } catch (error) {
     fault.textContent = error.message;

@@ -1,11 +1,23 @@
 // Sends the form to the API. A refusal is shown beside its cause, and nothing that was typed is lost.
 
-import { addModel, pointAtModel } from "./model-input.js";
-import { Problem, go, send } from "./server.js";
+import { restoreDraft, saveDraft } from "./draft.js";
+import { addModel, isOriginal, modelName, modelOutline, pointAtModel, showModel } from "./model-input.js";
+import { go, newKey, submit } from "./server.js";
+import { offerParameters, sweep, sweepInput } from "./sweep-input.js";
 
-const form = document.getElementById("submission");
-const button = document.getElementById("send");
-const fault = document.getElementById("fault");
+const [form, button, fault, waiting, name, start] = [
+  "submission",
+  "send",
+  "fault",
+  "waiting",
+  "name",
+  "start_from",
+].map((id) => document.getElementById(id));
+const DRAWN = "drawn"; // The start of a multistart's case.
+
+let key = restoreDraft() ?? newKey(); // It changes with the form, so only a plain retry is a repeat.
+let wasOriginal = isOriginal();
+let isAboutModel = false; // Whether the fault that is shown is.
 
 const quoted = (value) => (/[\s'"=]/.test(value) ? `'${value.replaceAll("'", "''")}'` : value);
 
@@ -14,52 +26,72 @@ function optionString() {
   return given.map((input) => `${input.dataset.option}=${quoted(input.value.trim())}`).join(" ");
 }
 
-/** From "1, 2, 5" or "1 to 5 in 3". */
-function sweptValues(text) {
-  const spread = text.match(/^(\S+)\s+to\s+(\S+)\s+in\s+(\d{1,5})$/);
-  let values = (text.match(/[^\s,;]+/g) ?? []).map(Number);
-  if (spread) {
-    const [first, last, count] = spread.slice(1).map(Number);
-    const valueAt = (k) => Number((first + ((last - first) * k) / Math.max(count - 1, 1)).toPrecision(12));
-    values = Array.from({ length: count }, (_, k) => valueAt(k));
-  }
-  if (values.length && values.every(Number.isFinite)) return values;
-  throw new Problem({ detail: "Write the values as 1, 2, 5 or as 1 to 5 in 30.", field: "values" });
-}
-
-async function submit() {
-  const typed = (id) => document.getElementById(id).value.trim();
-  const body = new FormData(form);
-  const runs = body.get("runs");
-  for (const name of ["source", "runs"]) body.delete(name);
+/** Gives the page of what it made. */
+async function sendForm() {
+  const [body, runs, sentKey] = [new FormData(), form.runs.value, key];
+  body.set("name", name.value.trim() || modelName());
+  body.set("priority", form.priority.value);
   body.set("options", optionString());
-  if (runs === "sweep") body.set("sweep", JSON.stringify({ [typed("sweep")]: sweptValues(typed("values")) }));
-  if (runs === "starts") for (const name of ["starts", "seed"]) body.set(name, typed(name) || "0");
+  if (start && start.value !== DRAWN) body.set("start_from", start.value);
+  if (runs === "starts") for (const id of ["starts", "seed"]) body.set(id, form[id].value.trim() || "0");
   await addModel(body);
+  if (runs === "sweep") {
+    await showParameters();
+    body.set("sweep", sweep());
+  }
   const kind = runs === "one" ? "jobs" : "batches";
-  go(`${kind}/${(await send("POST", `v1/${kind}`, body)).id}`);
+  const path = start?.value === DRAWN ? `jobs/${form.dataset.job}/again` : `v1/${kind}`;
+  return `${kind}/${(await submit(path, body, sentKey)).id}`;
 }
 
-function showRuns() {
+let latest = 0;
+
+async function showParameters() {
+  const mine = ++latest;
+  const names = (await modelOutline()).get("parameters") ?? [];
+  if (mine === latest) offerParameters(names);
+}
+
+/** Another model has no use for the earlier job's start, nor has a batch for a drawn one. */
+function showStart() {
+  for (const option of start.options) option.disabled = option.value === DRAWN && form.runs.value !== "one";
+  const isStillOriginal = isOriginal();
+  if (isStillOriginal && !wasOriginal) start.value = start.querySelector("[selected]")?.value ?? "";
+  if (start.selectedOptions[0].disabled || (wasOriginal && !isStillOriginal)) start.value = "";
+  wasOriginal = isStillOriginal;
+}
+
+function show() {
+  showModel();
   for (const panel of form.querySelectorAll("[data-runs]"))
     panel.hidden = panel.dataset.runs !== form.runs.value;
+  name.placeholder = modelName();
+  if (start) showStart();
+  if (form.runs.value === "sweep") showParameters();
 }
 
-function inputAtFault({ field, message }) {
-  const id = field === "options" ? `option-${message.match(/\boption (\w+)/)?.[1]}` : field?.split(".")[0];
-  return document.getElementById(id)?.closest(".field")?.querySelector("input, select");
+/** The server calls a field of the form and a key at the top of the spec by the same name. */
+async function inputAtFault({ input, field = "", message }) {
+  if (input) return input;
+  const option = field === "options" && message.match(/\boption (\w+)/)?.[1];
+  if (option) return document.getElementById(`option-${option}`);
+  const [top] = field.split(/[.[]/);
+  if ((await modelOutline()).has(top)) return null;
+  const found = top === "sweep" ? sweepInput(field) : document.getElementById(top);
+  return found?.closest(".field") && !found.closest("[hidden]") ? found : null;
 }
 
-function showFault(problem) {
-  const input = inputAtFault(problem);
+async function showFault(problem) {
+  const input = await inputAtFault(problem);
   fault.textContent = problem.message;
   fault.hidden = false;
+  isAboutModel = !input && Boolean(problem.field);
   if (input) {
     input.closest("details")?.setAttribute("open", "");
-    input.closest(".field").after(fault);
+    input.closest(".fields > *").after(fault);
     input.ariaInvalid = "true";
     input.focus();
-  } else if (problem.field) {
+  } else if (isAboutModel) {
     pointAtModel(problem).before(fault);
   } else {
     button.parentElement.prepend(fault);
@@ -67,25 +99,52 @@ function showFault(problem) {
   fault.scrollIntoView({ block: "nearest" });
 }
 
+function clearFault() {
+  fault.hidden = true;
+  for (const input of form.querySelectorAll("[aria-invalid]")) input.ariaInvalid = null;
+}
+
+/** Until what it gives is called. */
+function showWaiting() {
+  const began = Date.now();
+  const timer = setInterval(() => {
+    waiting.textContent = `Waiting for the server: ${Math.round((Date.now() - began) / 1000)} s`;
+    waiting.hidden = false;
+  }, 1000);
+  Object.assign(button, { disabled: true, textContent: "Sending…" });
+  return () => {
+    clearInterval(timer);
+    waiting.hidden = true;
+    Object.assign(button, { disabled: false, textContent: "Solve" });
+  };
+}
+
 form.addEventListener("submit", async (event) => {
   event.preventDefault();
   if (button.disabled) return;
-  fault.hidden = true;
-  for (const input of form.querySelectorAll("[aria-invalid]")) input.ariaInvalid = null;
-  button.disabled = true;
+  clearFault();
+  saveDraft(key);
+  const endWaiting = showWaiting();
   try {
-    await submit();
+    const page = await sendForm();
+    saveDraft(null);
+    go(page);
   } catch (problem) {
-    button.disabled = false;
-    showFault(problem);
+    endWaiting();
+    await showFault(problem);
   }
 });
 
 form.addEventListener("keydown", (event) => {
   if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) form.requestSubmit();
 });
-form.addEventListener("change", showRuns);
-addEventListener("pageshow", () => {
-  button.disabled = false;
-  showRuns();
+
+form.addEventListener("input", ({ target }) => {
+  // A fault stays while it is being mended in the editor, so that the text does not jump.
+  if (!(isAboutModel && target.id === "spec")) clearFault();
+  key = newKey();
+  show();
+  saveDraft(key);
 });
+
+show();

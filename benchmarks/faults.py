@@ -1,9 +1,9 @@
-"""The fault run: many jobs, while every kind of process is killed at random.
+"""The fault run: many jobs, sweeps and cancels, among kills, stalls, flushed queues and fail-overs.
 
-    python -m benchmarks.faults [--jobs 500] [--store embedded|outside|both] [--seed 1]
+    python -m benchmarks.faults [--jobs 500] [--store embedded|outside|sentinel|both] [--pause 0.5] [--seed 1]
 
 Each job has an answer of its own, known in closed form. The run fails unless every accepted job ends with
-that answer, exactly once. `outside` needs redis-server.
+that answer, or as cancelled if it was, exactly once. `outside` and `sentinel` need redis-server.
 """
 
 import argparse
@@ -17,24 +17,28 @@ import httpx
 from tests.support.faults import fault_run
 
 
+def listed(counts):
+    return ", ".join(f"{name} {n}" for name, n in counts)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--jobs", type=int, default=500)
-    parser.add_argument("--store", choices=("embedded", "outside", "both"), default="both")
+    parser.add_argument("--store", choices=("embedded", "outside", "sentinel", "both"), default="both")
+    parser.add_argument("--pause", type=float, default=0.5, help="the mean seconds between two faults")
     parser.add_argument("--seed", type=int, default=1)
     asked = parser.parse_args()
     for store in ("embedded", "outside") if asked.store == "both" else (asked.store,):
         began = time.monotonic()
         with tempfile.TemporaryDirectory() as folder:
             try:
-                kills, retries = fault_run(Path(folder), asked.jobs, store, asked.seed)
+                faults, jobs = fault_run(Path(folder), asked.jobs, store, asked.seed, asked.pause)
             except (AssertionError, httpx.HTTPError):
                 print(Path(folder, "output.txt").read_text()[-5000:], file=sys.stderr)
                 raise
         print(
-            f"{store}: {asked.jobs} jobs, each with one right result, in {time.monotonic() - began:.0f} s. "
-            f"{kills.total()} kills ({', '.join(f'{name} {n}' for name, n in kills.most_common())}); "
-            f"{retries} reruns.",
+            f"{store}: one right result each, in {time.monotonic() - began:.0f} s. {listed(jobs.items())}.\n"
+            f"{faults.total()} faults: {listed(faults.most_common())}.",
             flush=True,
         )
 

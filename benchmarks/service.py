@@ -95,7 +95,7 @@ def latency(stack, folder):
     report(
         "hs071 from POST to result / an empty RQ job",
         *medians(ours, plain, rounds=100, rest=0.02),
-        "at most 2",
+        "at most 1.6",
     )
 
 
@@ -118,7 +118,7 @@ for k = ARGV[1], ARGV[2] do
                owner = 'admin', source = 'none', state = 'queued'}
   commands.submit({jobs = {job}, max_queued = 2}, '', '', '', '')
   local request = {id = id, status = 'optimal', fields = {}, log_offset = 0}
-  assert(commands.finish(request, '', '', '', '', '', '') == 1)
+  assert(commands.finish(request, '', '', '', '', '', '', '') == 'stored')
 end
 """
 )

@@ -1,4 +1,4 @@
-"""Many jobs, each with a known answer, while every kind of process is killed at random."""
+"""Many jobs, each with a known answer, while processes are killed or stalled and queues are flushed."""
 
 import math
 import random
@@ -7,14 +7,32 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from itertools import chain, count
 
 import psutil
+import redis
+import rq
 
+from tests.support.batches import CLAMP
+from tests.support.replication import Watched
 from tests.support.servers import SLOW_OPTIONS, OutsideRedis, Server, slow_spec, until
 
-VICTIMS = {"solver": 6, "worker": 4, "api": 3, "redis": 3, "supervisor": 1, "everything": 1}  # Weights.
+# With their weights. Under Sentinel, each kill of Redis is a fail-over.
+FAULTS = {
+    "solver": 6,
+    "worker": 4,
+    "api": 3,
+    "redis": 3,
+    "supervisor": 1,
+    "everything": 1,
+    "stall": 2,
+    "flush": 2,
+}
 CLIENTS = 6
-LONG_EVERY = 25  # Such a job runs for about a second, so that some are killed after a checkpoint.
+LEASE = 3
+LONG_EVERY = 37  # Such a job runs for about a second, so that some are killed after a checkpoint.
+SWEEP_EVERY, SWEEP_CASES = 30, 6
+CANCEL_EVERY = 11
 
 
 def problem(k):
@@ -41,82 +59,143 @@ def answer(server, method, path, **request):
     return until(served, f"{method} {path}", seconds=600).raise_for_status()
 
 
+def requests_for(jobs):
+    """The numbers of as many requests as make that many jobs, or a few more."""
+    for k in count():
+        if jobs <= 0:
+            return
+        jobs -= SWEEP_CASES if is_sweep(k) else 1
+        yield k
+
+
+def is_sweep(k):
+    return k % SWEEP_EVERY == 3
+
+
 def submit_and_fetch(server, k):
-    """The job's id, and its result as first seen."""
-    body = {"problem": problem(k)[0], "options": SLOW_OPTIONS, "name": str(k)}
-    job = answer(server, "POST", "/v1/jobs", json=body, headers={"Idempotency-Key": str(k)}).json()
+    """For each job of the request: its id, its optimal value, and its result as first seen."""
+    if is_sweep(k):
+        floors = [k % 50 + case for case in range(1, SWEEP_CASES + 1)]
+        path, body, optima = (
+            "/v1/batches",
+            {"problem": CLAMP, "sweep": {"b": floors}},
+            [b * b for b in floors],
+        )
+    else:
+        spec, optimum = problem(k)
+        path, body, optima = "/v1/jobs", {"problem": spec, "options": SLOW_OPTIONS}, [optimum]
+    made = answer(server, "POST", path, json=body, headers={"Idempotency-Key": str(k)}).json()
+    if k % CANCEL_EVERY == 0:
+        answer(server, "POST", f"{path}/{made['id']}/cancel")
     deadline = time.monotonic() + 900
-    while job["state"] != "done":
-        assert time.monotonic() < deadline, f"Job {k} never ended: {job}"
-        job = answer(server, "GET", f"/v1/jobs/{job['id']}", params={"wait": 10}).json()
-    return job["id"], answer(server, "GET", f"/v1/jobs/{job['id']}/result").json()
+    while made["state"] != "done":
+        assert time.monotonic() < deadline, f"Request {k} never ended: {made}"
+        made = answer(server, "GET", f"{path}/{made['id']}", params={"wait": 10}).json()
+    return [
+        (k, job["id"], optimum, answer(server, "GET", f"/v1/jobs/{job['id']}/result").json())
+        for job, optimum in zip(made.get("jobs", [made]), optima, strict=True)
+    ]
 
 
-def strike(victim, server, outside, rng):
-    """`kill -9`. False if there was no such process just now."""
-    if outside and victim in ("redis", "everything"):
+def restart_redis(outside, meanwhile=lambda: None):
+    if isinstance(outside, Watched):
+        outside.kill_primary()
+        meanwhile()
+        outside.restore_replica()
+    else:
         outside.kill()
-        if victim == "everything":
-            server.kill()
+        meanwhile()
         outside.start()
-    elif victim == "everything":
+
+
+def stall(server, outside, rng):
+    """Stop a worker, the API or Redis for about a lease, or up to twice as long."""
+    stores = [getattr(outside, "primary", outside).process] if outside else server.children("valkey")
+    process = rng.choice([*server.children("worker"), *server.children("api"), *stores] or [None])
+    if process:
+        process.suspend()
+        time.sleep(rng.uniform(0.5, 2) * LEASE)
+        process.resume()
+    return bool(process)
+
+
+def flush(server, outside):
+    """Empty RQ's queues, as its dashboard can. False if there was nothing in them."""
+    store = getattr(outside, "primary", outside).client() if outside else server.store()
+    with store, suppress(redis.ConnectionError):
+        return sum(queue.empty() for queue in rq.Queue.all(store)) > 0
+    return False
+
+
+def strike(fault, server, outside, rng):
+    """False if there was nothing to strike just now. All but a stall and a flush are `kill -9`."""
+    if fault == "stall":
+        return stall(server, outside, rng)
+    if fault == "flush":
+        return flush(server, outside)
+    if outside and fault == "redis":
+        restart_redis(outside)
+    elif outside and fault == "everything":
+        restart_redis(outside, server.kill)
+    elif fault == "everything":
         server.kill()
-    elif victim == "supervisor":
+    elif fault == "supervisor":
         server.stop(by=9)
     else:
-        targets = server.children({"redis": "valkey", "solver": "worker"}.get(victim, victim))
-        if victim == "solver":
+        targets = server.children({"redis": "valkey", "solver": "worker"}.get(fault, fault))
+        if fault == "solver":
             targets = [child for worker in targets for child in worker.children()]
         if not targets:
             return False
         rng.choice(targets).kill()
-    if victim in ("everything", "supervisor"):
+    if fault in ("everything", "supervisor"):
         server.start()
     return True
 
 
-def fault_run(folder, jobs, store="embedded", seed=1, pause=0.5, most_kills=150, **settings):
-    """Returns the kills by victim and the number of retries. Raises AssertionError at any breach."""
-    rng, kills, finished = random.Random(seed), Counter(), threading.Event()
+def fault_run(folder, jobs, store="embedded", seed=1, pause=0.5, most_faults=150):
+    """Returns the faults by kind, and what became of the jobs. Raises AssertionError at any breach."""
+    rng, faults, finished = random.Random(seed), Counter(), threading.Event()
     with ExitStack() as stack:
-        outside = OutsideRedis(folder) if store == "outside" else None
-        if outside:
-            stack.callback(outside.kill)
+        outside, settings = None, {}
+        if store != "embedded":
+            outside = Watched(folder) if store == "sentinel" else OutsideRedis(folder)
+            stack.callback(outside.close if store == "sentinel" else outside.kill)
             settings["redis"] = outside.url
-        server = Server(folder, workers=2, **settings)
+        server = Server(folder, workers=2, lease_seconds=LEASE, **settings)
         stack.callback(server.close)
 
         def havoc():
-            while kills.total() < most_kills and not finished.wait(rng.uniform(0, 2 * pause)):
-                [victim] = rng.choices(list(VICTIMS), list(VICTIMS.values()))
+            while faults.total() < most_faults and not finished.wait(rng.uniform(0, 2 * pause)):
+                [fault] = rng.choices(list(FAULTS), list(FAULTS.values()))
                 with suppress(psutil.NoSuchProcess):
-                    kills[victim] += strike(victim, server, outside, rng)
+                    faults[fault] += strike(fault, server, outside, rng)
 
         with ThreadPoolExecutor(CLIENTS + 1) as threads:
             killer = threads.submit(havoc)
             try:
-                seen = list(threads.map(lambda k: submit_and_fetch(server, k), range(jobs)))
+                seen = list(chain(*threads.map(lambda k: submit_and_fetch(server, k), requests_for(jobs))))
             finally:
                 finished.set()
                 killer.result()
-        return kills, audit(server, seen)
+        return faults, audit(server, seen)
 
 
 def audit(server, seen):
-    for k, (job_id, result) in enumerate(seen):
-        assert result["status"] == "optimal", (k, result["message"])
-        assert math.isclose(result["objective"], problem(k)[1], rel_tol=1e-5), (k, result["objective"])
-        assert answer(server, "GET", f"/v1/jobs/{job_id}/result").json() == result, (
-            f"Job {k}'s result changed"
-        )
-        assert answer(server, "GET", f"/v1/jobs/{job_id}/log").text.count("\nStatus ") == 1, (
-            f"Job {k} ended twice"
-        )
+    for k, job_id, optimum, result in seen:
+        if not (result["status"] == "cancelled" and k % CANCEL_EVERY == 0):
+            assert result["status"] == "optimal", (k, result["message"])
+            assert math.isclose(result["objective"], optimum, rel_tol=1e-5), (k, result["objective"])
+        assert answer(server, "GET", f"/v1/jobs/{job_id}/result").json() == result, f"{k}'s result changed"
+        assert answer(server, "GET", f"/v1/jobs/{job_id}/log").text.count("Status  ") == 1, f"{k} ended twice"
 
-    lines = answer(server, "GET", "/metrics").text.splitlines()
-    metrics = {name: float(value) for name, value in (line.split() for line in lines if line[0] != "#")}
-    endings = sum(value for name, value in metrics.items() if name.startswith("pennon_jobs_done_total"))
     newest = answer(server, "GET", "/v1/jobs", params={"limit": 1}).json()["jobs"][0]
-    assert len({job_id for job_id, _ in seen}) == newest["number"] == endings == len(seen), (newest, endings)
+    metrics = server.metrics()
+    endings = sum(value for name, value in metrics.items() if name.startswith("pennon_jobs_done_total"))
+    assert len({job_id for _, job_id, *_ in seen}) == newest["number"] == endings == len(seen), (
+        newest,
+        endings,
+    )
     assert metrics["pennon_queue_depth"] == metrics["pennon_jobs_running"] == 0
-    return int(metrics["pennon_job_retries_total"])
+    statuses = Counter(result["status"] for *_, result in seen)
+    return {"jobs": len(seen), **statuses, "reruns": int(metrics["pennon_job_retries_total"])}

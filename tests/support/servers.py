@@ -8,12 +8,13 @@ import ssl
 import subprocess
 import sys
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import httpx
 import psutil
 import redis
+import rq.suspension
 
 from pennon_worker.store.snapshots import unpack_point
 
@@ -43,7 +44,7 @@ def until(condition, what="the condition", seconds=PATIENCE):
     """The first true value of `condition()`. A server or process that is away counts as not yet."""
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:
-        with suppress(httpx.TransportError, psutil.NoSuchProcess):
+        with suppress(httpx.TransportError, psutil.NoSuchProcess, redis.ConnectionError):
             if value := condition():
                 return value
         time.sleep(0.05)
@@ -126,11 +127,24 @@ class Server:
 
     @property
     def store_url(self):
-        """Of the embedded store."""
-        return f"unix://{self.settings['data']}/valkey.sock"
+        return self.settings.get("redis") or f"unix://{self.settings['data']}/valkey.sock"
 
     def store(self):
         return redis.Redis.from_url(self.store_url, socket_timeout=2 * PATIENCE)
+
+    @contextmanager
+    def suspended(self):
+        """As between `rq suspend` and `rq resume`: no job begins."""
+        with self.store() as store:
+            rq.suspension.suspend(store)
+            try:
+                yield store
+            finally:
+                rq.suspension.resume(store)
+
+    def metrics(self):
+        lines = self.http.get("/metrics").raise_for_status().text.splitlines()
+        return {name: float(value) for name, value in (line.split() for line in lines if line[0] != "#")}
 
     def new_key(self, name):
         return self.http.post("/v1/keys", json={"name": name}).raise_for_status().json()["key"]
@@ -225,17 +239,19 @@ class Server:
 class OutsideRedis:
     """A `redis-server` from the system, set up as docs/guides/operations.md advises, with a password."""
 
+    password = "not-for-logs"
+
     def __init__(self, folder, *flags, program="redis-server"):
+        Path(folder).mkdir(exist_ok=True)
         self.port = free_port()
-        self.password = "not-for-logs"
         self.url = f"redis://:{self.password}@127.0.0.1:{self.port}/0"
         self._command = [program, "--port", str(self.port), "--bind", "127.0.0.1", "--dir", str(folder)]
         self._command += ["--appendonly", "yes", "--appendfsync", "always", "--save", ""]
         self._command += ["--requirepass", self.password, *flags]
         self.start()
 
-    def start(self):
-        self.process = psutil.Popen(self._command, stdout=subprocess.DEVNULL)
+    def start(self, *flags):
+        self.process = psutil.Popen([*self._command, *flags], stdout=subprocess.DEVNULL)
 
         def listens():
             with suppress(OSError), socket.create_connection(("127.0.0.1", self.port)):
@@ -243,6 +259,10 @@ class OutsideRedis:
 
         until(listens, "Redis to listen")
 
+    def client(self):
+        return redis.Redis.from_url(self.url, socket_timeout=2 * PATIENCE, protocol=2)
+
     def kill(self):
-        self.process.kill()
+        with suppress(psutil.NoSuchProcess):
+            self.process.kill()
         self.process.wait(PATIENCE)

@@ -2,5 +2,5 @@ from tests.support.faults import fault_run
 
 
 def test_a_short_fault_run(tmp_path):
-    kills, _ = fault_run(tmp_path, jobs=40, seed=2, pause=0.15, most_kills=6, lease_seconds=3)
-    assert kills.total() > 0
+    faults, _ = fault_run(tmp_path, jobs=40, seed=2, pause=0.15, most_faults=6)
+    assert faults.total() > 0

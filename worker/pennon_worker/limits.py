@@ -15,6 +15,9 @@ class Limits(BaseModel):
         description="The largest that a gzipped model may be once unpacked. Above it: 413.",
     )
     max_queued_jobs: int = Field(default=10_000, ge=1, description="Queued jobs for each key. Above it: 429.")
+    max_running_jobs: int = Field(
+        default=0, ge=0, description="Jobs of one key that run at once, on all workers. 0 is no limit."
+    )
     max_batch_cases: int = Field(
         default=1000, ge=1, le=5000, description="The cases of one sweep or multistart. Above it: 422."
     )

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from pennon_app.server.process import ServeError
 from pennon_app.server.startup import open_store, start_logging, start_no_blas_threads
 from pennon_app.settings import PREFIX, Settings
-from pennon_worker.store.connection import without_password
+from pennon_worker.store.address import without_password
 
 _FLAGS = {"serve": ("host", "port", "data", "workers", "redis"), "worker": ("redis",)}
 _PLACEHOLDERS = {"data": "DIR", "workers": "N", "redis": "URL"}
@@ -85,4 +85,6 @@ def _work(settings: Settings, only_check: bool) -> int:
     for warning in warnings:
         logger.warning(warning)
     logger.info("Taking jobs from %s", without_password(settings.redis_url))
-    return 0 if work(store.connection, settings) else 1
+    store.close()
+    work(settings.redis_url, settings)
+    return 0

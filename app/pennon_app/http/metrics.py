@@ -24,6 +24,9 @@ class Metrics(Collector):
     def collect(self) -> Iterator[Metric]:
         yield GaugeMetricFamily("pennon_queue_depth", "Jobs that wait for a worker.", self.overview.queued)
         yield GaugeMetricFamily("pennon_jobs_running", "Jobs that a worker holds.", self.overview.running)
+        store = self.overview.store
+        yield GaugeMetricFamily("pennon_store_used_bytes", "The memory that the job store uses.", store.used)
+        yield GaugeMetricFamily("pennon_store_limit_bytes", "Its maxmemory, or 0 without one.", store.limit)
 
         workers = GaugeMetricFamily("pennon_workers", "Live workers.", labels=["state"])
         busy = sum(worker.job is not None for worker in self.overview.workers)

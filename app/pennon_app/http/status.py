@@ -71,8 +71,11 @@ async def alive() -> Health:
 
 @router.get("/readyz")
 async def ready(service: Service) -> Health:
-    """Redis and at least one worker are there; 503 otherwise. No key is needed."""
-    if not (await service.overview()).workers:
+    """Redis has room for jobs, and at least one worker is there; 503 otherwise. No key is needed."""
+    overview = await service.overview()
+    if overview.store.full:
+        raise Unavailable("The job store is full. Delete some jobs, or give it more memory.")
+    if not overview.workers:
         raise Unavailable("No worker is running, so jobs would wait. Start one with `pennon worker`.")
     return Health()
 

@@ -33,7 +33,7 @@ class JobFields(BaseModel):
     )
     name: str | None = Field(default=None, max_length=LONGEST_NAME, description="By default, after the file.")
     priority: Priority = Field(
-        default="normal", description="A job of high priority goes ahead of the normal ones."
+        default="normal", description="A job of high priority goes ahead of its key's normal ones."
     )
     start_from: str | None = Field(
         default=None,

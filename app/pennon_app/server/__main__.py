@@ -29,7 +29,9 @@ def main(role: str, parent: int, *descriptors: int) -> int:
         store, _ = open_store(settings.redis_url, starting=lambda: True)
     except ServeError as error:
         sys.exit(f"pennon: {error}")
-    return 0 if work(store.connection, settings) else 1
+    store.close()
+    work(settings.redis_url, settings)
+    return 0
 
 
 if __name__ == "__main__":

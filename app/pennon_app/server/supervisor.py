@@ -20,7 +20,8 @@ from pennon_app.server.process import Process, ServeError, stop
 from pennon_app.server.startup import open_store
 from pennon_app.server.valkey import embedded_valkey, log_tail
 from pennon_app.settings import PREFIX, Settings
-from pennon_worker.store.connection import OUTAGES, without_password
+from pennon_worker.store.address import without_password
+from pennon_worker.store.connection import OUTAGES
 from pennon_worker.store.supervision import SupervisorStore
 
 LOOK_SECONDS = 0.2
@@ -125,7 +126,7 @@ def _start_children(
     children += (Process("A worker", _command("worker"), env=keyless) for _ in range(settings.workers))
 
     workers = {worker.pid for worker in children[1:]}
-    while not (select.select([is_ready], [], [], 0)[0] and workers <= _reported(store)):
+    while not (select.select([is_ready], [], [], 0)[0] and _have_reported(workers, store)):
         if dead := next((child for child in children if not child.alive), None):
             raise ServeError(f"{dead.title} could not start; the lines above say why.")
         time.sleep(0.05)
@@ -135,8 +136,8 @@ def _command(role: str, *descriptors: int) -> list[str]:
     return [sys.executable, "-P", "-m", "pennon_app.server", role, str(os.getpid()), *map(str, descriptors)]
 
 
-def _reported(store: SupervisorStore) -> set[int]:
+def _have_reported(workers: set[int], store: SupervisorStore) -> bool:
     try:
-        return {pid for _, pid in store.live_workers()}
+        return workers <= {pid for _, pid in store.live_workers()} or store.is_full()
     except OUTAGES as error:
         raise ServeError(f"Cannot use Redis: {error}") from None

@@ -112,6 +112,7 @@ class Driver:
             strategy.method.name,
             self._stopwatch.seconds,
         )
+        self._observer.reached(lambda: self._test.reported(found))
         self._observer.step(record, lambda: self._test.reported(best))
 
     def _ruling(self, attempt: Attempt, strategy: Strategy) -> Stop | None:

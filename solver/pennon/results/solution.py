@@ -114,6 +114,9 @@ class Record:
 class Observer:
     """Follows a solve. This one ignores it; logs, checkpoints and cancelling override what they need."""
 
+    def reached(self, current: Callable[[], Point]) -> None:
+        """Called before each `step`. `current()` builds the iterate, with its multipliers and its penalty."""
+
     def step(self, record: Record, best: Callable[[], Point]) -> None:
         """A Newton step was taken. `best()` builds the best point so far, which costs an evaluation."""
 

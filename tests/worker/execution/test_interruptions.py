@@ -165,6 +165,31 @@ def test_a_job_that_is_killed_again_and_again_fails_in_the_end(server):
     assert "3 times" in job["message"]
 
 
+def test_the_attempt_limit_ends_a_job_without_reading_what_it_has_stored(server):
+    """For one that kills each worker that so much as loads it."""
+    with server.suspended() as store:
+        job = server.submit()
+        store.hset(f"pennon:job:{job['id']}", "attempts", 4)
+        store.lpush(f"pennon:job:{job['id']}:log", "A claim that read this would fail.")
+    assert "3 times" in server.done(job)["message"]
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [(("HSET", "", "options", '{"novelty": 1}'), "novelty"), (("LPUSH", ":log", "no string"), "WRONGTYPE")],
+)
+def test_a_job_that_the_worker_cannot_read_fails_and_says_why(server, command, cause):
+    [worker] = until(lambda: server.children("worker"))
+    with server.suspended() as store:
+        job = server.submit()
+        store.execute_command(command[0], f"pennon:job:{job['id']}{command[1]}", *command[2:])
+    job = server.done(job)
+    assert (job["status"], job["attempts"], cause in job["message"]) == ("failed", 1, True)
+    assert "objno 0 500" in server.get(job, "/solution.sol").text
+    assert server.solve()["status"] == "optimal"
+    assert server.children("worker") == [worker]
+
+
 def test_a_crash_in_a_used_child_is_tried_again_in_a_new_one(server):
     used_child(server)
     job = server.start_slow()

@@ -45,11 +45,3 @@ def test_a_job_keeps_its_metadata_and_hides_its_password(server):
     assert point.x == pytest.approx([1], abs=1e-4)
     assert (metadata.variable_names.label(0), metadata.row_names.label(0)) == ("x", "roof")
     assert [*metadata.lower, *metadata.upper, *metadata.row_upper] == [-10, np.inf, 20]
-
-
-def test_a_job_that_a_dying_worker_took_but_never_claimed_is_queued_again(start_server):
-    server = start_server(workers=0)
-    job = server.submit()
-    with server.store() as store:
-        store.lmove("rq:queue:pennon", "rq:queue:pennon:intermediate")
-        assert store.blmove("rq:queue:pennon", "rq:queue:pennon", PATIENCE) == job["id"].encode()

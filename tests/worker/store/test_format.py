@@ -4,11 +4,13 @@ format_1.jsonl holds the commands that rebuild a store of format 1: a key, a don
 whose worker died after a checkpoint. format_1_related.jsonl rebuilds another: a kestrel job, matrix jobs,
 a done multistart, a queued sweep and warm start, an idempotency key and a sign-in. format_1_matrix.jsonl
 has a job with a matrix inequality, whose worker died after a checkpoint.
-They are never made again. A new format gets files of its own.
+format_1_folder.tar.xz is a data folder as the first release left it at a `kill -9`, with a running job and
+queued ones of each kind. They are never made again. A new format gets files of its own.
 """
 
 import base64
 import json
+import tarfile
 from contextlib import closing
 from pathlib import Path
 
@@ -16,6 +18,7 @@ import numpy as np
 import pytest
 
 from pennon_worker.errors import StoreError
+from pennon_worker.store import supervision
 from pennon_worker.store.blobs import FORMAT, pack, unpack
 from pennon_worker.store.supervision import SupervisorStore
 from tests.support import batches
@@ -55,9 +58,29 @@ def test_a_store_of_format_1_opens_and_its_jobs_go_on(start_server):
     assert server.submit()["number"] == 4
 
     with server.store() as store:
-        store.set("pennon:format", FORMAT + 1)
+        store.set("pennon:format", supervision.FORMAT + 1)
     with closing(SupervisorStore(server.store_url)) as store, pytest.raises(StoreError, match="newer pennon"):
         store.prepare()
+
+
+def test_the_jobs_in_a_data_folder_of_the_first_release_go_on(start_server, tmp_path_factory):
+    data = tmp_path_factory.mktemp("old")
+    with tarfile.open(Path(__file__).parent / "format_1_folder.tar.xz") as folder:
+        (data / "appendonlydir").mkdir()
+        for member in filter(tarfile.TarInfo.isfile, folder):
+            (data / member.name).write_bytes(folder.extractfile(member).read())
+    server = start_server(data=data, admin_key="secret", retention_days=1e6)
+
+    jobs = {job["name"]: server.done(job) for job in server.http.get("/v1/jobs").json()["jobs"]}
+    objectives = dict.fromkeys(("done", "taken", "normal", "high", "warm"), HS071_OBJECTIVE)
+    objectives |= {"running": 0, "follower": 0, "sweep #0": 1, "sweep #1": 4, "sweep #2": 9}
+    assert {name: job["objective"] for name, job in jobs.items()} == pytest.approx(objectives, abs=1e-5)
+    assert {name for name, job in jobs.items() if job["attempts"] != 1} == {"running"}
+    assert "from its last checkpoint" in server.get(jobs["running"], "/log").text
+    assert jobs["high"]["started_at"] < jobs["normal"]["started_at"]
+    assert jobs["running"]["finished_at"] < jobs["follower"]["started_at"]
+    with server.store() as store:
+        assert not store.exists("rq:queue:pennon", "pennon:urgent")
 
 
 def test_batches_matrices_kestrel_jobs_and_sign_ins_of_format_1_open(start_server):

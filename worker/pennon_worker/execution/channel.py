@@ -10,17 +10,19 @@ _CHUNK = 1 << 16
 
 
 class MessageKind(IntEnum):
-    TASK = auto()  # A field of its `Claim`. Only this goes from the worker to the child.
+    TASK = auto()  # Its ending, then each field of its `Claim`. Only this goes from the worker to the child.
     LOG = auto()  # Text.
     SUMMARY = auto()  # The text that ends the log, which is kept even past the log's limit.
     RECORD = auto()  # A line of JSON, then the step's text in the log, so that no kill comes between them.
     SIZES = auto()  # Fields of the job, as JSON.
     METADATA = auto()
-    CHECKPOINT = auto()
+    BEST = auto()  # These two points are a checkpoint.
+    ITERATE = auto()
     POINT = auto()
     RESULT = auto()
     SOL = auto()
-    END = auto()  # The status and the job's last fields, as JSON. It makes the three above count.
+    RESUME = auto()
+    END = auto()  # The status and the job's last fields, as JSON. It makes the outcome count.
 
 
 class Sender:

@@ -1,6 +1,7 @@
 """The process that a job runs in: starting it, stopping it, and what its death means."""
 
 import faulthandler
+import json
 import mmap
 import os
 import select
@@ -11,6 +12,7 @@ import traceback
 from contextlib import suppress
 from typing import IO, NoReturn
 
+from pennon.results.solution import Status
 from pennon_worker.execution.channel import MessageKind, Receiver, Sender
 from pennon_worker.execution.solving import solve_task
 from pennon_worker.execution.task import Task
@@ -79,7 +81,8 @@ class Child:
             fields += (data for _, data in inbox.receive())
         os.ftruncate(self._inbox.fileno(), 0)
         os.lseek(self._inbox.fileno(), 0, os.SEEK_SET)
-        return Task(Claim(*fields), self._limits)
+        ending = json.loads(fields[0])
+        return Task(Claim(*fields[1:]), self._limits, ending and (Status(ending[0]), ending[1]))
 
     @property
     def is_waiting(self) -> bool:
@@ -94,7 +97,7 @@ class Child:
         self._owner, self._cancel[0] = task.job.owner, 0
         self.jobs += 1
         sender = Sender(os.dup(self._inbox.fileno()))
-        for field in task.claim:
+        for field in (json.dumps(task.ending).encode(), *task.claim):
             sender.send(MessageKind.TASK, field)
         sender.close()
         os.lseek(self._inbox.fileno(), 0, os.SEEK_SET)

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from dataclasses import fields, replace
 from itertools import count
 
+import numpy as np
+
 from pennon.driver.multistart import sketch
 from pennon.errors import ModelError, OptionError
 from pennon.formats.encoding import plain_bytes
@@ -15,30 +17,37 @@ from pennon.formats.spec import build_model, load_spec
 from pennon.model.model import Model
 from pennon.options import Options
 from pennon.results.log import TextLog
+from pennon.results.result import Result
 from pennon.results.solution import Iterations, Observer, Point, Record, Solution, Status
 from pennon.solver import solve_model
 from pennon_worker.execution.channel import MessageKind, Sender
+from pennon_worker.execution.checkpoints import Checkpoints
 from pennon_worker.execution.initial_point import initial_point
-from pennon_worker.execution.task import Task
+from pennon_worker.execution.task import Task, outer_before
 from pennon_worker.limits import MB
-from pennon_worker.outcome import JobHistory, JobOutcome
+from pennon_worker.outcome import JobOutcome
 from pennon_worker.records.job import stored_fields
-from pennon_worker.store.snapshots import pack_metadata, pack_point, unpack_start
+from pennon_worker.store.blobs import pack
+from pennon_worker.store.snapshots import pack_metadata, unpack_point, unpack_start
 
-CHECKPOINT_SECONDS = 1.0
-CHECKPOINT_SHARE = 0.02  # Of the solve's time, at most.
+# A solve that ends so gives its best point, while its last iterate is the one to go on from.
+_STOPPED = (Status.CANCELLED, Status.TIME_LIMIT, Status.ITERATION_LIMIT)
 
 _RECORD_FIELDS = tuple(field.name for field in fields(Record))
 
 
 class _SentLog(TextLog):
-    """Its text goes to the worker as `kind`, except that a step's goes with that step's record."""
+    """Its text goes to the worker at once, but a step's with its record, and the summary with the result."""
 
     def __init__(self, sender: Sender, options: Options) -> None:
         super().__init__(self._send, options)
-        self.kind = MessageKind.LOG
         self._sender = sender
         self._held: bytearray | None = None
+
+    def summary(self, solution: Solution, reading: float) -> bytes:
+        self._held = bytearray()
+        self.finish(solution, reading=reading)
+        return bytes(self._held)
 
     def step(self, record: Record, best: Callable[[], Point]) -> None:
         self._held = bytearray(_line(record) + b"\n")
@@ -49,37 +58,38 @@ class _SentLog(TextLog):
     def _send(self, text: str) -> None:
         data = text.encode(errors="replace")
         if self._held is None:
-            self._sender.send(self.kind, data)
+            self._sender.send(MessageKind.LOG, data)
         else:
             self._held += data
 
 
 class _Reporter(Observer):
-    """Passes each step on, numbered after those of earlier attempts, and now and then the best point."""
+    """Passes each step on, numbered after those of earlier attempts, and now and then a checkpoint."""
 
     def __init__(
-        self, history: JobHistory, log: _SentLog, sender: Sender, cancelled: Callable[[], bool]
+        self, task: Task, log: _SentLog, checkpoints: Checkpoints, cancelled: Callable[[], bool]
     ) -> None:
         self._log = log
-        self._sender = sender
+        self._checkpoints = checkpoints
         self._cancelled = cancelled
-        self._first_step = len(history.records)
-        self._steps = count(self._first_step)  # A record's step is its place in the list.
-        self._earlier, self._earlier_seconds = history.spent()
-        self._next_checkpoint = time.monotonic() + CHECKPOINT_SECONDS / 4
+        self._job = job = task.job
+        # A record's step is its place in the list, unless that has reached its limit.
+        self._first_step = max(len(task.history.records), job.iterations.newton + bool(job.seconds))
+        self._steps = count(self._first_step)
+        self.current: Callable[[], Point] | None = None
+
+    def reached(self, current: Callable[[], Point]) -> None:
+        self.current = current
 
     def step(self, record: Record, best: Callable[[], Point]) -> None:
         record = replace(
             record,
             step=next(self._steps),
-            outer=self._earlier.outer + record.outer,
-            seconds=self._earlier_seconds + record.seconds,
+            outer=self._outer(record.outer),
+            seconds=self._job.seconds + record.seconds,
         )
         self._log.step(record, best)
-        if (began := time.monotonic()) >= self._next_checkpoint:
-            self._sender.send(MessageKind.CHECKPOINT, pack_point(best()))
-            cost = time.monotonic() - began
-            self._next_checkpoint = began + max(CHECKPOINT_SECONDS, cost / CHECKPOINT_SHARE)
+        self._checkpoints.take_if_due(self.current or best, best)
 
     def note(self, text: str) -> None:
         self._log.note(text)
@@ -88,9 +98,15 @@ class _Reporter(Observer):
         return self._cancelled()
 
     def in_total(self, solution: Solution) -> Solution:
-        own = solution.iterations
-        iterations = Iterations(self._earlier.outer + own.outer, self._first_step + own.newton)
-        return replace(solution, iterations=iterations, seconds=self._earlier_seconds + solution.seconds)
+        own, point = solution.iterations, solution.point
+        if point and solution.status in _STOPPED:
+            point = self._checkpoints.best_with(point)
+        iterations = Iterations(self._outer(own.outer), self._first_step + own.newton)
+        seconds = self._job.seconds + solution.seconds
+        return replace(solution, point=point, iterations=iterations, seconds=seconds)
+
+    def _outer(self, own: int) -> int:
+        return max(outer_before(self._job) + own, self._job.iterations.outer)
 
 
 def _line(record: Record) -> bytes:
@@ -100,6 +116,9 @@ def _line(record: Record) -> bytes:
 
 
 def solve_task(task: Task, sender: Sender, cancelled: Callable[[], bool]) -> None:
+    if task.ending:
+        _send_outcome(sender, *task.history.conclude(task.job, b"", *task.ending))
+        return
     options = task.options()
     log = _SentLog(sender, options)
     _introduce(task, log)
@@ -107,6 +126,7 @@ def solve_task(task: Task, sender: Sender, cancelled: Callable[[], bool]) -> Non
     began = time.perf_counter()
     source: Model | bytes = task.source.model
     found: dict[str, str] = {}
+    resume = b""
     try:
         source = _read(task, options)
         model, start = initial_point(task, source, log.note)
@@ -119,28 +139,44 @@ def solve_task(task: Task, sender: Sender, cancelled: Callable[[], bool]) -> Non
         sender.send(MessageKind.SIZES, json.dumps(sizes).encode())
         sender.send(MessageKind.METADATA, pack_metadata(model))
         log.describe(model)
-        if task.history.checkpoint:
-            start = unpack_start(task.history.checkpoint)
-        reporter = _Reporter(task.history, log, sender, cancelled)
+        if task.checkpoint:
+            start = unpack_start(task.checkpoint)
+        earlier = unpack_point(task.claim.best) if task.claim.best else None
+        reporter = _Reporter(task, log, Checkpoints(sender, earlier, model.maximize), cancelled)
         try:
             solution = reporter.in_total(solve_model(model, options, start, reporter))
         except OptionError as error:  # Only the model's size shows that the option does not suit it.
             solution = Solution(Status.FAILED, str(error))
         if task.job.seed is not None and solution.point:
             found = stored_fields(sketch=sketch(model, solution.point.x))
+        if solution.status in _STOPPED and reporter.current:
+            resume = _resume(solution, reporter.current(), model)
 
     outcome = JobOutcome.of(solution, source)
-    log.kind = MessageKind.SUMMARY
-    log.finish(solution, reading=reading)
+    _send_outcome(
+        sender, replace(outcome, fields=outcome.fields | found), log.summary(solution, reading), resume
+    )
+
+
+def _resume(solution: Solution, last: Point, model: Model) -> bytes:
+    """The result that `start_from` is to use. Empty if it is the job's own."""
+    if solution.point and np.array_equal(last.x, solution.point.x):
+        return b""
+    return pack(Result.from_solution(replace(solution, point=last), model).to_json().encode())
+
+
+def _send_outcome(sender: Sender, outcome: JobOutcome, summary: bytes, resume: bytes = b"") -> None:
+    sender.send(MessageKind.SUMMARY, summary)
     sender.send(MessageKind.POINT, outcome.point)
     sender.send(MessageKind.RESULT, outcome.result)
     sender.send(MessageKind.SOL, outcome.sol)
-    sender.send(MessageKind.END, json.dumps([outcome.status, outcome.fields | found]).encode())
+    sender.send(MessageKind.RESUME, resume)
+    sender.send(MessageKind.END, json.dumps([outcome.status, outcome.fields]).encode())
 
 
 def _introduce(task: Task, log: TextLog) -> None:
     if task.history.log or task.job.attempts > 1:
-        place = "its last checkpoint" if task.history.checkpoint else "the start"
+        place = "its last checkpoint" if task.checkpoint else "the start"
         log.note(f"\nThe solve was interrupted, and goes on from {place}.")
         return
     log.begin(task.job.options)

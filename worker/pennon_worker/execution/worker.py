@@ -1,147 +1,175 @@
-"""The RQ worker. RQ brings it the ids, in order; what becomes of each job is in `attempt.py`.
-
-RQ's own records of a job are not used. They change in several steps, between which a kill loses or
-doubles the job, and they name a function to call, so that whoever can write to Redis could run any.
-"""
+"""The RQ worker: which queue it takes from, and how it runs a job. The rest is in `attempt.py`."""
 
 import logging
 import math
 import os
 import secrets
 import time
-from contextlib import suppress
+from contextlib import closing, suppress
+from contextvars import ContextVar
 from types import FrameType
 from typing import Any
 
-import redis
 import rq
 from rq.exceptions import DequeueTimeout, StopRequested
-from rq.utils import now
-from rq.worker import WorkerStatus
+from rq.job import Job
+from rq.suspension import WORKERS_SUSPENDED
+from rq.worker import BaseWorker, WorkerStatus
+from rq.worker_registration import register
 
-from pennon_worker.execution.attempt import JobAttempt
-from pennon_worker.execution.child import Child
 from pennon_worker.execution.preload import preload
+from pennon_worker.execution.runner import Runner
 from pennon_worker.limits import Limits
-from pennon_worker.store.attempts import QUEUE, WorkerStore
-from pennon_worker.store.connection import OUTAGES
+from pennon_worker.records.job import ADMIN
+from pennon_worker.store.connection import ERRORS, OUTAGES, warn_once_a_minute
+from pennon_worker.store.queues import Delivery, ForeignJob
 from pennon_worker.store.supervision import worker_prefix
 
 HEARTBEAT_SECONDS = 2.0
-SWEEP_SECONDS = 0.8
+OUTAGE_PAUSE = 0.25
+WORKER_TTL = 16  # RQ then waits for a job for a second at a time. A new key's first job may wait that long.
+
+_worker: ContextVar["Worker"] = ContextVar("worker")
+logger = logging.getLogger(__name__)
 
 
-class IdOnlyJob(rq.job.Job):
-    """A job as RQ sees it: an id."""
-
-    @classmethod
-    def fetch(cls, id: str, connection: redis.Redis | None = None, serializer: Any = None) -> "IdOnlyJob":
-        return cls(id, connection, serializer)
-
-
-class Queue(rq.Queue):
-    @classmethod
-    def lmove(cls, connection: redis.Redis, queue_key: str, timeout: int | None) -> Any:
-        """Goes on taking jobs from a full Redis. RQ waits out any other refusal, as it does an outage."""
-        try:
-            with suppress(redis.OutOfMemoryError):
-                return super().lmove(connection, queue_key, timeout)
-            if job_id := WorkerStore(connection).take():
-                return queue_key, job_id
-        except redis.ResponseError as error:
-            raise redis.ConnectionError(str(error)) from error
-        time.sleep(timeout or 0)
-        raise DequeueTimeout(timeout, queue_key)
+def solve(job_id: str) -> None:
+    """The function of each of RQ's jobs."""
+    if (worker := _worker.get(None)) is None:
+        raise RuntimeError("This job needs `pennon worker`, not `rq worker`.")
+    worker.attempt(job_id)
 
 
-class Worker(rq.Worker):
-    queue_class = Queue
-    job_class = IdOnlyJob
-    max_connection_wait_time = 1.0
+class Worker(BaseWorker):
+    """RQ's own workers fork for each job, and can stop one only by killing it."""
 
-    def __init__(self, connection: redis.Redis, limits: Limits) -> None:
-        name = worker_prefix(os.getpid()) + secrets.token_hex(3)
-        super().__init__(QUEUE, name, connection=connection, serializer="json", log_job_description=False)
-        self._store = WorkerStore(connection)
-        self._limits = limits
-        self._next_heartbeat = self._next_sweep = 0.0
-        self._child = Child(limits)
-        self.was_stopped = False
-
-    @property
-    def dequeue_timeout(self) -> int:
-        return 1  # An idle worker wakes this often, to look for the jobs of dead ones.
-
-    def execute_job(self, job: rq.job.Job, queue: rq.Queue) -> None:
-        self.set_state(WorkerStatus.BUSY)
-        JobAttempt(self._store, self._limits, job.id, self._heartbeat_while_busy).run(
-            self.name, self._child_for
+    def __init__(self, runner: Runner) -> None:
+        queues = runner.store.queues
+        super().__init__(
+            queues.of([ADMIN]),
+            worker_prefix(os.getpid()) + secrets.token_hex(3),
+            connection=queues.connection,
+            job_class=Delivery,
+            serializer="json",
+            worker_ttl=WORKER_TTL,
         )
-        if not self._child.is_waiting:
-            self._renew_child()
-        self.set_state(WorkerStatus.IDLE)
+        self._runner = runner
+        self._job: Job | None = None
+        self._next_heartbeat = self._next_job_heartbeat = 0.0
+        self._registered: set[str] = set()
 
-    def _child_for(self, owner: str) -> Child:
-        if not self._child.suits(owner):
-            self._renew_child()
-        return self._child
+    def dequeue_job_and_maintain_ttl(
+        self, timeout: int | None, max_idle_time: int | None = None
+    ) -> tuple[Job, rq.Queue] | None:
+        """RQ's own has a fixed list of queues, and takes one more job after `rq suspend`."""
+        self._runner.heartbeat.also = self.heartbeat
+        while not self._runner.stopping:
+            try:
+                if self.get_state() != WorkerStatus.IDLE:
+                    with suppress(*OUTAGES):
+                        self.set_state(WorkerStatus.IDLE)
+                if taken := self._take(timeout):
+                    return taken
+                self.check_for_suspension(burst=False)
+            except OUTAGES as error:
+                warn_once_a_minute(error)
+                time.sleep(OUTAGE_PAUSE)
+        return None
 
-    def _renew_child(self) -> None:
-        self._child.end()
-        self._child = Child(self._limits)
+    def _take(self, timeout: int | None) -> tuple[Job, rq.Queue] | None:
+        """From the key with the fewest running jobs, and of those the one that has waited longest."""
+        queues, most = self._runner.store.queues, self._runner.limits.max_running_jobs or math.inf
+        running = self._runner.store.running_by_owner()
+        running.setdefault(ADMIN, 0)
+        self.queues = queues.of(running)
+        in_turn = sorted((owner for owner in running if running[owner] < most), key=running.__getitem__)
+        if not in_turn:
+            time.sleep(OUTAGE_PAUSE)
+            return None
+        try:
+            taken = rq.Queue.dequeue_any(queues.of(in_turn), timeout, self.connection, Delivery, "json")
+        except DequeueTimeout:
+            return None
+        if taken and self.connection.exists(WORKERS_SUSPENDED):
+            job, queue = taken
+            queue.push_job_id(job.id, at_front=True)
+            return None
+        return taken
 
-    def _heartbeat_while_busy(self) -> bool:
-        """False once the worker is to shut down."""
-        self.heartbeat()
-        return not self._stop_requested
+    def execute_job(self, job: Job, queue: rq.Queue) -> None:
+        """Each ending of an attempt takes the job out of RQ, or queues it again: see `store/queues.py`."""
+        self._job, self._next_job_heartbeat = job, 0.0
+        _worker.set(self)
+        try:
+            job.perform()
+        except ForeignJob as error:
+            logger.warning("%s It is dropped.", error)
+            self._runner.store.queues.forget([job.id])
+        finally:
+            self._job = None
+        with suppress(*OUTAGES), self.connection.pipeline(transaction=False) as pipeline:
+            for execution in list(self.executions.values()):
+                self.cleanup_execution(job, pipeline, execution)
+            pipeline.execute()
+
+    def attempt(self, job_id: str) -> None:
+        self._runner.attempt(job_id, self.name, self._show_as_started)
+
+    def _show_as_started(self) -> None:
+        """Only once the job has run for a moment, which spares a tiny one several writes to the disk."""
+        assert self._job
+        if time.monotonic() < self._next_job_heartbeat:
+            return
+        with suppress(*OUTAGES):
+            if execution := next(iter(self.executions.values()), None):
+                self.maintain_heartbeats(self._job, execution)
+            elif Delivery.exists(self._job.id, self.connection):
+                self.prepare_execution(self._job)
+                self.prepare_job_execution(self._job)
+            self._next_job_heartbeat = time.monotonic() + self.job_monitoring_interval
 
     def heartbeat(self, timeout: int | None = None, pipeline: Any = None) -> None:
-        """RQ calls this three times for each job, so it keeps its own pace."""
-        if self._stop_requested and self.get_state() != WorkerStatus.BUSY:
-            raise StopRequested  # Again, since an exception from a signal handler can be swallowed.
-        with suppress(*OUTAGES):
-            if time.monotonic() >= self._next_heartbeat:
-                self.last_heartbeat = now()
-                fields = {name: str(value) for name, value in self.serialize().items()}
-                fields["state"] = self._state
-                seconds = math.ceil(self._limits.lease_seconds + HEARTBEAT_SECONDS)
-                self._store.heartbeat(self.key, fields, seconds)
-                self._next_heartbeat = time.monotonic() + HEARTBEAT_SECONDS
-            if time.monotonic() >= self._next_sweep:
-                self._store.sweep()
-                self._next_sweep = time.monotonic() + SWEEP_SECONDS
+        """RQ calls this several times for each job, and would show a dead worker for over a minute."""
+        names = set(self.queue_names())
+        if self._runner.stopping or (time.monotonic() < self._next_heartbeat and names == self._registered):
+            return
+        self._next_heartbeat = time.monotonic() + HEARTBEAT_SECONDS
+        with suppress(*OUTAGES), self.connection.pipeline(transaction=False) as writing:
+            writing.exists(self.key)
+            writing.hset(self.key, mapping=self.serialize() | {"state": self.get_state()})
+            super().heartbeat(math.ceil(self._runner.limits.lease_seconds + HEARTBEAT_SECONDS), writing)
+            if not writing.execute()[0] or names != self._registered:  # It may have lapsed in an outage.
+                self._registered = set()
+                register(self, writing)
+                writing.execute()
+                self._registered = names
 
-    def set_state(self, state: str, pipeline: Any = None) -> None:
-        self._state = state  # The next heartbeat takes it along.
+    def check_for_suspension(self, burst: bool) -> None:
+        """A full Redis refuses RQ's check, and the accepted jobs must still end."""
+        with suppress(*OUTAGES):
+            super().check_for_suspension(burst)
 
     def request_stop(self, signum: int, frame: FrameType | None) -> None:
         """A running job goes back to the queue with its checkpoint. RQ would wait, perhaps for hours."""
-        first, self._stop_requested = not self._stop_requested, True
-        if first and self.get_state() != WorkerStatus.BUSY:
+        first, self._runner.stopping = not self._runner.stopping, True
+        if first and self._job is None:
             raise StopRequested
 
-    def bootstrap(self, *logging_options: Any, **more: Any) -> None:
-        """Without RQ's thread for commands, so that the process which forks has one thread."""
-        self.birth_date = now()
-
-    def teardown(self) -> None:
-        self.was_stopped, self._stop_requested = self._stop_requested, True
-        self._child.end()
-        with suppress(*OUTAGES):
-            self._store.deregister(self.key)
-
-    def check_for_suspension(self, burst: bool) -> None:
-        """RQ's check would end the worker whenever Redis is away."""
-
-    def run_maintenance_tasks(self) -> None:
-        """The sweep in `heartbeat` does this work, and takes no lock that a killed worker could leave."""
+    def subscribe(self) -> None:
+        """RQ's commands stop a job by killing it. Ours is cancelled by its record, and keeps its point."""
 
 
-def work(connection: redis.Redis, limits: Limits) -> bool:
-    """Solve jobs until SIGINT or SIGTERM. False if the worker ended for another reason."""
+def work(url: str, limits: Limits) -> None:
+    """Solve jobs until SIGINT or SIGTERM."""
     preload(limits)
     logging.getLogger("rq.worker").setLevel(logging.WARNING)
-    worker = Worker(connection, limits)
-    with suppress(StopRequested):
-        worker.work()
-    return worker.was_stopped
+    with closing(Runner(url, limits)) as runner, suppress(StopRequested):
+        while True:  # RQ's worker cannot begin in an outage, and gives up at one in its maintenance.
+            try:
+                Worker(runner).work()
+            except ERRORS as error:
+                warn_once_a_minute(error)
+            runner.heartbeat.also = lambda: None
+            if runner.stopping:
+                return
+            time.sleep(1)

@@ -14,7 +14,15 @@ class WorkerInfo:
 
 
 @dataclass(frozen=True, slots=True)
+class StoreFill:
+    used: int  # Bytes, with what is set aside for the jobs that have not ended.
+    limit: int  # 0 if there is none.
+    full: bool  # It takes no more jobs.
+
+
+@dataclass(frozen=True, slots=True)
 class Overview:
     queued: int
     running: int
     workers: list[WorkerInfo]
+    store: StoreFill

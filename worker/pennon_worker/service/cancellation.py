@@ -6,8 +6,9 @@ from contextlib import suppress
 
 from pennon.results.solution import Status
 from pennon_worker.errors import NoSuchJob
-from pennon_worker.outcome import CANCELLED_WHILE_QUEUED, JobHistory
+from pennon_worker.outcome import CANCELLED_WHILE_QUEUED, JobHistory, not_stored
 from pennon_worker.records.job import Job, State
+from pennon_worker.store.attempts import NotStored
 from pennon_worker.store.jobs import JobStore
 
 FINISHED_TOGETHER = 16  # Together they wait for Redis's disk once.
@@ -36,9 +37,15 @@ async def finish_cancelled(store: JobStore, ids: Sequence[str]) -> None:
 async def _finish_queued(store: JobStore, job: Job, model: bytes) -> None:
     """It may have run before, and then keeps its log and its checkpoint."""
     so_far = await store.progress(job.id, log=0, records=0)
-    metadata, checkpoint = await store.packed_metadata(job.id), await store.packed_point(job.id)
-    history = JobHistory(bytearray(so_far.log), so_far.records, metadata, checkpoint)
+    metadata, best = await store.packed_metadata(job.id), await store.packed_point(job.id)
+    history = JobHistory(bytearray(so_far.log), so_far.records, metadata, best)
     completion = await asyncio.to_thread(
-        lambda: history.completion(history.conclude(job, model, Status.CANCELLED, CANCELLED_WHILE_QUEUED))
+        lambda: history.completion(
+            *history.conclude(so_far.job, model, Status.CANCELLED, CANCELLED_WHILE_QUEUED)
+        )
     )
-    await store.finish_queued(job.id, completion, len(so_far.log))
+    try:
+        await store.finish_queued(job.id, completion, len(so_far.log))
+    except NotStored as cause:
+        bare = history.bare_completion(completion.fields, model, Status.FAILED, not_stored(completion, cause))
+        await store.finish_queued(job.id, bare, len(so_far.log))

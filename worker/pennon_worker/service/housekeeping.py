@@ -14,10 +14,12 @@ logger = logging.getLogger(__name__)
 
 
 async def keep_house(store: JobStore, limits: Limits) -> None:
-    """Until cancelled: recover the jobs of dead workers, and remove those past their time."""
+    """Until cancelled: recover the jobs of dead workers and those that RQ has lost, and remove old ones."""
     while True:
         try:
             cancelled = await store.sweep()
+            if lost := await store.heal():
+                logger.info("Queued again %d jobs that were missing from RQ's queues", lost)
             await finish_cancelled(store, cancelled[:FINISHED_TOGETHER])  # More would hold up the next sweep.
             while await store.expire(limits.retention_days * 86_400):
                 pass

@@ -9,7 +9,7 @@ from typing import Literal, Self
 
 from pennon.model.model import Model
 from pennon.results.solution import Point
-from pennon_worker.errors import BadSubmission, NoSuchJob, NotDone, OtherKind, TooMany, Unavailable
+from pennon_worker.errors import BadSubmission, NoSuchJob, NotDone, OtherKind, TooLarge, TooMany, Unavailable
 from pennon_worker.limits import Limits
 from pennon_worker.records.batch import BatchRequest
 from pennon_worker.records.job import Caller, Job, JobFilter, JobProgress, JobRequest, Source
@@ -76,6 +76,10 @@ class JobService:
             case "too_many":
                 raise TooMany(
                     f"A key may have {most:,} queued jobs. Wait until some have run, or cancel some."
+                )
+            case "too_large":
+                raise TooLarge(
+                    "Packed, the model is still above the proto-max-bulk-len of this server's Redis."
                 )
             case "full":
                 raise Unavailable(

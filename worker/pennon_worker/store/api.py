@@ -1,21 +1,25 @@
 """The store as an API process uses it."""
 
 from pennon_worker.store.batches import BatchStore
-from pennon_worker.store.connection import connect_async
+from pennon_worker.store.connection import PATIENT, connect, connect_async
 from pennon_worker.store.credentials import CredentialStore
 from pennon_worker.store.jobs import JobStore
 from pennon_worker.store.pubsub import PubSub
+from pennon_worker.store.queues import Queues
 
 
 class ApiStore:
-    """Its parts share one pool of connections, which are made as they are needed."""
+    """Its parts share the pools of connections, which are made as they are needed."""
 
     def __init__(self, url: str) -> None:
-        self._redis = connect_async(url)
-        self.jobs = JobStore(self._redis)
-        self.batches = BatchStore(self._redis)
-        self.credentials = CredentialStore(self._redis)
+        self._queues = Queues(connect(url))  # RQ is not asynchronous, so it is called in threads.
+        self._redis, self._bulk = connect_async(url), connect_async(url, PATIENT)
+        self.jobs = JobStore(self._redis, self._bulk, self._queues)
+        self.batches = BatchStore(self._redis, self._queues)
+        self.credentials = CredentialStore(self._redis, self._queues)
         self.pubsub = PubSub(self._redis)
 
     async def close(self) -> None:
         await self._redis.aclose()
+        await self._bulk.aclose()
+        self._queues.connection.close()

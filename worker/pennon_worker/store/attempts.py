@@ -1,4 +1,4 @@
-"""The store as a worker uses it: to hold a job under a lease, and to say that it is alive."""
+"""The store as a worker uses it: to see whose turn it is, and to hold a job under a lease."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,11 +7,27 @@ from typing import Any, Literal, NamedTuple
 import redis
 
 from pennon.results.solution import Status
+from pennon_worker.limits import MB, Limits
+from pennon_worker.store.blobs import size_question
+from pennon_worker.store.connection import QUICK, connect
+from pennon_worker.store.queues import Queues
 from pennon_worker.store.script import Script
 
-QUEUE = "pennon"  # As RQ names it.
+MOST_BROKEN_TRANSFERS = 4  # In a row, each just after Redis has answered something small.
 
 Instruction = Literal["go_on", "cancel", "lost"]
+
+
+class NotStored(Exception):
+    """Redis is there, but does not take this. The message completes "It could not be stored: …"."""
+
+    @classmethod
+    def check(cls, verdict: bytes, blobs: Sequence[bytes]) -> None:
+        if verdict == b"full":
+            raise cls("the job store is full. Delete some jobs, or give the store more memory")
+        if verdict == b"too_large":
+            size = max(map(len, blobs)) / MB
+            raise cls(f"a part of it takes {size:.1f} MB, which is above Redis's proto-max-bulk-len")
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,12 +43,13 @@ class Claim(NamedTuple):
     """A job, its source, and what earlier attempts left, as they are stored. What is missing is empty."""
 
     job: bytes  # Its fields, as JSON.
-    model: bytes  # This and the next five are packed.
-    row: bytes
-    col: bytes
-    start: bytes = b""  # The result of the job that this one starts from.
+    model: bytes = b""  # This and the next six are packed.
+    row: bytes = b""
+    col: bytes = b""
+    start: bytes = b""  # The result, or the last iterate, of the job that this one starts from.
     metadata: bytes = b""
-    checkpoint: bytes = b""
+    best: bytes = b""  # These two points are the checkpoint.
+    iterate: bytes = b""
     log: bytes = b""
     records: bytes = b""  # A line of JSON for each step.
 
@@ -43,16 +60,24 @@ class ProgressReport:
 
     fields: dict[str, str]  # Of the job's record.
     log_offset: int
-    log: bytes
     records_offset: int
-    records: Sequence[bytes]
-    metadata: bytes  # These two are packed, or empty to keep what is stored.
-    checkpoint: bytes
+    log: bytes = b""
+    records: Sequence[bytes] = ()
+    metadata: bytes = b""  # These three are packed, or empty to keep what is stored.
+    best: bytes = b""
+    iterate: bytes = b""
+
+
+class Receipt(NamedTuple):
+    instruction: Instruction
+    log_bytes: int  # How much is stored now.
+    records: int
+    had_room: bool
 
 
 @dataclass(frozen=True, slots=True)
 class Completion:
-    """All that is kept of a done job. The blobs are packed, and the metadata and the point may be empty."""
+    """All that is kept of a done job. The blobs are packed, and some may be empty."""
 
     status: Status
     fields: dict[str, str]  # Of the job's record.
@@ -61,64 +86,89 @@ class Completion:
     metadata: bytes
     point: bytes
     result: bytes
+    resume: bytes  # The result at the last iterate, if the solve was stopped at another than its best.
     sol: bytes
+    bare: bool = False  # It is small, and all that is left of a job whose result could not be made or stored.
 
     @property
     def blobs(self) -> tuple[bytes, ...]:
         """In the order in which the script takes them."""
-        return self.log, self.records, self.metadata, self.point, self.result, self.sol
+        return self.log, self.records, self.metadata, self.point, self.result, self.resume, self.sol
+
+    @property
+    def request(self) -> dict[str, Any]:
+        return {"status": self.status, "fields": self.fields, "bare": self.bare}
 
 
 class WorkerStore:
     """Each method raises one of `OUTAGES` while Redis is away, and may then be repeated."""
 
-    def __init__(self, connection: redis.Redis) -> None:
-        self._redis = connection
-        self._script = Script(connection)
+    def __init__(self, url: str, timeout: float = QUICK) -> None:
+        self.queues = Queues(connect(url, timeout))
+        self._script = Script(self.queues)
+        self._broken_transfers = 0
 
-    def take(self) -> bytes | None:
-        """The next id of the queue, without waiting. Unlike RQ's way, this works on a full Redis."""
-        job_id: bytes | None = self._script("take")
-        return job_id
+    def running_by_owner(self) -> dict[str, int]:
+        """For all who have jobs, beginning with the one that has waited longest for a turn."""
+        owners = self.queues.owners()
+        with self.queues.connection.pipeline(transaction=False) as pipeline:
+            for owner in owners:
+                pipeline.zcard(f"pennon:index:{owner}:state:running")
+            return dict(zip(owners, pipeline.execute(), strict=True))
 
-    def claim(self, lease: Lease, worker: str) -> Claim | None:
-        """None if the job is gone, done or another worker's."""
-        found = self._under(lease, "claim", worker=worker)
+    def claim(self, lease: Lease, worker: str, limits: Limits) -> Claim | None:
+        """None if the job is gone, done or another worker's, or if its key may run no more just now."""
+        most = {"max_attempts": limits.max_attempts, "max_running": limits.max_running_jobs or None}
+        found = self._under(lease, "claim", worker=worker, **most)
         return Claim(*found) if found else None
 
-    def report(self, lease: Lease, new: ProgressReport) -> tuple[Instruction, int, int]:
-        """Renews the lease. Returns what to do, and how many bytes of log and how many records are stored."""
-        instruction, log_bytes, records = self._under(
+    def renew(self, lease: Lease) -> None:
+        self._under(lease, "renew")
+
+    def report(self, lease: Lease, new: ProgressReport) -> Receipt:
+        """Raises NotStored."""
+        instruction, log_bytes, records, had_room = self._transfer(
             lease,
             "report",
-            new.log,
-            b"\n".join(new.records),
-            new.metadata,
-            new.checkpoint,
+            (new.log, b"\n".join(new.records), new.metadata, new.best, new.iterate),
             log_offset=new.log_offset,
             iterations_offset=new.records_offset,
             fields=new.fields,
         )
-        return instruction.decode(), log_bytes, records
+        return Receipt(instruction.decode(), log_bytes, records, bool(had_room))
 
     def release(self, lease: Lease, counts: bool) -> None:
-        """Put the job back at the head of the queue. With `counts`, this attempt is held against it."""
+        """Put the job back at the head of its queue. With `counts`, this attempt is held against it."""
         self._under(lease, "release", counts=counts)
 
     def finish(self, lease: Lease, end: Completion) -> bool:
-        """False if the lease was lost, and nothing is stored."""
-        return bool(self._under(lease, "finish", *end.blobs, status=end.status, fields=end.fields))
+        """False if the lease was lost, and nothing is stored. Raises NotStored."""
+        verdict = self._transfer(lease, "finish", end.blobs, **end.request)
+        NotStored.check(verdict, end.blobs)
+        return bool(verdict == b"stored")
 
     def sweep(self) -> None:
         """Queue again the jobs of silent workers."""
         self._script("sweep")
 
-    def heartbeat(self, worker_key: str, fields: dict[str, str], seconds: int) -> None:
-        """Write RQ's record of a worker, which lapses after that long."""
-        self._script("heartbeat", key=worker_key, fields=fields, seconds=seconds)
-
-    def deregister(self, worker_key: str) -> None:
-        self._redis.delete(worker_key)
+    def _transfer(self, lease: Lease, command: str, blobs: Sequence[bytes], **request: Any) -> Any:
+        """Redis, or a proxy before it, may have limits that it enforces only by closing the connection."""
+        if not (question := size_question(blobs)):
+            return self._under(lease, command, *blobs, **request)
+        NotStored.check(self._under(lease, "fits", **question), blobs)
+        try:
+            answer = self._under(lease, command, *blobs, **request)
+        except (redis.ConnectionError, redis.TimeoutError) as error:
+            self._broken_transfers += 1
+            if self._broken_transfers < MOST_BROKEN_TRANSFERS:
+                raise
+            self._broken_transfers = 0
+            raise NotStored(
+                f"Redis broke off each transfer of its {question['bytes'] / MB:.1f} MB. "
+                "Its client-query-buffer-limit may be too low"
+            ) from error
+        self._broken_transfers = 0
+        return answer
 
     def _under(self, lease: Lease, command: str, /, *blobs: bytes, **request: Any) -> Any:
         return self._script(

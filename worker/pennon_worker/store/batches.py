@@ -12,15 +12,16 @@ from pennon_worker.records.batch import Batch, BatchSummary
 from pennon_worker.records.job import Job
 from pennon_worker.store.connection import unavailable_on_outage
 from pennon_worker.store.jobs import EVERYONE
+from pennon_worker.store.queues import Queues
 from pennon_worker.store.script import AsyncScript
 
 
 class BatchStore:
     """Each method raises `Unavailable` while Redis is away."""
 
-    def __init__(self, connection: redis.asyncio.Redis) -> None:
+    def __init__(self, connection: redis.asyncio.Redis, queues: Queues) -> None:
         self._redis = connection
-        self._script = AsyncScript(connection)
+        self._script = AsyncScript(connection, queues)
 
     async def summary(self, batch_id: str) -> BatchSummary:
         [summary] = await self._read(batch_id, with_jobs=False)

@@ -1,8 +1,9 @@
-"""The version of what is stored, and the packing of every large value."""
+"""The packing of every large value, and what Redis is asked before one is sent."""
 
 import io
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 from pennon_worker.errors import StoreError
 
@@ -12,6 +13,13 @@ CHUNK_BYTES = 2**20  # What is larger is packed and sent a chunk at a time, to s
 
 def chunks(data: bytes) -> Iterator[bytes]:
     return (data[start : start + CHUNK_BYTES] for start in range(0, len(data), CHUNK_BYTES))
+
+
+def size_question(blobs: Sequence[bytes]) -> dict[str, Any] | None:
+    """What to ask the script's command `fits`. None for what is too small to be worth asking about."""
+    if (total := sum(map(len, blobs))) < CHUNK_BYTES:
+        return None
+    return {"bytes": total, "last_bit": str(8 * max(map(len, blobs)) - 1)}
 
 
 def pack(data: bytes) -> bytes:

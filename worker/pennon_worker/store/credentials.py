@@ -7,14 +7,17 @@ import redis.asyncio
 
 from pennon_worker.records.key import KeyInfo
 from pennon_worker.store.connection import unavailable_on_outage
+from pennon_worker.store.queues import Queues
+from pennon_worker.store.script import AsyncScript
 
 GENERATED_ADMIN_KEY = "pennon:admin-key"
 _KEYS = "pennon:keys"  # From a key's hash to its name and date.
 
 
 class CredentialStore:
-    def __init__(self, connection: redis.asyncio.Redis) -> None:
+    def __init__(self, connection: redis.asyncio.Redis, queues: Queues) -> None:
         self._redis = connection
+        self._script = AsyncScript(connection, queues)
 
     async def add_key(self, key_hash: str, info: KeyInfo) -> bool:
         """False if the name is taken."""
@@ -50,8 +53,7 @@ class CredentialStore:
             return key_hash is not None and bool(await self._redis.hdel(_KEYS, key_hash))
 
     async def add_session(self, token_hash: str, key_hash: str, seconds: int) -> None:
-        with unavailable_on_outage():
-            await self._redis.set(_session_key(token_hash), key_hash, ex=seconds)
+        await self._script("add_session", key=_session_key(token_hash), hash=key_hash, seconds=seconds)
 
     async def session(self, token_hash: str) -> str | None:
         """The hash of the key that it was begun with."""

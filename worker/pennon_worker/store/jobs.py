@@ -1,5 +1,6 @@
 """Jobs, as the API reads and changes them. Who may do so is the service's to check."""
 
+import asyncio
 from typing import Any, Literal
 
 import redis.asyncio
@@ -7,27 +8,37 @@ import redis.asyncio
 from pennon_worker.errors import NoSuchJob
 from pennon_worker.offload import offload
 from pennon_worker.records.job import Job, JobFilter, JobProgress, Source
-from pennon_worker.records.overview import Overview, WorkerInfo
-from pennon_worker.store.attempts import Completion
-from pennon_worker.store.blobs import unpack
+from pennon_worker.records.overview import Overview, StoreFill, WorkerInfo
+from pennon_worker.store.attempts import Completion, NotStored
+from pennon_worker.store.blobs import size_question, unpack
 from pennon_worker.store.connection import unavailable_on_outage
+from pennon_worker.store.healing import Healer
+from pennon_worker.store.queues import Queues
 from pennon_worker.store.script import AsyncScript
 from pennon_worker.store.submission import PackedSubmission
 
 EVERYONE = "*"  # In place of an owner, in the name of an index.
 
-Admission = tuple[Literal["accepted", "key_reused", "too_many", "full"], list[Job]]
+Admission = tuple[Literal["accepted", "key_reused", "too_many", "full", "too_large"], list[Job]]
 
 
 class JobStore:
     """Each method raises `Unavailable` while Redis is away."""
 
-    def __init__(self, connection: redis.asyncio.Redis) -> None:
-        self._redis = connection
-        self._script = AsyncScript(connection)
+    def __init__(self, connection: redis.asyncio.Redis, bulk: redis.asyncio.Redis, queues: Queues) -> None:
+        """`bulk` waits longer, for large values. Each use of it follows one of `connection`."""
+        self._redis, self._bulk = connection, bulk
+        self._script, self._bulk_script = AsyncScript(connection, queues), AsyncScript(bulk, queues)
+        self._queues = queues
+        self._healer = Healer(queues)
 
     async def submit(self, new: PackedSubmission, max_queued: int) -> Admission:
-        answer = await self._script(
+        script = self._script
+        if question := size_question(new.files):
+            if (verdict := await self._script("fits", **question)) != b"fits":
+                return await self.repeated(new) or _admission(verdict, [])
+            script = self._bulk_script
+        answer = await script(
             "submit",
             *new.files,
             jobs=new.jobs,
@@ -89,7 +100,7 @@ class JobStore:
 
     async def progress(self, job_id: str, log: int | None, records: int | None) -> JobProgress:
         """The log from a byte offset and the iterations from an index. What is None is not read."""
-        found = await self._script("progress", id=job_id, log=_text(log), iterations=_text(records))
+        found = await self._bulk_script("progress", id=job_id, log=_text(log), iterations=_text(records))
         if not found:
             raise NoSuchJob(job_id)
         job, text, lines = Job.from_stored_json(found[0]), found[1], found[2]
@@ -101,7 +112,7 @@ class JobStore:
 
     async def source(self, job: Job) -> Source:
         with unavailable_on_outage():
-            blobs: Any = await self._redis.hmget(f"pennon:source:{job.source}", ["model", "row", "col"])
+            blobs: Any = await self._bulk.hmget(f"pennon:source:{job.source}", ["model", "row", "col"])
         if None in blobs:
             raise NoSuchJob(job.id)
         return Source(*[await _unpacked(blob) for blob in blobs])
@@ -129,10 +140,14 @@ class JobStore:
         await self._script("cancel", id=job_id)
 
     async def finish_queued(self, job_id: str, end: Completion, log_bytes: int) -> None:
-        """Does nothing unless the job is still queued, with that much log: it may have run meanwhile."""
-        await self._script(
-            "finish", *end.blobs, id=job_id, log_offset=log_bytes, status=end.status, fields=end.fields
-        )
+        """Does nothing unless the job is still queued, with that much log: it may have run meanwhile.
+
+        Raises NotStored.
+        """
+        if question := size_question(end.blobs):
+            NotStored.check(await self._script("fits", id=job_id, **question), end.blobs)
+        request = end.request | {"id": job_id, "log_offset": log_bytes}
+        NotStored.check(await self._bulk_script("finish", *end.blobs, **request), end.blobs)
 
     async def delete(self, job_id: str) -> None:
         await self._script("delete", id=job_id)
@@ -141,17 +156,27 @@ class JobStore:
         """Queue again the jobs of silent workers. Returns the queued jobs that are marked as cancelled."""
         return [job_id.decode() for job_id in await self._script("sweep")]
 
+    async def heal(self) -> int:
+        """Enqueue again the queued jobs that RQ has lost. Returns how many."""
+        with unavailable_on_outage():
+            return await asyncio.to_thread(self._healer.heal)
+
     async def expire(self, seconds: float) -> int:
         """Remove some of the jobs that have been done for that long. Returns how many."""
         return int(await self._script("expire", seconds=seconds))
 
     async def overview(self) -> Overview:
-        queued, running, workers = await self._script("overview")
-        found = [
-            WorkerInfo(name.decode(), host.decode(), int(pid), Job.from_stored_json(job) if job else None)
-            for name, host, pid, job in workers
+        queued, running, held, used, limit, full = await self._script("overview")
+        jobs = {worker.decode(): job for worker, job in held}
+        with unavailable_on_outage():
+            registered = await asyncio.to_thread(self._queues.workers)
+        workers = [
+            WorkerInfo(worker.name, worker.host, worker.pid, job and Job.from_stored_json(job))
+            for worker in registered
+            for job in [jobs.get(worker.name)]
         ]
-        return Overview(queued, running, sorted(found, key=lambda worker: (worker.host, worker.pid)))
+        workers.sort(key=lambda worker: (worker.host, worker.pid))
+        return Overview(queued, running, workers, StoreFill(used, limit, bool(full)))
 
     async def counters(self) -> dict[str, float]:
         """scripts/attempts.lua counts them."""
@@ -161,7 +186,7 @@ class JobStore:
 
     async def _part(self, job_id: str, part: str) -> bytes:
         with unavailable_on_outage():
-            blob: Any = await self._redis.get(f"{_job_key(job_id)}:{part}")
+            blob: Any = await self._bulk.get(f"{_job_key(job_id)}:{part}")
         return bytes(blob or b"")
 
 

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 
 from redis.asyncio import Redis
 
-from pennon_worker.store.connection import OUTAGES
+from pennon_worker.store.connection import ERRORS, warn_once_a_minute
 
 CHANNEL = "pennon:news"
 RECONNECT_PAUSE = 0.25
@@ -78,8 +78,11 @@ class PubSub:
 
     async def listen(self) -> None:
         while True:
-            with suppress(*OUTAGES):
+            try:
                 await self._listen_until_silent()
+            except ERRORS as error:
+                warn_once_a_minute(error)
+                self._notify(list(self._events))  # Without a subscription, those who wait must poll.
             await asyncio.sleep(RECONNECT_PAUSE)
 
     async def _listen_until_silent(self) -> None:

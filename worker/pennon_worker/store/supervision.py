@@ -6,18 +6,25 @@ It loads no NumPy, since those commands must limit BLAS's threads before anythin
 import socket
 import time
 from collections.abc import Callable
+from typing import Any
 
 import redis
 
 from pennon_worker.errors import StoreError
-from pennon_worker.store.blobs import FORMAT
-from pennon_worker.store.connection import OLDEST_REDIS, OUTAGES, connect, without_password
+from pennon_worker.store.address import without_password
+from pennon_worker.store.connection import OLDEST_REDIS, OUTAGES, connect
 from pennon_worker.store.credentials import GENERATED_ADMIN_KEY
+from pennon_worker.store.queues import Queues
+from pennon_worker.store.rights import check_rights
 from pennon_worker.store.script import Script
 
 PATIENCE = 5.0  # Seconds for an outside Redis that may be starting at the same moment.
 
+FORMAT = 2  # Of the store as a whole. In format 1, the queue was a list of ids without jobs of RQ's.
+
 _FORMAT_KEY = "pennon:format"
+_FORMAT_1_QUEUE = "rq:queue:pennon"
+_FORMAT_1_KEYS = (_FORMAT_1_QUEUE, f"{_FORMAT_1_QUEUE}:intermediate", "pennon:urgent", "pennon:stranded")
 
 
 def worker_prefix(pid: int) -> str:
@@ -31,13 +38,14 @@ class SupervisorStore:
     def __init__(self, url: str) -> None:
         self.connection = connect(url)
         self._url = url
-        self._script = Script(self.connection)
+        self._queues = Queues(self.connection)
+        self._script = Script(self._queues)
 
     def close(self) -> None:
         self.connection.close()
 
     def prepare(self, starting: Callable[[], bool] | None = None) -> list[str]:
-        """Mark an empty store with our format, or check the mark. Returns warnings about Redis's set-up.
+        """Check Redis, and bring the store to our format. Returns warnings about Redis's set-up.
 
         It waits for Redis while `starting()`, or else briefly.
         """
@@ -47,8 +55,8 @@ class SupervisorStore:
                 return self._prepare()
             except redis.BusyLoadingError:
                 deadline = time.monotonic() + PATIENCE
-            except OUTAGES as error:
-                hopeless = isinstance(error, redis.AuthenticationError | redis.ResponseError)
+            except redis.RedisError as error:
+                hopeless = isinstance(error, redis.AuthenticationError) or not isinstance(error, OUTAGES)
                 if hopeless or not (starting() if starting else time.monotonic() < deadline):
                     raise StoreError(f"Cannot use Redis at {without_password(self._url)}: {error}") from None
             time.sleep(0.05)
@@ -62,32 +70,62 @@ class SupervisorStore:
 
     def live_workers(self) -> list[tuple[str, int]]:
         """The host and the process id of each."""
-        return [(host.decode(), int(pid)) for _, host, pid, _ in self._script("overview")[2]]
+        return [(worker.host, worker.pid) for worker in self._queues.workers()]
+
+    def is_full(self) -> bool:
+        """Then a worker may be unable to register."""
+        return bool(self._script("overview")[-1])
 
     def reap(self, pid: int | None = None) -> None:
         """Forget a dead worker of this machine, or else every worker, and queue their jobs again."""
-        self._script("reap", prefix="" if pid is None else worker_prefix(pid))
+        prefix = "" if pid is None else worker_prefix(pid)
+        self._script("reap", prefix=prefix)
+        for worker in self._queues.workers():
+            if worker.name.startswith(prefix):
+                self.connection.delete(worker.key)
 
     def _prepare(self) -> list[str]:
         info = self.connection.info()
-        if int(str(info["redis_version"]).partition(".")[0]) < OLDEST_REDIS:
-            raise StoreError(
-                f"Redis {info['redis_version']} is too old: use Redis {OLDEST_REDIS} or later, or Valkey."
-            )
+        if info.get("loading"):  # Until it has loaded, it says that appendonly is off.
+            raise redis.BusyLoadingError
+        _check_kind(info)
+        check_rights(self._script)
 
-        stored = self.connection.get(_FORMAT_KEY)
-        if stored is None:
-            self.connection.setnx(_FORMAT_KEY, FORMAT)
-        elif int(stored) > FORMAT:
+        stored = int(self.connection.get(_FORMAT_KEY) or 0)
+        if stored > FORMAT:
             raise StoreError(
-                f"These jobs were stored by a newer pennon, in format {int(stored)}: upgrade this one."
+                f"These jobs were stored by a newer pennon, in format {stored}: upgrade this one."
             )
+        if stored < FORMAT:  # The records are as they were, so healing gives RQ those that are queued.
+            self.connection.delete(*_FORMAT_1_KEYS)
+            self.connection.srem("rq:queues", _FORMAT_1_QUEUE)
+            self._script("set_format", format=FORMAT)
+        return _warnings(info)
 
-        warnings = []
-        if not info.get("aof_enabled"):
-            warnings.append("Redis has appendonly off, so jobs are lost if it stops.")
-        if info.get("maxmemory") and str(info.get("maxmemory_policy")).startswith("allkeys"):
-            warnings.append(
-                "Redis evicts keys when it is full, which loses jobs: set maxmemory-policy noeviction."
-            )
-        return warnings
+
+def _check_kind(info: dict[str, Any]) -> None:
+    mode = info.get("redis_mode") or info.get("server_mode")
+    if mode == "cluster" or info.get("cluster_enabled"):
+        raise StoreError(
+            "This Redis is a cluster, which pennon cannot use: a change to a job spans several keys. "
+            "Use a single Redis, with a replica and Sentinel if it must fail over."
+        )
+    if mode == "sentinel":
+        raise StoreError("This is a Sentinel. Its address must look like redis+sentinel://HOST:PORT/NAME.")
+    if int(str(info["redis_version"]).partition(".")[0]) < OLDEST_REDIS:
+        raise StoreError(
+            f"Redis {info['redis_version']} is too old: use Redis {OLDEST_REDIS} or later, or Valkey."
+        )
+
+
+def _warnings(info: dict[str, Any]) -> list[str]:
+    warnings = []
+    if info.get("aof_enabled") == 0:
+        warnings.append("Redis has appendonly off, so jobs are lost if it stops.")
+    if "maxmemory" not in info:
+        warnings.append("Redis does not tell its maxmemory, so pennon cannot refuse jobs before it is full.")
+    elif info["maxmemory"] and str(info.get("maxmemory_policy")).startswith("allkeys"):
+        warnings.append(
+            "Redis evicts keys when it is full, which loses jobs: set maxmemory-policy noeviction."
+        )
+    return warnings

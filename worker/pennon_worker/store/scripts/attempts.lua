@@ -4,13 +4,18 @@
 -- Leases run on a clock that only `sweep` moves, and by little at a time. While Redis is away
 -- or the whole machine stalls it stands still, so healthy workers do not lose their jobs.
 local LONGEST_TICK = 1.5
-local LONGEST_STRANDING = 3
 
 local function lease_clock() return tonumber(redis.call('HGET', LEASE_CLOCK, 'reading') or 0) end
 
 local function held(request)
   local job = load(request.id)
   if job and job.state == 'running' and job.token == request.token then return job end
+end
+
+local function renew(request) redis.call('ZADD', LEASES, lease_clock() + request.lease, request.id) end
+
+function commands.renew(request)
+  if held(request) then renew(request) end
 end
 
 -- Counts a duration in the first histogram bucket that holds it. The bounds are powers of four.
@@ -25,49 +30,60 @@ function commands.claim(request)
   local job = held(request)
   if not job then
     job = load(request.id)
-    if not job or job.state ~= 'queued' then
-      redis.call('LREM', TAKEN, 1, request.id)
-      redis.call('HDEL', STRANDED, request.id)
-      return nil
+    if not job or job.state == 'done' then return move({id = request.id, owner = ''}, 'out') end
+    if #commands.ready({ids = {job.id}}) == 0 then return nil end
+    if request.max_running and count(job.owner, 'running') >= request.max_running then
+      return enqueue(job, 'front')
     end
-    dequeue(job)
     if not job.started_at then
       update(job, {started_at = now()})
       observe('waiting', job.started_at - job.created_at)
     end
+    redis.call('ZADD', TURNS, now(), job.owner)
     enter(job, {state = 'running', token = request.token, worker = request.worker, attempts = job.attempts + 1})
   end
-  redis.call('ZADD', LEASES, lease_clock() + request.lease, job.id)
+  renew(request)
 
-  local claim = {cjson.encode(load(job.id)), unpack(redis.call('HMGET', source_key(job.source), 'model', 'row', 'col'))}
-  for _, part in ipairs({'start', 'outline', 'point', 'log'}) do
-    table.insert(claim, redis.call('GET', part_key(job.id, part)) or '')
-  end
-  table.insert(claim, table.concat(redis.call('LRANGE', part_key(job.id, 'iterations'), 0, -1), '\n'))
+  local claim = {cjson.encode(load(job.id))}
+  -- It has even lost the worker that was to end it, so what it stores may be what kills them.
+  if tonumber(job.attempts) > request.max_attempts + 1 then return claim end
+  local function add(value) table.insert(claim, value or '') end
+  for _, file in ipairs({'model', 'row', 'col'}) do add(redis.call('HGET', source_key(job.source), file)) end
+  add(redis.call('GET', part_key(job.id, 'start')) or job.start_from and redis.call('GET', start_key(job.start_from)))
+  for _, part in ipairs({'outline', 'point', 'iterate', 'log'}) do add(redis.call('GET', part_key(job.id, part))) end
+  add(table.concat(redis.call('LRANGE', part_key(job.id, 'iterations'), 0, -1), '\n'))
   return claim
 end
 
-local function keep(job, request, metadata, point)
+local function keep(job, request, parts)
   update(job, request.fields)
-  if #metadata > 0 then redis.call('SET', part_key(job.id, 'outline'), metadata) end
-  if #point > 0 then redis.call('SET', part_key(job.id, 'point'), point) end
+  for part, value in pairs(parts) do
+    if #value > 0 then redis.call('SET', part_key(job.id, part), value) end
+  end
 end
 
--- Renews the lease and stores what is new. Answers what the worker should do, and how much is stored:
+-- Stores what is new, if there is room. Answers what the worker should do, and how much is stored:
 -- if that is less than the worker thought, as after a power cut, it sends the rest again.
-function commands.report(request, log, iterations, metadata, point)
+function commands.report(request, log, iterations, metadata, point, iterate)
   local job = held(request)
-  if not job then return {'lost', 0, 0} end
-  redis.call('ZADD', LEASES, lease_clock() + request.lease, job.id)
-  keep(job, request, metadata, point)
+  if not job then return {'lost', 0, 0, 0} end
+  renew(request)
 
   local log_key, iterations_key = part_key(job.id, 'log'), part_key(job.id, 'iterations')
-  if #log > 0 and redis.call('STRLEN', log_key) == request.log_offset then redis.call('APPEND', log_key, log) end
-  if redis.call('LLEN', iterations_key) == request.iterations_offset then
-    for record in string.gmatch(iterations, '[^\n]+') do redis.call('RPUSH', iterations_key, record) end
+  local added, replacing = #log + #iterations, #metadata + #point + #iterate
+  local fits = (added == 0 or has_room(added, STORING)) and (replacing == 0 or has_room_for(job.id, replacing))
+  if fits then
+    keep(job, request, {outline = metadata, point = point, iterate = iterate})
+    if #log > 0 and redis.call('STRLEN', log_key) == request.log_offset then
+      redis.pcall('APPEND', log_key, log) -- It fails at proto-max-bulk-len. The worker has the whole log.
+    end
+    if redis.call('LLEN', iterations_key) == request.iterations_offset then
+      for record in string.gmatch(iterations, '[^\n]+') do redis.call('RPUSH', iterations_key, record) end
+    end
+    if added + #metadata > 0 then publish('progress:' .. job.id) end
   end
-  if #log + #iterations + #metadata > 0 then publish('progress:' .. job.id) end
-  return {job.cancelling and 'cancel' or 'go_on', redis.call('STRLEN', log_key), redis.call('LLEN', iterations_key)}
+  local instruction = job.cancelling and 'cancel' or 'go_on'
+  return {instruction, redis.call('STRLEN', log_key), redis.call('LLEN', iterations_key), fits and 1 or 0}
 end
 
 -- Gives a job back. A worker that is shutting down does not count its attempt against the job.
@@ -82,65 +98,56 @@ function commands.release(request)
   requeue(job)
 end
 
--- Ends a job. Without a token, only a job that is queued and has not run since the caller looked.
-function commands.finish(request, log, iterations, metadata, point, result, sol)
+-- Ends a job, unless its lease is 'lost' or the store is 'full'. Without a token, only a job that is queued and
+-- has not run since the caller looked. With `bare`, the job gives up its metadata, and there is always room.
+function commands.finish(request, log, iterations, metadata, point, result, resume, sol)
   local job = load(request.id)
-  if not job or job.token ~= request.token or job.state == 'done' then return 0 end
-  if not request.token and redis.call('STRLEN', part_key(job.id, 'log')) ~= request.log_offset then return 0 end
+  if not job or job.token ~= request.token or job.state == 'done' then return 'lost' end
+  if not request.token and redis.call('STRLEN', part_key(job.id, 'log')) ~= request.log_offset then return 'lost' end
+  local bytes = #log + #iterations + #metadata + #point + #result + #resume + #sol
+  if not (request.bare or bytes <= ENDING_BYTES or has_room_for(job.id, bytes)) then return 'full' end
 
   withdraw(job)
-  redis.call('DEL', part_key(job.id, 'log'), part_key(job.id, 'iterations'), part_key(job.id, 'point'))
-  redis.call('HDEL', job_key(job.id), 'objective', 'cancelling')
-  keep(job, request, metadata, point)
-  for part, value in pairs({['log.z'] = log, ['iterations.z'] = iterations, result = result, sol = sol}) do
-    redis.call('SET', part_key(job.id, part), value)
+  for _, part in ipairs({'log', 'iterations', 'point', 'iterate', request.bare and 'outline' or nil}) do
+    redis.call('DEL', part_key(job.id, part))
   end
+  redis.call('HDEL', job_key(job.id), 'objective', 'cancelling')
+  keep(job, request, {
+    ['log.z'] = log, ['iterations.z'] = iterations, outline = metadata, point = point, result = result, resume = resume, sol = sol
+  })
   enter(job, {state = 'done', status = request.status, finished_at = now()})
   release_followers(job)
   if job.batch then recount(job, 0, 1) else redis.call('ZADD', FINISHED, job.finished_at, job.id) end
   redis.call('HINCRBY', COUNTERS, 'status:' .. job.status, 1)
   if job.started_at then observe('solving', job.finished_at - job.started_at) end
-  return 1
+  return 'stored'
 end
 
 local function take_back(id)
   redis.call('ZREM', LEASES, id)
   local job = load(id)
-  if job then
+  if job and job.state == 'running' then
     redis.call('HINCRBY', COUNTERS, 'retries', 1)
     requeue(job)
   end
 end
 
--- For a supervisor, which knows of a death at once: forgets the workers whose names begin so, and frees their jobs.
+-- For a supervisor, which knows of a death at once: frees the jobs of the workers whose names begin so.
 function commands.reap(request)
-  local function is_dead(name) return string.sub(name, 1, #request.prefix) == request.prefix end
   for _, id in ipairs(redis.call('ZRANGE', LEASES, 0, -1)) do
-    if is_dead(redis.call('HGET', job_key(id), 'worker') or '') then take_back(id) end
-  end
-  for _, key in ipairs(redis.call('SMEMBERS', WORKERS)) do
-    if is_dead(string.sub(key, #WORKER + 1)) then redis.call('DEL', key) end
+    local worker = redis.call('HGET', job_key(id), 'worker') or ''
+    if string.sub(worker, 1, #request.prefix) == request.prefix then take_back(id) end
   end
 end
 
 -- Queues again the jobs of silent workers. Answers the queued jobs whose owners have asked to cancel them.
 function commands.sweep()
-  local taken = redis.call('LRANGE', TAKEN, 0, -1)
-  if #taken > 0 or redis.call('EXISTS', LEASES) == 1 then
+  if redis.call('EXISTS', LEASES) == 1 then
     local time = now()
     local tick = time - (redis.call('HGET', LEASE_CLOCK, 'moved_at') or time)
     local reading = lease_clock() + math.max(0, math.min(tick, LONGEST_TICK))
     redis.call('HSET', LEASE_CLOCK, 'reading', reading, 'moved_at', time)
-
     for _, id in ipairs(redis.call('ZRANGE', LEASES, '-inf', reading, 'BYSCORE')) do take_back(id) end
-    for _, id in ipairs(taken) do -- A worker may have died between taking an id and claiming the job.
-      redis.call('HSETNX', STRANDED, id, reading)
-      if reading - redis.call('HGET', STRANDED, id) > LONGEST_STRANDING then
-        redis.call('LREM', TAKEN, 1, id)
-        redis.call('HDEL', STRANDED, id)
-        redis.call('LPUSH', QUEUE, id)
-      end
-    end
   end
 
   local cancelled = {}
@@ -148,13 +155,4 @@ function commands.sweep()
     if redis.call('HGET', job_key(id), 'state') == 'queued' then table.insert(cancelled, id) end
   end
   return cancelled
-end
-
--- What RQ does with BLMOVE and in its heartbeat, neither of which a full Redis allows.
-function commands.take() return redis.call('LMOVE', QUEUE, TAKEN, 'LEFT', 'RIGHT') end
-
-function commands.heartbeat(request)
-  for name, value in pairs(request.fields) do redis.call('HSET', request.key, name, value) end
-  redis.call('EXPIRE', request.key, request.seconds)
-  redis.call('SADD', WORKERS, request.key)
 end

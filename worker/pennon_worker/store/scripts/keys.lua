@@ -1,22 +1,19 @@
 #!lua flags=allow-oom
 -- The files of this folder are joined into one script, so that each change to a job is atomic.
--- It may write to a full Redis, since accepted jobs must still end; `submit` checks for room itself.
+-- It may write to a full Redis, since accepted jobs must still end; room.lua sets its bounds.
 -- docs/guides/operations.md lists what each key holds.
 
-local QUEUE = 'rq:queue:pennon'
-local TAKEN = QUEUE .. ':intermediate' -- RQ moves an id here as a worker takes it.
-local WORKERS = 'rq:workers'
-local WORKER = 'rq:worker:' -- Followed by its name.
-local URGENT = 'pennon:urgent'
+local TURNS = 'pennon:turns'
 local LEASES = 'pennon:leases'
-local STRANDED = 'pennon:stranded'
 local CANCELLING = 'pennon:cancelling'
 local FINISHED = 'pennon:finished'
 local LEASE_CLOCK = 'pennon:watch'
 local COUNTERS = 'pennon:counters'
 local EVERYONE = '*'
 -- The model's metadata is stored as 'outline'.
-local PARTS = {'start', 'outline', 'point', 'result', 'sol', 'log', 'iterations', 'log.z', 'iterations.z', 'next'}
+local PARTS = {
+  'start', 'outline', 'point', 'iterate', 'result', 'resume', 'sol', 'log', 'iterations', 'log.z', 'iterations.z', 'next'
+}
 
 local commands = {}
 
@@ -25,6 +22,7 @@ local function part_key(id, part) return 'pennon:job:' .. id .. ':' .. part end
 local function batch_key(id) return 'pennon:batch:' .. id end
 local function source_key(digest) return 'pennon:source:' .. digest end
 local function index_key(scope, facet) return 'pennon:index:' .. scope .. ':' .. facet end
+local function count(scope, state) return redis.call('ZCARD', index_key(scope, 'state:' .. state)) end
 
 local function now()
   local time = redis.call('TIME')
@@ -48,4 +46,16 @@ local function update(job, fields)
   end
 end
 
-local function publish(topics) redis.call('PUBLISH', 'pennon:news', topics) end
+local topics, moves = {}, {}
+
+local function publish(topic) table.insert(topics, topic) end
+
+-- Asks the caller to put a job at the 'back' or the 'front' of its queue in RQ, or to take it 'out'.
+local function move(job, to) table.insert(moves, {job.id, job.owner, job.priority or 'normal', to}) end
+
+local function run(command, ...)
+  local answer = commands[command](...)
+  -- Last, and without failing: a change that was made is reported as made.
+  if #topics > 0 then redis.pcall('PUBLISH', 'pennon:news', table.concat(topics, ' ')) end
+  return {answer or false, moves}
+end

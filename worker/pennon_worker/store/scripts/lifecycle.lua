@@ -29,50 +29,46 @@ local function enter(job, fields)
   publish_state(job)
 end
 
--- A job of high priority goes behind the others of its kind, and ahead of the rest.
-local function enqueue(job)
-  if job.priority ~= 'high' then return redis.call('RPUSH', QUEUE, job.id) end
-  local last = redis.call('LINDEX', URGENT, -1)
-  if not last or redis.call('LINSERT', QUEUE, 'AFTER', last, job.id) <= 0 then
-    redis.call('LPUSH', QUEUE, job.id)
-  end
-  redis.call('RPUSH', URGENT, job.id)
-end
-
-local function dequeue(job)
-  if redis.call('LREM', TAKEN, 1, job.id) == 0 then redis.call('LREM', QUEUE, 1, job.id) end
-  if job.priority == 'high' then redis.call('LREM', URGENT, 1, job.id) end
-  redis.call('HDEL', STRANDED, job.id)
+local function enqueue(job, to)
+  redis.call('ZADD', TURNS, 'NX', 0, job.owner)
+  move(job, to)
 end
 
 local function requeue(job)
   redis.call('ZREM', LEASES, job.id)
   redis.call('HDEL', job_key(job.id), 'token', 'worker')
   enter(job, {state = 'queued'})
-  redis.call('LPUSH', QUEUE, job.id)
+  enqueue(job, 'front')
 end
 
 -- Takes a job off the queue or its worker.
 local function withdraw(job)
-  if job.state == 'queued' then dequeue(job) end
+  move(job, 'out')
   redis.call('ZREM', LEASES, job.id)
   redis.call('SREM', CANCELLING, job.id)
 end
 
--- Queues a job whose leader is done or being deleted. It gets its own copy of the result that it starts from.
+-- Where a job that starts from this one begins: at its last iterate if it was stopped, or else at its result.
+local function start_key(id)
+  return part_key(id, redis.call('EXISTS', part_key(id, 'resume')) == 1 and 'resume' or 'result')
+end
+
+-- Queues a job whose leader is done or being deleted. If there is room, it gets its own copy of its start.
 -- One that inherits takes its leader's if that was solved, and otherwise the one that its leader began from.
 local function follow(job, leader)
-  local function take(part) redis.call('COPY', part_key(leader.id, part), part_key(job.id, 'start')) end
+  local function take(key)
+    if has_room(redis.call('STRLEN', key), STORING) then redis.call('COPY', key, part_key(job.id, 'start')) end
+  end
   if job.start_from == leader.id then
-    take('result')
+    take(start_key(leader.id))
   elseif job.inherits and (leader.status == 'optimal' or leader.status == 'acceptable') then
-    take('result')
+    take(start_key(leader.id))
     update(job, {start_from = leader.id})
   elseif job.inherits and redis.call('EXISTS', part_key(leader.id, 'start')) == 1 then
-    take('start')
+    take(part_key(leader.id, 'start'))
     update(job, {start_from = leader.start_from})
   end
-  enqueue(job)
+  enqueue(job, 'back')
 end
 
 local function release_followers(job)
@@ -114,13 +110,6 @@ local function remove(job)
   publish_state(job)
 end
 
--- The last tenth of Redis's memory is kept for the results of what was accepted.
-local function has_room(bytes)
-  local memory = redis.call('INFO', 'memory')
-  local most = tonumber(string.match(memory, 'maxmemory:(%d+)'))
-  return most == 0 or tonumber(string.match(memory, 'used_memory:(%d+)')) + bytes <= 0.9 * most
-end
-
 local function accepted(ids)
   local jobs = {}
   for _, id in ipairs(ids) do
@@ -148,30 +137,8 @@ function commands.repeated(request)
   return earlier[1] and {'key_reused', {}} or nil
 end
 
--- Accepts all of the jobs, which share an owner and a source, or none. Answers a verdict and the jobs.
-function commands.submit(request, model, row, col)
-  local ids, first, bytes = {}, request.jobs[1], #model + #row + #col
-  for i, fields in ipairs(request.jobs) do
-    ids[i] = fields.id
-    bytes = bytes + #(fields.parameters or '')
-    if fields.start_from then bytes = bytes + redis.call('STRLEN', part_key(fields.start_from, 'result')) end
-  end
-  if redis.call('EXISTS', job_key(first.id)) == 1 then return accepted(ids) end -- The answer was lost.
-  local repeated = commands.repeated(request)
-  if repeated then return repeated end
-  if redis.call('ZCARD', index_key(first.owner, 'state:queued')) + #ids > request.max_queued then
-    return {'too_many', {}}
-  end
-  if not has_room(bytes) then return {'full', {}} end
-
-  if redis.call('HINCRBY', source_key(first.source), 'jobs', #ids) == #ids then
-    redis.call('HSET', source_key(first.source), 'model', model, 'row', row, 'col', col)
-  end
-  if request.idempotency then
-    redis.call('HSET', request.idempotency, 'fingerprint', request.fingerprint, 'ids', cjson.encode(ids))
-    first.idempotency = request.idempotency
-  end
-  redis.call('SADD', 'rq:queues', QUEUE)
+local function admit(request, ids, model, row, col)
+  local first = request.jobs[1]
   for _, fields in ipairs(request.jobs) do
     fields.number, fields.created_at = redis.call('INCR', 'pennon:number'), now()
     enter({id = fields.id}, fields)
@@ -180,14 +147,71 @@ function commands.submit(request, model, row, col)
   for _, job in ipairs(request.jobs) do
     local leader = (job.start_from or job.after) and load(job.start_from or job.after)
     if not leader then
-      enqueue(job)
+      enqueue(job, 'back')
     elseif leader.state == 'done' then
       follow(job, leader)
     else
       redis.call('RPUSH', part_key(leader.id, 'next'), job.id)
     end
   end
+  if request.idempotency then
+    redis.call('HSET', request.idempotency, 'fingerprint', request.fingerprint, 'ids', cjson.encode(ids))
+  end
+  if redis.call('HINCRBY', source_key(first.source), 'jobs', #ids) == #ids then
+    redis.call('HSET', source_key(first.source), 'model', model, 'row', row, 'col', col)
+  end
+end
+
+-- Redis keeps what a script wrote before it failed. Any of these may fail as that did.
+local function undo_admission(request)
+  local first = request.jobs[1]
+  for _, scope in ipairs({EVERYONE, first.owner}) do
+    for _, job in ipairs(request.jobs) do
+      for _, facet in ipairs(facets(job)) do redis.pcall('ZREM', index_key(scope, facet), job.id) end
+      redis.pcall('DEL', job_key(job.id), part_key(job.id, 'start'))
+    end
+    if first.batch then redis.pcall('ZREM', index_key(scope, 'batches'), first.batch) end
+  end
+  if first.batch then redis.pcall('DEL', batch_key(first.batch)) end
+  if request.idempotency then redis.pcall('DEL', request.idempotency) end
+end
+
+-- Accepts all of the jobs, which share an owner and a source, or none. Answers a verdict and the jobs.
+function commands.submit(request, model, row, col)
+  local ids, first, bytes = {}, request.jobs[1], #model + #row + #col
+  for i, fields in ipairs(request.jobs) do
+    ids[i] = fields.id
+    bytes = bytes + ENDING_BYTES + #(fields.parameters or '')
+    if fields.start_from then bytes = bytes + redis.call('STRLEN', start_key(fields.start_from)) end
+  end
+  if redis.call('EXISTS', job_key(first.id)) == 1 then return accepted(ids) end -- The answer was lost.
+  local repeated = commands.repeated(request)
+  if repeated then return repeated end
+  if count(first.owner, 'queued') + #ids > request.max_queued then return {'too_many', {}} end
+  if not has_room(bytes, ADMITTING) then return {'full', {}} end
+
+  first.idempotency = request.idempotency
+  local admitted, fault = pcall(admit, request, ids, model, row, col)
+  if not admitted then
+    undo_admission(request)
+    error(fault)
+  end
   return accepted(ids)
+end
+
+-- Answers those of the jobs that belong in RQ: they are queued, and wait for no other.
+function commands.ready(request)
+  local ready = {}
+  for _, id in ipairs(request.ids) do
+    local state, start_from, after = unpack(redis.call('HMGET', job_key(id), 'state', 'start_from', 'after'))
+    local leader = (start_from or after) and redis.call('HGET', job_key(start_from or after), 'state')
+    if state == 'queued' and (not leader or leader == 'done') then table.insert(ready, id) end
+  end
+  return ready
+end
+
+function commands.enqueue_again(request)
+  for _, id in ipairs(commands.ready(request)) do enqueue(load(id), 'front') end
 end
 
 function commands.cancel(request)
@@ -206,10 +230,14 @@ end
 
 -- Removes some of the jobs that are past their time, and answers how many.
 function commands.expire(request)
-  local ids = redis.call('ZRANGE', FINISHED, '-inf', now() - request.seconds, 'BYSCORE', 'LIMIT', 0, 200)
+  local before = now() - request.seconds
+  local ids = redis.call('ZRANGE', FINISHED, '-inf', before, 'BYSCORE', 'LIMIT', 0, 200)
   for _, id in ipairs(ids) do
     commands.delete({id = id})
     redis.call('ZREM', FINISHED, id)
+  end
+  for _, owner in ipairs(redis.call('ZRANGE', TURNS, '-inf', before, 'BYSCORE')) do
+    if redis.call('EXISTS', index_key(owner, 'all')) == 0 then redis.call('ZREM', TURNS, owner) end
   end
   return #ids
 end

@@ -43,21 +43,21 @@ function commands.progress(request)
   return {cjson.encode(job), log, iterations}
 end
 
--- Answers the numbers of queued and running jobs, and each live worker with the job that it holds.
+-- Answers the numbers of queued and running jobs, the running ones, the memory and its limit, and whether it is full.
 function commands.overview()
-  local busy, workers = {}, {}
+  local running = {}
   for _, id in ipairs(redis.call('ZRANGE', LEASES, 0, -1)) do
     local job = load(id)
-    if job then busy[WORKER .. job.worker] = cjson.encode(job) end
+    if job then table.insert(running, {job.worker, cjson.encode(job)}) end
   end
-  for _, key in ipairs(redis.call('SMEMBERS', WORKERS)) do
-    local worker = redis.call('HMGET', key, 'queues', 'hostname', 'pid')
-    if worker[1] == 'pennon' then
-      table.insert(workers, {string.sub(key, #WORKER + 1), worker[2], worker[3], busy[key] or false})
-    elseif not worker[1] then
-      redis.call('SREM', WORKERS, key)
-    end
+  local used, most = memory()
+  local full = most > 0 and used + ENDING_BYTES > ADMITTING * most
+  return {count(EVERYONE, 'queued'), count(EVERYONE, 'running'), running, used, most, full}
+end
+
+-- Answers the first of the commands that this user of Redis may not run, or nothing.
+function commands.forbidden(request)
+  for _, words in ipairs(request.commands) do
+    if not redis.acl_check_cmd(unpack(words)) then return words end
   end
-  local function count(state) return redis.call('ZCARD', index_key(EVERYONE, 'state:' .. state)) end
-  return {count('queued'), count('running'), workers}
 end

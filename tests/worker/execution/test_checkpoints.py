@@ -1,0 +1,63 @@
+"""A job goes on from its current iterate, and keeps its best point and its limits."""
+
+import json
+
+import pytest
+
+from pennon_worker.execution.task import Task
+from pennon_worker.limits import Limits
+from pennon_worker.records.job import stored_fields
+from pennon_worker.store.attempts import Claim
+from pennon_worker.store.snapshots import unpack_point
+from tests.support.servers import SLOW_OPTIONS, until
+
+SIZE = 20_000
+
+# Rosenbrock's chain with its squares as constraints. They hold at the start, and not again for minutes,
+# so the start stays the best point.
+FEASIBLE_START = {
+    "variables": {"x": {"shape": SIZE, "start": -1}, "s": {"shape": SIZE, "start": 1}},
+    "minimize": "sum(100 * (x[1:] - s[:-1])^2 + (1 - x[:-1])^2)",
+    "constraints": {"square": "s == x^2"},
+}
+START_OBJECTIVE = 404 * (SIZE - 1)
+
+
+def steps_of(server, job):
+    return server.get(job, "/iterations").json()["iterations"]
+
+
+def test_a_killed_job_and_one_that_starts_from_it_go_on_from_the_iterate(start_server):
+    server = start_server()
+    job = server.submit(FEASIBLE_START, options=SLOW_OPTIONS)
+    with server.store() as store:
+
+        def has_moved_on():
+            packed = store.get(f"pennon:job:{job['id']}:iterate")
+            return packed and unpack_point(packed).objective < START_OBJECTIVE / 100
+
+        until(has_moved_on, "a checkpoint")
+        with server.suspended():
+            server.solvers()[0].kill()
+            until(lambda: server.get(job).json()["state"] == "queued", "the job to be handed back")
+            iterate = unpack_point(store.get(f"pennon:job:{job['id']}:iterate"))
+            best = unpack_point(store.get(f"pennon:job:{job['id']}:point"))
+            before = len(steps_of(server, job))
+    assert (best.objective, iterate.duals.any()) == (START_OBJECTIVE, True)
+
+    resumed = until(lambda: steps_of(server, job)[before:], "the job to go on")[0]
+    assert (resumed["objective"], resumed["penalty"]) == pytest.approx((iterate.objective, iterate.penalty))
+
+    server.http.post(f"/v1/jobs/{job['id']}/cancel")
+    assert server.done(job)["objective"] == START_OBJECTIVE  # The only feasible point of either attempt.
+    follower = server.solve(FEASIBLE_START, options={"maxit": 1, "nwtiters": 1}, start_from=job["id"])
+    assert steps_of(server, follower)[0]["objective"] == pytest.approx(steps_of(server, job)[-1]["objective"])
+
+
+def test_the_limits_count_across_attempts():
+    names = dict.fromkeys(("id", "name", "owner", "filename", "source"), "a")
+    used = {"iterations": {"outer": 8, "newton": 50}, "seconds": 4.0}
+    asked = {"maxit": 10, "timelimit": 10}
+    record = stored_fields(**names, **used, number=1, state="running", options=asked, created_at=0)
+    options = Task(Claim(json.dumps(record).encode()), Limits()).options()
+    assert (options.maxit, options.timelimit) == (3, 6)  # The eighth iteration is taken up again.

@@ -42,7 +42,7 @@ def solve_model(
         start = Start(np.zeros(model.n)) if options.ignoreinit else Start(model.start, model.start_duals)
     if model.matrices:
         keep_large_blocks()
-    pool = ThreadPool(min(options.threads, usable_cores()))
+    pool = ThreadPool(min(options.threads, usable_cores()) if options.threads > 1 else 1)
     blas = one_blas_thread(with_scipy=bool(model.matrices) or options.hessianmode == 1)
     with np.errstate(all="ignore"), pool, blas:  # Undefined points are ordinary.
         try:

@@ -1,5 +1,5 @@
 # The API and the workers share this image; docker-compose.yml runs both.
-FROM python:3.11-slim AS build
+FROM python:3.11.15-slim-bookworm AS build
 
 # hadolint ignore=DL3008
 RUN apt-get update \
@@ -7,10 +7,10 @@ RUN apt-get update \
     && rm -rf /var/lib/apt/lists/*
 COPY . /source
 RUN python -m venv /opt/pennon \
-    && /opt/pennon/bin/pip install --no-cache-dir /source
+    && PIP_CONSTRAINT=/source/constraints.txt /opt/pennon/bin/pip install --no-cache-dir /source
 
 
-FROM python:3.11-slim
+FROM python:3.11.15-slim-bookworm
 
 # redis-server is the store of a container that is run alone, without PENNON_REDIS.
 # hadolint ignore=DL3008
@@ -23,9 +23,11 @@ COPY --from=build /opt/pennon /opt/pennon
 ENV PATH=/opt/pennon/bin:$PATH \
     PENNON_HOST=0.0.0.0 \
     PENNON_DATA=/data
+# The certificate of PENNON_TLS, and the jobs of a container that is run alone.
+VOLUME /data
 USER 10001
 WORKDIR /home/pennon
 EXPOSE 8000
 HEALTHCHECK --interval=15s --timeout=10s --start-period=30s \
-    CMD ["python", "-c", "import http.client as h; c = h.HTTPConnection('127.0.0.1', 8000); c.request('GET', '/healthz'); exit(c.getresponse().status != 200)"]
+    CMD ["pennon", "serve", "--check"]
 CMD ["pennon", "serve"]

@@ -15,7 +15,7 @@ export PATH := $(BIN):$(PATH)
 requirements = "$(BIN)/python" -c 'import tomllib; \
 	print(*tomllib.load(open("pyproject.toml", "rb"))$(1), sep="\n")' > $(VENV)/requirements.txt
 
-.PHONY: run test lint format docs fuzz bench build dev clean
+.PHONY: run test lint format docs pins fuzz bench build dev clean
 
 run: build ## Start the service. ARGS go to `pennon serve`.
 	@exec "$(BIN)/pennon" serve $(ARGS)
@@ -36,6 +36,15 @@ format: dev ## Rewrite the code in the project's style.
 docs: build ## Write the pages that come from the code.
 	"$(BIN)/python" docs/generate_options.py > docs/reference/options.md
 	"$(BIN)/python" docs/generate_settings.py > docs/reference/settings.md
+
+pins: $(VENV)/pyvenv.cfg ## Pin the image's packages at their newest versions.
+	rm -rf build/pins && "$(BIN)/python" -m venv build/pins
+	@$(call requirements,["build-system"]["requires"])
+	build/pins/bin/pip --quiet install --upgrade --requirement $(VENV)/requirements.txt
+	@$(call requirements,["project"]["dependencies"])
+	build/pins/bin/pip --quiet install --requirement $(VENV)/requirements.txt
+	echo '# What the Dockerfile installs. `make pins` writes this file.' > constraints.txt
+	build/pins/bin/pip list --format freeze --exclude pip >> constraints.txt
 
 # Builds a second copy of the package, in which only the readers are compiled. Needs GCC on Linux.
 fuzz: dev ## Fuzz the .nl reader for ten minutes under AddressSanitizer. ARGS go to the fuzzer.

@@ -20,8 +20,12 @@ services:
       <<: *environment
       # If it is not set, the API makes one and shows it once: docker compose logs api
       PENNON_ADMIN_KEY: "${PENNON_ADMIN_KEY:-}"
+      PENNON_TLS: "${PENNON_TLS:-}"
+      PENNON_ALLOWED_HOSTS: "${PENNON_ALLOWED_HOSTS:-}"
     ports:
       - "8000:8000"
+    volumes:
+      - certificate:/data
     # Its health check is the image's.
 
   worker:
@@ -36,7 +40,7 @@ services:
 
   # Its port is not published: only the containers above can reach it.
   redis:
-    image: redis:7
+    image: redis:7.4.9-bookworm
     restart: unless-stopped
     command:
       - redis-server
@@ -63,4 +67,5 @@ services:
       start_period: 60s
 
 volumes:
+  certificate:
   jobs:

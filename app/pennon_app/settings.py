@@ -28,7 +28,7 @@ class Settings(BaseSettings, Limits):
     workers: int = Field(
         default_factory=usable_cores,
         ge=0,
-        description="How many workers `serve` starts. By default one for each core.",
+        description="How many workers `serve` starts. By default one for each core, within any CPU quota.",
     )
     redis: SecretStr | None = Field(
         default=None, description="The URL of a Redis 7 or Valkey to use in place of the embedded one."
@@ -75,10 +75,27 @@ class Settings(BaseSettings, Limits):
         description="Open event streams and waits for each key, in each API process. Above it: 429.",
     )
 
+    max_silence_seconds: float = Field(
+        default=60,
+        gt=0,
+        description="How long a client may send nothing of its request, or take nothing of the answer.",
+    )
+
     @field_validator("allowed_hosts", mode="before")
     @classmethod
     def _split(cls, value: object) -> object:
         return value.lower().replace(",", " ").split() if isinstance(value, str) else value
+
+    @field_validator("port", mode="before")
+    @classmethod
+    def _not_a_link(cls, value: object) -> object:
+        """Kubernetes gives every pod PENNON_PORT=tcp://ADDRESS:PORT if there is a service named pennon."""
+        return cls.model_fields["port"].default if str(value).startswith("tcp://") else value
+
+    @property
+    def own_host(self) -> str:
+        """At which this machine reaches the server."""
+        return {"": "127.0.0.1", "0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
 
     @property
     def needs_keys(self) -> bool:
@@ -105,6 +122,10 @@ def _text(value: object) -> str:
     if isinstance(value, list):
         return ",".join(value)
     return "" if value is None else str(value)
+
+
+def with_port(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
 def is_loopback(host: str) -> bool:

@@ -6,6 +6,7 @@ from unittest import mock
 
 import pytest
 
+from pennon_app.cli import main
 from pennon_app.settings import Settings
 
 
@@ -28,3 +29,15 @@ def test_a_child_reads_the_same_settings_from_its_environment():
 )
 def test_keys_are_needed_beyond_loopback(host, needed):
     assert Settings(host=host, admin_key=None).needs_keys is needed
+
+
+def test_the_link_that_kubernetes_makes_is_no_port(monkeypatch):
+    monkeypatch.setenv("PENNON_PORT", "tcp://10.96.0.11:80")
+    assert Settings().port == 8000
+
+
+@pytest.mark.parametrize("command", ["serve", "worker"])
+def test_windows_is_told_that_the_server_does_not_run_there(command, capsys):
+    with mock.patch("sys.platform", "win32"):
+        assert main([command]) == 1
+    assert "WSL or Docker" in capsys.readouterr().err

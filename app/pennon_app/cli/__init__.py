@@ -43,5 +43,11 @@ def _run(arguments: list[str]) -> int:
         return 0
     # AMPL may call a stub "jobs" or "log".
     module = COMMANDS[first][0] if first in COMMANDS and "-AMPL" not in arguments else "local"
+    if module == "serve" and sys.platform == "win32":
+        writer(sys.stderr)(
+            f"pennon: `pennon {first}` needs Linux or macOS; on Windows, run it in WSL or Docker. "
+            "Solving files and `pennon submit` work here.\n"
+        )
+        return 1
     code: int = import_module(f"{__name__}.{module}").main(arguments)
     return code

@@ -7,6 +7,7 @@ import sys
 
 from pydantic import ValidationError
 
+from pennon_app.server.health import check_health
 from pennon_app.server.process import ServeError
 from pennon_app.server.startup import open_store, start_logging, start_no_blas_threads
 from pennon_app.settings import PREFIX, Settings
@@ -26,7 +27,7 @@ def main(arguments: list[str]) -> int:
     start_logging()
     try:
         settings = _settings(flags)
-        return _serve(settings) if command == "serve" else _work(settings, only_check)
+        return _serve(settings, only_check) if command == "serve" else _work(settings, only_check)
     except ServeError as error:
         print(f"pennon: {error}", file=sys.stderr)
         return 1
@@ -46,10 +47,12 @@ def _parser(command: str) -> argparse.ArgumentParser:
         )
     if command == "serve":
         parser.add_argument("--tls", action="store_true", help=Settings.model_fields["tls"].description)
-    else:
-        parser.add_argument(
-            "--check", action="store_true", help="Only check that a worker of this machine is alive."
-        )
+    checked = (
+        "the server of this data folder answers"
+        if command == "serve"
+        else "a worker of this machine is alive"
+    )
+    parser.add_argument("--check", action="store_true", help=f"Only check that {checked}.")
     return parser
 
 
@@ -64,7 +67,11 @@ def _settings(flags: dict[str, str]) -> Settings:
         ) from None
 
 
-def _serve(settings: Settings) -> int:
+def _serve(settings: Settings, only_check: bool) -> int:
+    if only_check:
+        check_health(settings)
+        return 0
+
     from pennon_app.server.supervisor import serve
 
     serve(settings)

@@ -14,6 +14,7 @@ from pennon.options import format_given
 from pennon_app.dashboard.pages import page_router, render
 from pennon_app.http.access import Service, TheJob, Who
 from pennon_app.http.jobs import attachment
+from pennon_app.http.large_jobs import WHOLE_MODEL
 from pennon_app.http.submission import FILES
 from pennon_worker.records.job import Job, Source
 from pennon_worker.service.jobs import JobService
@@ -46,7 +47,7 @@ def _filename(job: Job, part: str) -> str:
     )
 
 
-@router.get("/jobs/{id}/files/{part}")
+@router.get("/jobs/{id}/files/{part}", dependencies=[WHOLE_MODEL])
 async def get_file(
     service: Service, job: TheJob, part: Literal["model", "row", "col"], as_sent: bool = False
 ) -> Response:
@@ -55,7 +56,7 @@ async def get_file(
     return Response(getattr(source, part), headers=headers, media_type="application/octet-stream")
 
 
-@router.get("/jobs/{id}/curl")
+@router.get("/jobs/{id}/curl", dependencies=[WHOLE_MODEL])
 async def get_curl(request: Request, caller: Who, service: Service, job: TheJob) -> Response:
     files = filenames(job, await service.source(job))
     return render(request, "curl.html", caller, job=job, files=files, command=curl_command(job, files))

@@ -17,6 +17,7 @@ from pennon_app.dashboard.spreadsheet import csv_download, spreadsheet
 from pennon_app.http.access import Service, TheJob, Who
 from pennon_app.http.batches import Batches
 from pennon_app.http.jobs import Offset
+from pennon_app.http.large_jobs import WHOLE_POINT, WHOLE_RESULT
 from pennon_worker.errors import NoSuchJob, OtherKind
 from pennon_worker.records.job import Job
 from pennon_worker.service.jobs import JobService
@@ -29,7 +30,7 @@ LOG_TAIL_BYTES = 64_000
 router = page_router()
 
 
-@router.get("/jobs/{id}")
+@router.get("/jobs/{id}", dependencies=[WHOLE_RESULT])
 async def job_page(request: Request, caller: Who, service: Service, batches: Batches, id: str) -> Response:
     try:
         job = await service.get(caller, id)
@@ -76,7 +77,7 @@ async def _sheet(service: JobService, job: Job, kind: SheetKind) -> Sheet:
     return await asyncio.to_thread(Sheet.of, kind, *await _answer(service, job))
 
 
-@router.get("/jobs/{id}/values.csv")
+@router.get("/jobs/{id}/values.csv", dependencies=[WHOLE_POINT])
 async def get_values(service: Service, job: TheJob) -> Response:
     metadata, point = await _answer(service, job)
 
@@ -90,7 +91,7 @@ async def get_values(service: Service, job: TheJob) -> Response:
     return csv_download(job.name, await asyncio.to_thread(spreadsheet, ("kind", *Row._fields), rows()))
 
 
-@router.get("/jobs/{id}/sheets/{kind}")
+@router.get("/jobs/{id}/sheets/{kind}", dependencies=[WHOLE_POINT])
 async def get_sheet(
     request: Request,
     service: Service,
@@ -119,7 +120,7 @@ async def get_sheet(
     )
 
 
-@router.get("/jobs/{id}/plots/{kind}")
+@router.get("/jobs/{id}/plots/{kind}", dependencies=[WHOLE_POINT])
 async def get_plot(
     service: Service, job: TheJob, kind: SheetKind, array: str | None = None, column: Column | None = None
 ) -> dict[str, Any]:

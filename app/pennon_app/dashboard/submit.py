@@ -11,6 +11,7 @@ from pennon_app.dashboard import rerun
 from pennon_app.dashboard.pages import page_router, render
 from pennon_app.http.access import Service, TheJob, Who
 from pennon_app.http.batches import Batches
+from pennon_app.http.large_jobs import WHOLE_MODEL
 from pennon_app.http.submission import JobFields, read_submission
 from pennon_worker.errors import NoSuchBatch, NoSuchJob
 from pennon_worker.example import EXAMPLE
@@ -33,7 +34,7 @@ def examples() -> dict[str, str]:
     return {path.stem: path.read_text("utf-8") for path in sorted(EXAMPLE.parent.glob("*.json"))}
 
 
-@router.get("/submit")
+@router.get("/submit", dependencies=[WHOLE_MODEL])
 async def submit_page(
     request: Request,
     caller: Who,

@@ -10,6 +10,8 @@ from pydantic import BaseModel, Field
 
 from pennon.results.solution import Status
 from pennon_app.http.access import Service, TheJob, Wait, Who, held_open
+from pennon_app.http.downloads import download
+from pennon_app.http.large_jobs import WHOLE_MODEL
 from pennon_app.http.schemas import IterationList, Result, request_body
 from pennon_app.http.submission import JobFields, read_submission
 from pennon_worker.errors import NoSuchJob, TooMany
@@ -89,13 +91,13 @@ async def get_job(request: Request, caller: Who, service: Service, job: TheJob, 
 @router.get("/{id}/result", response_model=Result)
 async def get_result(service: Service, job: TheJob) -> Response:
     """409 until the job is done."""
-    return Response(await service.result(job), media_type="application/json")
+    return await download(service.output(job, "result"), "application/json")
 
 
 @router.get("/{id}/solution.sol", response_class=PlainTextResponse)
 async def get_solution(service: Service, job: TheJob) -> Response:
     """The result as AMPL, Pyomo and JuMP read it. Every done job has one, whatever its status."""
-    return PlainTextResponse(await service.sol(job), headers=attachment(f"{job.name}.sol"))
+    return await download(service.output(job, "sol"), "text/plain", attachment(f"{job.name}.sol"))
 
 
 @router.get("/{id}/log", response_class=PlainTextResponse)
@@ -141,7 +143,10 @@ def iteration_list(records: list[bytes]) -> bytes:
 
 
 @router.get(
-    "/{id}/model", response_class=Response, responses={200: {"content": {"application/octet-stream": {}}}}
+    "/{id}/model",
+    dependencies=[WHOLE_MODEL],
+    response_class=Response,
+    responses={200: {"content": {"application/octet-stream": {}}}},
 )
 async def get_model(service: Service, job: TheJob) -> Response:
     """What was uploaded, byte for byte."""

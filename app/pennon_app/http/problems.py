@@ -81,7 +81,7 @@ def _allowed_methods(request: Request) -> Iterator[str]:
         scope: dict[str, Any] = {"type": "http", "method": method, "headers": []}
         scope |= {key: request.scope[key] for key in ("path", "root_path")}
         if any(route.matches(scope)[0] is Match.FULL for route in request.app.routes):
-            yield method
+            yield from (method, "HEAD") if method == "GET" else (method,)
 
 
 async def _answer(request: Request, error: Exception) -> Response:

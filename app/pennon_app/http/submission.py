@@ -13,6 +13,7 @@ from pennon.options import Given
 from pennon_app.http.body_limit import allow_upload
 from pennon_app.http.envelope import open_envelope
 from pennon_app.http.problems import first_fault
+from pennon_app.http.temporary import no_room
 from pennon_worker.errors import BadSubmission
 from pennon_worker.offload import offload_parsing
 from pennon_worker.records.job import JobRequest, Priority, Source
@@ -70,7 +71,10 @@ async def read_submission(request: Request, kind: type[_Fields]) -> Submission[_
     allow_upload(request)
     media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
     if media_type == "multipart/form-data":
-        source, filename, values = await _from_form(request)
+        try:
+            source, filename, values = await _from_form(request)
+        except OSError as error:
+            raise no_room(error) from None
     elif media_type == "application/json":
         body = await request.body()
         spec, values = await offload_parsing(open_envelope, body, len(body), request.app.state.settings)

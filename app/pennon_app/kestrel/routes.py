@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from tempfile import SpooledTemporaryFile
 from typing import Annotated, Any
@@ -14,9 +14,10 @@ from starlette.exceptions import HTTPException
 from pennon import __version__
 from pennon_app.http.access import Service, admit, service_of
 from pennon_app.http.body_limit import SMALL_BODY, allow_upload
+from pennon_app.http.temporary import no_room
 from pennon_app.kestrel import following, rpc, submitting
 from pennon_app.kestrel.document import SOLVER, TEMPLATE
-from pennon_worker.errors import Refusal, TooLarge
+from pennon_worker.errors import Refusal, TooLarge, Unavailable
 from pennon_worker.offload import offload_parsing
 
 router = APIRouter(include_in_schema=False)
@@ -90,7 +91,7 @@ async def kestrel(request: Request) -> Response:
     with SpooledTemporaryFile(SMALL_BODY) as body:
         try:
             await _receive(request, body)
-        except TooLarge as refusal:  # Only a submission can be that large.
+        except (TooLarge, Unavailable) as refusal:  # Only a submission can be that large.
             return rpc.answer(submitting.refused(str(refusal)))
         try:
             is_large = body.tell() > SMALL_BODY
@@ -105,7 +106,14 @@ async def _receive(request: Request, body: SpooledTemporaryFile[bytes]) -> None:
     try:
         async for chunk in request.stream():
             body.write(chunk)
-    except HTTPException:
+        body.flush()
+    except OSError as error:
+        with suppress(OSError):  # It would try again to write what it holds.
+            body.close()
+        raise no_room(error) from None
+    except HTTPException as error:
+        if error.status_code != 413:
+            raise
         most = request.app.state.settings.max_upload_mb
         raise TooLarge(f"The job is larger than this server's limit of {most:g} MB, as it is sent.") from None
 

@@ -1,4 +1,4 @@
-"""How the supervisor starts a child: `python -m pennon_app.server ROLE PARENT [DESCRIPTOR…]`.
+"""How a child is started: `python -m pennon_app.server ROLE PARENT [DESCRIPTOR…]`.
 
 The settings come in the environment, where other users cannot read them.
 """
@@ -21,6 +21,11 @@ def main(role: str, parent: int, *descriptors: int) -> int:
         from pennon_app.server.api import run_api
 
         run_api(settings, *descriptors)
+        return 0
+    if role == "deputy":
+        from pennon_app.server.api import run_deputy
+
+        run_deputy(settings)
         return 0
 
     from pennon_worker.execution.worker import work

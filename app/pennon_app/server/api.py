@@ -1,14 +1,20 @@
 """The API process: uvicorn, on the socket that the supervisor holds."""
 
+import asyncio
 import os
 import resource
 import socket
 from contextlib import suppress
+from functools import partial
 
 import uvicorn
 
 from pennon_app.server.application import create_app
+from pennon_app.server.deputy import deputise
+from pennon_app.server.silence import ImpatientProtocol
 from pennon_app.settings import Settings
+from pennon_worker.limits import MB
+from pennon_worker.processes import cap_memory
 from pennon_worker.store.pubsub import PubSub
 
 # AMPL's kestrel client polls every 5 s, which is uvicorn's default, and fails on the race.
@@ -41,6 +47,7 @@ def run_api(settings: Settings, listener: int, ready: int) -> None:
         log_config=None,
         access_log=False,  # A kestrel job's link has its password in it.
         server_header=False,
+        http=partial(ImpatientProtocol, seconds=settings.max_silence_seconds),  # type: ignore[arg-type]
         ws="none",
         timeout_keep_alive=KEEP_ALIVE_SECONDS,
         ssl_certfile=settings.tls_cert,
@@ -48,6 +55,12 @@ def run_api(settings: Settings, listener: int, ready: int) -> None:
         timeout_graceful_shutdown=DRAIN_SECONDS,
     )
     _Server(config, app.state.service.pubsub, ready).run([socket.socket(fileno=listener)])
+
+
+def run_deputy(settings: Settings) -> None:
+    app = create_app(settings, is_deputy=True)
+    cap_memory(int(settings.max_job_memory_mb * MB))
+    asyncio.run(deputise(app))
 
 
 def _allow_many_connections() -> None:

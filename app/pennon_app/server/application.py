@@ -12,9 +12,11 @@ from pennon_app.auth.rate_limiter import RateLimiter
 from pennon_app.auth.sessions import Sessions
 from pennon_app.dashboard import routers as dashboard
 from pennon_app.http import batches, events, jobs, keys, status
+from pennon_app.http.large_jobs import TooHeavy
 from pennon_app.http.problems import RESPONSES, answer_errors
 from pennon_app.http.schemas import components
 from pennon_app.kestrel import routes as kestrel
+from pennon_app.server.deputy import Deputy
 from pennon_app.server.guards import Guards
 from pennon_app.settings import Settings
 from pennon_worker.service.batches import BatchService
@@ -31,14 +33,16 @@ class Application(FastAPI):
         return document
 
 
-def create_app(settings: Settings) -> FastAPI:
+def create_app(settings: Settings, *, is_deputy: bool = False) -> FastAPI:
     store = ApiStore(settings.redis_url)
     service = JobService(store, settings)
+    deputy = Deputy()
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         async with service.running():
             yield
+        deputy.dismiss()
 
     app = Application(
         title="pennon",
@@ -52,13 +56,16 @@ def create_app(settings: Settings) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.settings = settings
+    app.state.is_deputy = is_deputy
     app.state.service = service
     app.state.batches = BatchService(store, service)
     app.state.keyring = KeyRing(store.credentials, settings)
     app.state.sessions = Sessions(store.credentials, app.state.keyring)
     app.state.rate_limiter = RateLimiter(settings)
-    app.add_middleware(Guards, settings=settings)
+    if not is_deputy:  # Its requests have passed them.
+        app.add_middleware(Guards, settings=settings)
     answer_errors(app)
+    app.add_exception_handler(TooHeavy, deputy.answer)
     for router in (*ROUTERS, *dashboard.ROUTERS):
         app.include_router(router)
     return app

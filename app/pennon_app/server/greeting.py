@@ -4,15 +4,15 @@ import shlex
 from pathlib import Path
 
 from pennon import __version__
-from pennon_app.settings import Settings
+from pennon_app.settings import Settings, with_port
 from pennon_worker.example import EXAMPLE
 
 
 def greeting(settings: Settings, port: int, store: str, own_certificate: Path | None) -> str:
-    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
+    host = settings.own_host
     if settings.uses_tls and settings.allowed_hosts:  # A client must use a name that the certificate has.
         host = settings.allowed_hosts[0]
-    place = f"{f'[{host}]' if ':' in host else host}:{port}"
+    place = with_port(host, port)
     address = f"{'https' if settings.uses_tls else 'http'}://{place}"
     flags = f" --cacert {shlex.quote(str(own_certificate))}" if own_certificate else ""
     flags += ' -H "Authorization: Bearer $PENNON_ADMIN_KEY"' if settings.needs_keys else ""

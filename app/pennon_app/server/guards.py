@@ -1,4 +1,4 @@
-"""What every request passes before it reaches a route: where it comes from, and how large it is."""
+"""What every request passes before it reaches a route: where it comes from, how large and how slow it is."""
 
 from urllib.parse import urlsplit
 
@@ -15,6 +15,17 @@ def _has_foreign_origin(headers: Headers) -> bool:
     """Whether a browser sent this for a page of another site, or of another port of this one."""
     origin = headers.get("origin")
     return origin is not None and origin.partition("://")[2].lower() != headers.get("host", "").lower()
+
+
+def _without_body(send: Send) -> Send:
+    """The answer is complete with its headers, and a stream then ends as if its client had gone."""
+
+    async def send_head(message: Message) -> None:
+        if message["type"] == "http.response.start":
+            await send(message)
+            await send({"type": "http.response.body"})
+
+    return send_head
 
 
 class Guards:
@@ -36,7 +47,10 @@ class Guards:
                 message["headers"] = [*message.get("headers", ()), (b"x-content-type-options", b"nosniff")]
             await send(message)
 
-        return await self._app(scope, within_limit(scope, receive), send_unsniffed)
+        receive = within_limit(scope, receive, self._settings.max_silence_seconds)
+        if scope["method"] == "HEAD":
+            return await self._app({**scope, "method": "GET"}, receive, _without_body(send_unsniffed))
+        return await self._app(scope, receive, send_unsniffed)
 
     def _why_foreign(self, headers: Headers) -> str | None:
         """Without keys, only these two checks keep a web page from driving the server through the browser."""

@@ -1,10 +1,12 @@
 """A child of the supervisor, which is started again whenever it dies."""
 
 import logging
+import os
 import signal
 import subprocess
+import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 LEAST_LIFE = 1.0  # Seconds between two starts, so that a child which cannot start does not take a core.
@@ -17,11 +19,21 @@ class ServeError(Exception):
     """The server cannot start. The message says what to change."""
 
 
-class Process:
-    """It has a session of its own, so Ctrl-C reaches only the supervisor, which stops all in order."""
+def child_command(role: str, *descriptors: int) -> list[str]:
+    return [sys.executable, "-P", "-m", "pennon_app.server", role, str(os.getpid()), *map(str, descriptors)]
 
-    def __init__(self, title: str, command: Sequence[str], **options: Any) -> None:
+
+class Process:
+    """It has a session of its own, so Ctrl-C reaches only the supervisor, which stops all in order.
+
+    `explain()` says why it has ended, for one whose own words go elsewhere than to stderr.
+    """
+
+    def __init__(
+        self, title: str, command: Sequence[str], explain: Callable[[], str] = str, **options: Any
+    ) -> None:
         self.title = title
+        self._explain = explain
         self._command = command
         self._options = options
         self._start()
@@ -46,7 +58,7 @@ class Process:
             return None
         dead, code = self.pid, self._process.returncode
         how = signal.strsignal(-code) if code < 0 else f"exit code {code}"
-        logger.warning("%s ended (%s); starting it again", self.title, how)
+        logger.warning(f"{self.title} ended ({how}); starting it again. {self._explain()}".rstrip())
         self._start()
         return dead
 

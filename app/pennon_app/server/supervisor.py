@@ -6,7 +6,6 @@ import os
 import select
 import signal
 import socket
-import sys
 import time
 from contextlib import ExitStack, closing, suppress
 from types import FrameType
@@ -16,9 +15,10 @@ from pydantic import SecretStr
 from pennon.runtime.cores import usable_cores
 from pennon_app.auth.keyring import make_admin_key_once
 from pennon_app.server.greeting import greeting
-from pennon_app.server.process import Process, ServeError, stop
+from pennon_app.server.health import leave_address
+from pennon_app.server.process import Process, ServeError, child_command, stop
 from pennon_app.server.startup import open_store
-from pennon_app.server.valkey import embedded_valkey, log_tail
+from pennon_app.server.valkey import embedded_valkey
 from pennon_app.settings import PREFIX, Settings
 from pennon_worker.store.address import without_password
 from pennon_worker.store.connection import OUTAGES
@@ -59,6 +59,7 @@ def serve(settings: Settings) -> None:
         children: list[Process] = []
         stack.callback(stop, children)
         _start_children(settings, listener, store, children)
+        leave_address(settings, listener.getsockname()[1])
         print(greeting(settings, listener.getsockname()[1], location, own_certificate), flush=True)
         while True:
             time.sleep(LOOK_SECONDS)
@@ -97,14 +98,7 @@ def _listen(settings: Settings) -> socket.socket:
 
 
 def _open(settings: Settings, valkey: Process | None = None) -> SupervisorStore:
-    try:
-        store, warnings = open_store(settings.redis_url, (lambda: valkey.alive) if valkey else None)
-    except ServeError:
-        if valkey and not valkey.alive:
-            raise ServeError(
-                f"{valkey.title} could not start in {settings.data}:\n{log_tail(settings)}"
-            ) from None
-        raise
+    store, warnings = open_store(settings.redis_url, (lambda: valkey.alive) if valkey else None)
     for warning in warnings:
         logger.warning(warning)
     return store
@@ -122,18 +116,16 @@ def _start_children(
     os.set_blocking(says_ready, False)
 
     descriptors = [listener.fileno(), says_ready]
-    children.append(Process("The API", _command("api", *descriptors), env=environment, pass_fds=descriptors))
-    children += (Process("A worker", _command("worker"), env=keyless) for _ in range(settings.workers))
+    children.append(
+        Process("The API", child_command("api", *descriptors), env=environment, pass_fds=descriptors)
+    )
+    children += (Process("A worker", child_command("worker"), env=keyless) for _ in range(settings.workers))
 
     workers = {worker.pid for worker in children[1:]}
     while not (select.select([is_ready], [], [], 0)[0] and _have_reported(workers, store)):
         if dead := next((child for child in children if not child.alive), None):
             raise ServeError(f"{dead.title} could not start; the lines above say why.")
         time.sleep(0.05)
-
-
-def _command(role: str, *descriptors: int) -> list[str]:
-    return [sys.executable, "-P", "-m", "pennon_app.server", role, str(os.getpid()), *map(str, descriptors)]
 
 
 def _have_reported(workers: set[int], store: SupervisorStore) -> bool:

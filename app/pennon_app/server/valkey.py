@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import IO
 from urllib.parse import quote
 
+from pennon_app.server.data_folder import LOG, Coroner, drop_final_zeros
 from pennon_app.server.process import Process, ServeError, stop
 from pennon_app.settings import Settings
 from pennon_worker.limits import MB
@@ -23,12 +24,11 @@ from pennon_worker.processes import die_with
 from pennon_worker.store.connection import OLDEST_REDIS
 
 LONGEST_SOCKET_PATH = 100  # Bytes. The system's limit is 104 or 108.
-LOG = "valkey.log"
 
 
 @contextmanager
 def embedded_valkey(settings: Settings) -> Iterator[tuple[Process, str]]:
-    """The process and its URL. It may not answer yet."""
+    """The process and its URL. It may not answer yet. If it is why the server cannot start, that is said."""
     program = find_program()
     folder = settings.data.expanduser().resolve()
     with ExitStack() as stack:
@@ -46,18 +46,26 @@ def embedded_valkey(settings: Settings) -> Iterator[tuple[Process, str]]:
                 f"The data folder {folder} is in use by another pennon. Stop it, or pass another --data."
             )
         _outlast_earlier_valkey(valkeys, folder)
+        drop_final_zeros(folder)
 
         socket = folder / "valkey.sock"
         if len(os.fsencode(socket)) > LONGEST_SOCKET_PATH:
             socket = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="pennon-"))) / socket.name
+        coroner = Coroner(folder, Path(program).name)
         process = Process(
             Path(program).name,
             [program, *_flags(settings, folder, socket)],
+            coroner.why_it_ended,
             pass_fds=[valkeys.fileno()],
             preexec_fn=partial(die_with, os.getpid(), signal.SIGTERM) if sys.platform == "linux" else None,
         )
         stack.callback(stop, [process])
-        yield process, f"unix://{quote(str(socket))}"
+        try:
+            yield process, f"unix://{quote(str(socket))}"
+        except ServeError as error:
+            is_alive = process.alive
+            what = error if is_alive else f"{process.title} could not start in {folder}."
+            raise ServeError(f"{what} {coroner.why_it_ended(only_the_disk=is_alive)}".rstrip()) from None
 
 
 def find_program() -> str:
@@ -125,9 +133,3 @@ def _lock(file: IO[str], seconds: float) -> bool:
         if time.monotonic() >= deadline:
             return False
         time.sleep(0.05)
-
-
-def log_tail(settings: Settings) -> str:
-    with suppress(OSError):
-        return "\n".join((settings.data.expanduser() / LOG).read_text(errors="replace").splitlines()[-3:])
-    return ""

@@ -116,7 +116,7 @@ def test_slips_with_curl_are_explained(server):
     assert "outlev" in refused(upload(server, options="outlev=9"), 422)["detail"]
     assert refused(server.http.get("/v1/jobs/a?wait=soon"), 404)
     assert refused(server.http.get("/v1/jobs?limit=0"), 422)["field"] == "limit"
-    assert server.http.put("/v1/jobs/a").headers["allow"] == "GET, DELETE"
+    assert server.http.put("/v1/jobs/a").headers["allow"] == "GET, HEAD, DELETE"
     assert "/docs" in refused(server.http.get("/v1/job"), 404)["detail"]
 
 

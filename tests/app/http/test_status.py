@@ -28,3 +28,22 @@ def test_options_come_with_their_meaning_range_and_default(server):
     options = {option["name"]: option for option in server.http.get("/v1/options").json()["options"]}
     assert (options["maxit"]["type"], options["maxit"]["default"]) == ("integer", 100)
     assert all(option["meaning"] and option["range"] for option in options.values())
+
+
+def test_head_is_answered_as_get_without_the_body(server, keyed_server):
+    job = server.solve()
+    for path in ("/healthz", "/docs", f"/v1/jobs/{job['id']}/result", "/v1/jobs/none"):
+        head, get = server.http.head(path), server.http.get(path)
+        assert (head.status_code, head.content) == (get.status_code, b"")
+        assert head.headers["content-length"] == str(len(get.content))
+    assert keyed_server.client().head("/v1/jobs").status_code == 401
+    assert server.http.put("/healthz").headers["allow"] == "GET, HEAD"
+
+
+def test_head_ends_a_stream_at_once(server):
+    job = server.start_slow(size=2000)
+    try:
+        assert server.http.head(f"/v1/jobs/{job['id']}/events").status_code == 200
+        assert server.http.get("/healthz").status_code == 200  # On the same connection.
+    finally:
+        server.http.delete(f"/v1/jobs/{job['id']}")

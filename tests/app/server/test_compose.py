@@ -3,16 +3,19 @@
 They are found on the PATH, so .ci/docker can run this against what the Dockerfile's steps install.
 """
 
+import json
 import re
-import shlex
 import shutil
 import subprocess
+import tomllib
 from contextlib import ExitStack
 from pathlib import Path
 
 import httpx
 import pytest
 import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from tests.support.servers import HS071, HS071_OBJECTIVE, PATIENCE, environment, free_port, until
 
@@ -36,7 +39,8 @@ def test_the_services_work_together(tmp_path):
     assert "ports" not in redis
 
     def within(service):
-        return {"env": environment(host=HOST, port=port) | service["environment"], "cwd": tmp_path}
+        settings = environment(host=HOST, port=port, data=tmp_path)
+        return {"env": settings | service["environment"], "cwd": tmp_path}
 
     def healthy(command, service):
         return subprocess.run(command, capture_output=True, **within(service)).returncode == 0
@@ -61,6 +65,8 @@ def test_the_services_work_together(tmp_path):
         until(lambda: healthy(["sh", "-c", ping], redis), "Redis")
         worker_check = worker["healthcheck"]["test"][1:]
         assert not healthy(worker_check, worker)
+        api_check = json.loads(re.search(r"HEALTHCHECK.*\s+CMD (.*)", (ROOT / "Dockerfile").read_text())[1])
+        assert not healthy(api_check, api)
         first = up("api", api)
         up("worker", worker)
         key = re.search(r"pennon_[0-9a-f]{40}", greeting("api"))[0]
@@ -69,8 +75,7 @@ def test_the_services_work_together(tmp_path):
         assert first.wait(PATIENCE) == 0
         up("api again", api)
         assert key not in greeting("api again")
-        api_check = re.search(r'CMD \["python", "-c", (".*")\]', (ROOT / "Dockerfile").read_text())[1]
-        assert healthy(["python", "-c", *shlex.split(api_check.replace("8000", str(port)))], api)
+        assert healthy(api_check, api)
 
         client = stack.enter_context(httpx.Client(timeout=2 * PATIENCE, trust_env=False))
         request = {"url": f"http://127.0.0.1:{port}/v1/jobs?wait={PATIENCE}", "files": {"model": HS071}}
@@ -78,3 +83,13 @@ def test_the_services_work_together(tmp_path):
         job = client.post(**request, headers={"Authorization": f"Bearer {key}"}).json()
         assert job["objective"] == pytest.approx(HS071_OBJECTIVE)
         assert healthy(worker_check, worker)
+
+
+def test_the_image_pins_all_that_it_is_made_of():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    pins = [Requirement(line) for line in (ROOT / "constraints.txt").read_text().splitlines()[1:]]
+    versions = {canonicalize_name(pin.name): str(pin.specifier).removeprefix("==") for pin in pins}
+    for wanted in map(Requirement, project["build-system"]["requires"] + project["project"]["dependencies"]):
+        assert versions.get(canonicalize_name(wanted.name), "0") in wanted.specifier, "Run `make pins`."
+    images = [*re.findall(r"FROM (\S+)", (ROOT / "Dockerfile").read_text()), services(0)["redis"]["image"]]
+    assert all(re.search(r":\d+\.\d+\.\d+", image) for image in images)

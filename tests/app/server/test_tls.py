@@ -1,6 +1,7 @@
 import socket
 import ssl
 import stat
+import subprocess
 from datetime import timedelta
 
 import pytest
@@ -11,7 +12,7 @@ from pennon_app.server import tls
 from pennon_app.server.process import ServeError
 from pennon_app.settings import Settings
 from tests.support.kestrel import document, neos, read_sol
-from tests.support.servers import HS071, PATIENCE
+from tests.support.servers import HS071, PATIENCE, PENNON, environment
 
 
 def certificate(folder, **settings):
@@ -23,6 +24,9 @@ def test_https_with_the_printed_lines(start_server, monkeypatch):
     assert server.url == f"https://127.0.0.1:{server.port}"
     assert f"export SSL_CERT_FILE={server.certificate}\n" in server.output()
     assert f"option neos_server '127.0.0.1:{server.port}';" in server.output()
+
+    check = [*PENNON, "serve", "--check"]  # It is told neither the port nor of https.
+    assert subprocess.run(check, env=environment(data=server.settings["data"], port=0)).returncode == 0
 
     rpc = neos(server)
     job = rpc.submitJob(document())

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncGenerator, AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import replace
 from typing import Literal, Self
@@ -167,13 +167,23 @@ class JobService:
 
     async def result(self, job: Job) -> bytes:
         """As JSON."""
-        return await self._output(job, "result")
+        return b"".join([piece async for piece in self.output(job, "result")])
 
     async def sol(self, job: Job) -> bytes:
-        return await self._output(job, "sol")
+        return b"".join([piece async for piece in self.output(job, "sol")])
+
+    def output(self, job: Job, part: Literal["result", "sol"]) -> AsyncGenerator[bytes, None]:
+        """Either of those, read from the store a piece at a time."""
+        if not job.done:
+            raise NotDone(f"Job {job.id} is {job.state}. Wait for it with GET /v1/jobs/{job.id}?wait=60.")
+        return self._store.jobs.output(job.id, part)
 
     async def source(self, job: Job) -> Source:
         return await self._store.jobs.source(job)
+
+    async def source_size(self, job: Job) -> int:
+        """In bytes, packed as it is stored."""
+        return await self._store.jobs.source_size(job)
 
     async def metadata(self, job: Job) -> Model | None:
         """The model's names, shapes and bounds, without expressions. None until a worker has read it."""
@@ -201,11 +211,6 @@ class JobService:
     async def counters(self) -> dict[str, float]:
         """Totals since the store was made."""
         return await self._store.jobs.counters()
-
-    async def _output(self, job: Job, part: Literal["result", "sol"]) -> bytes:
-        if not job.done:
-            raise NotDone(f"Job {job.id} is {job.state}. Wait for it with GET /v1/jobs/{job.id}?wait=60.")
-        return await self._store.jobs.output(job.id, part)
 
     async def _check_start(self, caller: Caller, job_id: str) -> None:
         """Whether it fits is known only once a worker has read the model."""

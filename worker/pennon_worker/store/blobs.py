@@ -9,6 +9,7 @@ from pennon_worker.errors import StoreError
 
 FORMAT = 1
 CHUNK_BYTES = 2**20  # What is larger is packed and sent a chunk at a time, to spare copies of the whole.
+PIECE_BYTES = 2**18  # What a reader that streams holds at a time, packed and again unpacked.
 
 
 def chunks(data: bytes) -> Iterator[bytes]:
@@ -35,6 +36,27 @@ def pack(data: bytes) -> bytes:
 
 
 def unpack(blob: bytes) -> bytes:
+    return zlib.decompress(_stream(blob))
+
+
+class Unpacker:
+    """Unpacks a blob that comes a part at a time."""
+
+    def __init__(self) -> None:
+        self._zlib, self._has_begun = zlib.decompressobj(), False
+
+    @property
+    def is_through(self) -> bool:
+        return self._zlib.eof
+
+    def pieces(self, part: bytes) -> Iterator[bytes]:
+        rest, self._has_begun = part if self._has_begun else _stream(part), True
+        while not self._zlib.eof and (piece := self._zlib.decompress(rest, PIECE_BYTES)):
+            rest = self._zlib.unconsumed_tail
+            yield piece
+
+
+def _stream(blob: bytes) -> memoryview:
     if blob[0] > FORMAT:
         raise StoreError(f"This job was stored by a newer pennon, in format {blob[0]}: upgrade this one.")
-    return zlib.decompress(memoryview(blob)[1:])
+    return memoryview(blob)[1:]

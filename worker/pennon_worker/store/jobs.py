@@ -1,6 +1,7 @@
 """Jobs, as the API reads and changes them. Who may do so is the service's to check."""
 
 import asyncio
+from collections.abc import AsyncGenerator
 from typing import Any, Literal
 
 import redis.asyncio
@@ -10,7 +11,7 @@ from pennon_worker.offload import offload
 from pennon_worker.records.job import Job, JobFilter, JobProgress, Source
 from pennon_worker.records.overview import Overview, StoreFill, WorkerInfo
 from pennon_worker.store.attempts import Completion, NotStored
-from pennon_worker.store.blobs import size_question, unpack
+from pennon_worker.store.blobs import PIECE_BYTES, Unpacker, size_question, unpack
 from pennon_worker.store.connection import unavailable_on_outage
 from pennon_worker.store.healing import Healer
 from pennon_worker.store.queues import Queues
@@ -117,11 +118,23 @@ class JobStore:
             raise NoSuchJob(job.id)
         return Source(*[await _unpacked(blob) for blob in blobs])
 
-    async def output(self, job_id: str, part: Literal["result", "sol"]) -> bytes:
-        """Of a job that is done."""
-        if not (blob := await self._part(job_id, part)):
-            raise NoSuchJob(job_id)
-        return await _unpacked(blob)
+    async def source_size(self, job: Job) -> int:
+        with unavailable_on_outage():
+            key = f"pennon:source:{job.source}"
+            return sum([await self._redis.hstrlen(key, file) for file in ("model", "row", "col")])
+
+    async def output(self, job_id: str, part: Literal["result", "sol"]) -> AsyncGenerator[bytes, None]:
+        """Of a job that is done, a piece at a time."""
+        unpacker, key, read = Unpacker(), f"{_job_key(job_id)}:{part}", 0
+        while not unpacker.is_through:
+            with unavailable_on_outage():
+                packed: Any = await self._redis.getrange(key, read, read + PIECE_BYTES - 1)
+            if not packed:
+                raise NoSuchJob(job_id)
+            read += len(packed)
+            for piece in unpacker.pieces(packed):
+                yield piece
+                await asyncio.sleep(0)  # Other requests get their turn, however well this one is packed.
 
     async def packed_metadata(self, job_id: str) -> bytes:
         """Empty until a worker has read the model."""

@@ -10,13 +10,14 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from fastapi import HTTPException, Request
+from fastapi import HTTPException, Request, Response
 
 from pennon.formats.sol import sol_text
 from pennon.results.solution import Solution, Status
 from pennon_app.auth.keyring import hash_secret
 from pennon_app.http.access import held_open, rate_limiter_of, service_of
 from pennon_app.kestrel.document import SOLVER
+from pennon_app.kestrel.rpc import streamed_answer
 from pennon_worker.errors import NoSuchJob, Refusal, TooMany, Unavailable
 from pennon_worker.records.job import Job, State
 from pennon_worker.service.jobs import JobService
@@ -142,7 +143,7 @@ async def _log(
 
 
 @_of_a_job
-async def sol(request: Request, service: JobService, job: Found) -> bytes:
+async def sol(request: Request, service: JobService, job: Found) -> bytes | Response:
     """It must not answer early: `kestrel retrieve` would store that answer, and report success."""
     if isinstance(job, Missing):
         return job.sol()
@@ -150,14 +151,14 @@ async def sol(request: Request, service: JobService, job: Found) -> bytes:
         if service.pubsub.closing:
             raise Refusal(f"The server is stopping. Job {job.number} is kept: retrieve it when it is back.")
     _catch_up(job)
-    return await service.sol(job)
+    return await streamed_answer(service.output(job, "sol"))
 
 
 @_of_a_job
-async def sol_if_done(request: Request, service: JobService, job: Found) -> bytes:
+async def sol_if_done(request: Request, service: JobService, job: Found) -> bytes | Response:
     if isinstance(job, Missing):
         return job.sol()
-    return await service.sol(job) if job.done else b""
+    return await streamed_answer(service.output(job, "sol")) if job.done else b""
 
 
 async def output_file(request: Request, number: int, password: str, name: str) -> Any:

@@ -96,7 +96,8 @@ async def kestrel(request: Request) -> Response:
         try:
             is_large = body.tell() > SMALL_BODY
             async with _large_turn if is_large else nullcontext():
-                return rpc.answer(await _call(request, body, is_large))
+                value = await _call(request, body, is_large)
+            return value if isinstance(value, Response) else rpc.answer(value)
         except Refusal as refusal:
             return rpc.fault(str(refusal))
 

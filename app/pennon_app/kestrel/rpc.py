@@ -1,5 +1,6 @@
 """XML-RPC, as far as kestrel needs it. Its arguments are only ever texts and integers."""
 
+import base64
 import re
 import xmlrpc.client
 from xml.etree.ElementTree import Element, ParseError
@@ -8,11 +9,13 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import fromstring
 from fastapi import Response
 
+from pennon_app.http.downloads import Pieces, download
 from pennon_worker.errors import BadSubmission
 
 MEDIA_TYPE = "text/xml"
 Argument = str | int
 
+_BYTES_ON_A_LINE = 57  # Of base64.
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -52,6 +55,23 @@ def _argument(value: Element) -> Argument:
 def answer(value: object) -> Response:
     """Bytes go as base64, which is how clients want a log and a .sol."""
     return Response(xmlrpc.client.dumps((_writable(value),), methodresponse=True), media_type=MEDIA_TYPE)  # type: ignore[arg-type]
+
+
+async def streamed_answer(pieces: Pieces) -> Response:
+    """The same for bytes that may be many."""
+    return await download(_in_base64(pieces), MEDIA_TYPE)
+
+
+async def _in_base64(pieces: Pieces) -> Pieces:
+    """It is a piece behind, so that a single one makes the whole answer."""
+    opening, tag, closing = bytes(answer(b"").body).partition(b"</base64>")
+    held = b""
+    async for piece in pieces:
+        if whole_lines := len(held) - len(held) % _BYTES_ON_A_LINE:
+            yield opening + base64.encodebytes(held[:whole_lines])
+            opening = b""
+        held = held[whole_lines:] + piece
+    yield opening + base64.encodebytes(held) + tag + closing
 
 
 def fault(sentence: str) -> Response:

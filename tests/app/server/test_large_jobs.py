@@ -10,10 +10,11 @@ import psutil
 import pytest
 
 from pennon_worker.store.blobs import pack
+from tests.support.kestrel import document, job_of, neos
 from tests.support.servers import PATIENCE, is_gone, until
 
-N = 60_000
-SPEC = {"variables": {"x": {"shape": N}}, "minimize": f"sum((x - arange({N}) / 7)^2)"}
+N = 40_000
+SPEC = {"variables": {"x": {"shape": N, "lower": -1}}, "minimize": f"sum((x - arange({N}) / 7)^2)"}
 
 
 @pytest.fixture(scope="module")
@@ -47,11 +48,11 @@ def test_its_pages_come_from_another_process_and_only_to_its_owner(keyed_server,
     assert (stranger.get(page).status_code, keyed_server.client().get(page).status_code) == (404, 303)
 
     shown = owner.get(page)
-    assert "60,000" in shown.text
+    assert "40,000" in shown.text
     assert "script-src 'self'" in shown.headers["content-security-policy"]
     assert shown.headers.get_list("x-content-type-options") == ["nosniff"]
     assert owner.get(page, headers={"If-None-Match": shown.headers["etag"]}).status_code == 304
-    assert "x[49000]" in owner.get(f"{page}/sheets/variables", params={"search": "[49000]"}).text
+    assert "x[39000]" in owner.get(f"{page}/sheets/variables", params={"search": "[39000]"}).text
     assert owner.get(f"{page}/sheets/nothing").is_client_error
 
     [deputy] = deputies(keyed_server)
@@ -82,3 +83,13 @@ def test_stalled_downloads_hold_little_memory_and_a_cut_one_shows_it(server):
         server.client().delete(f"/v1/jobs/{job['id']}").raise_for_status()
         with pytest.raises(httpx.TransportError):
             response.read()
+
+
+def test_kestrel_gets_a_large_sol_whole(server):
+    stored = random.Random(0).randbytes(1_000_001)
+    with neos(server) as rpc, server.store() as store:
+        number, password = rpc.submitJob(document())
+        job = server.done(job_of(server, number))
+        store.set(f"pennon:job:{job['id']}:sol", pack(stored))
+        assert rpc.getFinalResults(number, password) == stored
+    server.http.delete(f"/v1/jobs/{job['id']}")

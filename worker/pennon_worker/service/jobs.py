@@ -169,11 +169,8 @@ class JobService:
         """As JSON."""
         return b"".join([piece async for piece in self.output(job, "result")])
 
-    async def sol(self, job: Job) -> bytes:
-        return b"".join([piece async for piece in self.output(job, "sol")])
-
     def output(self, job: Job, part: Literal["result", "sol"]) -> AsyncGenerator[bytes, None]:
-        """Either of those, read from the store a piece at a time."""
+        """The result as JSON or as a .sol file, read from the store a piece at a time."""
         if not job.done:
             raise NotDone(f"Job {job.id} is {job.state}. Wait for it with GET /v1/jobs/{job.id}?wait=60.")
         return self._store.jobs.output(job.id, part)

@@ -1,18 +1,28 @@
 """A job's page, and the parts that it loads: tables, plots, the end of the log, and the CSV."""
 
 import asyncio
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from operator import attrgetter
+from typing import Annotated, Any
 
-from fastapi import HTTPException, Request, Response
+from fastapi import HTTPException, Query, Request, Response
 
 from pennon.model.model import Model
 from pennon.results.result import Result
 from pennon.results.solution import Point
-from pennon_app.dashboard.listing import PageNumber, Paging
+from pennon_app.dashboard.listing import PageNumber, Paging, natural, ordered
 from pennon_app.dashboard.lookup import page_meant
 from pennon_app.dashboard.pages import page_router, redirect, render
-from pennon_app.dashboard.sheets import Column, Row, Sheet, SheetKind, Show, matrix_entries, matrix_rows
+from pennon_app.dashboard.sheets import (
+    Column,
+    MatrixRow,
+    Row,
+    Sheet,
+    SheetKind,
+    Show,
+    matrix_entries,
+    matrix_rows,
+)
 from pennon_app.dashboard.spreadsheet import csv_download, spreadsheet
 from pennon_app.http.access import Service, TheJob, Who
 from pennon_app.http.batches import Batches
@@ -27,11 +37,24 @@ MOST_ARRAYS = 200
 MOST_FINDINGS = 50
 LOG_TAIL_BYTES = 64_000
 
+_MATRIX_ORDERS: dict[str, Callable[[MatrixRow], Any]] = {
+    **{field: attrgetter(field) for field in MatrixRow._fields},
+    "name": lambda row: natural(row.name),
+}
+
 router = page_router()
 
 
 @router.get("/jobs/{id}", dependencies=[WHOLE_RESULT])
-async def job_page(request: Request, caller: Who, service: Service, batches: Batches, id: str) -> Response:
+async def job_page(
+    request: Request,
+    caller: Who,
+    service: Service,
+    batches: Batches,
+    id: str,
+    sort: Annotated[str, Query(alias="matrices.sort")] = "",
+    page: Annotated[int, Query(alias="matrices.page", ge=0)] = 0,
+) -> Response:
     try:
         job = await service.get(caller, id)
     except (NoSuchJob, OtherKind):
@@ -43,6 +66,7 @@ async def job_page(request: Request, caller: Who, service: Service, batches: Bat
         result = await asyncio.to_thread(Result.from_json, await service.result(job))
         if metadata := await service.metadata(job):
             matrices = await asyncio.to_thread(matrix_rows, metadata, result)
+    paging = Paging.of(len(matrices), ROWS_ON_A_PAGE, page)
     return render(
         request,
         "job.html",
@@ -50,7 +74,9 @@ async def job_page(request: Request, caller: Who, service: Service, batches: Bat
         job=job,
         result=result,
         metadata=metadata,
-        matrices=matrices,
+        matrices=ordered(matrices, sort, _MATRIX_ORDERS)[paging.rows],
+        sort=sort,
+        paging=paging,
         most_findings=MOST_FINDINGS,
     )
 

@@ -29,6 +29,12 @@ async def run_before(caller: Caller, jobs: JobService, job: Job) -> Job | None:
             caller, JobFilter(owner=job.owner, search=search), MOST_LOOKED_AT, job.number
         )
         for other in earlier:
-            if other.name == job.name or other.source == job.source:
+            if other.source == job.source or _is_namesake(other, job):
                 return other
     return None
+
+
+def _is_namesake(one: Job, other: Job) -> bool:
+    """Every spec that was given no name is called "model", so there the sizes must agree too."""
+    same_sizes = (one.variables, one.constraints) == (other.variables, other.constraints)
+    return one.name == other.name and (same_sizes or one.name != "model")

@@ -36,7 +36,7 @@ _HEADERS = {
 }
 
 
-def address(path: str, **query: Any) -> str:
+def address(path: str, /, **query: Any) -> str:
     """A path with the parts of the query that are set."""
     given = urlencode({name: value for name, value in query.items() if value}, doseq=True)
     return f"{path}?{given}" if given else path
@@ -77,7 +77,7 @@ def root_of(request: Request) -> str:
     return "../" * _own_path(request).count("/") or "./"
 
 
-def redirect(request: Request, path: str, **query: Any) -> Response:
+def redirect(request: Request, path: str, /, **query: Any) -> Response:
     """To a path from the dashboard's root."""
     return RedirectResponse(root_of(request) + address(path, **query), 303)
 

@@ -65,7 +65,7 @@ async def submit_page(
         earlier=earlier,
         gone=gone,
         runs=runs,
-        spec=earlier.spec if earlier else examples()[FIRST_EXAMPLE],
+        spec=earlier.spec if earlier else "" if gone else examples()[FIRST_EXAMPLE],
         examples=examples(),
         first_example=FIRST_EXAMPLE,
         first_options=[options.pop(name) for name in in_sight if name in options],

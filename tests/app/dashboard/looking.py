@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
-from tests.support.servers import PATIENCE
+from tests.support.servers import PATIENCE, until
 
 # Colours fade from one theme to the other, and have less contrast on the way. Inherited ones fade in turn.
 SETTLE = """async () => {
@@ -65,6 +65,13 @@ def numbers(texts):
 def go_back(page):
     """Playwright's own waits for a load, which a page that was kept alive does not have."""
     page.evaluate("setTimeout(() => history.back())")
+
+
+def hold(page, pattern):
+    """Holds up the next such request. What it gives waits for that, and returns its route."""
+    held = []
+    page.route(pattern, lambda route: held.append(route), times=1)
+    return lambda: until(lambda: page.evaluate("true") and held, pattern)[0]  # Handlers run within a call.
 
 
 def more(page, name):

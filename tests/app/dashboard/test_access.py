@@ -73,6 +73,7 @@ def test_a_newcomer_signs_in_and_runs_the_example(page, keyed_server, prefixed_u
     second_tab = page.context.new_page()
     second_tab.goto(address)
     second_tab.get_by_role("link", name="Run again", exact=True).click()
+    expect(second_tab.locator("#send")).to_be_enabled()
     second_tab.locator("#spec").fill("a secret")
     page.get_by_role("button", name="Sign out").click()
     page.wait_for_url("**/sign-in")

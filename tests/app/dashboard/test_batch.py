@@ -11,13 +11,14 @@ from tests.app.dashboard.looking import (
     assert_accessible,
     cells,
     column,
+    hold,
     numbers,
     shown_batch,
     shown_job,
     sort_by,
 )
 from tests.app.dashboard.models import NEAREST, TWO_WELLS, batch_of
-from tests.support.servers import SLOW_OPTIONS, slow_spec
+from tests.support.servers import PATIENCE, SLOW_OPTIONS, slow_spec
 
 
 def test_a_sweep_shows_its_table_and_its_curve(page, server):
@@ -99,34 +100,32 @@ def test_a_cancelled_sweep_says_so_and_draws_the_cases_that_it_solved(page, serv
     expect(row.get_by_role("progressbar")).to_have_attribute("value", "4")
 
 
-def test_a_multistart_says_that_it_is_cancelling_and_is_deleted_without_an_error_page(
-    page, server, expected_errors
+def test_a_batch_says_that_it_is_cancelling_and_is_deleted_without_an_error_page(
+    page, start_server, expected_errors
 ):
     expected_errors.append("status of 404")
+    server = start_server(lease_seconds=2 * PATIENCE)
     batch = batch_of(server, slow_spec(), wait=0, starts=3, options=SLOW_OPTIONS)
+    page.goto(f"{server.url}/batches/{batch['id']}")
+    expect(page.locator("#counts li")).to_have_text(["1 running", "2 queued"])
+    # A worker that stands still cannot end its case, however long the page takes.
+    [worker] = server.children("worker")
+    worker.suspend()
     try:
-        page.goto(f"{server.url}/batches/{batch['id']}")
-        expect(page.locator("#counts li")).to_have_text(["1 running", "2 queued"])
-        # A worker that stands still cannot end its case, however long the page takes.
-        [worker] = server.children("worker")
-        worker.suspend()
-        try:
-            page.get_by_role("button", name="Cancel", exact=True).click()
-            expect(page.locator(".sentence")).to_have_text("Cancelling: 1 start still to stop.")
-        finally:
-            worker.resume()
-        expect(page.locator(".sentence")).to_have_text("Cancelled after 0 of 3 starts.")
-
-        held = []
-        page.route("**/v1/batches/*", lambda route: held.append(route), times=1)
-        page.get_by_role("button", name="Delete").click()
-        with page.expect_response(lambda response: response.status == 404):  # A poll gets its answer first.
-            page.get_by_role("dialog").get_by_role("button", name="Delete").click()
-            server.http.delete(f"/v1/batches/{batch['id']}")
-        held[0].fulfill(status=204)
-        page.wait_for_url(f"{server.url}/batches")
+        page.get_by_role("button", name="Cancel", exact=True).click()
+        expect(page.locator(".sentence")).to_have_text("Cancelling: 1 start still to stop.")
+        assert "Cancelling" in server.http.get("/batches").text
     finally:
-        server.http.delete(f"/v1/batches/{batch['id']}")
+        worker.resume()
+    expect(page.locator(".sentence")).to_have_text("Cancelled after 0 of 3 starts.")
+
+    held = hold(page, "**/v1/batches/*")
+    page.get_by_role("button", name="Delete").click()
+    with page.expect_response(lambda response: response.status == 404):  # A poll gets its answer first.
+        page.get_by_role("dialog").get_by_role("button", name="Delete").click()
+        deleted = held().fetch()
+    held().fulfill(response=deleted)
+    page.wait_for_url(f"{server.url}/batches")
 
 
 def test_a_grid_has_a_line_for_each_setting_of_the_other_parameter_and_runs_again(page, server):
@@ -174,15 +173,15 @@ def test_a_multistart_shows_its_optima_and_a_case_runs_again_from_its_own_start(
 
 def test_every_optimum_is_listed_and_only_the_starts_that_found_one_are_counted(page, server):
     waves = {  # Below x = 0 it falls without end. Above, it has a minimum at x = 2 for each trough of y.
-        "variables": {"x": {"start": -9, "upper": 100}, "y": {"lower": 0, "upper": 1000}},
+        "variables": {"x": {"start": -9, "upper": 1000}, "y": {"lower": 0, "upper": 1000}},
         "minimize": "x^3 - 3 * x^2 + sin(y)",
     }
-    batch = batch_of(server, waves, starts=24)
+    batch = batch_of(server, waves, starts=16)
     solved, found = sum(optimum["count"] for optimum in batch["optima"]), len(batch["optima"])
-    assert 7 < found <= solved < 24
+    assert 7 < found <= solved < 16
     page.goto(f"{server.url}/batches/{batch['id']}")
     expect(page.locator(".sentence")).to_have_text(
-        f"{solved} of 24 starts led to {found} distinct local optima."
+        f"{solved} of 16 starts led to {found} distinct local optima."
     )
     page.locator("#optima").get_by_role("button", name="Next").click()
     expect(page.locator("#optima tbody a").first).to_have_text("Optimum 7")

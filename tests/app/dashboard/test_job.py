@@ -90,12 +90,18 @@ def test_matrix_inequalities_show_their_eigenvalues(page, server):
     spec = {  # The matrix has the eigenvalues 1 and 3, so t is 3.
         "variables": {"t": {}},
         "minimize": "t",
-        "constraints": {"cover": "t * eye(2) >> [[2, 1], [1, 2]]", "cap": "t <= 9"},
+        "constraints": {
+            "cover": "t * eye(2) >> [[2, 1], [1, 2]]",
+            "cap": "t <= 9",
+            "slack": "t * eye(3) >> eye(3)",
+        },
     }
     page.goto(f"{server.url}/jobs/{server.solve(spec)['id']}")
     expect(page.locator("#constraints tbody tr")).to_have_count(1)
     expect(page.locator(".message")).to_have_text(server.get(shown_job(page)).json()["message"])
-    name, *figures = cells(page.locator("#matrices tbody tr"))
+    sort_by(page.locator("#matrices"), "Order", "ascending")
+    sort_by(page.locator("#matrices"), "Order", "descending")
+    name, *figures = cells(page.locator("#matrices tbody tr").last)
     assert name == "cover"
     assert numbers(figures) == pytest.approx([2, 0, 2, 1], abs=1e-4)
 

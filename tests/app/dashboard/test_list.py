@@ -44,7 +44,7 @@ def test_an_address_that_was_typed_gets_a_page(page, server, expected_errors):
     expected_errors.append("status of 404")
     batch = batch_of(server, NEAREST, starts=1, name="typed at")
     for path, text in (
-        ("jobs", "Workers"),
+        ("jobs?path=", "Workers"),
         ("compare", "No jobs are chosen"),
         ("?state=odd", "“state=odd”, which means nothing to this page"),
         (f"jobs/{batch['id']}", "Multistart with seed 0"),

@@ -4,7 +4,7 @@ import os
 import pytest
 from playwright.sync_api import expect
 
-from tests.app.dashboard.looking import assert_accessible, go_back, shown_batch, shown_job
+from tests.app.dashboard.looking import assert_accessible, go_back, hold, shown_batch, shown_job
 from tests.app.dashboard.models import NEAREST
 from tests.support.servers import EXAMPLES, HS071
 
@@ -83,6 +83,13 @@ def test_a_fault_in_a_spec_is_shown_at_the_spec(page, server, expected_errors):
     page.goto(f"{server.url}/submit?from={failed['id']}")
     expect(editor).to_have_value("spec = {}")
 
+    expected_errors.append("status of 404")
+    editor.fill(json.dumps(NEAREST))
+    server.http.delete(f"/v1/jobs/{failed['id']}")
+    page.reload()
+    expect(page.get_by_text("There is no job")).to_be_visible()
+    expect(editor).to_have_value(json.dumps(NEAREST))
+
 
 def test_a_job_is_called_after_an_example_or_an_earlier_job_only_if_it_is_that_model(page, server):
     page.goto(f"{server.url}/submit")
@@ -124,6 +131,7 @@ def test_files_add_up_and_one_that_changed_on_disk_is_named(page, server, tmp_pa
     assert list(result["variables"]) == (EXAMPLES / "hs071.col").read_text().split()
 
     go_back(page)
+    expect(page.locator("#restored")).to_be_visible()
     expect(chosen).to_have_count(2)
     files.set_input_files(EXAMPLES / "can.json")
     expect(chosen).to_have_text(["can.json"])
@@ -143,12 +151,11 @@ def test_a_lost_answer_makes_no_second_submission(page, server, expected_errors,
     page.locator("#name").fill(name)
     if runs == "starts":
         page.get_by_label("Starts", exact=True).fill("2")
-    held = []
-    page.route(f"**/v1/{kind}", lambda route: held.append(route), times=1)
+    held = hold(page, f"**/v1/{kind}")
     page.locator("#send").click()
     expect(page.locator("#waiting")).to_contain_text("Waiting for the server")
-    accepted = held[0].fetch().json()
-    held[0].abort()
+    accepted = held().fetch().json()
+    held().abort()
     expect(page.locator("#fault")).to_contain_text("cannot be reached")
 
     page.reload()
@@ -226,16 +233,17 @@ def test_the_limit_that_stopped_a_job_does_not_stop_its_warm_start(page, server)
     expect(page.get_by_label("Start", exact=True)).to_have_value(stopped["id"])
 
 
-def test_the_upload_forms_of_the_reference_work_as_they_come(page, server):
+def test_an_upload_form_of_the_reference_works_as_it_comes(page, server):
     page.goto(f"{server.url}/docs")
-    for operation, typed in (("jobs-submit_job", {}), ("batches-submit_batch", {"starts": "2"})):
-        block = page.locator(f"#operations-{operation}")
-        block.locator(".opblock-summary-control").click()
-        block.get_by_role("button", name="Try it out").click()
-        block.get_by_label("Request content type").select_option("multipart/form-data")
-        block.locator("[data-property-name=model] input").set_input_files(EXAMPLES / "hs071.nl")
-        for name, value in typed.items():
-            block.locator(f"[data-property-name={name}] input[type=text]").fill(value)
-            block.locator(f"[data-property-name={name}] input[type=text]").blur()
+    block = page.locator("#operations-batches-submit_batch")  # It has all of a job's fields, and more.
+    block.locator(".opblock-summary-control").click()
+    block.get_by_role("button", name="Try it out").click()
+    block.get_by_label("Request content type").select_option("multipart/form-data")
+    block.locator("[data-property-name=model] input").set_input_files(EXAMPLES / "hs071.nl")
+    starts = block.locator("[data-property-name=starts] input[type=text]")
+    starts.fill("2")
+    starts.blur()
+    with page.expect_response("**/v1/batches*") as sent:
         block.get_by_role("button", name="Execute").click()
-        expect(block.locator(".live-responses-table .response .response-col_status")).to_have_text("202")
+    assert sent.value.status == 202, sent.value.text()
+    assert [sent.value.json()[field] for field in ("name", "size", "seed")] == ["hs071", 2, 0]

@@ -2,11 +2,12 @@
 
 import { Chart } from "./chart.js";
 import { onClick } from "./chrome.js";
-import { follow, parse, watch } from "./live.js";
+import { follow, parse, refresh, watch } from "./live.js";
 import { Log } from "./log.js";
 import { read, send } from "./server.js";
 import { showSheet } from "./sheet.js";
 import { Trace } from "./trace.js";
+import { onChoice } from "./view.js";
 
 const heading = document.getElementById("heading");
 const job = heading.dataset.job;
@@ -47,4 +48,6 @@ await follow({
   update: () => Promise.all([updateCharts(), log.update()]),
 });
 for (const card of document.querySelectorAll(".sheet")) showSheet(job, card);
+const matrices = document.getElementById("matrices");
+if (matrices) onChoice(matrices, () => refresh([matrices]));
 watch(() => read(`v1/jobs/${job}`));

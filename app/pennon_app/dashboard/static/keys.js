@@ -40,5 +40,6 @@ onClick("#revoke", async () => {
   await refresh();
 });
 
+form.querySelector("button").disabled = false;
 onChoice(document.getElementById("keys"), refresh);
 watch(refresh);

@@ -41,12 +41,12 @@ export const parse = (html) => new DOMParser().parseFromString(html, "text/html"
 
 let latest = 0;
 
-export async function refresh() {
+export async function refresh(parts = document.querySelectorAll("[data-live]")) {
   const mine = ++latest;
   const fresh = parse(await read(location.href, "text"));
   if (mine !== latest) return;
   document.title = fresh.title;
-  for (const part of document.querySelectorAll("[data-live]")) {
+  for (const part of parts) {
     const wanted = fresh.getElementById(part.id);
     if (wanted) patchNode(part, wanted);
   }

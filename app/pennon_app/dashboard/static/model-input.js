@@ -15,7 +15,11 @@ function identityOf(text) {
 }
 
 /** The example that is shown, what it was before any edit, and the edits of the others. */
-export const editor = { example: example?.value, identity: spec && identityOf(spec.value), drafts: {} };
+export const editor = {
+  example: example?.querySelector("[selected]").value,
+  identity: spec && identityOf(spec.defaultValue),
+  drafts: {},
+};
 
 /** Whether the model is still the example's, or the earlier job's. */
 export const isOriginal = () =>
@@ -23,7 +27,7 @@ export const isOriginal = () =>
 
 /** What the job is called if it is given no name. */
 export function modelName() {
-  if (isOriginal()) return earlier.name ?? editor.example;
+  if (isOriginal()) return earlier.name ?? editor.example ?? "model";
   return form.source.value === "file" && models().length ? stemOf(models()[0]) : "model";
 }
 
@@ -50,7 +54,7 @@ export async function addModel(body) {
       throw refuse(
         "A JSON spec begins with {. Take away what stands before it, or send another kind of model as a file.",
       );
-    const filename = isOriginal() ? (earlier.filename ?? `${editor.example}.json`) : "model.json";
+    const filename = (isOriginal() && earlier.filename) || `${modelName()}.json`;
     body.set("model", new Blob([spec.value]), filename.replace(/\.gz$/i, ""));
   } else if (form.source.value === "stored") {
     await send("GET", `v1/jobs/${earlier.job}`); // If it is gone, this says so best.

@@ -21,3 +21,4 @@ form.addEventListener("submit", async (event) => {
     form.key.select();
   }
 });
+form.querySelector("button").disabled = false;

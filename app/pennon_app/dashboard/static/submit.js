@@ -148,3 +148,4 @@ form.addEventListener("input", ({ target }) => {
 });
 
 show();
+button.disabled = false;

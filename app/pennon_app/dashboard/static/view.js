@@ -31,16 +31,21 @@ export function onChoice(holder, show) {
   });
 }
 
-/** When a form has changed and the typing has paused, its fields go into the address. */
+/** When a form has changed and the typing has paused or ended with Enter, its fields go into the address. */
 export function onEdit(holder, show) {
   let timer;
-  holder.addEventListener("submit", (event) => event.preventDefault());
-  holder.addEventListener("input", ({ target: { form, type } }) => {
-    const act = () => {
-      setView(form, { page: "", before: "", ...Object.fromEntries(new FormData(form)) });
-      show();
-    };
+  function apply(form) {
     clearTimeout(timer);
-    timer = setTimeout(act, type === "search" ? 200 : 0);
+    setView(form, { page: "", before: "", ...Object.fromEntries(new FormData(form)) });
+    show();
+  }
+  holder.addEventListener("submit", (event) => {
+    event.preventDefault();
+    apply(event.target);
+  });
+  holder.addEventListener("input", ({ target: { form, type } }) => {
+    clearTimeout(timer);
+    if (type === "search") timer = setTimeout(apply, 200, form);
+    else apply(form);
   });
 }

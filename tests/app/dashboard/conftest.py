@@ -36,6 +36,7 @@ def expected_errors():
 
 @pytest.fixture
 def page(browser, expected_errors):
+    """Ask for it after a server of the test's own, so that it closes first and never finds that gone."""
     context = browser.new_context(viewport={"width": 1280, "height": 800})
     context.set_default_timeout(PATIENCE * 1000)
     page = context.new_page()

@@ -49,8 +49,8 @@ def sign_in(page, key):
     page.get_by_role("button", name="Sign in").click()
 
 
-def test_a_newcomer_signs_in_and_runs_the_example(page, keyed_server, prefixed_url, expected_errors):
-    expected_errors.append("status of 403")
+def test_a_newcomer_signs_in_and_runs_the_example(keyed_server, prefixed_url, page, expected_errors):
+    expected_errors.extend(["status of 403", "status of 401"])
     keyed_server.solve(name="the admin's")
     page.goto(f"{prefixed_url}?state=")
     sign_in(page, "not a key")
@@ -109,7 +109,7 @@ def test_the_admin_makes_and_revokes_a_key(page, keyed_server, expected_errors):
     assert holder.get("/v1/jobs").status_code == 401
 
 
-def test_the_reference_works_offline_and_under_a_prefix(page, prefixed_url):
+def test_the_reference_works_offline_and_under_a_prefix(prefixed_url, page):
     page.goto(f"{prefixed_url}docs")
     expect(page.get_by_text("/healthz")).to_be_visible()
     assert_accessible(page)

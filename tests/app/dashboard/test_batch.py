@@ -101,7 +101,7 @@ def test_a_cancelled_sweep_says_so_and_draws_the_cases_that_it_solved(page, serv
 
 
 def test_a_batch_says_that_it_is_cancelling_and_is_deleted_without_an_error_page(
-    page, start_server, expected_errors
+    start_server, page, expected_errors
 ):
     expected_errors.append("status of 404")
     server = start_server(lease_seconds=2 * PATIENCE)

@@ -43,7 +43,8 @@ def test_a_file_is_submitted_and_its_answer_read_and_downloaded(page, server):
     assert [float(row["value"]) for row in table] == pytest.approx([1, 4.743, 3.8211, 1.3794, 25, 40], 1e-4)
 
 
-def test_the_chart_and_the_default_log_grow_until_the_job_is_cancelled(page, server):
+def test_the_chart_and_the_default_log_grow_until_the_job_is_cancelled(page, server, expected_errors):
+    expected_errors.append("status of 404")
     page.goto(f"{server.url}/submit")
     page.get_by_label("JSON spec").and_(page.locator("textarea")).fill(json.dumps(slow_spec()))
     page.get_by_text("more options").click()

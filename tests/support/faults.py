@@ -30,14 +30,14 @@ FAULTS = {
 }
 CLIENTS = 6
 LEASE = 3
-LONG_EVERY = 37  # Such a job runs for about a second, so that some are killed after a checkpoint.
+LONG_EVERY = 73  # Such a job runs for about a second, so that some are killed after a checkpoint.
 SWEEP_EVERY, SWEEP_CASES = 30, 6
 CANCEL_EVERY = 11
 
 
 def problem(k):
     """A spec and its optimal value."""
-    if k % LONG_EVERY == LONG_EVERY - 1:
+    if k % LONG_EVERY == 12:
         spec = slow_spec(600)
         return spec | {"minimize": f"{spec['minimize']} + {k}"}, k
     # The point of the unit disc that is nearest to (k + 2, 1).

@@ -17,8 +17,8 @@ class Runner:
         self.stopping = False  # The process is to end.
         self._child = Child(limits)
         self.store = WorkerStore(url)
-        self._bulk = WorkerStore(url, PATIENT)
         self.heartbeat = Heartbeat(WorkerStore(url))
+        self._bulk = WorkerStore(url, PATIENT, self.heartbeat.ended)
 
     def attempt(self, job_id: str, worker: str, while_busy: Callable[[], None]) -> None:
         """`while_busy` is called several times a second, unless the job is done sooner."""

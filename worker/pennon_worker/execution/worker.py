@@ -13,7 +13,6 @@ from typing import Any
 import rq
 from rq.exceptions import DequeueTimeout, StopRequested
 from rq.job import Job
-from rq.suspension import WORKERS_SUSPENDED
 from rq.worker import BaseWorker, WorkerStatus
 from rq.worker_registration import register
 
@@ -61,7 +60,7 @@ class Worker(BaseWorker):
     def dequeue_job_and_maintain_ttl(
         self, timeout: int | None, max_idle_time: int | None = None
     ) -> tuple[Job, rq.Queue] | None:
-        """RQ's own has a fixed list of queues, and takes one more job after `rq suspend`."""
+        """RQ's own has a fixed list of queues, and does not notice `rq suspend` while it waits."""
         self._runner.heartbeat.also = self.heartbeat
         while not self._runner.stopping:
             try:
@@ -87,14 +86,9 @@ class Worker(BaseWorker):
             time.sleep(OUTAGE_PAUSE)
             return None
         try:
-            taken = rq.Queue.dequeue_any(queues.of(in_turn), timeout, self.connection, Delivery, "json")
+            return rq.Queue.dequeue_any(queues.of(in_turn), timeout, self.connection, Delivery, "json")
         except DequeueTimeout:
             return None
-        if taken and self.connection.exists(WORKERS_SUSPENDED):
-            job, queue = taken
-            queue.push_job_id(job.id, at_front=True)
-            return None
-        return taken
 
     def execute_job(self, job: Job, queue: rq.Queue) -> None:
         """Each ending of an attempt takes the job out of RQ, or queues it again: see `store/queues.py`."""

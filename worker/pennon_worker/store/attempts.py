@@ -1,10 +1,12 @@
 """The store as a worker uses it: to see whose turn it is, and to hold a job under a lease."""
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 import redis
+from rq.suspension import WORKERS_SUSPENDED
 
 from pennon.results.solution import Status
 from pennon_worker.limits import MB, Limits
@@ -103,8 +105,9 @@ class Completion:
 class WorkerStore:
     """Each method raises one of `OUTAGES` while Redis is away, and may then be repeated."""
 
-    def __init__(self, url: str, timeout: float = QUICK) -> None:
-        self.queues = Queues(connect(url, timeout))
+    def __init__(self, url: str, timeout: float = QUICK, ended: deque[str] | None = None) -> None:
+        """`ended` is as for `Queues`."""
+        self.queues = Queues(connect(url, timeout), ended)
         self._script = Script(self.queues)
         self._broken_transfers = 0
 
@@ -117,9 +120,9 @@ class WorkerStore:
             return dict(zip(owners, pipeline.execute(), strict=True))
 
     def claim(self, lease: Lease, worker: str, limits: Limits) -> Claim | None:
-        """None if the job is gone, done or another worker's, or if its key may run no more just now."""
+        """None if the job is gone, done or another worker's, or must wait for its key's cap or `rq resume`."""
         most = {"max_attempts": limits.max_attempts, "max_running": limits.max_running_jobs or None}
-        found = self._under(lease, "claim", worker=worker, **most)
+        found = self._under(lease, "claim", worker=worker, suspended=WORKERS_SUSPENDED, **most)
         return Claim(*found) if found else None
 
     def renew(self, lease: Lease) -> None:

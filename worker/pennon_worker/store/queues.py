@@ -4,6 +4,7 @@ RQ delivers a job at least once, and the claim on its record makes that exactly 
 need be atomic. What a kill, a fail-over or a flushed queue leaves undone, `healing.py` makes good.
 """
 
+from collections import deque
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any, Literal, NamedTuple
@@ -59,8 +60,10 @@ class LiveWorker(NamedTuple):
 class Queues:
     """Each method raises one of `OUTAGES` while Redis is away."""
 
-    def __init__(self, connection: redis.Redis) -> None:
+    def __init__(self, connection: redis.Redis, ended: deque[str] | None = None) -> None:
+        """Given `ended`, it leaves there the jobs that are to go out, for someone else to `forget`."""
         self.connection = connection
+        self._ended = ended
 
     def queue(self, owner: str, priority: str) -> rq.Queue:
         name = f"{PREFIX}{owner}:high" if priority == "high" else PREFIX + owner
@@ -78,7 +81,10 @@ class Queues:
         return {job_id for queue in self.of(self.owners()) for job_id in queue.get_job_ids()}
 
     def apply(self, moves: Sequence[Move]) -> None:
-        last = {move.job_id: move for move in moves}.values()
+        last = [*{move.job_id: move for move in moves}.values()]
+        if self._ended is not None:
+            self._ended.extend(move.job_id for move in last if move.to == "out")
+            last = [move for move in last if move.to != "out"]
         self.forget([move.job_id for move in last if move.to != "back"])
         with self.connection.pipeline(transaction=False) as pipeline:
             for job_id, owner, priority, to in last:

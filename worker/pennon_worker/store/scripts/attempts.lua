@@ -32,9 +32,8 @@ function commands.claim(request)
     job = load(request.id)
     if not job or job.state == 'done' then return move({id = request.id, owner = ''}, 'out') end
     if #commands.ready({ids = {job.id}}) == 0 then return nil end
-    if request.max_running and count(job.owner, 'running') >= request.max_running then
-      return enqueue(job, 'front')
-    end
+    local capped = request.max_running and count(job.owner, 'running') >= request.max_running
+    if capped or redis.call('EXISTS', request.suspended) == 1 then return enqueue(job, 'front') end
     if not job.started_at then
       update(job, {started_at = now()})
       observe('waiting', job.started_at - job.created_at)

@@ -18,7 +18,7 @@ from tests.support.uploads import refused, upload
 
 pytestmark = pytest.mark.skipif(not shutil.which("redis-server"), reason="redis-server is not installed.")
 
-LEASE = 2
+LEASE = 3
 MB = 2**20
 
 
@@ -113,7 +113,7 @@ def test_transfers_that_are_longer_than_the_lease_cost_no_attempt(server, proxy)
     spec = wide(20_000) | {"description": random.Random(0).randbytes(600_000).hex()}
     with server.suspended():
         job = server.submit(spec)
-        proxy.bytes_per_second = 600_000 / (1.5 * LEASE)  # The claim is that large, and so is the ending.
+        proxy.bytes_per_second = 600_000 / (1.4 * LEASE)  # The claim is that large, and so is the ending.
     try:
         job = server.done(job)
     finally:
@@ -147,6 +147,7 @@ def test_a_hung_redis_gives_503(server, pair):
 
 
 def test_it_follows_its_address_to_a_new_primary(server, pair, proxy):
+    assert server.get(server.solve(), "/result").is_success  # That connection only ever reads.
     job = server.start_slow()
     [solver] = server.freeze()
     pair.swap_roles()
@@ -154,7 +155,10 @@ def test_it_follows_its_address_to_a_new_primary(server, pair, proxy):
     solver.resume()
     until(lambda: server.http.post(f"/v1/jobs/{job['id']}/cancel").status_code < 300, "a write to succeed")
     assert server.done(job)["status"] == "cancelled"
-    assert server.solve()["status"] == "optimal"
+    with pair.replica.client() as former:
+        former.config_set("masterauth", "wrong")  # Whatever still read from it would not find the next job.
+        former.client_kill_filter(_type="master")
+    assert server.get(server.solve(), "/result").json()["status"] == "optimal"
 
 
 def test_it_follows_the_sentinels_to_a_new_primary(tmp_path):

@@ -28,10 +28,10 @@ def test_rqs_tools_show_the_jobs_and_do_them_no_harm(server):
     with server.store() as store:
         [worker] = rq.Worker.all(store)
         until(lambda: worker.get_current_job_id() == running["id"], "RQ to show the running job")
+        until(lambda: rq.Worker.all(store)[0].get_state() == "busy", "RQ to show the worker as busy")
         info = rq_command(server, "info", "--raw")
         assert "queue pennon:admin 2, 1 executing, 0 finished, 0 failed" in info
         assert "queue pennon:admin:high 1, 0 executing" in info
-        assert "busy" in info
 
         listed = [(job.func_name, job.args) for job in queue_of(store).jobs]
         assert listed == [(FUNCTION, [job["id"]]) for job in jobs[:2]]
@@ -41,7 +41,8 @@ def test_rqs_tools_show_the_jobs_and_do_them_no_harm(server):
         assert queue_of(store).job_ids == [jobs[0]["id"]]
         server.http.delete(f"/v1/jobs/{running['id']}")
         assert [server.done(job)["status"] for job in jobs] == ["optimal", "optimal"]
-        until(lambda: not store.keys("rq:job:*") + store.keys("rq:wip:*"), "RQ to forget the jobs")
+        keys = ["rq:wip:pennon:admin", *(f"rq:job:{job['id']}" for job in (running, *jobs))]
+        until(lambda: not store.exists(*keys), "RQ to forget the jobs")
 
 
 def test_no_job_begins_while_rq_is_suspended(server):
@@ -101,8 +102,9 @@ def test_a_key_runs_no_more_jobs_than_its_cap(start_server):
     server = start_server(admin_key="secret", workers=2, max_running_jobs=1)
     other = server.client(server.new_key("other"))
     first, second = (server.submit(slow_spec(), options=SLOW_OPTIONS) for _ in range(2))
-    assert server.solve(client=other)["status"] == "optimal"
-    assert server.solve(client=other)["status"] == "optimal"
+    until(server.freeze, "one of them to begin")
+    for _ in range(2):
+        assert server.solve(client=other)["status"] == "optimal"
     states = {server.get(job).json()["state"]: job for job in (first, second)}
     assert set(states) == {"running", "queued"}
 

@@ -117,9 +117,11 @@ class Worker(BaseWorker):
         with suppress(*OUTAGES):
             if execution := next(iter(self.executions.values()), None):
                 self.maintain_heartbeats(self._job, execution)
-            elif Delivery.exists(self._job.id, self.connection):
+            else:
                 self.prepare_execution(self._job)
                 self.prepare_job_execution(self._job)
+                if not self.connection.hexists(self._job.key, "data"):  # It was deleted just before.
+                    self.connection.delete(self._job.key)
             self._next_job_heartbeat = time.monotonic() + self.job_monitoring_interval
 
     def heartbeat(self, timeout: int | None = None, pipeline: Any = None) -> None:

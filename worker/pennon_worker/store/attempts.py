@@ -120,7 +120,7 @@ class WorkerStore:
             return dict(zip(owners, pipeline.execute(), strict=True))
 
     def claim(self, lease: Lease, worker: str, limits: Limits) -> Claim | None:
-        """None if the job is gone, done or another worker's, or must wait for its key's cap or `rq resume`."""
+        """None if the job is gone, done or another worker's, or must wait for its cap or `rq resume`."""
         most = {"max_attempts": limits.max_attempts, "max_running": limits.max_running_jobs or None}
         found = self._under(lease, "claim", worker=worker, suspended=WORKERS_SUSPENDED, **most)
         return Claim(*found) if found else None

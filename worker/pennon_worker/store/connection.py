@@ -71,7 +71,19 @@ class _Connection(redis.connection.AbstractConnection):
 class _AsyncConnection(redis.asyncio.connection.AbstractConnection):
     """The same. Given a large command at once, asyncio before Python 3.12 would also copy it three times."""
 
+    # A connection that only reads would never find out that it is on a replica, and would give stale answers.
+    last_refusal = 0.0  # When any connection of this process last met an error that passes.
+    connected_at = 0.0
+
+    async def connect_check_health(self, *arguments: Any, **options: Any) -> None:
+        if not self.is_connected:
+            self.connected_at = time.monotonic()
+        await super().connect_check_health(*arguments, **options)
+
     async def send_packed_command(self, command: Any, check_health: bool = True) -> None:
+        if self.is_connected and self.connected_at < _AsyncConnection.last_refusal:
+            await self.disconnect(nowait=True)
+            raise redis.ConnectionError("The connection may lead to a former primary.")
         for number, chunk in enumerate(_in_chunks(command)):
             if number and not self.is_connected:  # A new connection would take the rest for commands.
                 raise redis.ConnectionError("The connection was closed in the middle of a command.")
@@ -83,6 +95,7 @@ class _AsyncConnection(redis.asyncio.connection.AbstractConnection):
         except redis.ResponseError as error:
             if not _is_passing(error):
                 raise
+            _AsyncConnection.last_refusal = time.monotonic()
             await self.disconnect(nowait=True)
             raise redis.ConnectionError(str(error)) from error
 

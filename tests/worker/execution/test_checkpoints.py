@@ -2,13 +2,18 @@
 
 import json
 
+import numpy as np
 import pytest
 
+from pennon.formats.spec import build_model
+from pennon.options import Options
+from pennon.results.solution import Point, Residuals
+from pennon_worker.execution.initial_point import resumed_start
 from pennon_worker.execution.task import Task
 from pennon_worker.limits import Limits
 from pennon_worker.records.job import stored_fields
 from pennon_worker.store.attempts import Claim
-from pennon_worker.store.snapshots import unpack_point
+from pennon_worker.store.snapshots import pack_point, unpack_point
 from tests.support.servers import SLOW_OPTIONS, until
 
 SIZE = 20_000
@@ -52,6 +57,15 @@ def test_a_killed_job_and_one_that_starts_from_it_go_on_from_the_iterate(start_s
     assert server.done(job)["objective"] == START_OBJECTIVE  # The only feasible point of either attempt.
     follower = server.solve(FEASIBLE_START, options={"maxit": 1, "nwtiters": 1}, start_from=job["id"])
     assert steps_of(server, follower)[0]["objective"] == pytest.approx(steps_of(server, job)[-1]["objective"])
+
+
+@pytest.mark.parametrize(("penalty", "is_warm"), [(1.0, False), (0.1, True)])
+def test_the_multipliers_are_taken_up_once_the_penalty_has_begun_to_fall(penalty, is_warm):
+    model = build_model({"variables": {"x": {}}, "minimize": "x^2", "constraints": ["x >= 1"]})
+    x, dual = np.array([1.5]), np.array([3.0])
+    checkpoint = pack_point(Point(x, 2.25, x, dual, 0 * x, penalty, Residuals(0, 0, 0.5)))
+    start = resumed_start(checkpoint, model, Options())
+    assert (start.x, start.duals, start.penalty) == ((x, dual, penalty) if is_warm else (x, None, None))
 
 
 def test_the_limits_count_across_attempts():

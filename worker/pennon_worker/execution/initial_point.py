@@ -7,10 +7,22 @@ from pennon.driver.multistart import drawn_start
 from pennon.driver.warm_start import match_start
 from pennon.errors import ModelError
 from pennon.model.model import Model
+from pennon.options import Options
 from pennon.results.result import Result
 from pennon.results.solution import Start
 from pennon_worker.execution.task import Task
 from pennon_worker.store.blobs import unpack
+from pennon_worker.store.snapshots import unpack_start
+
+
+def resumed_start(checkpoint: bytes, model: Model, options: Options) -> Start:
+    """Until the penalty has begun to fall, the multipliers are rough, and fresh ones are taken.
+
+    This is tuned: from its fourth iterate, acopf_2869 needs 143 more steps with them, and 43 without.
+    """
+    start = unpack_start(checkpoint)
+    is_early = not model.matrices and start.penalty is not None and start.penalty >= options.pinit
+    return Start(start.x) if is_early else start
 
 
 def initial_point(task: Task, model: Model, note: Callable[[str], None]) -> tuple[Model, Start | None]:

@@ -22,13 +22,13 @@ from pennon.results.solution import Iterations, Observer, Point, Record, Solutio
 from pennon.solver import solve_model
 from pennon_worker.execution.channel import MessageKind, Sender
 from pennon_worker.execution.checkpoints import Checkpoints
-from pennon_worker.execution.initial_point import initial_point
+from pennon_worker.execution.initial_point import initial_point, resumed_start
 from pennon_worker.execution.task import Task, outer_before
 from pennon_worker.limits import MB
 from pennon_worker.outcome import JobOutcome
 from pennon_worker.records.job import stored_fields
 from pennon_worker.store.blobs import pack
-from pennon_worker.store.snapshots import pack_metadata, unpack_point, unpack_start
+from pennon_worker.store.snapshots import pack_metadata, unpack_point
 
 # A solve that ends so gives its best point, while its last iterate is the one to go on from.
 _STOPPED = (Status.CANCELLED, Status.TIME_LIMIT, Status.ITERATION_LIMIT)
@@ -140,7 +140,7 @@ def solve_task(task: Task, sender: Sender, cancelled: Callable[[], bool]) -> Non
         sender.send(MessageKind.METADATA, pack_metadata(model))
         log.describe(model)
         if task.checkpoint:
-            start = unpack_start(task.checkpoint)
+            start = resumed_start(task.checkpoint, model, options)
         earlier = unpack_point(task.claim.best) if task.claim.best else None
         reporter = _Reporter(task, log, Checkpoints(sender, earlier, model.maximize), cancelled)
         try:

@@ -41,18 +41,19 @@ async def submit_page(
     service: Service,
     batches: Batches,
     job_id: Annotated[str | None, Query(alias="from")] = None,
-    batch_id: Annotated[str | None, Query(alias="batch")] = None,
+    whole_batch: Annotated[bool, Query(alias="batch")] = False,
     warm: bool = False,
     runs: Literal["one", "sweep", "starts"] = "one",
 ) -> Response:
     earlier, gone = None, None
     try:
-        if job_id:
-            earlier = await rerun.of_job(caller, service, await service.get(caller, job_id), warm)
-        elif batch_id:
-            batch = await batches.table(await batches.get(caller, batch_id))
+        job = await service.get(caller, job_id) if job_id else None
+        if job and job.batch and whole_batch:
+            batch = await batches.table(await batches.get(caller, job.batch))
             earlier = await rerun.of_batch(caller, service, batch)
             runs = "sweep" if batch.swept else "starts"
+        elif job:
+            earlier = await rerun.of_job(caller, service, job, warm)
     except (NoSuchJob, NoSuchBatch) as error:
         gone = str(error)  # The form is still shown, for it may have a draft.
     options = {name: option for name, option in TABLE.items() if not option.local}

@@ -137,7 +137,6 @@ def test_another_keys_job_is_on_no_page(keyed_server):
         *paths,
         f"/compare?job={job}",
         f"/submit?from={job}",
-        f"/submit?batch={batch}",
         f"/batches/{batch}",
         f"/batches/{batch}/table.csv",
     ):

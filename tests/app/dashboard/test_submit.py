@@ -94,11 +94,16 @@ def test_a_fault_in_a_spec_is_shown_at_the_spec(page, server, expected_errors):
 def test_a_job_is_called_after_an_example_or_an_earlier_job_only_if_it_is_that_model(page, server):
     page.goto(f"{server.url}/submit")
     editor = page.locator("#spec")
-    editor.fill(editor.input_value().replace('"length": 3', '"length": 4'))
+    editor.fill(editor.input_value().replace('"hooks":', '"floor": "y >= -1", "hooks":'))
     expect(page.locator("#name")).to_have_attribute("placeholder", "hanging_chain")
     editor.fill(json.dumps(NEAREST))
     page.locator("#send").click()
     assert server.done(shown_job(page))["name"] == "model"
+
+    page.get_by_role("link", name="Run again from this result").click()
+    expect(page.locator("#send")).to_be_enabled()
+    editor.fill(json.dumps(NEAREST | {"constraints": {"added": "x >= 0"}}))
+    expect(page.get_by_label("Start", exact=True)).not_to_have_value("")
 
     page.goto(f"{server.url}/submit?from={server.solve(name='the old one')['id']}&warm=1")
     expect(page.locator("#name")).to_have_attribute("placeholder", "the old one")

@@ -8,22 +8,27 @@ const form = document.getElementById("submission");
 const [spec, example, stored] = ["spec", "example", "stored"].map((id) => document.getElementById(id));
 const earlier = form.dataset; // Its `job`, `name` and `filename`, if this is "Run again".
 
-/** An edit of a spec's numbers leaves it the same model. Other variables or constraints make it another. */
-function identityOf(text) {
+function namesIn(text) {
   const parts = outline(text);
-  return JSON.stringify([parts.get("variables"), parts.get("constraints")]);
+  return ["variables", "parameters", "constraints"].flatMap((part) => parts.get(part) ?? []);
 }
 
-/** The example that is shown, what it was before any edit, and the edits of the others. */
+/** An edited spec is the same model for as long as most of the names in the two are in both. */
+function isAlike(names, others) {
+  const all = new Set([...names, ...others]).size;
+  return 2 * (new Set(names).size + new Set(others).size - all) > all;
+}
+
+/** The example that is shown, its names before any edit, and the edits of the others. */
 export const editor = {
   example: example?.querySelector("[selected]").value,
-  identity: spec && identityOf(spec.defaultValue),
+  names: spec && namesIn(spec.defaultValue),
   drafts: {},
 };
 
 /** Whether the model is still the example's, or the earlier job's. */
-export const isOriginal = () =>
-  form.source.value === "spec" ? identityOf(spec.value) === editor.identity : form.source.value === "stored";
+const isOriginal = () =>
+  form.source.value === "spec" ? isAlike(namesIn(spec.value), editor.names) : form.source.value === "stored";
 
 /** What the job is called if it is given no name. */
 export function modelName() {
@@ -115,7 +120,7 @@ example?.addEventListener("change", async () => {
   const text = await read(`examples/${wanted}`, "text");
   if (example.value !== wanted) return;
   editor.drafts[editor.example] = spec.value;
-  Object.assign(editor, { example: wanted, identity: identityOf(text) });
+  Object.assign(editor, { example: wanted, names: namesIn(text) });
   spec.value = editor.drafts[wanted] ?? text;
   form.dispatchEvent(new Event("input"));
 });

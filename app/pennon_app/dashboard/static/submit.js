@@ -1,7 +1,7 @@
 // Sends the form to the API. A refusal is shown beside its cause, and nothing that was typed is lost.
 
 import { restoreDraft, saveDraft } from "./draft.js";
-import { addModel, isOriginal, modelName, modelOutline, pointAtModel, showModel } from "./model-input.js";
+import { addModel, modelName, modelOutline, pointAtModel, showModel } from "./model-input.js";
 import { go, newKey, submit } from "./server.js";
 import { offerParameters, sweep, sweepInput } from "./sweep-input.js";
 
@@ -16,7 +16,7 @@ const [form, button, fault, waiting, name, start] = [
 const DRAWN = "drawn"; // The start of a multistart's case.
 
 let key = restoreDraft() ?? newKey(); // It changes with the form, so only a plain retry is a repeat.
-let wasOriginal = isOriginal();
+let source = form.source.value;
 let isAboutModel = false; // Whether the fault that is shown is.
 
 const quoted = (value) => (/[\s'"=]/.test(value) ? `'${value.replaceAll("'", "''")}'` : value);
@@ -52,13 +52,14 @@ async function showParameters() {
   if (mine === latest) offerParameters(names);
 }
 
-/** Another model has no use for the earlier job's start, nor has a batch for a drawn one. */
+/** Another file has no use for the earlier job's start, nor has a batch for a drawn one. */
 function showStart() {
   for (const option of start.options) option.disabled = option.value === DRAWN && form.runs.value !== "one";
-  const isStillOriginal = isOriginal();
-  if (isStillOriginal && !wasOriginal) start.value = start.querySelector("[selected]")?.value ?? "";
-  if (start.selectedOptions[0].disabled || (wasOriginal && !isStillOriginal)) start.value = "";
-  wasOriginal = isStillOriginal;
+  if (form.source.value !== source) {
+    source = form.source.value;
+    start.value = (source !== "file" && start.querySelector("[selected]")?.value) || "";
+  }
+  if (start.selectedOptions[0].disabled) start.value = "";
 }
 
 function show() {

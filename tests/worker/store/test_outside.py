@@ -13,7 +13,7 @@ from pennon_worker.store.supervision import SupervisorStore
 from tests.support import batches
 from tests.support.proxy import Proxy
 from tests.support.replication import Replicated, Watched
-from tests.support.servers import HS071, HS071_OBJECTIVE, OutsideRedis, Server, free_port, until
+from tests.support.servers import HS071, HS071_OBJECTIVE, PATIENCE, OutsideRedis, Server, free_port, until
 from tests.support.uploads import refused, upload
 
 pytestmark = pytest.mark.skipif(not shutil.which("redis-server"), reason="redis-server is not installed.")
@@ -209,11 +209,19 @@ def test_a_cluster_is_refused_by_name(tmp_path):
 
 def test_a_redis_that_is_still_loading_is_not_said_to_have_appendonly_off(tmp_path):
     outside = OutsideRedis(tmp_path)
-    try:
-        with outside.client() as client:
-            client.eval("for k = 1, 1500 do redis.call('SET', 'key', k) end", 0)
-        outside.kill()
-        outside.start("--key-load-delay", "400")  # It answers once while it loads, and next when it is done.
-        assert prepared(outside.url) == []
-    finally:
-        outside.kill()
+
+    def once_it_has_loaded(data):
+        """So the answer to INFO is out of date by the next command."""
+        if b"\nloading:1" in data:
+            until(lambda: not client.info()["loading"], "Redis to load")
+        return data
+
+    with outside.client() as client, closing(Proxy(outside.port, once_it_has_loaded)) as proxy:
+        try:
+            client.eval("for k = 1, 8000 do redis.call('SET', 'key', k) end", 0)
+            outside.kill()
+            outside.start("--key-load-delay", "20")
+            url = outside.url.replace(f":{outside.port}/", f":{proxy.port}/")
+            assert prepared(f"{url}?socket_timeout={PATIENCE}") == []
+        finally:
+            outside.kill()

@@ -27,6 +27,8 @@ from pennon_app.server.valkey import find_program
 from pennon_worker.store.script import SCRIPT
 from tests.support.servers import HS071, SLOW_OPTIONS, Server, slow_spec, until
 
+FSYNCS = ("always", "everysec")  # Our default, and that of the store under plain RQ.
+
 # RQ and an append-only store with their defaults, and with what any solver's worker must import.
 PLAIN_WORKER = """
 import sys, numpy, scipy.linalg, scipy.sparse, redis, rq
@@ -69,11 +71,11 @@ def light_client(stack, server):
 
 
 def latency(stack, folder):
-    ask = light_client(stack, started(stack, folder))
+    asks = {fsync: light_client(stack, started(stack, folder / fsync, fsync=fsync)) for fsync in FSYNCS}
     upload = httpx.Request("POST", "/", files={"model": HS071})
     body, headers = upload.read(), {"Content-Type": upload.headers["content-type"]}
 
-    def ours():
+    def ours(ask):
         job = json.loads(ask("POST", "/v1/jobs?wait=60", body, headers))
         assert json.loads(ask("GET", f"/v1/jobs/{job['id']}/result"))["status"] == "optimal"
 
@@ -92,11 +94,9 @@ def latency(stack, folder):
     def plain():
         assert queue.enqueue("os.getpid").latest_result(timeout=60)
 
-    report(
-        "hs071 from POST to result / an empty RQ job",
-        *medians(ours, plain, rounds=100, rest=0.02),
-        "at most 1.6",
-    )
+    *times, base = medians(*(partial(ours, ask) for ask in asks.values()), plain, rounds=100, rest=0.02)
+    for fsync, seconds in zip(FSYNCS, times, strict=True):
+        report(f"hs071's round trip, fsync={fsync} / an empty RQ job", seconds, base, "at most 1.6")
 
 
 def workers(stack, folder, jobs=6):

@@ -56,9 +56,10 @@ class Coroner:
             )
         if "check-aof" in log:
             manifest = shlex.quote(str(folder / "appendonlydir" / "appendonly.aof.manifest"))
+            source = "" if shutil.which(self._checker) else ", from your system's package of Valkey or Redis"
             return (
                 f"Its file is damaged. Restore a backup; or copy {folder}, and then drop all from the damage "
-                f"on with `{self._checker} --fix {manifest}`."
+                f"on with `{self._checker} --fix {manifest}`{source}."
             )
         last = [line for line in log.splitlines() if "WARNING" not in line][-3:]
         return "\n".join([f"{LOG} ends:", *last]) if last and not only_the_disk else ""

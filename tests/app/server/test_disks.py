@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 import redis
 
+from pennon_app.server.data_folder import LOG, Coroner
 from pennon_app.server.valkey import embedded_valkey
 from pennon_app.settings import Settings
 from tests.support import servers
@@ -100,3 +101,11 @@ def test_zeros_at_the_end_of_the_file_are_dropped_and_other_damage_is_explained(
 
     file.write_bytes(file.read_bytes() + b"damage\r\n")
     assert f"-check-aof --fix {tmp_path}/appendonlydir/appendonly.aof.manifest" in refusal(tmp_path)
+
+
+def test_a_checker_that_is_not_installed_is_said_to_come_from_a_package(tmp_path, monkeypatch):
+    """The Valkey that pip installs comes without one."""
+    monkeypatch.setenv("PATH", str(tmp_path))
+    coroner = Coroner(tmp_path, "valkey-server")
+    (tmp_path / LOG).write_text("Bad file format: use ./valkey-check-aof --fix")
+    assert coroner.why_it_ended().endswith("manifest`, from your system's package of Valkey or Redis.")

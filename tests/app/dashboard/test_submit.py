@@ -8,7 +8,10 @@ from tests.app.dashboard.looking import assert_accessible, go_back, hold, shown_
 from tests.app.dashboard.models import NEAREST
 from tests.support.servers import EXAMPLES, HS071
 
-AMBIGUOUS = ("500, 1,000, 1,500", "0,001; 0,01", "1,5", "500,1,000", "1 000", "1,5 2,5", "500, 1 500")
+AMBIGUOUS = (
+    *("500, 1,000, 1,500", "0,001; 0,01", "1,5", "500,1,000", "1 000", "1,5 2,5", "500, 1 500"),
+    *("1,500,2,500", "1 500 2 500", "1,250.5", "1.250,5", "0,01,0,02"),
+)
 
 
 def test_an_error_points_to_its_place_and_keeps_what_was_typed(page, server, expected_errors):
@@ -78,6 +81,8 @@ def test_a_fault_in_a_spec_is_shown_at_the_spec(page, server, expected_errors):
     page.get_by_label("Start from").select_option("can")
     expect(editor).to_have_value((EXAMPLES / "can.json").read_text())
     expect(fault).to_be_hidden()
+    editor.press("ControlOrMeta+z")
+    expect(editor).to_have_value((EXAMPLES / "can.json").read_text())
 
     failed = server.solve(b"spec = {}")
     page.goto(f"{server.url}/submit?from={failed['id']}")
@@ -145,6 +150,9 @@ def test_files_add_up_and_one_that_changed_on_disk_is_named(page, server, tmp_pa
     expect(page.get_by_label("Parameter", exact=True).locator("option")).to_have_text(
         ["Choose…", *parameters]
     )
+    page.get_by_role("link", name="Batches").click()
+    page.get_by_role("link", name="Submit", exact=True).click()
+    expect(page.locator("#restored")).to_contain_text("Choose can.json again.")
 
 
 @pytest.mark.parametrize(("runs", "kind"), [("one", "jobs"), ("starts", "batches")])
@@ -206,7 +214,10 @@ def test_a_sweeps_values_are_previewed_and_the_ambiguous_refused(page, server):
         ("500, 1000, 1.5e3", "3 values: 500, 1000, 1500"),
         ("1,2,5", "3 values: 1, 2, 5"),
         ("0.001; −0.01;", "2 values: 0.001, −0.01"),
-        ("1 2", "2 values: 1, 2"),
+        ("1  2", "2 values: 1, 2"),
+        ("1, 500, 2, 500", "4 values: 1, 500, 2, 500"),
+        ("500 1000 1500", "3 values: 500, 1000, 1500"),
+        ("1.125,1.25", "2 values: 1.125, 1.25"),
         ("0.001:0.03:30", "30 values: 0.001, 0.002, 0.003, …, 0.029, 0.03"),
         ("[[1, 2], [3, 4]]", "2 values: [1,2], [3,4]"),
         *((text, "could be one number or several") for text in AMBIGUOUS),

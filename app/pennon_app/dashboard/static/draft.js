@@ -16,7 +16,8 @@ export function saveDraft(key) {
   const values = Object.fromEntries(fields.map(({ id, value }) => [id, value]));
   if (editor.example) values.example = editor.example; // The next one may not have arrived.
   const choices = { source: form.source.value, runs: form.runs.value };
-  isKept = remember(name, { values, choices, editor, sweep: typedSweep(), key }) || !key;
+  const filenames = files.map((file) => file.name);
+  isKept = remember(name, { values, choices, editor, sweep: typedSweep(), filenames, key }) || !key;
   // Only the history can hold files. A browser limits how often it may be written.
   if (files !== filesInHistory) history.replaceState({ files }, "");
   filesInHistory = files;
@@ -36,7 +37,10 @@ export function restoreDraft() {
   Object.assign(editor, draft.editor);
   setSweep(draft.sweep);
   setFiles(history.state?.files ?? []);
-  document.getElementById("restored").hidden = false;
+  const notice = document.getElementById("restored");
+  if (draft.filenames?.length && !files.length)
+    notice.firstChild.textContent = `The form is kept, but not its files. Choose ${draft.filenames.join(", ")} again.`;
+  notice.hidden = false;
   return draft.key;
 }
 

@@ -122,5 +122,6 @@ example?.addEventListener("change", async () => {
   editor.drafts[editor.example] = spec.value;
   Object.assign(editor, { example: wanted, names: namesIn(text) });
   spec.value = editor.drafts[wanted] ?? text;
+  spec.parentElement.append(spec); // This ends its undo history, which Chromium would apply to the new text.
   form.dispatchEvent(new Event("input"));
 });

@@ -4,6 +4,8 @@ import { number } from "./numbers.js";
 
 const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 const SPREADS = [/^(\S+)\s+to\s+(\S+)\s+in\s+(\S+)$/i, /^([^:]+):([^:]+):([^:]+)$/];
+// 1,500 and 1 500; and 1.500,25, where the point marks the thousands.
+const THOUSANDS = /(^|[\s,])[+-]?[1-9]\d{0,2}([\s,]\d{3}(?!\d)|(\.\d{3})+,\d+(?![\d.]))/;
 const LONGEST_SPREAD = 100_000; // Far past any server's limit on cases, which it is left to state.
 const FORMS = "Write the values as 1, 2, 5 or as 1 to 5 in 30.";
 const HOW =
@@ -39,11 +41,12 @@ function spreadOut(first, last, count) {
 
 /** Only one kind of mark parts the values, so any other stays within a word, and makes it no number. */
 function words(text) {
-  const mark = [/;/, /\s,|,\s/, /\s/].find((each) => each.test(text));
-  if (!mark && /^[+-]?\d+,\d+$/.test(text)) return [text];
-  const found = text.replace(/[,;]$/, "").split(mark ?? ",");
-  // In 500,1,000 or 1 000, it is the rest of a number that begins with a zero.
-  return found.some((word) => /^\s*0\d/.test(word)) ? [text] : found.map((word) => word.trim());
+  if (/^[+-]?\d+,\d+$/.test(text)) return [text];
+  const clearMark = [/;/, /\s,|,\s/].find((each) => each.test(text));
+  const found = text.replace(/[,;]$/, "").split(clearMark ?? (/\s/.test(text) ? /\s+/ : ","));
+  // In 0,01,0,02 a word begins with a zero, as only the rest of a number would.
+  const cutsNumber = found.some((word) => /^\s*0\d/.test(word)) || (!clearMark && THOUSANDS.test(text));
+  return cutsNumber ? [text] : found.map((word) => word.trim());
 }
 
 function toNumber(word) {

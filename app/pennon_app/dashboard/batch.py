@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Annotated, Any
 
-from fastapi import Query, Request, Response
+from fastapi import APIRouter, Query, Request, Response
 
 from pennon.driver.multistart import SAME_OBJECTIVE
 from pennon.results.solution import Status
@@ -14,7 +14,7 @@ from pennon_app import batch_table
 from pennon_app.dashboard.listing import PageNumber, Paging, TheTrail, natural, ordered
 from pennon_app.dashboard.lookup import page_meant
 from pennon_app.dashboard.overview import MOST_COMPARED
-from pennon_app.dashboard.pages import page_router, redirect, render
+from pennon_app.dashboard.pages import forward, page_router, render
 from pennon_app.dashboard.sheets import ROUNDING
 from pennon_app.dashboard.spreadsheet import csv_download, spreadsheet
 from pennon_app.dashboard.tally import Tally, sentences
@@ -22,7 +22,7 @@ from pennon_app.dashboard.wording import answer, parameter
 from pennon_app.http.access import Service, Who
 from pennon_app.http.batches import Batches, TheBatch
 from pennon_worker.errors import NoSuchBatch, OtherKind
-from pennon_worker.records.batch import SOLVED, Batch, Case, Optimum
+from pennon_worker.records.batch import SOLVED, Batch, BatchSummary, Case, Optimum
 
 ROWS_ON_A_PAGE = 50
 OPTIMA_ON_A_PAGE = 7
@@ -49,6 +49,7 @@ _OPTIMUM_ORDERS: dict[str, Callable[[tuple[int, Optimum]], Any]] = {
 }
 
 router = page_router()
+actions = APIRouter(include_in_schema=False)
 
 
 @router.get("/batches")
@@ -83,7 +84,7 @@ async def batch_page(
         batch = await batches.table(await batches.get(caller, id))
     except (NoSuchBatch, OtherKind):
         if meant := await page_meant(caller, service, batches, id):
-            return redirect(request, meant)
+            return forward(request, meant)
         raise
     tally = Tally.of(batch)
     axes = numeric_parameters(batch)
@@ -114,6 +115,12 @@ async def batch_page(
 
 def _value_of(name: str) -> Callable[[Case], Any]:
     return lambda case: case.parameters[name]
+
+
+@actions.get("/batches/{id}/summary")
+async def get_summary(summary: TheBatch) -> BatchSummary:
+    """Whether it is still there, and whole. No case is read."""
+    return summary
 
 
 @router.get("/batches/{id}/table.csv")

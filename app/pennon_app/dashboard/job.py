@@ -12,7 +12,7 @@ from pennon.results.result import Result
 from pennon.results.solution import Point
 from pennon_app.dashboard.listing import PageNumber, Paging, natural, ordered
 from pennon_app.dashboard.lookup import page_meant
-from pennon_app.dashboard.pages import page_router, redirect, render
+from pennon_app.dashboard.pages import forward, page_router, render
 from pennon_app.dashboard.sheets import (
     Column,
     MatrixRow,
@@ -59,7 +59,7 @@ async def job_page(
         job = await service.get(caller, id)
     except (NoSuchJob, OtherKind):
         if meant := await page_meant(caller, service, batches, id):
-            return redirect(request, meant)
+            return forward(request, meant)
         raise
     result, metadata, matrices = None, None, []
     if job.done:

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator
 from pennon.results.solution import Status
 from pennon_app.dashboard.listing import TheTrail, natural, ordered
 from pennon_app.dashboard.lookup import run_before
-from pennon_app.dashboard.pages import page_router, redirect, render
+from pennon_app.dashboard.pages import forward, page_router, redirect, render
 from pennon_app.dashboard.wording import answer
 from pennon_app.http.access import Service, TheJob, Who, sessions_of
 from pennon_worker.errors import NoSuchJob, OtherKind
@@ -68,9 +68,7 @@ async def jobs_page(
 
 @router.get("/jobs")
 async def to_jobs_page(request: Request) -> Response:
-    return redirect(
-        request, "", **{name: request.query_params.getlist(name) for name in request.query_params}
-    )
+    return forward(request, "")
 
 
 @router.get("/compare")

@@ -82,6 +82,12 @@ def redirect(request: Request, path: str, /, **query: Any) -> Response:
     return RedirectResponse(root_of(request) + address(path, **query), 303)
 
 
+def forward(request: Request, path: str) -> Response:
+    """A redirect that keeps the query, unless the path has its own."""
+    query = request.query_params
+    return redirect(request, path, **{name: query.getlist(name) for name in query if "?" not in path})
+
+
 def _bad_address(error: RequestValidationError) -> HTTPException:
     fault = error.errors()[0]
     given = f"{fault['loc'][1]}={str(fault['input'])[:40]}"

@@ -1,10 +1,8 @@
 """What "Run again" puts in the form, from a job or from a batch."""
 
 import json
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
 
 from pennon.errors import ModelError
 from pennon.formats.encoding import plain_bytes
@@ -12,6 +10,7 @@ from pennon.formats.read import Kind, detect_kind
 from pennon.options import TABLE, Given, format_value
 from pennon.results.solution import Status
 from pennon_app.dashboard.files import filenames, solved_source
+from pennon_app.dashboard.wording import has_drawn_start
 from pennon_worker.errors import NoSuchJob
 from pennon_worker.records.batch import Batch
 from pennon_worker.records.job import Caller, Job
@@ -61,14 +60,14 @@ async def of_batch(caller: Caller, service: JobService, batch: Batch) -> Rerun:
     job = await service.get(caller, head.id)
     source = await service.source(job)
     starts = await _same_start(caller, service, job) if job.start_from and job.start_from not in own else {}
-    sweep = {name: _as_typed([case.parameters[name] for case in batch.jobs]) for name in batch.swept}
+    sweep = {name: _as_typed(batch, name) for name in batch.swept}
     spec, files = _editable(source.model), filenames(job, source)
     return Rerun(job, batch, spec, files, job.options, starts, next(iter(starts), ""), sweep=sweep)
 
 
 async def _same_start(caller: Caller, service: JobService, job: Job) -> dict[str, str]:
     """Where the job began, unless that was the model's own start or is no longer kept."""
-    if job.seed is not None and job.case:
+    if has_drawn_start(job):
         return {DRAWN: f"As before: point {job.case} of seed {job.seed}"}
     with suppress(NoSuchJob):
         leader = await service.get(caller, job.start_from) if job.start_from else None
@@ -78,8 +77,10 @@ async def _same_start(caller: Caller, service: JobService, job: Job) -> dict[str
     return {}
 
 
-def _as_typed(values: Sequence[Any]) -> str:
-    texts = ", ".join(dict.fromkeys(map(json.dumps, values)))
+def _as_typed(batch: Batch, name: str) -> str:
+    values = [case.parameters[name] for case in batch.jobs]
+    words = map(json.dumps, values)
+    texts = ", ".join(dict.fromkeys(words) if len(batch.swept) > 1 else words)  # A grid repeats each value.
     return texts if all(isinstance(value, int | float) for value in values) else f"[{texts}]"
 
 

@@ -4,5 +4,6 @@ from pennon_app.dashboard import assets, batch, files, job, keys, overview, sign
 
 ROUTERS = (
     *(part.router for part in (overview, job, files, batch, submit, keys, sign_in, assets)),
+    batch.actions,
     submit.actions,
 )

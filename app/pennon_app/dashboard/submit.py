@@ -9,6 +9,7 @@ from fastapi import APIRouter, Header, HTTPException, Query, Request, Response
 from pennon.options import TABLE
 from pennon_app.dashboard import rerun
 from pennon_app.dashboard.pages import page_router, render
+from pennon_app.dashboard.wording import has_drawn_start
 from pennon_app.http.access import Service, TheJob, Who
 from pennon_app.http.batches import Batches
 from pennon_app.http.large_jobs import WHOLE_MODEL
@@ -18,12 +19,8 @@ from pennon_worker.example import EXAMPLE
 from pennon_worker.records.job import Job
 
 FIRST_EXAMPLE = "hanging_chain"
-FIRST_OPTIONS = (
-    "method",
-    "precision",
-    "timelimit",
-    "outlev",
-)  # The rest are folded away, unless they are set.
+# The rest are folded away, unless they are set.
+FIRST_OPTIONS = ("method", "precision", "timelimit", "outlev")
 
 router = page_router()
 actions = APIRouter(include_in_schema=False)
@@ -90,6 +87,8 @@ async def submit_from_drawn_start(
     idempotency_key: Annotated[str | None, Header(max_length=255)] = None,
 ) -> Job:
     """As POST /v1/jobs, but it begins where this case of a multistart began."""
+    if not has_drawn_start(case):
+        raise HTTPException(409, "No multistart drew the start of this job.")
     submission = await read_submission(request, JobFields)
     asked = replace(submission.job_request(), seed=case.seed, case=case.case)
     [job] = await service.submit(caller, submission.source, [asked], idempotency_key=idempotency_key or None)

@@ -53,6 +53,8 @@ def sentences(batch: Batch, tally: Tally) -> tuple[str, str]:
 
     optima = "one local optimum" if len(batch.optima) == 1 else f"{len(batch.optima):,} distinct local optima"
     caution = "There may be others, and better ones."
+    if unbounded := tally.counts.get(Status.UNBOUNDED):
+        caution = f"But from {counted(unbounded, noun)} the objective improved without limit."
     if tally.cancelled:
         found = f"{counted(tally.solved, noun)} led to {optima}. {caution}" if batch.optima else ""
         return f"Cancelled after {count(batch.size - tally.cancelled)} of {size}.", found

@@ -41,6 +41,11 @@ def outcome(job: Job) -> str:
     return _OUTCOMES[job.status].format(objective=objective, effort=effort)
 
 
+def has_drawn_start(job: Job) -> bool:
+    """A multistart's first case begins at the model's own."""
+    return job.seed is not None and bool(job.case)
+
+
 def answer(job: Job | Case) -> float | None:
     """The objective of a solve that found an optimum. Any other would be taken for one."""
     return job.objective if job.status in SOLVED else None
@@ -96,5 +101,16 @@ def label(word: str) -> str:
 
 FILTERS: dict[str, Callable[..., Any]] = {
     function.__name__: function
-    for function in (outcome, answer, number, parameter, count, counted, duration, ago, label)
+    for function in (
+        outcome,
+        has_drawn_start,
+        answer,
+        number,
+        parameter,
+        count,
+        counted,
+        duration,
+        ago,
+        label,
+    )
 } | {"format_given": format_given, "format_value": format_value}

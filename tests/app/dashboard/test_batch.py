@@ -7,6 +7,8 @@ from contextlib import contextmanager
 import pytest
 from playwright.sync_api import expect
 
+from pennon_app.dashboard.tally import Tally, sentences
+from pennon_worker.records.batch import Batch
 from tests.app.dashboard.looking import (
     assert_accessible,
     cells,
@@ -94,9 +96,14 @@ def test_a_cancelled_sweep_says_so_and_draws_the_cases_that_it_solved(page, serv
     expect(page.locator(".sentence")).to_have_text("Cancelled after 4 of 16 cases.")
     expect(page.locator("#counts li")).to_have_text(["4 optimal", "12 cancelled"])
     expect(page.locator("#batch-chart .series .dots")).to_have_attribute("d", re.compile(r"^(M[^M]+h0){4}$"))
+    assert numbers(page.locator(".legend b").all_inner_texts()) == pytest.approx([13**2], 1e-5)
+    expect(page.locator(".legend .where")).to_have_text("target = 15")
+    with page.expect_request("**/summary"):
+        server.http.delete(f"/v1/jobs/{batch['jobs'][1]['id']}")
+    expect(page.locator("#counts li")).to_have_text(["4 optimal", "11 cancelled"])
     page.get_by_role("link", name="Batches").click()
     row = page.get_by_role("row", name="cut short")
-    expect(row).to_contain_text(re.compile(r"Cancelled\s+4 of 16"))
+    expect(row).to_contain_text(re.compile(r"Cancelled\s+4 of 15"))
     expect(row.get_by_role("progressbar")).to_have_attribute("value", "4")
 
 
@@ -112,7 +119,10 @@ def test_a_batch_says_that_it_is_cancelling_and_is_deleted_without_an_error_page
     [worker] = server.children("worker")
     worker.suspend()
     try:
+        held = hold(page, "**/cancel")
         page.get_by_role("button", name="Cancel", exact=True).click()
+        expect(page.get_by_role("status")).to_have_text("Cancelling…")
+        held().continue_()
         expect(page.locator(".sentence")).to_have_text("Cancelling: 1 start still to stop.")
         assert "Cancelling" in server.http.get("/batches").text
     finally:
@@ -123,6 +133,7 @@ def test_a_batch_says_that_it_is_cancelling_and_is_deleted_without_an_error_page
     page.get_by_role("button", name="Delete").click()
     with page.expect_response(lambda response: response.status == 404):  # A poll gets its answer first.
         page.get_by_role("dialog").get_by_role("button", name="Delete").click()
+        expect(page.get_by_role("status")).to_have_text("Deleting…")
         deleted = held().fetch()
     held().fulfill(response=deleted)
     page.wait_for_url(f"{server.url}/batches")
@@ -143,6 +154,10 @@ def test_a_grid_has_a_line_for_each_setting_of_the_other_parameter_and_runs_agai
     again = shown_batch(page, server)
     assert again["name"] == "grid"
     assert [case["parameters"] for case in again["jobs"]] == [case["parameters"] for case in batch["jobs"]]
+
+    [case, *_] = batch_of(server, NEAREST, sweep={"target": [1, 3, 3]})["jobs"]
+    page.goto(f"{server.url}/submit?from={case['id']}&batch=1")
+    expect(page.get_by_label("Values")).to_have_value("1, 3, 3")
 
 
 def test_a_multistart_shows_its_optima_and_a_case_runs_again_from_its_own_start(page, server):
@@ -165,6 +180,9 @@ def test_a_multistart_shows_its_optima_and_a_case_runs_again_from_its_own_start(
     assert again["id"] != best["id"]
     assert first_steps[0] == first_steps[1]
     assert again["objective"] < 0
+    undrawn = server.http.post(f"/jobs/{server.solve()['id']}/again", json={"problem": TWO_WELLS})
+    assert undrawn.status_code == 409
+    expect(page.locator(".facts")).to_contain_text("of seed 0")
 
     page.get_by_role("link", name="Batches").click()
     expect(page.get_by_role("row", name="two wells")).to_contain_text("Solved")
@@ -172,21 +190,28 @@ def test_a_multistart_shows_its_optima_and_a_case_runs_again_from_its_own_start(
 
 
 def test_every_optimum_is_listed_and_only_the_starts_that_found_one_are_counted(page, server):
-    waves = {  # Below x = 0 it falls without end. Above, it has a minimum at x = 2 for each trough of y.
-        "variables": {"x": {"start": -9, "upper": 1000}, "y": {"lower": 0, "upper": 1000}},
-        "minimize": "x^3 - 3 * x^2 + sin(y)",
-    }
-    batch = batch_of(server, waves, starts=16)
-    solved, found = sum(optimum["count"] for optimum in batch["optima"]), len(batch["optima"])
-    assert 7 < found <= solved < 16
+    waves = {"variables": {"y": {"lower": 0, "upper": 1000}}, "minimize": "sin(y)"}  # It has 159 troughs.
+    with worker_held(server):
+        batch = batch_of(server, waves, wait=0, starts=16)
+        for case in batch["jobs"][:2]:
+            server.http.post(f"/v1/jobs/{case['id']}/cancel")
     page.goto(f"{server.url}/batches/{batch['id']}")
-    expect(page.locator(".sentence")).to_have_text(
-        f"{solved} of 16 starts led to {found} distinct local optima."
-    )
+    found = len(shown_batch(page, server)["optima"])
+    expect(page.locator(".sentence")).to_have_text("Cancelled after 14 of 16 starts.")
+    expect(page.locator(".message")).to_contain_text(f"14 starts led to {found} distinct local optima.")
     page.locator("#optima").get_by_role("button", name="Next").click()
     expect(page.locator("#optima tbody a").first).to_have_text("Optimum 7")
     sort_by(page.locator("#optima"), "Optimum", "ascending")
     sort_by(page.locator("#optima"), "Optimum", "descending")
     expect(page.locator("#optima tbody a").first).to_have_text(f"Optimum {found - 1}")
     ticks = numbers(page.locator("#batch-chart .y-axis text").all_text_contents())
-    assert max(ticks) - min(ticks) > 0.1  # All the minima are -5, and their rounding is not magnified.
+    assert max(ticks) - min(ticks) > 0.1  # All the minima are -1, and their rounding is not magnified.
+
+
+def test_an_optimum_is_not_offered_as_the_best_beside_an_unbounded_start(server):
+    batch = Batch.model_validate(batch_of(server, TWO_WELLS, starts=3) | {"number": 0})
+    batch = batch.model_copy(update={"optima": batch.optima[:1]})
+    assert sentences(batch, Tally(batch, {"optimal": 2, "unbounded": 1})) == (
+        "2 of 3 starts led to one local optimum.",
+        "But from 1 start the objective improved without limit.",
+    )

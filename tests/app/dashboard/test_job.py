@@ -9,7 +9,16 @@ import pytest
 from playwright.sync_api import expect
 
 from pennon_worker.store.snapshots import pack_point, unpack_point
-from tests.app.dashboard.looking import assert_accessible, cells, download, more, numbers, shown_job, sort_by
+from tests.app.dashboard.looking import (
+    assert_accessible,
+    cells,
+    download,
+    hold,
+    more,
+    numbers,
+    shown_job,
+    sort_by,
+)
 from tests.support.servers import EXAMPLES, HS071, HS071_OBJECTIVE, environment, slow_spec
 
 MARKUP = "@<img src=x onerror=alert(1)>\"'</title><script>alert(2)</script>{{7*7}}$(id)"
@@ -179,7 +188,7 @@ def test_a_tables_search_filter_order_and_page_are_in_the_address(page, server, 
     constraints.get_by_role("radio", name="Violated").check()
     page.wait_for_url(re.compile("constraints.show=violated"))
 
-    page.goto(page.url)
+    page.goto(page.url.replace(ramp["id"], ramp["id"][:6]))
     expect(variables.locator("tbody .name")).to_have_text(["höhe[10]", "höhe[1]"])
     expect(page.get_by_label("Search the variables")).to_have_value("1")
     expect(constraints).to_contain_text("No violated constraints match.")
@@ -188,6 +197,29 @@ def test_a_tables_search_filter_order_and_page_are_in_the_address(page, server, 
     assert text.startswith("\ufeffkind,")
     first = next(csv.DictReader(io.StringIO(text)))
     assert (first["name"], first["lower"], first["upper"]) == ("höhe[0]", "-12345.678", "")
+
+
+def test_a_slow_answer_is_given_the_time_that_it_needs(page, server, ramp):
+    page.clock.install()
+    page.add_init_script(  # Playwright's clock leaves the browser's own time-outs alone.
+        """AbortSignal.timeout = (ms) => {
+          const controller = new AbortController();
+          setTimeout(() => controller.abort(), ms);
+          return controller.signal;
+        }"""
+    )
+    first = hold(page, "**/sheets/variables*")
+    page.goto(f"{server.url}/jobs/{ramp['id']}")
+    first()
+    expect(page.locator("#variables")).to_contain_text("Loading…")
+    expect(page.locator("#constraints tbody tr")).to_have_count(10)
+    second = hold(page, "**/sheets/variables*")
+    page.clock.fast_forward("06:00")
+    second()
+    page.clock.fast_forward("06:00")
+    page.route("**/sheets/variables*", lambda route: None)  # A third try would get no answer.
+    second().continue_()
+    expect(page.locator("#variables tbody tr")).to_have_count(10)
 
 
 def test_no_number_is_cut_and_a_long_name_keeps_its_end(page, server, ramp):

@@ -4,8 +4,10 @@ import { Chart } from "./chart.js";
 import { join } from "./lines.js";
 import { follow, refresh, watch } from "./live.js";
 import { number } from "./numbers.js";
+import { read } from "./server.js";
 import { onChoice } from "./view.js";
 
+const main = document.querySelector("main");
 const heading = document.getElementById("heading");
 let chart;
 let drawn; // The axis and the labels of that chart.
@@ -25,10 +27,16 @@ function draw() {
       noise,
     });
   }
-  chart.show(join(lines.map(({ xs, ys }) => [xs, ys])));
+  const data = join(lines.map(({ xs, ys }) => [xs, ys]));
+  const lastSolved = data[0].findLastIndex((_, k) => data.slice(1).some((ys) => Number.isFinite(ys[k])));
+  chart.show(data, [], lastSolved);
 }
 
 const show = () => refresh().then(draw);
-onChoice(document.querySelector("main"), show);
+onChoice(main, show);
 await follow({ every: 1000, isDone: () => "done" in heading.dataset, update: draw });
-watch(show);
+// The page is costly to make, and now only the deletion of a case changes it.
+watch(async () => {
+  const { size } = await read(main.dataset.record);
+  if (size !== Number(heading.dataset.size)) await show();
+});

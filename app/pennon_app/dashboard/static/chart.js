@@ -15,6 +15,7 @@ export class Chart {
   #drawn = [[]]; // The data, with each value's height in its place.
   #marks = [];
   #zoom; // The least and the greatest x to show. They stay as the data grows.
+  #resting; // The index that the legend reads without a pointer.
   #pointer; // Pixels from the left, while there is a pointer on the chart.
   #pressed; // The same, of where a drag began.
 
@@ -35,9 +36,9 @@ export class Chart {
   }
 
   /** `data` is the x values, rising, and then those of each line. `marks` are x values to draw dashes at. */
-  show(data, marks = []) {
+  show(data, marks = [], resting = data[0].length - 1) {
     const [xs, ...lines] = data;
-    [this.#data, this.#marks] = [data, marks];
+    [this.#data, this.#marks, this.#resting] = [data, marks, resting];
     this.#drawn = [xs, ...lines.map((values) => heights(values, this.log))];
     this.holder.dataset.points = xs.length;
     this.#draw();
@@ -112,11 +113,11 @@ export class Chart {
     this.holder.querySelector(".legend").replaceChildren(...entries, this.where);
   }
 
-  /** Without a pointer, the last values. A line with no point of its own here gives its previous one. */
+  /** A line with no point of its own here gives its previous one. */
   #readOut() {
     const [xs, ...lines] = this.#data;
     if (!xs.length) return;
-    const index = this.#pointer === undefined ? xs.length - 1 : this.#indexAt(this.#pointer);
+    const index = this.#pointer === undefined ? this.#resting : this.#indexAt(this.#pointer);
     this.where.textContent = this.place(xs[index], index);
     lines.forEach((values, k) => {
       let at = index;

@@ -5,6 +5,7 @@ import { forgetAll } from "./memory.js";
 import { leave, send } from "./server.js";
 
 const complaint = document.getElementById("complaint");
+const busy = document.getElementById("busy");
 let complaintTimer;
 
 /** Runs `act` when something that matches `selector` is clicked, and shows what goes wrong. */
@@ -32,12 +33,24 @@ document.addEventListener("keydown", (event) => event.key === "Escape" && closeM
 
 onClick("[data-open]", (button) => document.getElementById(button.dataset.open).showModal());
 
+/** A large batch takes the server many seconds, and its page is slow to show that it has begun. */
+async function saying(text, work) {
+  Object.assign(busy, { textContent: text, hidden: false });
+  try {
+    await work;
+  } finally {
+    busy.hidden = true;
+  }
+}
+
 onClick("[data-cancel]", async (button) => {
-  await send("POST", `${button.dataset.cancel}/cancel`);
+  await saying("Cancelling…", send("POST", `${button.dataset.cancel}/cancel`));
   if (button.isConnected) await refresh();
 });
 
-onClick("[data-delete]", ({ dataset }) => leave(send("DELETE", dataset.delete), dataset.then));
+onClick("[data-delete]", ({ dataset }) =>
+  leave(saying("Deleting…", send("DELETE", dataset.delete)), dataset.then),
+);
 
 onClick("[data-copy]", async (button) => {
   const text = button.closest("dialog, .made").querySelector("pre, code");

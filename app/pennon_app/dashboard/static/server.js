@@ -4,6 +4,7 @@
 export const OWN_PAGE = { "Pennon-Page": "1" };
 
 const RETRY_MS = 2000;
+const PATIENCE_MS = 20_000;
 const offline = document.getElementById("offline");
 
 export const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
@@ -19,13 +20,17 @@ export class Problem extends Error {
 let isLeaving = false;
 let known = {}; // The last page that was read. The browser may not keep one, so it cannot ask for a 304 itself.
 
-/** Reads `path` as "json" or "text". While the server is away, it says so and keeps trying. */
-export async function read(path, kind = "json") {
+/**
+ * Reads `path` as "json" or "text". While the server is away, it says so and keeps trying.
+ * The server drops the work of a request that is given up, so the next try waits twice as long.
+ */
+export async function read(path, kind = "json", patience = PATIENCE_MS) {
   for (;;) {
+    const signal = AbortSignal.timeout(patience);
     try {
       const earlier = known.path === path ? known : undefined;
       const headers = earlier ? { "If-None-Match": earlier.tag } : {};
-      const response = await fetch(path, { headers, signal: AbortSignal.timeout(20_000) });
+      const response = await fetch(path, { headers, signal });
       if (response.redirected || [401, 403, 404].includes(response.status)) {
         if (!isLeaving) location.reload(); // Signed out, or the job is gone: the page itself will say which.
         await pause(RETRY_MS * 10);
@@ -40,6 +45,7 @@ export async function read(path, kind = "json") {
     } catch {
       // No answer is treated like an answer of "try later".
     }
+    if (signal.aborted) patience *= 2;
     offline.hidden = isLeaving;
     await pause(RETRY_MS);
   }

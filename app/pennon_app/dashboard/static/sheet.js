@@ -5,6 +5,8 @@ import { parse, patch } from "./live.js";
 import { read } from "./server.js";
 import { onChoice, onEdit, setView, viewOf } from "./view.js";
 
+const PATIENCE_MS = 300_000; // Those of large jobs are made one at a time.
+
 export function showSheet(job, card) {
   showTable(`jobs/${job}/sheets/${card.id}`, card.querySelector(".rows"));
   showPlot(`jobs/${job}/plots/${card.id}`, card);
@@ -19,7 +21,7 @@ function showTable(path, holder) {
     // The address may have been typed, and a refusal would reload the page.
     if (!["active", "violated"].includes(query.show)) delete query.show;
     if (!/^\d+$/.test(query.page)) delete query.page;
-    const html = await read(`${path}?${new URLSearchParams(query)}`, "text");
+    const html = await read(`${path}?${new URLSearchParams(query)}`, "text", PATIENCE_MS);
     if (mine === latest) patch(holder, parse(html).body);
   }
 
@@ -46,7 +48,7 @@ function showPlot(path, card) {
     const mine = ++latest;
     const query = viewOf(card, "array", "column");
     if (!["values", "duals"].includes(query.column)) delete query.column;
-    const found = await read(`${path}?${new URLSearchParams(query)}`);
+    const found = await read(`${path}?${new URLSearchParams(query)}`, "json", PATIENCE_MS);
     const { arrays, array, column, noise, positions, names, values, lower = [], upper = [] } = found;
     if (mine !== latest || !arrays.length) return;
     if (!form.array.length) form.array.append(...arrays.map((name) => new Option(name, name)));

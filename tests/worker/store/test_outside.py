@@ -132,6 +132,14 @@ def test_a_result_that_redis_will_not_take_ends_its_job(server, configure, limit
     assert server.solve()["status"] == "optimal"
 
 
+def test_a_model_that_redis_will_not_give_back_ends_its_job(server, configure):
+    configure("client-output-buffer-limit", f"normal {MB} 0 0")
+    job = server.solve(padded(2 * MB))
+    assert (job["status"], job["attempts"]) == ("failed", 1)
+    assert "client-output-buffer-limit" in job["message"]
+    assert server.solve()["status"] == "optimal"
+
+
 def test_a_model_that_redis_will_not_take_is_refused(server, configure):
     configure("proto-max-bulk-len", MB)
     assert "proto-max-bulk-len" in refused(upload(server, padded(2 * MB)), 413)["detail"]

@@ -1,7 +1,8 @@
 """The store as a worker uses it: to see whose turn it is, and to hold a job under a lease."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -9,6 +10,7 @@ import redis
 from rq.suspension import WORKERS_SUSPENDED
 
 from pennon.results.solution import Status
+from pennon_worker.errors import StoreError
 from pennon_worker.limits import MB, Limits
 from pennon_worker.store.blobs import size_question
 from pennon_worker.store.connection import QUICK, connect
@@ -120,9 +122,16 @@ class WorkerStore:
             return dict(zip(owners, pipeline.execute(), strict=True))
 
     def claim(self, lease: Lease, worker: str, limits: Limits) -> Claim | None:
-        """None if the job is gone, done or another worker's, or must wait for its cap or `rq resume`."""
+        """None if the job is gone, done or another worker's, or must wait for its cap or `rq resume`.
+
+        Raises StoreError if Redis will not give it out.
+        """
         most = {"max_attempts": limits.max_attempts, "max_running": limits.max_running_jobs or None}
-        found = self._under(lease, "claim", worker=worker, suspended=WORKERS_SUSPENDED, **most)
+        if self._broken_transfers:
+            self.renew(lease)  # In an outage this fails too, and so nothing is counted.
+        refusal = "Redis broke off each transfer of its files. Its client-output-buffer-limit may be too low"
+        with self._giving_up_with(StoreError(refusal)):
+            found = self._under(lease, "claim", worker=worker, suspended=WORKERS_SUSPENDED, **most)
         return Claim(*found) if found else None
 
     def renew(self, lease: Lease) -> None:
@@ -155,23 +164,28 @@ class WorkerStore:
         self._script("sweep")
 
     def _transfer(self, lease: Lease, command: str, blobs: Sequence[bytes], **request: Any) -> Any:
-        """Redis, or a proxy before it, may have limits that it enforces only by closing the connection."""
         if not (question := size_question(blobs)):
             return self._under(lease, command, *blobs, **request)
         NotStored.check(self._under(lease, "fits", **question), blobs)
+        refusal = (
+            f"Redis broke off each transfer of its {question['bytes'] / MB:.1f} MB. "
+            "Its client-query-buffer-limit may be too low"
+        )
+        with self._giving_up_with(NotStored(refusal)):
+            return self._under(lease, command, *blobs, **request)
+
+    @contextmanager
+    def _giving_up_with(self, refusal: Exception) -> Iterator[None]:
+        """Redis, or a proxy before it, may have limits that it enforces only by closing the connection."""
         try:
-            answer = self._under(lease, command, *blobs, **request)
+            yield
         except (redis.ConnectionError, redis.TimeoutError) as error:
             self._broken_transfers += 1
             if self._broken_transfers < MOST_BROKEN_TRANSFERS:
                 raise
             self._broken_transfers = 0
-            raise NotStored(
-                f"Redis broke off each transfer of its {question['bytes'] / MB:.1f} MB. "
-                "Its client-query-buffer-limit may be too low"
-            ) from error
+            raise refusal from error
         self._broken_transfers = 0
-        return answer
 
     def _under(self, lease: Lease, command: str, /, *blobs: bytes, **request: Any) -> Any:
         return self._script(

@@ -1,6 +1,8 @@
 """A job goes on from its current iterate, and keeps its best point and its limits."""
 
 import json
+import os
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,12 +10,17 @@ import pytest
 from pennon.formats.spec import build_model
 from pennon.options import Options
 from pennon.results.solution import Point, Residuals
+from pennon_worker.execution.channel import MessageKind, Receiver, Sender
+from pennon_worker.execution.checkpoints import Checkpoints
 from pennon_worker.execution.initial_point import resumed_start
+from pennon_worker.execution.solving import solve_task
 from pennon_worker.execution.task import Task
 from pennon_worker.limits import Limits
 from pennon_worker.records.job import stored_fields
 from pennon_worker.store.attempts import Claim
+from pennon_worker.store.blobs import pack
 from pennon_worker.store.snapshots import pack_point, unpack_point
+from tests.support.long_work import long_to_differentiate
 from tests.support.servers import SLOW_OPTIONS, until
 
 SIZE = 20_000
@@ -68,10 +75,62 @@ def test_the_multipliers_are_taken_up_once_the_penalty_has_begun_to_fall(penalty
     assert (start.x, start.duals, start.penalty) == ((x, dual, penalty) if is_warm else (x, None, None))
 
 
-def test_the_limits_count_across_attempts():
+def second_attempt(options, **stored):
+    """A job that has had 4 s and 7 whole outer iterations."""
     names = dict.fromkeys(("id", "name", "owner", "filename", "source"), "a")
     used = {"iterations": {"outer": 8, "newton": 50}, "seconds": 4.0}
-    asked = {"maxit": 10, "timelimit": 10}
-    record = stored_fields(**names, **used, number=1, state="running", options=asked, created_at=0)
-    options = Task(Claim(json.dumps(record).encode()), Limits()).options()
+    record = stored_fields(**names, **used, number=1, state="running", options=options, created_at=0)
+    return Task(Claim(json.dumps(record).encode(), **stored), Limits())
+
+
+def sent_by(send, path):
+    """The messages of `send(sender)`."""
+    with path.open("w+b") as file:
+        sender = Sender(os.dup(file.fileno()))
+        send(sender)
+        sender.close()
+        file.seek(0)
+        receiver, messages = Receiver(file.fileno()), []
+        while not receiver.ended:
+            messages += receiver.receive()
+    return messages
+
+
+def test_the_limits_count_across_attempts():
+    options = second_attempt({"maxit": 10, "timelimit": 10}).options()
     assert (options.maxit, options.timelimit) == (3, 6)  # The eighth iteration is taken up again.
+
+
+def test_an_attempt_that_is_stopped_before_its_first_step_gives_the_best_point_of_the_earlier(tmp_path):
+    spec = long_to_differentiate() | {"constraints": ["x[0] * eye(2) >> 6 * eye(2)"]}
+
+    def packed(first, violation):
+        x, matrix = np.append(first, np.ones(2999)), np.zeros(4)
+        return pack_point(
+            Point(x, (first - 3.0) ** 2, matrix, matrix, 0 * x, 1.0, Residuals(violation, 1, 1))
+        )
+
+    source = {"model": pack(json.dumps(spec).encode()), "row": pack(b""), "col": pack(b"")}
+    task = second_attempt({"timelimit": 4}, **source, best=packed(6, 0), iterate=packed(1, 5))
+    messages = dict(sent_by(lambda sender: solve_task(task, sender, lambda: False), tmp_path / "sent"))
+    assert "before the first step" in json.loads(messages[MessageKind.END])[1]["message"]
+    assert unpack_point(messages[MessageKind.POINT]).objective == 9
+
+
+def test_a_point_that_is_costly_to_build_makes_checkpoints_rare(tmp_path, monkeypatch):
+    now, x = [0.0], np.zeros(1)
+    clocks = SimpleNamespace(monotonic=lambda: now[0], thread_time=lambda: now[0])
+    monkeypatch.setattr("pennon_worker.execution.checkpoints.time", clocks)
+
+    def built_in_a_second():
+        now[0] += 1
+        return Point(x, 0.0, x, x, x, 1.0, Residuals(0, 0, 0))
+
+    def take_100_steps_of_a_second(sender):
+        checkpoints = Checkpoints(sender, None, maximize=False)
+        for _ in range(100):
+            now[0] += 1
+            checkpoints.take_if_due(built_in_a_second, built_in_a_second)
+
+    kinds = [kind for kind, _ in sent_by(take_100_steps_of_a_second, tmp_path / "sent")]
+    assert kinds.count(MessageKind.ITERATE) == 3  # Each takes 2 s, which is 5% of 40 s.

@@ -19,7 +19,7 @@ class Checkpoints:
 
     def __init__(self, sender: Sender, earlier: Point | None, maximize: bool) -> None:
         self._sender = sender
-        self._best = earlier
+        self.best = earlier
         self._sense = -1 if maximize else 1
         self._began = time.monotonic()
         self._next = self._began + LEAST_SECONDS
@@ -27,10 +27,11 @@ class Checkpoints:
     def take_if_due(self, current: Callable[[], Point], best: Callable[[], Point]) -> None:
         if (now := time.monotonic()) < self._next:
             return
-        iterate, point, cpu = current(), self.best_with(best()), time.thread_time()
+        cpu = time.thread_time()  # With matrix inequalities, building the two points is most of the cost.
+        iterate, point = current(), self.best_with(best())
         packed = pack_point(iterate)
-        if point is not self._best:
-            self._best = point
+        if point is not self.best:
+            self.best = point
             self._sender.send(MessageKind.BEST, packed if point is iterate else pack_point(point))
         self._sender.send(MessageKind.ITERATE, packed)
         wait = min(max(LOSS * (now - self._began), LEAST_SECONDS), MOST_SECONDS)
@@ -38,7 +39,7 @@ class Checkpoints:
 
     def best_with(self, point: Point) -> Point:
         """Feasible before infeasible, then by objective, as the solver ranks its own."""
-        return min(self._best or point, point, key=self._rank)
+        return min(self.best or point, point, key=self._rank)
 
     def _rank(self, point: Point) -> tuple[float, float]:
         return max(point.residuals.feasibility, FEASIBLE), self._sense * point.objective

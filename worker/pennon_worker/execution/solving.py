@@ -99,8 +99,10 @@ class _Reporter(Observer):
 
     def in_total(self, solution: Solution) -> Solution:
         own, point = solution.iterations, solution.point
-        if point and solution.status in _STOPPED:
+        if solution.status in _STOPPED and point and self.current:
             point = self._checkpoints.best_with(point)
+        elif solution.status in _STOPPED:  # Before its first step it has no point, or one not assessed.
+            point = self._checkpoints.best or point
         iterations = Iterations(self._outer(own.outer), self._first_step + own.newton)
         seconds = self._job.seconds + solution.seconds
         return replace(solution, point=point, iterations=iterations, seconds=seconds)

@@ -114,7 +114,7 @@ class Options:
     alpha: float = _positive(
         0.1, "Tolerance that ends the inner loop; see nwtstopcrit. In lifted it shrinks with the penalty."
     )
-    autoscale: int = _choice(0, "Scale the objective and the constraints.", "yes", "no")
+    autoscale: int = _choice(0, "Scale the variables, the objective and the constraints.", "yes", "no")
     convex: int = _choice(0, "Promise that the model is convex, for a cheaper path.", "no", "yes")
     hessianmode: int = _choice(0, "How the Newton system is stored.", "by its density", "dense")
     ignoreinit: int = _choice(0, "Ignore the model's starting point and duals.", "no", "yes")

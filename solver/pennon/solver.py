@@ -10,10 +10,12 @@ from pennon.derivatives.compiled import compile_model
 from pennon.driver.conclusion import conclude, explain
 from pennon.driver.driver import Driver
 from pennon.driver.history import Stop, StopReason
+from pennon.driver.initial_point import telling_point
 from pennon.driver.strategies import plan
 from pennon.linalg.arrays import Vector
 from pennon.model.model import Model
 from pennon.optimality import diagnosis
+from pennon.optimality.jumps import jump_warnings
 from pennon.optimality.kkt_test import KKTTest
 from pennon.options import Options
 from pennon.reformulations.nonsmooth import may_have_kinks
@@ -54,7 +56,7 @@ def solve_model(
             solution = stopped_early(interrupted, "before the first step")
             with suppress(Interrupted), Watch(0, lambda: False):  # The start, if it is quick to evaluate.
                 solution = replace(solution, point=_unsolved_point(model, start.x))
-    warnings = (*model.warnings, *solution.warnings)
+    warnings = (*model.warnings, *jump_warnings(model.graph), *solution.warnings)
     if options.objno != model.objno:
         warnings += (f"objno={options.objno} has no effect: only an .nl file has a choice of objectives.",)
     point = solution.point and _with_real_bounds(model, solution.point)
@@ -83,7 +85,7 @@ def _solve(
         else:
             kinks, pipeline = None, build_pipeline(model, stopwatch)
             strategies = plan(pipeline, options, start)
-        test = KKTTest(pipeline.original)
+        test = KKTTest(pipeline, telling_point(model.start, start))
         driver = Driver(test, start, observer, stopwatch)
         try:
             history = driver.run(strategies)

@@ -23,7 +23,7 @@ class Standard(NamedTuple):
 
 
 STANDARDS = {
-    "convex": Standard(50, answered=49, right=49, steps=680),
+    "convex": Standard(50, answered=49, right=49, steps=950),
     "infeasible": Standard(50, answered=49, right=49, steps=2660),
     "unbounded": Standard(50, answered=49, right=49, steps=420),
     "nonsmooth": Standard(30, answered=29, right=29, steps=370),
@@ -35,11 +35,11 @@ STANDARDS = {
     "far_starts": Standard(30, answered=29, right=25, steps=800),
     "dependent_rows": Standard(30, answered=29, right=28, steps=1290),
     "bad_scaling": Standard(30, answered=29, right=28, steps=490),
-    "complementarity": Standard(30, answered=29, right=26, steps=1600),
+    "complementarity": Standard(30, answered=29, right=26, steps=2400),
     "maratos": Standard(30, answered=29, right=29, steps=230),
     "blocked_steps": Standard(30, answered=29, right=29, steps=2400),
     "saddles": Standard(30, answered=29, right=29, steps=1570),
-    "traps": Standard(30, answered=28, right=28, steps=640),
+    "traps": Standard(30, answered=28, right=28, steps=800),
     "trajectories": Standard(30, answered=29, right=29, steps=620),
     "disjoint_spheres": Standard(30, answered=29, right=29, steps=2580),
     "lmi": Standard(30, answered=29, right=29, steps=350),

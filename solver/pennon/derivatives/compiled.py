@@ -1,5 +1,7 @@
 """A model's graph, compiled into Functions."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pennon.derivatives.evaluator import Evaluator
@@ -56,13 +58,14 @@ class GraphFunctions:
 
 def compile_model(model: Model, *, second_order: bool = True) -> Problem:
     functions = GraphFunctions(model, second_order=second_order)
-    row_lower, row_upper, layout = model.row_lower, model.row_upper, None
+    row_lower, row_upper, layout, sizes = model.row_lower, model.row_upper, None, model.sizes
     if model.matrices:
         from pennon.model.layout import Layout  # Other models never load it.
 
         layout = Layout(model.matrices)
         unbounded = np.full(len(layout.owners), np.inf)
         row_lower, row_upper = np.append(row_lower, -unbounded), np.append(row_upper, unbounded)
+        sizes = sizes and replace(sizes, rows=np.pad(sizes.rows, (0, len(unbounded))))
     return Problem(
-        functions, model.start, model.lower, model.upper, row_lower, row_upper, model.sense, layout
+        functions, model.start, model.lower, model.upper, row_lower, row_upper, model.sense, layout, sizes
     )

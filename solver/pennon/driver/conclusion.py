@@ -8,7 +8,9 @@ from pennon.linalg.arrays import Vector, pushed_into_bounds
 from pennon.model.model import Model
 from pennon.optimality import diagnosis
 from pennon.optimality.assessment import STATIONARY_AT_KINK, Assessment, precision_at_kink
+from pennon.optimality.conflict import members
 from pennon.optimality.domain_errors import evaluation_error
+from pennon.optimality.unbounded import pole
 from pennon.reformulations.pipeline import Pipeline
 from pennon.results.solution import Status
 from pennon.runtime.frozen import frozen
@@ -53,6 +55,9 @@ def conclude(history: History, precision: float, *, has_freedom: bool) -> Conclu
             return _solved(Status.OPTIMAL, stop.found, best, precision)
         case StopReason.UNBOUNDED:
             return Conclusion(Status.UNBOUNDED, stop.found)
+        case StopReason.INFEASIBLE:
+            assert history.least_conflict
+            return Conclusion(Status.INFEASIBLE, history.least_conflict.found)
         case StopReason.CANCELLED:
             return Conclusion(Status.CANCELLED, best)
         case StopReason.TIME_LIMIT:
@@ -64,21 +69,19 @@ def conclude(history: History, precision: float, *, has_freedom: bool) -> Conclu
             | StopReason.STALLED
             | StopReason.LOCALLY_INFEASIBLE
             | StopReason.PIPELINE_SOLVED
+            | StopReason.MOVED_FAR
         ):
             otherwise = Status.FAILED
         case unknown:
             assert_never(unknown)
     if history.acceptable:
         return _solved(Status.ACCEPTABLE, history.acceptable, best, precision)
-    # A local minimum of the violation says nothing of the problem if some attempt came far closer.
     conflict, confirmed = history.least_conflict, history.attempts > 1 or not has_freedom
-    if (
-        conflict
-        and confirmed
-        and not best.is_feasible
-        and conflict.found.violation <= FAR_CLOSER * best.violation
-    ):
-        return Conclusion(Status.INFEASIBLE, conflict.found)
+    if conflict and confirmed and history.least_infeasibility > 0:
+        # A local minimum of the violation says nothing of the problem if some attempt came far closer.
+        is_global = history.test.problem.functions.structure.linear_rows.all()
+        if is_global or conflict.found.infeasibility <= FAR_CLOSER * history.least_infeasibility:
+            return Conclusion(Status.INFEASIBLE, conflict.found)
     return Conclusion(otherwise, best, stop.text)
 
 
@@ -113,7 +116,10 @@ def explain(
         )
         return _UNDEFINED, (finding,) if finding else ()
     if status is Status.INFEASIBLE and history.least_conflict:
-        return diagnosis.conflict(model, problem, found.point, -history.least_conflict.y)
+        to_blame = members(problem, found.point, -history.least_conflict.y, history.test.yardsticks.typical)
+        return diagnosis.conflict(model, problem, found.point, to_blame)
+    if status is Status.UNBOUNDED and (j := pole(history.test, found)) is not None:
+        return diagnosis.at_pole(model, found.point, j)
     if status is Status.UNBOUNDED:
         return diagnosis.runaway(model, found.point)
     if status is Status.ACCEPTABLE and found.as_written and kinks:

@@ -4,19 +4,23 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from pennon.driver.history import Attempt, Conflict, History, Stop, StopReason
-from pennon.driver.initial_point import initial_point, perturbed, warm_guess
+from pennon.driver.initial_point import SLIGHT, InitialPoint, Placing, initial_point, perturbed, warm_guess
+from pennon.driver.rescaling import has_moved_far
 from pennon.driver.strategy import Origin, Strategy
-from pennon.driver.termination import ALWAYS
+from pennon.driver.termination import ALWAYS, is_stationary
 from pennon.methods.minimiser import Context, Iterate, LocallyInfeasible, Stalled
 from pennon.methods.outer import iterates
 from pennon.optimality.assessment import Assessment
+from pennon.optimality.conflict import can_conflict, members
 from pennon.optimality.kkt_test import KKTTest
 from pennon.reformulations.pipeline import Pipeline
 from pennon.reformulations.reformulation import Estimate, Guess
+from pennon.reformulations.scaling import Units, is_badly_scaled
 from pennon.results.solution import Observer, Record, Start
 from pennon.runtime.stopwatch import Stopwatch
 
-CONFIRMED = 3  # Tuned. Strategies that must end infeasible for the rest to be left out.
+CONFIRMED = 3  # Tuned. Strategies that must end infeasible, in any one units, for the rest to be left out.
+PROOF_STEPS = 20  # So often, the multipliers of an infeasible iterate are tried as a certificate.
 _RETRIED = (StopReason.UNDEFINED_START, StopReason.STALLED, StopReason.LOCALLY_INFEASIBLE)
 
 
@@ -41,7 +45,9 @@ class Driver:
             history.attempts += history.steps > steps_before
             if stop.reason is StopReason.UNDEFINED_START:
                 undefined.append(first_point)
-            enough = history.conflicts >= CONFIRMED or (history.attempts > 1 and history.acceptable)
+            enough = history.conflicts >= CONFIRMED + history.changed_units or (
+                history.attempts > 1 and history.acceptable
+            )
             if enough or stop.reason not in _RETRIED:
                 break
         return history
@@ -64,39 +70,86 @@ class Driver:
             return warm_guess(self._test.problem, self._start)
         if origin is Origin.BEST and best and best.is_feasible:
             return Guess(best.point.x)
-        return Guess(perturbed(x) if origin is Origin.PERTURBED else x)
+        return Guess(perturbed(x, self._test.yardsticks.typical) if origin is Origin.PERTURBED else x)
 
     def _attempt(self, strategy: Strategy, pipeline: Pipeline, guess: Guess) -> Stop:
+        """One pipeline from one guess. It goes on in new units whenever its iterates have moved far."""
+        attempt = Attempt(self.history, strategy.options)
+        placing = Placing(strategy.margin, strategy.options.autoscale == 0, strategy.units)
+        for left in reversed(range(strategy.rescalings * placing.autoscale + 1)):
+            if (first := initial_point(pipeline, guess, self._test, placing)) is None:
+                return Stop(StopReason.UNDEFINED_START, "the model is undefined around the start")
+            stop = self._run(strategy, attempt, first, may_rescale=left > 0)
+            self.history.changed_units |= first.has_new_units or stop.reason is StopReason.MOVED_FAR
+            if stop.reason is not StopReason.MOVED_FAR:
+                break
+            self._observer.note("The point has moved far, so the model is scaled anew.")
+            guess, placing = (
+                Guess(attempt.current.point.x),
+                replace(placing, margin=SLIGHT, units=Units.ESTIMATED),
+            )
+        return stop
+
+    def _run(self, strategy: Strategy, attempt: Attempt, first: InitialPoint, *, may_rescale: bool) -> Stop:
         """One run of Algorithm 1. Each iterate goes back through the pipeline to the KKT test."""
-        history, outer_before = self.history, self.history.outer
+        history, outer_before, pipeline = self.history, self.history.outer, first.pipeline
         options = replace(strategy.options, maxit=strategy.options.maxit - outer_before)
-        first = initial_point(pipeline, guess, autoscale=options.autoscale == 0)
-        if first is None:
-            return Stop(StopReason.UNDEFINED_START, "the model is undefined around the start")
-        pipeline, attempt, closest = first.pipeline, Attempt(history, options), None
-        context = Context(options, self._stopwatch, self.warnings.append)
+        context, closest = Context(options, self._stopwatch, self.warnings.append), None
         stop = Stop(StopReason.ITERATION_LIMIT)  # Unless something ends the iterates sooner.
         try:
             minimiser = strategy.method.minimiser(pipeline.problem, context, first.point, first.guess)
-            for outer, iterate in iterates(minimiser, options):
-                found = self._test.assess(_estimate(pipeline, iterate))
-                if attempt.add(found, may_stop=iterate.may_stop):
+            for steps, (outer, iterate) in enumerate(iterates(minimiser, options)):
+                found = self._test.assess(estimate := _estimate(pipeline, iterate))
+                if found.is_optimal(options.precision):
+                    found = self._test.on_its_bounds(estimate, found, options.precision)
+                if attempt.add(found, may_stop=iterate.may_stop, length=iterate.step_length):
                     closest = iterate
                 self._record(found, outer_before + outer, iterate, strategy)
                 if ruled := self._ruling(attempt, strategy):
                     stop = ruled
                     break
+                if steps % PROOF_STEPS == PROOF_STEPS - 1 and self._is_proof(Conflict(found, estimate.y)):
+                    return Stop(StopReason.INFEASIBLE)
+                if closest and is_stationary(attempt):
+                    ruled = self._with_rounding(stop, _estimate(pipeline, closest), options.precision)
+                    if ruled is not stop:
+                        return ruled
+                if may_rescale and has_moved_far(attempt, steps, pipeline.problem, iterate.point):
+                    return Stop(StopReason.MOVED_FAR)
         except Stalled as stall:
             stop = Stop(StopReason.STALLED, str(stall))
         except LocallyInfeasible as conflict:
-            reason = StopReason.LOCALLY_INFEASIBLE if strategy.exact else StopReason.STALLED
-            stop = Stop(reason, "the violation is at a local minimum")
-            if strategy.exact:
-                y = _estimate(pipeline, replace(iterate, y=conflict.y), objective_weight=0.0).y
-                history.add_conflict(Conflict(attempt.current, y))
+            y = _estimate(pipeline, replace(iterate, y=conflict.y), objective_weight=0.0).y
+            stop = self._at_conflict(Conflict(attempt.current, y), strategy)
         if closest and stop.reason in (*_RETRIED, StopReason.ITERATION_LIMIT):
-            return self._with_rounding(stop, _estimate(pipeline, closest), options.precision)
-        return stop
+            stop = self._with_rounding(stop, _estimate(pipeline, closest), options.precision)
+        is_open = may_rescale and closest and stop.reason is StopReason.STALLED and not history.acceptable
+        return (
+            Stop(StopReason.MOVED_FAR)
+            if is_open and is_badly_scaled(pipeline.problem, iterate.point)
+            else stop
+        )
+
+    def _at_conflict(self, conflict: Conflict, strategy: Strategy) -> Stop:
+        if self._is_proof(conflict):
+            return Stop(StopReason.INFEASIBLE)
+        if not can_conflict(self._test.problem, conflict.found.point, conflict.y):
+            return Stop(StopReason.STALLED, "the constraints can be met only very far away")
+        if strategy.exact:
+            self.history.add_conflict(conflict)
+        reason = StopReason.LOCALLY_INFEASIBLE if strategy.exact else StopReason.STALLED
+        return Stop(reason, "the violation is at a local minimum")
+
+    def _is_proof(self, conflict: Conflict) -> bool:
+        """Linear rows that cannot hold together end the solve, however the multipliers came about."""
+        test, history = self._test, self.history
+        if not history.least_infeasibility or not test.problem.functions.structure.linear_rows.any():
+            return False
+        if is_proof := members(
+            test.problem, conflict.found.point, -conflict.y, test.yardsticks.typical
+        ).is_proof:
+            history.least_conflict = conflict
+        return is_proof
 
     def _record(self, found: Assessment, outer: int, iterate: Iterate, strategy: Strategy) -> None:
         best, point, residuals = self.history.add(found, outer), found.point, found.point.residuals

@@ -5,7 +5,7 @@ from enum import Enum, auto
 import numpy as np
 
 from pennon.linalg.arrays import Vector
-from pennon.optimality.assessment import FEASIBLE, Assessment
+from pennon.optimality.assessment import Assessment
 from pennon.optimality.kkt_test import KKTTest
 from pennon.options import Options
 from pennon.results.solution import Iterations
@@ -13,6 +13,8 @@ from pennon.runtime.frozen import frozen
 
 # These are tuned.
 NEARLY_FEASIBLE = 1e-3
+MET = 1e-10
+SHORT = 1e-4  # The length of a step.
 GAIN = 1e-3  # The relative change in the objective that counts as progress.
 
 
@@ -21,6 +23,7 @@ class StopReason(Enum):
 
     CONVERGED = auto()
     UNBOUNDED = auto()
+    INFEASIBLE = auto()  # By a proof.
     CANCELLED = auto()
     TIME_LIMIT = auto()
     ITERATION_LIMIT = auto()
@@ -30,6 +33,8 @@ class StopReason(Enum):
     LOCALLY_INFEASIBLE = auto()
     # The strategy goes on, with its next pipeline.
     PIPELINE_SOLVED = auto()
+    # The attempt goes on, in new units.
+    MOVED_FAR = auto()
 
 
 @frozen
@@ -59,6 +64,8 @@ class History:
         self.last: Assessment | None = None
         self.best: Assessment | None = None  # Feasible before infeasible, then by objective.
         self.closest: Assessment | None = None  # To passing the KKT test, among the attempts that stalled.
+        self.least_infeasibility = np.inf  # 0 once a point has met the constraints to within rounding.
+        self.changed_units = False  # Some attempt has scaled the variables, or has been scaled anew.
         self.conflicts = 0
         self.least_conflict: Conflict | None = None
 
@@ -78,19 +85,26 @@ class History:
         """Returns the best point so far."""
         self.previous, self.last, self.steps, self.outer = self.last, found, self.steps + 1, outer
         self.best = found if self.best is None else min(found, self.best, key=self._rank)
+        self.least_infeasibility = min(
+            self.least_infeasibility, found.infeasibility if found.violation > MET else 0.0
+        )
         return self.best
 
     def add_conflict(self, conflict: Conflict) -> None:
         self.conflicts += 1
-        if not self.least_conflict or conflict.found.violation < self.least_conflict.found.violation:
+        if not self.least_conflict or conflict.found.infeasibility < self.least_conflict.found.infeasibility:
             self.least_conflict = conflict
 
     def add_stalled(self, found: Assessment) -> None:
         if self.closest is None or found.error <= self.closest.error:
             self.closest = found
 
-    def _rank(self, found: Assessment) -> tuple[float, float]:
-        return max(found.violation, FEASIBLE), self.test.problem.sense * found.point.objective
+    def _rank(self, found: Assessment) -> tuple[bool, float, float]:
+        return (
+            not found.is_feasible,
+            found.infeasibility * (not found.is_feasible),
+            self.test.problem.sense * found.point.objective,
+        )
 
 
 class Attempt:
@@ -103,27 +117,41 @@ class Attempt:
         self.history, self.options = history, options
         self.iterates = 0
         self.optimal_iterates = 0  # Those that passed the KKT test.
+        self.passed: Assessment | None = None  # The last of them at which the method may stop,
+        self.steps_since_passed = 0  # and the steps after it.
         self.least_error = np.inf  # Among those at which the method may stop.
         self.steps_without_progress = 0
+        self.short_steps = 0  # In a row, without progress.
         self._marks = np.full(3, np.inf)  # The error, violation and objective at the last real progress.
 
-    def add(self, found: Assessment, *, may_stop: bool) -> bool:
+    @property
+    def error_mark(self) -> float:
+        """Within a factor of two of the least KKT error of any iterate."""
+        return float(self._marks[0])
+
+    def add(self, found: Assessment, *, may_stop: bool, length: float) -> bool:
         """Returns whether this is the closest yet to passing the KKT test."""
         self.current, self.iterates = found, self.iterates + 1
         self.may_stop = may_stop or self.history.test.problem.functions.structure.constant_objective
         self.optimal_iterates += found.is_optimal(self.options.precision)
+        self.steps_since_passed += 1
+        if self.may_stop and found.is_optimal(self.options.precision):
+            self.passed, self.steps_since_passed = found, 0
         self._mark_progress(found)
-        if is_closest := self.may_stop and not found.error > self.least_error:
-            self.least_error = found.error
+        self.short_steps = self.short_steps + 1 if length < SHORT and self.steps_without_progress else 0
+        if (
+            is_closest := self.may_stop and not found.error > 1.1 * self.least_error
+        ):  # Later is better settled.
+            self.least_error = min(self.least_error, found.error)
         return is_closest
 
     def _mark_progress(self, found: Assessment) -> None:
         """Progress halves the KKT error, cuts the violation by a tenth, or gains objective while feasible."""
-        violation, objective = found.violation, self.history.test.problem.sense * found.point.objective
+        violation, objective = found.infeasibility, self.history.test.problem.sense * found.point.objective
         error_mark, violation_mark, objective_mark = self._marks
         gains = (
             found.error < error_mark / 2,
-            FEASIBLE < violation < 0.9 * violation_mark,
+            not found.is_feasible and violation < 0.9 * violation_mark,
             violation < NEARLY_FEASIBLE and objective + GAIN * max(abs(objective), 1e-6) < objective_mark,
         )
         self.steps_without_progress = 0 if any(gains) else self.steps_without_progress + 1

@@ -5,19 +5,32 @@ from dataclasses import replace
 
 import numpy as np
 
-from pennon.linalg.arrays import Vector, pushed_into_bounds
+from pennon.linalg.arrays import Vector, largest, pushed_into_bounds
+from pennon.linalg.products import product
 from pennon.model.functions import FirstDerivatives
 from pennon.model.problem import Problem
+from pennon.optimality.kkt_test import KKTTest
 from pennon.reformulations.pipeline import Pipeline
 from pennon.reformulations.reformulation import Guess
-from pennon.reformulations.scaling import Scaling
+from pennon.reformulations.scaling import Scaling, Units, scales_at, variable_units
 from pennon.results.solution import Start
 from pennon.runtime.frozen import frozen
 
 MARGIN = 1e-2  # How far inside its bounds a cold start is (Wächter and Biegler, 2006).
-PERTURBATION = 0.5  # Tuned, as are the next two.
+SLIGHT = 1e-10  # A margin that only keeps logarithms defined.
+SPOILT = 3  # Tuned, as are the next five. What the margin may multiply the errors in the equalities by.
+CONVERGED = 0.02  # The mean of those errors, each relative to its terms, at a good start.
+NOISE = 1e-9  # Relative to the largest variable.
+PERTURBATION = 0.5
 SPREADS = (1e-3, 1e-1, 1.0, 10.0, 1e2, 1e3, 1e4)
 DRAWS = 5  # Random points at each spread.
+
+
+@frozen
+class Placing:
+    margin: float
+    autoscale: bool
+    units: Units
 
 
 @frozen
@@ -27,23 +40,74 @@ class InitialPoint:
     pipeline: Pipeline
     point: FirstDerivatives
     guess: Guess
+    has_new_units: bool  # Of its variables, or of small functions.
 
 
-def initial_point(pipeline: Pipeline, guess: Guess, *, autoscale: bool) -> InitialPoint | None:
+def initial_point(pipeline: Pipeline, guess: Guess, test: KKTTest, placing: Placing) -> InitialPoint | None:
     """None if the model is undefined at the guess and around it. Only a cold start moves off its bounds."""
-    margin, problem = MARGIN if guess.y is None else 0.0, pipeline.problem
-    # Before the way forward too, since new variables take their values from the user's.
-    guess = pipeline.forward(
-        replace(guess, x=pushed_into_bounds(guess.x, pipeline.lower, pipeline.upper, margin))
-    )
-    for x in _candidates(guess.x):
-        values = problem.values(pushed_into_bounds(x, problem.lower, problem.upper, margin))
-        if point := values and problem.derivatives(values):
-            scaling = Scaling(problem, point if autoscale else None)
-            return InitialPoint(
-                pipeline.then(scaling), scaling.scaled(point), scaling.forward(guess, scaling.problem)
+    margin, problem = placing.margin if guess.y is None else 0.0, pipeline.problem
+    given = np.clip(guess.x, pipeline.lower, pipeline.upper)
+    units = variable_units(test.yardsticks.typical, placing.units)
+    may_keep = placing.units is not Units.AS_WRITTEN
+    for x in _candidates(given, units):
+        # Before the way forward, since new variables take their values from the user's.
+        forwarded = pipeline.forward(replace(guess, x=_off_the_bounds(pipeline, x, margin, units, may_keep)))
+        values = problem.values(_inside_new_bounds(problem, forwarded.x, margin))
+        if not (point := values and problem.derivatives(values)):
+            continue
+        scales = None
+        if placing.autoscale:
+            unmoved = np.clip(
+                pipeline.forward(Guess(x if guess.y is None else test.start)).x, problem.lower, problem.upper
             )
+            as_given = point if np.array_equal(unmoved, point.values.x) else problem.evaluate(unmoved)
+            scales = scales_at(problem, point, as_given, placing.units)
+        scaling = Scaling(problem, scales)
+        return InitialPoint(
+            pipeline.then(scaling),
+            scaling.scaled(point),
+            scaling.forward(forwarded, scaling.problem),
+            bool(
+                (scaling.scales.variables != 1).any()
+                or (scaling.scales.rows > 1).any()
+                or scaling.scales.objective > 1
+            ),
+        )
     return None
+
+
+def _off_the_bounds(pipeline: Pipeline, x: Vector, margin: float, units: Vector, may_keep: bool) -> Vector:
+    """x, pushed inside by the margin. If that spoils the equalities, only what lies on a bound is pushed."""
+    problem, lower, upper = pipeline.original, pipeline.lower, pipeline.upper
+    pushed = pushed_into_bounds(x, lower, upper, margin, units)
+    kept = np.where((x > lower) & (x < upper), x, pushed)
+    if not (may_keep and problem.equalities.any()) or np.array_equal(kept, pushed):
+        return pushed
+    points = problem.evaluate(kept), problem.evaluate(pushed)
+    terms = product(problem.jacobian_pattern, np.abs(points[1].jacobian), np.abs(pushed))
+    errors = (np.abs(point.values.c - problem.row_lower) / terms for point in points)
+    if_kept, if_pushed = (np.nansum(np.minimum(each, 1.0)[problem.equalities]) for each in errors)
+    is_good = points[0].defined and if_kept < CONVERGED * problem.equalities.sum()
+    return kept if is_good and SPOILT * if_kept < if_pushed else pushed
+
+
+def _inside_new_bounds(problem: Problem, x: Vector, margin: float) -> Vector:
+    """A variable that a rewrite has added may still lie on a bound."""
+    inside = (x > problem.lower) & (x < problem.upper)
+    return (
+        x
+        if inside.all()
+        else np.where(inside, x, pushed_into_bounds(x, problem.lower, problem.upper, margin))
+    )
+
+
+def telling_point(own: Vector, start: Start) -> Vector:
+    """The point to take sizes from. In an earlier answer, what should be 0 is merely tiny."""
+    if start.duals is None and start.penalty is None:
+        return start.x
+    return np.where(
+        np.abs(own) > np.abs(start.x), own, np.where(np.abs(start.x) < NOISE * largest(start.x), own, start.x)
+    )
 
 
 def warm_guess(problem: Problem, start: Start) -> Guess:
@@ -57,18 +121,20 @@ def warm_guess(problem: Problem, start: Start) -> Guess:
     return Guess(start.x, np.append(y, layout.weights(matrix)), matrix)
 
 
-def perturbed(x: Vector) -> Vector:
+def perturbed(x: Vector, sizes: Vector) -> Vector:
     """A point near x that shares none of its symmetries. The same x gives the same point."""
-    return x + PERTURBATION * np.maximum(1, np.abs(x)) * np.random.default_rng(1).uniform(-1, 1, len(x))
+    return x + PERTURBATION * np.maximum(
+        variable_units(sizes, Units.TRUSTING), np.abs(x)
+    ) * np.random.default_rng(1).uniform(-1, 1, len(x))
 
 
-def _candidates(x: Vector) -> Iterator[Vector]:
+def _candidates(x: Vector, units: Vector) -> Iterator[Vector]:
     """x, then points ever further from it. Most domains lie on the positive side, so that comes first."""
     yield x
     random = np.random.default_rng(0)
     for spread in SPREADS:
-        yield x + spread * random.uniform(0.5, 1, len(x))
+        yield x + spread * units * random.uniform(0.5, 1, len(x))
         for _ in range(DRAWS):
-            yield x + spread * np.maximum(1, np.abs(x)) * random.uniform(-1, 1, len(x))
+            yield x + spread * np.maximum(units, np.abs(x)) * random.uniform(-1, 1, len(x))
     for size in (1.0, 0.1, 0.0):
-        yield size * random.uniform(0.5, 1, len(x))
+        yield size * units * random.uniform(0.5, 1, len(x))

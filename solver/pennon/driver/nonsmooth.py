@@ -18,6 +18,7 @@ from pennon.reformulations.nonsmooth.epigraphs import Epigraphs
 from pennon.reformulations.nonsmooth.smoothing import Smoothing
 from pennon.reformulations.pipeline import Pipeline, build_pipeline
 from pennon.reformulations.presolve import Contradiction
+from pennon.reformulations.scaling import Units
 from pennon.results.solution import Start
 from pennon.runtime.stopwatch import Stopwatch
 
@@ -50,8 +51,9 @@ def plan_nonsmooth(
         conditions=(partial(_may_be_to_blame, kinks),),
         rules=(_is_solved_for_its_width, step_limit(STEPS_PER_WIDTH)),
         exact=False,
+        units=Units.AS_WRITTEN,  # Beside a kink, the variables would seem as small as the width.
     )
-    place = 1 + [strategy.origin for strategy in planned].index(Origin.START)
+    place = 1 + [(each.origin, each.method) for each in planned].index((Origin.START, smoothing.method))
     earlier = [
         replace(each, rules=(*each.rules, partial(_is_idle_at_kink, kinks))) for each in planned[:place]
     ]

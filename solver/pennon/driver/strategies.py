@@ -4,6 +4,8 @@ from dataclasses import replace
 from functools import partial
 
 from pennon.driver.history import History, StopReason
+from pennon.driver.initial_point import SLIGHT
+from pennon.driver.rescaling import RESCALINGS
 from pennon.driver.strategy import Method, Origin, Strategy
 from pennon.driver.termination import step_limit, stuck
 from pennon.methods.minimiser import Context, Minimiser
@@ -14,20 +16,30 @@ from pennon.model.problem import Problem
 from pennon.options import Options
 from pennon.reformulations.pipeline import Pipeline
 from pennon.reformulations.reformulation import Guess
+from pennon.reformulations.scaling import Units
 from pennon.results.solution import Start
 
 # These are tuned.
 STEPS = 2500  # After so many, a strategy makes way for the next.
 WARM_STEPS = 100  # A warm start that needs more is no better than a cold one.
+NEWTON_STEPS, BLOCK_STEPS = 200, 1000
 TRUST_REGION_PENALTY = 1e-3  # Times `pinit`, to hold the last resort near the constraints.
 DEEPER = 100  # With matrices, the second strategy has multipliers and shifts this many times as large.
 
 
-# Most solves need neither of these two, so they are imported only when they are built.
+# Most solves need none of these three, so they are imported only when they are built.
 def _classic(problem: Problem, context: Context, point: FirstDerivatives, guess: Guess) -> Minimiser:
     from pennon.methods.classic.minimiser import Classic
 
     return Classic(problem, context, point, guess)
+
+
+def _square(
+    problem: Problem, context: Context, point: FirstDerivatives, guess: Guess, *, by_blocks: bool = False
+) -> Minimiser:
+    from pennon.methods.square import SquareNewton
+
+    return SquareNewton(problem, context, point, by_blocks=by_blocks)
 
 
 def _semidefinite(problem: Problem, context: Context, point: FirstDerivatives, guess: Guess) -> Minimiser:
@@ -39,6 +51,8 @@ def _semidefinite(problem: Problem, context: Context, point: FirstDerivatives, g
 
 PRIMAL_DUAL = Method("lifted", PrimalDual)
 ELASTIC = Method("lifted", partial(PrimalDual, elastic=True))
+SQUARE = Method("newton", _square)
+BLOCKS = Method("blocks", partial(_square, by_blocks=True))
 SEMIDEFINITE = Method("primal-dual", _semidefinite)
 CLASSIC = Method("classic", _classic)
 
@@ -46,7 +60,8 @@ CLASSIC = Method("classic", _classic)
 def plan(pipeline: Pipeline, options: Options, start: Start) -> list[Strategy]:
     """A named method never hands over to another. It runs again only to confirm infeasibility."""
     problem = pipeline.problem
-    cold = Strategy(lambda: (pipeline,), first_method(problem, options), options)
+    rescalings = 0 if problem.layout else RESCALINGS
+    cold = Strategy(lambda: (pipeline,), first_method(problem, options), options, rescalings=rescalings)
     if problem.n == 0:
         return [replace(cold, method=replace(cold.method, minimiser=OnlyPoint))]
     perturbed = replace(cold, origin=Origin.PERTURBED, description="from a different start")
@@ -55,11 +70,16 @@ def plan(pipeline: Pipeline, options: Options, start: Start) -> list[Strategy]:
     else:
         *earlier, last = (_for_matrices if problem.layout else _for_rows)(problem, cold, perturbed)
         planned = [*(_making_way(strategy, STEPS) for strategy in earlier), last]
-    if start.duals is not None and (start.penalty is not None or start.duals.any()):
+    if may_hand_over(problem, options) and not problem.layout and problem.equalities.sum() == problem.n:
+        barrier = replace(planned[0], description="from the start, with a barrier")
+        planned = [*_for_equations(cold), barrier, *planned[1:]]
+    elif start.duals is not None and (start.penalty is not None or start.duals.any()):
         warm = replace(
             cold, origin=Origin.WARM, options=replace(options, pinit=start.penalty or options.peps)
         )
-        planned.insert(0, _making_way(warm, WARM_STEPS))
+        # An unfinished solve may have any number of steps still to go.
+        is_resumed = (start.penalty or 0.0) > options.peps
+        planned.insert(0, _making_way(warm, STEPS if is_resumed else WARM_STEPS))
     if problem.layout and problem.functions.structure.is_linear:
         return [replace(each, conditions=(*each.conditions, _is_undecided)) for each in planned]
     return planned
@@ -81,11 +101,14 @@ def _for_rows(problem: Problem, cold: Strategy, perturbed: Strategy) -> list[Str
     options = cold.options
     return [
         cold,
+        _as_written(cold),
         replace(
             cold,
             origin=Origin.BEST,
             description="from the best point so far, scaled anew",
             conditions=(lambda history: history.seen_feasible,),
+            units=Units.ESTIMATED,
+            rescalings=0,
         ),
         replace(
             cold,
@@ -103,6 +126,18 @@ def _for_rows(problem: Problem, cold: Strategy, perturbed: Strategy) -> list[Str
     ]
 
 
+def _for_equations(cold: Strategy) -> list[Strategy]:
+    """They come before the others. Newton's method needs no barrier, so it keeps the start as it is."""
+    newton = replace(cold, method=SQUARE, margin=SLIGHT, rescalings=0)
+    blocks = replace(
+        newton,
+        method=BLOCKS,
+        description="block by block",
+        conditions=(lambda history: not history.seen_feasible,),
+    )
+    return [_making_way(newton, NEWTON_STEPS), _making_way(blocks, BLOCK_STEPS)]
+
+
 def _for_matrices(problem: Problem, cold: Strategy, perturbed: Strategy) -> list[Strategy]:
     options = cold.options
     return [
@@ -112,9 +147,21 @@ def _for_matrices(problem: Problem, cold: Strategy, perturbed: Strategy) -> list
             options=replace(options, uinit=DEEPER * options.uinit, pinit=DEEPER * options.pinit),
             description="from the start, with larger multipliers",
         ),
+        _as_written(cold),
         *([] if problem.functions.structure.is_linear else [perturbed]),
         replace(cold, method=CLASSIC, description="from the start, with the classic method"),
     ]
+
+
+def _as_written(cold: Strategy) -> Strategy:
+    """An estimate of the variables' sizes may be worse than the modeller's units."""
+    return replace(
+        cold,
+        description="from the start, in the model's own units",
+        conditions=(lambda history: history.changed_units,),
+        units=Units.AS_WRITTEN,
+        rescalings=0,
+    )
 
 
 def _making_way(strategy: Strategy, steps: int) -> Strategy:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from enum import Enum, auto
 
 from pennon.driver.history import History
+from pennon.driver.initial_point import MARGIN
 from pennon.driver.termination import Rule, settled
 from pennon.methods.minimiser import Context, Minimiser
 from pennon.model.functions import FirstDerivatives
@@ -11,6 +12,7 @@ from pennon.model.problem import Problem
 from pennon.options import Options
 from pennon.reformulations.pipeline import Pipeline
 from pennon.reformulations.reformulation import Guess
+from pennon.reformulations.scaling import Units
 from pennon.runtime.frozen import frozen
 
 
@@ -40,3 +42,6 @@ class Strategy:
     rules: tuple[Rule, ...] = (settled,)
     # Its pipelines have the model's feasible set, so a conflict in them is one in the model.
     exact: bool = True
+    margin: float = MARGIN  # How far inside its bounds a cold start is.
+    units: Units = Units.TRUSTING
+    rescalings: int = 0

@@ -7,32 +7,41 @@ from collections.abc import Callable
 
 from pennon.driver.history import Attempt, Stop, StopReason
 from pennon.optimality.assessment import ACCEPTABLE
-from pennon.optimality.unbounded import is_unbounded
+from pennon.optimality.unbounded import is_unbounded, pole
 
 Rule = Callable[[Attempt], Stop | None]
 
 # These are tuned, on CUTE.
 POLISHING_STEPS = 8  # So many iterates that pass the KKT test may try to reach `precision` itself.
 GAP = 0.5  # Times `precision`: the duality gap at which to stop polishing.
+TIGHT_GAP, TIGHTENING_STEPS = 1e-3, 2  # So many may try for this gap instead.
+STATIONARY_STEPS = 20
 SETTLING_STEPS = 100
 PATIENCE = 300
+SHORT_STEPS = 50
 
 
 def unbounded(attempt: Attempt) -> Stop | None:
     found, history = attempt.current, attempt.history
-    if attempt.iterates == 1 or not (history.previous and found.is_feasible):
+    if attempt.iterates == 1 or not (history.previous and found.violation <= ACCEPTABLE):
         return None
-    if is_unbounded(history.test, history.previous.point, found.point):
+    at_pole = attempt.iterates % 10 == 0 and pole(history.test, found) is not None
+    if at_pole or is_unbounded(history.test, history.previous.point, found.point):
         return Stop(StopReason.UNBOUNDED, found=found)
     return None
 
 
 def converged(attempt: Attempt) -> Stop | None:
     found, precision = attempt.current, attempt.options.precision
-    if not (attempt.may_stop and found.is_optimal(precision)):
-        return None
+    if found is not attempt.passed:  # Polishing may have lost the way.
+        is_lost = attempt.passed and attempt.steps_since_passed > POLISHING_STEPS
+        return Stop(StopReason.CONVERGED, found=attempt.passed) if is_lost else None
     polished = found.error <= precision and found.gap <= GAP * precision
-    if polished or attempt.optimal_iterates > POLISHING_STEPS:
+    # The active rows should end on their bounds. Matrices cannot be brought so close.
+    is_tight = found.gap <= TIGHT_GAP * precision or attempt.history.test.problem.layout
+    if (polished and is_tight) or attempt.optimal_iterates > (
+        TIGHTENING_STEPS if polished else POLISHING_STEPS
+    ):
         return Stop(StopReason.CONVERGED, found=found)
     return None
 
@@ -46,8 +55,21 @@ def settled(attempt: Attempt) -> Stop | None:
     return no_progress(attempt) if close and attempt.steps_without_progress > SETTLING_STEPS else None
 
 
+def is_stationary(attempt: Attempt) -> bool:
+    """The steps have just come to change nothing, near an optimum. It may pass, allowing for rounding."""
+    if attempt.steps_without_progress != STATIONARY_STEPS or attempt.least_error > ACCEPTABLE:
+        return False
+    assert attempt.history.previous
+    f = attempt.current.point.objective
+    return abs(f - attempt.history.previous.point.objective) <= 1e-12 * abs(f)
+
+
 def stuck(attempt: Attempt) -> Stop | None:
-    return no_progress(attempt) if attempt.steps_without_progress > PATIENCE else None
+    return (
+        no_progress(attempt)
+        if attempt.steps_without_progress > PATIENCE or attempt.short_steps > SHORT_STEPS
+        else None
+    )
 
 
 def step_limit(steps: int) -> Rule:

@@ -43,13 +43,15 @@ def defined(entries: Vector) -> Vector:
     return entries if np.isfinite(entries.sum()) else np.where(np.isfinite(entries), entries, 0.0)
 
 
-def pushed_into_bounds(z: Vector, lower: Vector, upper: Vector, margin: float) -> Vector:
+def pushed_into_bounds(
+    z: Vector, lower: Vector, upper: Vector, margin: float, unit: Vector | float = 1.0
+) -> Vector:
     """z, kept off each bound by this fraction of the bound's size, or of the interval if that is less."""
     width = upper - lower
     lowest = np.where(
-        np.isfinite(lower), lower + margin * np.minimum(np.maximum(1, np.abs(lower)), width), lower
+        np.isfinite(lower), lower + margin * np.minimum(np.maximum(unit, np.abs(lower)), width), lower
     )
     highest = np.where(
-        np.isfinite(upper), upper - margin * np.minimum(np.maximum(1, np.abs(upper)), width), upper
+        np.isfinite(upper), upper - margin * np.minimum(np.maximum(unit, np.abs(upper)), width), upper
     )
     return np.minimum(np.maximum(z, lowest), highest)

@@ -35,6 +35,12 @@ class Layout:
         within[by_block] = _ranges(orders)
         self.owners, self.rows, self.cols = block[rows], within[rows], within[cols]
         self.signs = signs[self.owners]
+        # The same places, with the indices of all blocks counted together.
+        self.order, self._first_indices = len(block), np.cumsum(orders) - orders
+        self.indices = (
+            self._first_indices[self.owners] + self.rows,
+            self._first_indices[self.owners] + self.cols,
+        )
         row_starts = self.blocks.offsets[block] + within * orders[block]
         self._places, self._mirrors = row_starts[rows] + self.cols, row_starts[cols] + self.rows
         self._counts = np.where(rows == cols, 1.0, 2.0) * self.signs
@@ -60,6 +66,14 @@ class Layout:
     def weights(self, multiplier: Vector) -> Vector:
         """The y with ⟨multiplier, A⟩ = y · (the model's entries)."""
         result: Vector = self._counts * multiplier[self._places]
+        return result
+
+    def outer(self, d: Vector) -> Vector:
+        """The blocks of d dᵀ. A matrix times these, element by element, is diag(d) A diag(d)."""
+        orders = self.blocks.orders.astype(np.intp)
+        widths = np.repeat(orders, orders)
+        columns = _ranges(widths) + np.repeat(self._first_indices, orders**2)
+        result: Vector = np.repeat(d, widths) * d[columns]
         return result
 
     def violations(self, entries: Vector) -> Vector:

@@ -7,6 +7,7 @@ import numpy as np
 
 from pennon.linalg.arrays import Mask, Pattern, Vector, defined
 from pennon.model.functions import FirstDerivatives, Functions, Values
+from pennon.model.sizes import Sizes
 from pennon.runtime.frozen import frozen
 
 if TYPE_CHECKING:  # It loads SciPy's BLAS, which only matrices need.
@@ -32,9 +33,7 @@ class Problem:
     row_upper: Vector
     sense: float = 1.0
     layout: "Layout | None" = None
-    # What one of the user's units of f and of each row amounts to here.
-    objective_scale: float = 1.0
-    row_scales: Vector | float = 1.0
+    sizes: Sizes | None = None  # As the user has stated them.
 
     @cached_property
     def n(self) -> int:

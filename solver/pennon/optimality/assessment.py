@@ -23,7 +23,9 @@ class Assessment:
     """`point` has the matrices' entries as its last rows. `KKTTest.reported` gives it as the user sees it."""
 
     point: Point
-    gap: float  # The duality gap, relative to max(1, |f|).
+    gap: float  # The duality gap, relative to the next.
+    objective_size: float  # What an error in f is measured against.
+    infeasibility: float  # For comparing points, which `violation` measures each by its own sizes.
     matrix_multiplier: Vector | None = None
     # With kinks: the KKT error of the smooth surrogate, and how far its Lagrangian is from the model's.
     surrogate_error: float = inf

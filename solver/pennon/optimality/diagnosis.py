@@ -1,18 +1,22 @@
 """Explains, in the user's names, why a solve did not end at an optimum."""
 
+import re
+from collections.abc import Callable, Iterable
+
 import numpy as np
 
-from pennon.linalg.arrays import Vector, largest
-from pennon.linalg.products import row_sizes, transposed_product
+from pennon.linalg.arrays import Vector, defined, largest
+from pennon.linalg.products import product, row_sizes
 from pennon.model.model import Model
 from pennon.model.problem import Problem, finite_or_absent
 from pennon.optimality.assessment import FEASIBLE
+from pennon.optimality.conflict import INVOLVED, Members, excess
 from pennon.reformulations.presolve import Contradiction
 from pennon.results.solution import Finding, Point, Status
 
 LISTED = 8  # Findings of one kind.
-INVOLVED = 1e-5  # A row or bound whose part in ∇L is less than this, relative to the largest, is innocent.
-BADLY_SCALED = 1e8
+OF_A_GROUP = 2
+HUGE = 1e8
 
 Explanation = tuple[str, tuple[Finding, ...]]
 
@@ -33,35 +37,43 @@ def contradiction(model: Model, found: Contradiction) -> Explanation:
     return f"The problem is infeasible: {_listed(findings, count)} {verb}{by}.", tuple(findings)
 
 
-def conflict(model: Model, problem: Problem, point: Point, duals: Vector) -> Explanation:
-    """`duals` are the rows' at a stationary point of the violation, with AMPL's sign for a minimisation."""
-    pattern = problem.jacobian_pattern
-    jacobian = np.nan_to_num(problem.evaluate(point.x).jacobian, posinf=0, neginf=0)
-    excess = _excess(problem, point)
-    matrices = _matrices(model, problem, point, np.abs(duals) * row_sizes(pattern, jacobian))
-    effects = np.abs(duals) * np.maximum(row_sizes(pattern, jacobian), excess)
-    rows = np.flatnonzero(effects > INVOLVED * largest(effects))
-    rows = rows[np.lexsort((-effects[rows], -excess[rows]))]
-    bound_duals = -transposed_product(pattern, jacobian, duals)
-    held_at = np.where(bound_duals > 0, model.lower, model.upper)
-    inside = np.sign(bound_duals) * (point.x - held_at) / np.maximum(1, np.abs(point.x))
-    touches = inside <= 1e-4
-    variables = np.flatnonzero((np.abs(bound_duals) > INVOLVED * largest(effects)) & touches)
-    variables = variables[np.argsort(-np.abs(bound_duals[variables]), kind="stable")]
+def conflict(model: Model, problem: Problem, point: Point, found: Members) -> Explanation:
+    """Of a large conflict, the members of one array are named together."""
+    matrices = _matrices(model, problem, point, np.abs(found.rows))
+    rows, variables = np.flatnonzero(found.rows[: model.m]), np.flatnonzero(found.bounds)
+    # Equalities in several variables mostly describe a system, and the other rows what is asked of it.
+    describes = problem.equalities * np.minimum(2, np.diff(problem.jacobian_pattern.starts))
+    rows = rows[np.lexsort((-np.abs(found.rows[rows]), -excess(problem, point)[rows], describes[rows]))]
+    variables = variables[np.argsort(-np.abs(found.bounds[variables]), kind="stable")]
+    is_large = len(rows) + len(variables) > LISTED
+    row_groups = _groups(rows, model.row_label, together=is_large)
+    bound_groups = _groups(variables, model.variable_names.label, together=is_large)
 
-    scalars = rows[np.isfinite(problem.row_lower[rows]) | np.isfinite(problem.row_upper[rows])]
-    findings = [*matrices[:LISTED], *(_violated(model, point, i) for i in scalars[:LISTED])]
-    for j in variables[:LISTED]:
-        side, outside = "lower" if bound_duals[j] > 0 else "upper", -inside[j] > FEASIBLE
-        state = f"is {point.x[j]:.6g}, beyond" if outside else "is pressed against"
-        findings.append(_bound(model, j, f"{state} its {side} bound {held_at[j]:.6g}"))
-    count = len(matrices) + len(scalars) + len(variables)
-    names = f"{_listed(findings, count)} {'cannot hold' if count == 1 else 'are in conflict'}"
-    cancel = np.abs(bound_duals) <= INVOLVED * largest(duals * row_sizes(pattern, jacobian))
-    balanced = bool(matrices) or (cancel | touches).all()  # The methods for matrices have checked that.
-    if problem.functions.structure.linear_rows[rows].all() and balanced:  # A proof, by Farkas's lemma.
-        return f"The problem is infeasible: {names}.", tuple(findings)
-    return f"The problem is locally infeasible: {names}. Another start may do better.", tuple(findings)
+    names, findings = [each.name for each in matrices[:LISTED]], matrices[:LISTED]
+    for name, group in row_groups[:LISTED]:
+        names.append(name)
+        findings += [_violated(model, point, i) for i in group[:OF_A_GROUP]]
+    for name, group in bound_groups[:LISTED]:
+        names.append(f"the bounds of {name}")
+        findings += [_held(model, point, j, is_lower=found.bounds[j] > 0) for j in group[:OF_A_GROUP]]
+    unnamed = len(matrices[LISTED:]) + sum(
+        len(group) for _, group in row_groups[LISTED:] + bound_groups[LISTED:]
+    )
+    count = len(matrices) + len(rows) + len(variables)
+    text = f"{_joined(names, unnamed)} {'cannot hold' if count == 1 else 'are in conflict'}"
+    if found.is_proof:
+        return f"The problem is infeasible: {text}.", tuple(findings)
+    if problem.functions.structure.linear_rows[found.rows != 0].all():  # No other start would do better.
+        return f"The problem appears to be infeasible: {text}.", tuple(findings)
+    return f"The problem is locally infeasible: {text}. Another start may do better.", tuple(findings)
+
+
+def at_pole(model: Model, point: Point, j: int) -> Explanation:
+    name = model.variable_names.label(j)
+    bound = model.lower[j] if point.x[j] - model.lower[j] < model.upper[j] - point.x[j] else model.upper[j]
+    message = f"The problem is unbounded: the objective improves without limit as {name} nears {bound:.6g}."
+    finding = Finding("variable", name, f"Variable {name} has reached {point.x[j]:.3g}.", float(point.x[j]))
+    return f"{message} A tighter bound may be missing.", (finding,)
 
 
 def runaway(model: Model, point: Point) -> Explanation:
@@ -84,8 +96,13 @@ def unfinished(model: Model, problem: Problem, point: Point, status: Status) -> 
     findings: list[Finding] = []
     if point.residuals.feasibility > FEASIBLE:
         findings += _matrices(model, problem, point, np.zeros(problem.m))[:3]
-        excess = _excess(problem, point)
-        findings += [_violated(model, point, i) for i in np.argsort(-excess)[:3] if excess[i] > FEASIBLE]
+        terms = product(pattern, np.abs(defined(derivatives.jacobian)), np.abs(point.x))
+        shares = defined(
+            excess(problem, point) / (terms + np.abs(point.constraints) + excess(problem, point))
+        )
+        findings += [
+            _violated(model, point, i) for i in np.argsort(-shares)[:3] if shares[i] > FEASIBLE * shares.max()
+        ]
         beyond = np.maximum(model.lower - point.x, point.x - model.upper)
         findings += [
             _bound(
@@ -106,25 +123,15 @@ def unfinished(model: Model, problem: Problem, point: Point, status: Status) -> 
             findings.append(Finding("variable", name, text, slope))
 
     sizes = row_sizes(pattern, np.nan_to_num(derivatives.jacobian, posinf=0, neginf=0))
-    sloped = np.flatnonzero(sizes > 0)
-    if len(sloped) and sizes.max() > BADLY_SCALED * sizes[sloped].min():
-        steep, flat = int(sizes.argmax()), int(sloped[sizes[sloped].argmin()])
-        findings.append(
-            _hint(
-                f"The constraints are badly scaled: {model.row_label(steep)} has derivatives of "
-                f"{sizes[steep]:.1e} and {model.row_label(flat)} of {sizes[flat]:.1e}. "
-                "Other units may help."
-            )
-        )
     effects = np.abs(point.duals) * sizes
-    if largest(effects) > BADLY_SCALED * max(1.0, largest(derivatives.gradient)):
+    if largest(effects) > HUGE * max(1.0, largest(derivatives.gradient)):
         names = ", ".join(
             model.row_label(i) for i in np.argsort(-effects)[:3] if effects[i] > 1e-3 * effects.max()
         )
         findings.append(
             _hint(f"The duals of {names} are huge: these constraints may be dependent or redundant.")
         )
-    if largest(point.x) > BADLY_SCALED * max(1.0, largest(model.start)):
+    if largest(point.x) > HUGE * max(1.0, largest(model.start)):
         name = model.variable_names.label(int(np.abs(point.x).argmax()))
         findings.append(_hint(f"Variable {name} has grown to {largest(point.x):.1e}: it may need a bound."))
     if advice := _ADVICE.get(status):
@@ -135,14 +142,11 @@ def unfinished(model: Model, problem: Problem, point: Point, status: Status) -> 
 _ADVICE = {
     Status.ITERATION_LIMIT: "Raise maxit or nwtiters, or start again from this result.",
     Status.TIME_LIMIT: "Raise timelimit, or start again from this result.",
-    Status.FAILED: "Try another start, ncmode=1, autoscale=1, or a looser precision such as precision=1e-5.",
+    Status.FAILED: (
+        "Try a start nearer to the answer, bounds on the variables, or their typical sizes: "
+        "a scale in a spec, or the suffix scaling_factor."
+    ),
 }
-
-
-def _excess(problem: Problem, point: Point) -> Vector:
-    return np.maximum(
-        0.0, np.maximum(problem.row_lower - point.constraints, point.constraints - problem.row_upper)
-    )
 
 
 def _matrices(model: Model, problem: Problem, point: Point, effects: Vector) -> list[Finding]:
@@ -168,15 +172,24 @@ def _matrices(model: Model, problem: Problem, point: Point, effects: Vector) -> 
 
 def _violated(model: Model, point: Point, i: int) -> Finding:
     value, lower, upper = point.constraints[i], model.row_lower[i], model.row_upper[i]
-    excess = float(max(lower - value, value - upper))
-    if excess <= 1e-8 * max(1.0, abs(value)):
+    amount = float(max(lower - value, value - upper))
+    if amount <= 1e-12 * abs(value):
         return _row(model, i, f"is met, at its limit of {value:.6g}, and holds the others back", 0.0)
     return _row(
         model,
         i,
-        f"is violated by {excess:.3g}: it is {value:.6g} and asks for {_range(lower, upper)}",
-        excess,
+        f"is violated by {amount:.3g}: it is {value:.6g} and asks for {_range(lower, upper)}",
+        amount,
     )
+
+
+def _held(model: Model, point: Point, j: int, *, is_lower: bool) -> Finding:
+    side, bound = ("lower", model.lower[j]) if is_lower else ("upper", model.upper[j])
+    outside = (bound - point.x[j] if is_lower else point.x[j] - bound) > FEASIBLE * max(
+        abs(bound), abs(point.x[j])
+    )
+    state = f"is {point.x[j]:.6g}, beyond" if outside else "is pressed against"
+    return _bound(model, j, f"{state} its {side} bound {bound:.6g}")
 
 
 def _row(model: Model, i: int, predicate: str, amount: float | None = None) -> Finding:
@@ -203,8 +216,26 @@ def _range(lower: float, upper: float) -> str:
     return " and ".join(sides)
 
 
+def _groups(
+    members: Iterable[int], label: Callable[[int], str], *, together: bool
+) -> list[tuple[str, list[int]]]:
+    """In order. If `together`, names that differ only in their indices make one group."""
+    groups: dict[str, list[int]] = {}
+    for member in map(int, members):
+        groups.setdefault(re.sub(r"\[[^]]*]", "", label(member)) if together else label(member), []).append(
+            member
+        )
+    return [
+        (label(group[0]) if len(group) == 1 else f"{name} ({len(group):,} of them)", group)
+        for name, group in groups.items()
+    ]
+
+
 def _listed(findings: list[Finding], count: int) -> str:
     names = [f"the bounds of {f.name}" if f.kind == "bound" else f.name for f in findings[:LISTED]]
-    if count > len(names):
-        names.append(f"{count - len(names):,} more")
+    return _joined(names, count - len(names))
+
+
+def _joined(names: list[str], more: int) -> str:
+    names = [*names, *[f"{more:,} more"] * (more > 0)]
     return " and ".join(filter(None, (", ".join(names[:-1]), *names[-1:]))) or "the constraints"

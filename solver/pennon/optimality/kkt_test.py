@@ -5,28 +5,36 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pennon.linalg.arrays import Vector, defined, largest
-from pennon.linalg.products import symmetric_product
-from pennon.model.functions import FirstDerivatives
+from pennon.linalg.arrays import Vector, defined
 from pennon.model.problem import Problem
 from pennon.optimality.assessment import Assessment
 from pennon.optimality.residuals import measure
+from pennon.optimality.yardstick import FOR_ROUNDING, STRICT, Yardsticks
+from pennon.reformulations.pipeline import Pipeline
 from pennon.reformulations.reformulation import Estimate, Surrogate
 from pennon.results.solution import Point, Residuals
 
 if TYPE_CHECKING:
     from pennon.optimality.semidefinite import SemidefiniteTerm
 
-DIFFERENCE = 1e-4  # Relative to x. Only the size of the quotient matters.
+# The curvature of f is computed anew at every so many points, and wherever the verdict may depend on it.
+REFRESH = 5
+DECISIVE = 1e-4
 
 
 class KKTTest:
-    """It has three terms: for the rows and bounds, for any matrices, and for any kinks."""
+    """It has three terms: for the rows and bounds, for any matrices, and for any kinks.
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
-        steepest = largest(problem.evaluate(problem.start).gradient)
-        self._start_gradient = steepest if np.isfinite(steepest) else 1.0
+    Its sizes come from the start, which is by default the problem's own.
+    """
+
+    def __init__(self, pipeline: Pipeline | Problem, start: Vector | None = None) -> None:
+        self.problem = problem = pipeline.original if isinstance(pipeline, Pipeline) else pipeline
+        # Presolve may have tightened these.
+        lower, upper = pipeline.lower, pipeline.upper
+        self.start = np.clip(problem.start if start is None else start, lower, upper)
+        self.yardsticks = Yardsticks(problem, self.start, lower == upper)
+        self._assessed = 0
         self._semidefinite: SemidefiniteTerm | None = None
         self._surrogate_test: KKTTest | None = None
         if problem.layout:
@@ -38,8 +46,25 @@ class KKTTest:
         surrogate = estimate.surrogate
         found = self._scalar_term(estimate, allow_for_rounding and not surrogate)
         if self._semidefinite and estimate.point.values.defined:
-            found = self._semidefinite.added_to(found, estimate.matrix_multiplier)
+            terms = self.yardsticks.terms(estimate.point)
+            found = self._semidefinite.added_to(found, estimate.matrix_multiplier, terms)
         return self._nonsmooth_term(found, surrogate, allow_for_rounding) if surrogate else found
+
+    def on_its_bounds(self, estimate: Estimate, found: Assessment, precision: float) -> Assessment:
+        """An optimal point, with each variable that a bound holds exactly on it, if it passes so too."""
+        problem, x, z = self.problem, found.point.x, self.problem.sense * found.point.bound_duals
+        bounds, spans = (
+            np.where(z > 0, problem.lower, problem.upper),
+            np.maximum(np.abs(x), self.yardsticks.typical),
+        )
+        # Of a variable's distance and its multiplier, the smaller is the one that would be 0 at the solution.
+        distances = np.abs(x - bounds) / spans
+        held = (distances > 0) & (distances < np.minimum(precision, np.abs(z) * spans / found.objective_size))
+        if estimate.surrogate or problem.layout or not held.any():
+            return found
+        point = problem.evaluate(np.where(held, bounds, x))
+        moved = self.assess(replace(estimate, point=point, differentiable=point.defined))
+        return moved if moved.error <= max(precision, found.error) else found
 
     def reported(self, found: Assessment) -> Point:
         """The point as it leaves the solver."""
@@ -58,26 +83,22 @@ class KKTTest:
             gradient, jacobian = defined(gradient), defined(jacobian)
         # AMPL's sign. Without an objective, every feasible point is optimal with the duals 0.
         y = np.zeros(problem.m) if problem.functions.structure.constant_objective else -_multipliers(estimate)
-        sensitivity = self._sensitivity(point) if allow_for_rounding else None
-        *residuals, gap, z = measure(
-            problem, x, f, c, sense * gradient, jacobian, y, self._start_gradient, sensitivity
-        )
+        allowance, is_due = FOR_ROUNDING if allow_for_rounding else STRICT, self._assessed % REFRESH == 0
+        self._assessed += 1
+        for refresh in (allow_for_rounding or is_due, True):
+            if refresh:
+                self.yardsticks.refresh(point)
+            yardstick = self.yardsticks.at(point, gradient, allowance)
+            *residuals, gap, z = measure(problem, yardstick, point.values, sense * gradient, jacobian, y)
+            if refresh or max(residuals) > DECISIVE or problem.functions.structure.linear_objective:
+                break
+        infeasibility = self.yardsticks.infeasibility(point.values)
         if not point.values.defined:
-            residuals = [np.inf] * 3
+            residuals, infeasibility = [np.inf] * 3, np.inf
         elif not estimate.differentiable:
             residuals[1] = np.inf
-        return Assessment(Point(x, f, c, sense * y, sense * z, estimate.penalty, Residuals(*residuals)), gap)
-
-    def _sensitivity(self, point: FirstDerivatives) -> Vector:
-        """∇²f x: how ∇f changes with a relative change in x, such as rounding makes."""
-        problem, x = self.problem, point.values.x
-        if len(problem.hessian_pattern.columns):
-            hessian = problem.functions.hessian(point, np.zeros(problem.m), 1.0)
-            return defined(symmetric_product(problem.hessian_pattern, hessian, x))
-        # A model that has been rewritten has no Hessian of its own. The smaller side crosses no kink.
-        near = (np.clip(x + step * x, problem.lower, problem.upper) for step in (DIFFERENCE, -DIFFERENCE))
-        changes = [np.abs(problem.evaluate(each).gradient - point.gradient) for each in near]
-        return defined(np.minimum(*changes) / DIFFERENCE)
+        found = Point(x, f, c, sense * y, sense * z, estimate.penalty, Residuals(*residuals))
+        return Assessment(found, gap, yardstick.objective, infeasibility)
 
     def _nonsmooth_term(self, own: Assessment, surrogate: Surrogate, allow_for_rounding: bool) -> Assessment:
         """On a kink the surrogate has the subgradients. What its Lagrangian differs by is part of the gap."""
@@ -87,7 +108,8 @@ class KKTTest:
         smooth = self._surrogate_test.assess(surrogate.estimate, allow_for_rounding=allow_for_rounding)
         rows_apart = np.abs(point.constraints - origin.by_original_row(smooth.point.constraints, problem.m))
         apart = float(np.abs(point.duals) @ rows_apart) + abs(point.objective - smooth.point.objective)
-        distance = apart / max(1.0, abs(point.objective))
+        # On a kink f may be 0 with no slope to measure it by.
+        distance = apart / max(own.objective_size, min(1.0, self.yardsticks.first_objective))
         own = replace(own, surrogate_error=smooth.error, surrogate_distance=distance)
         if not (np.isfinite(distance) and max(smooth.error, distance) < own.error):
             return own

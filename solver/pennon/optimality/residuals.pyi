@@ -1,14 +1,8 @@
 from pennon.linalg.arrays import Vector
+from pennon.model.functions import Values
 from pennon.model.problem import Problem
+from pennon.optimality.yardstick import Yardstick
 
 def measure(
-    problem: Problem,
-    x: Vector,
-    objective: float,
-    c: Vector,
-    gradient: Vector,
-    jacobian: Vector,
-    y: Vector,
-    start_gradient: float,
-    sensitivity: Vector | None = None,
+    problem: Problem, yardstick: Yardstick, values: Values, gradient: Vector, jacobian: Vector, y: Vector
 ) -> tuple[float, float, float, float, Vector]: ...

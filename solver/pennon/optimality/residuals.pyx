@@ -1,5 +1,6 @@
 """The KKT test's three residuals for rows and bounds. docs/internals/kkt-test.md defines them.
 
+Each is a ratio of two amounts in the same unit.
 Signs are AMPL's for a minimisation: ∇f = Jᵀy + z, with y and z positive at lower bounds.
 """
 
@@ -8,10 +9,13 @@ from libc.string cimport memcpy, memset
 
 import numpy as np
 
-cdef double ABSOLUTE_WEIGHT = 1e-5  # However large a row's terms, a violation of 0.1 counts as 1e-6.
-cdef double SMALLEST_UNIT = 1e-2
 cdef double CANCELLING_CAP = 100  # Huge multipliers that cancel each other must not hide a residual.
-cdef double ROUNDING_WEIGHT = 1e-6
+cdef double ROUNDING = 1e-15  # What a computed value is uncertain by, relative to its terms.
+cdef double LINEAR = 1e-3  # One full step meets a linear row, so it is held more tightly.
+cdef double SHARE_OF_TERMS = 1e-5  # However small its smallest term, a row is measured against this of all.
+# A violation of 0.1 in the user's own units counts as 1e-6 at least, unless the terms are beyond 1e13.
+cdef double LARGEST_SIZE = 1e5, LEAST_SHARE = 1e-8
+cdef double NEGLIGIBLE = 1e-7  # A multiplier with a smaller error leaves no gap that polishing could close.
 
 cdef enum:
     OCTAVES = 64
@@ -32,14 +36,14 @@ cdef inline void count(Tally* tally, double error, double cost) noexcept nogil:
         tally.cost[octave] += cost
 
 
-cdef double tolerance_needed(Tally* tally, double objective) noexcept nogil:
-    """A t such that the multipliers whose error exceeds t leave a duality gap of at most t max(1, |f|)."""
+cdef double tolerance_needed(Tally* tally) noexcept nogil:
+    """A t such that the multipliers whose error exceeds t have a cost of at most t together."""
     cdef double gap = 0, least = INFINITY
     cdef int octave
     for octave in range(OCTAVES):
         if tally.largest[octave] > 0:
             least = min(least, max(tally.largest[octave], gap))
-            gap += tally.cost[octave] / max(1, fabs(objective))
+            gap += tally.cost[octave]
     return min(least, gap)
 
 
@@ -48,82 +52,86 @@ cdef inline double room(double multiplier, double value, double lower, double up
     return max(0, value - lower if multiplier > 0 else upper - value)
 
 
-cdef inline double violation(double value, double lower, double upper, double size) noexcept nogil:
-    cdef double excess = max(lower - value, value - upper)
-    if excess <= 0 or excess == INFINITY:
-        return max(0, excess)
-    return excess * max(ABSOLUTE_WEIGHT, 1 / max(1, size, fabs(lower if value < lower else upper)))
+cdef inline double ratio(double amount, double size) noexcept nogil:
+    return amount / size if amount > 0 else 0
 
 
 def measure(
-    problem,
-    const double[::1] x,
-    double objective,
-    const double[::1] c,
-    const double[::1] gradient,
-    const double[::1] jacobian,
-    const double[::1] y,
-    double start_gradient,
-    const double[::1] sensitivity=None,
+    problem, yardstick, values, const double[::1] gradient, const double[::1] jacobian, const double[::1] y
 ):
     """(feasibility, stationarity, complementarity, duality gap, z).
 
-    `sensitivity` is ∇²f x, and allows for rounding. The entries of matrices enter stationarity alone.
+    The entries of matrices enter stationarity alone.
     """
-    cdef const double[::1] lower = problem.lower, upper = problem.upper
+    cdef const double[::1] x = values.x, c = values.c, lower = problem.lower, upper = problem.upper
     cdef const double[::1] row_lower = problem.row_lower, row_upper = problem.row_upper
     cdef const int[::1] starts = problem.jacobian_pattern.starts, columns = problem.jacobian_pattern.columns
+    cdef const double[::1] spans = yardstick.spans, least = yardstick.magnitudes
+    cdef const double[::1] constants = yardstick.rows.constants, slopes = yardstick.least_slopes
+    cdef const double[::1] floors = yardstick.rows.floors, ceilings = yardstick.rows.ceilings
+    cdef double objective = yardstick.objective, cap = CANCELLING_CAP * yardstick.variation
+    cdef const double[::1] leeways = yardstick.row_leeways
+    cdef const unsigned char[::1] is_linear = problem.functions.structure.linear_rows.view(np.uint8)
+    cdef double reach = yardstick.reach
     remainder = np.array(gradient)
-    cdef double[::1] z = remainder, weight = np.zeros(len(x)), row_size = np.empty(len(c))
-    cdef double feasibility = 0, wrong_sign = 0, largest = 0, gap = 0, size, effect, slack, unit, cap, scale
+    cdef double[::1] z = remainder, weight = np.zeros(len(x))
+    cdef double[::1] row_terms = np.empty(len(c)), row_spans = np.empty(len(c))
+    cdef double feasibility = 0, gap = 0, violations = 0, terms, vanished, span, smallest, entry
+    cdef double size, excess, effect, slack, cost
     cdef int i, j, k, scalar_rows = problem.first_entry
     cdef Tally variables, rows
     memset(&variables, 0, sizeof(Tally))
     memset(&rows, 0, sizeof(Tally))
 
     for i in range(c.shape[0]):
-        size = 0
+        terms, vanished, span, smallest = 0, 0, 0, INFINITY
         for k in range(starts[i], starts[i + 1]):
-            j = columns[k]
+            j, entry = columns[k], fabs(jacobian[k])
             z[j] -= y[i] * jacobian[k]
-            weight[j] += fabs(y[i] * jacobian[k])
-            size += fabs(jacobian[k] * x[j])
-        row_size[i] = size
-        feasibility = max(feasibility, violation(c[i], row_lower[i], row_upper[i], size))
+            weight[j] += fabs(y[i]) * entry
+            terms += entry * fabs(x[j])
+            vanished += entry * least[j] * (least[j] > fabs(x[j]))
+            span += entry * spans[j]
+            if 0 < entry * spans[j] < smallest:
+                smallest = entry * spans[j]
+        row_terms[i], row_spans[i] = terms + fabs(c[i]), span
+        excess = max(row_lower[i] - c[i], c[i] - row_upper[i])
+        if excess > 0:
+            smallest = min(constants[i], max(min(smallest, row_terms[i]), vanished, floors[i])) or excess
+            size = max(smallest * (LINEAR if is_linear[i] else 1), SHARE_OF_TERMS * row_terms[i], leeways[i])
+            size = min(size, ceilings[i], max(LARGEST_SIZE, LEAST_SHARE * terms))
+            feasibility = max(feasibility, excess / size)
+            violations += fabs(y[i]) * max(0, excess - ROUNDING * row_terms[i])
     for j in range(x.shape[0]):
-        largest = max(largest, fabs(gradient[j]))
-        if x[j] < lower[j] or x[j] > upper[j]:
-            feasibility = max(feasibility, violation(x[j], lower[j], upper[j], 0))
+        excess = max(lower[j] - x[j], x[j] - upper[j])
+        feasibility = max(feasibility, min(1, ratio(excess, least[j])))
 
-    unit = min(1, max(SMALLEST_UNIT, largest, start_gradient))
-    cap = CANCELLING_CAP * max(unit, largest)
     for j in range(x.shape[0]):
         if not isfinite(z[j]):
             return feasibility, INFINITY, INFINITY, INFINITY, remainder
-        scale = max(unit, fabs(gradient[j]), min(weight[j], cap))
-        if sensitivity is not None:
-            scale = max(scale, ROUNDING_WEIGHT * fabs(sensitivity[j]))
-        weight[j] = 1 / scale
+        weight[j] = 1 / max(1e-300, fabs(gradient[j]), min(weight[j], ratio(cap, spans[j])), slopes[j])
         slack = room(z[j], x[j], lower[j], upper[j])
-        count(&variables, min(fabs(z[j]) * weight[j], slack / max(1, fabs(x[j]))), fabs(z[j]) * slack)
-        if slack <= max(1, fabs(x[j])):
-            gap += fabs(z[j]) * slack
+        cost = ratio(fabs(z[j]) * min(slack - ROUNDING * fabs(x[j]), reach * spans[j]), objective)
+        count(&variables, fabs(z[j]) * weight[j], cost)
+        if slack <= spans[j] and fabs(z[j]) * weight[j] > NEGLIGIBLE:
+            gap += cost
     for i in range(scalar_rows):
         slack = room(y[i], c[i], row_lower[i], row_upper[i])
-        if y[i] == 0 or slack == 0:
+        if y[i] == 0 or slack == 0 or row_lower[i] == row_upper[i]:
             continue
         effect = 0
         for k in range(starts[i], starts[i + 1]):
             effect = max(effect, fabs(y[i] * jacobian[k]) * weight[columns[k]])
         if slack == INFINITY:
-            wrong_sign = max(wrong_sign, effect)
-        else:
-            count(&rows, min(effect, slack / max(1, row_size[i])), fabs(y[i]) * slack)
-            gap += fabs(y[i]) * slack
+            slack = row_spans[i]
+        cost = ratio(fabs(y[i]) * (slack - ROUNDING * row_terms[i]), objective)
+        count(&rows, effect, cost)
+        gap += cost
+    violations = ratio(violations, objective)
     return (
         feasibility,
-        tolerance_needed(&variables, objective),
-        max(wrong_sign, tolerance_needed(&rows, objective)),
-        gap / max(1, fabs(objective)),
+        tolerance_needed(&variables),
+        max(min(1, violations), tolerance_needed(&rows)),
+        gap + violations,
         remainder,
     )

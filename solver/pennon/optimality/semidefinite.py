@@ -25,19 +25,20 @@ class SemidefiniteTerm:
         self._matrix_of = self._layout.sources[self._layout.owners]
         units = np.ones(self._layout.matrix_count)
         np.maximum.at(units, self._matrix_of, np.abs(self._constants[self._first :]))
-        self._units = np.minimum(units, LARGEST_UNIT)[self._matrix_of]
+        self._units = np.repeat(np.minimum(units, LARGEST_UNIT)[self._layout.sources], self._blocks.orders)
+        self._diagonal = np.flatnonzero(self._layout.rows == self._layout.cols)
         self._ceiling = 1.0  # A guess at the next λ_max(A), from above.
 
-    def added_to(self, found: Assessment, w: Vector | None) -> Assessment:
+    def added_to(self, found: Assessment, w: Vector | None, terms: Vector) -> Assessment:
         """`found` has the scalar terms, whose stationarity already counts the multiplier W."""
         point = found.point
         entries, scalar = point.constraints[self._first :], point.residuals
         if w is None or self._problem.functions.structure.constant_objective:
             w = np.zeros(self._blocks.size)
         gaps = np.bincount(self._matrix_of, point.duals[self._first :] * entries)
-        gap = float(np.abs(gaps).sum()) / max(1.0, abs(point.objective))
+        gap = float(np.abs(gaps).sum()) / max(found.objective_size, 1e-300)
         complementarity = max(scalar.complementarity, gap)
-        a = self._layout.matrix(entries / self._units)
+        a = self._layout.matrix(entries * self._scales(terms))
         if max(scalar.stationarity, complementarity) <= DECISIVE:
             # No eigenvalue is known more closely than the rounding in its block's largest entry.
             sizes = np.maximum.reduceat(np.abs(a), self._blocks.offsets[:-1])
@@ -45,7 +46,22 @@ class SemidefiniteTerm:
             complementarity = max(complementarity, self._negative_part(w) / (largest(w) or 1.0))
         excess = self._excess(a)
         residuals = Residuals(max(scalar.feasibility, excess), scalar.stationarity, complementarity)
-        return Assessment(replace(point, residuals=residuals), found.gap + gap, w)
+        return Assessment(
+            replace(point, residuals=residuals),
+            found.gap + gap,
+            found.objective_size,
+            max(found.infeasibility, excess),
+            w,
+        )
+
+    def _scales(self, terms: Vector) -> Vector:
+        """The entries' factors in a congruence that measures each index against its diagonal's terms."""
+        left, right = self._layout.indices
+        sizes = np.zeros(self._layout.order)
+        sizes[left[self._diagonal]] = (terms + np.abs(self._constants))[self._first + self._diagonal]
+        roots = np.sqrt(np.where(sizes > 0, np.minimum(self._units, 100 * sizes), self._units))
+        factors: Vector = 1 / (roots[left] * roots[right])
+        return factors
 
     def reported(self, found: Assessment) -> Point:
         """With each matrix and its dual in place of the entries."""

@@ -5,6 +5,7 @@ import numpy as np
 from pennon.linalg.arrays import Vector, largest
 from pennon.linalg.products import product, transposed_product
 from pennon.model.problem import Problem, finite_or_absent
+from pennon.optimality.assessment import Assessment
 from pennon.optimality.kkt_test import KKTTest
 from pennon.results.solution import Point
 
@@ -14,6 +15,7 @@ FAR = 1e8  # Rays are tried only from points as far out as this, or with an endl
 STRIDE = 1e3  # at distances that grow by this factor.
 NEGLIGIBLE = (0.0, 1e-4, 1e-8)  # Parts of a step, relative to its largest, that may not belong to the ray.
 CORRECTIONS = 20  # Steps of conjugate gradients that bring a ray back onto the equalities.
+AT_POLE, POLE_SHARE = 1e-9, 1e-3  # Tuned. A distance, and the share of f that closing it promises.
 DRIFT = 1e-12  # A row may be violated along the ray by this, relative to its terms.
 
 
@@ -29,6 +31,31 @@ def is_unbounded(test: KKTTest, previous: Point, point: Point) -> bool:
     step = point.x - previous.x
     rays = (np.where(np.abs(step) > share * largest(step), step, 0.0) for share in NEGLIGIBLE)
     return any(_descends_for_ever(test, point, _levelled(problem, point, ray)) for ray in rays)
+
+
+def pole(test: KKTTest, found: Assessment) -> int | None:
+    """A variable that is almost on a bound at which the objective, as log x or -1/x, has no limit."""
+    problem, point, sense = test.problem, found.point, test.problem.sense
+    bounds = np.where(sense * point.bound_duals > 0, problem.lower, problem.upper)
+    distances = np.abs(point.x - bounds)
+    gains = np.where(
+        distances < AT_POLE * test.yardsticks.typical, np.abs(point.bound_duals) * distances, 0.0
+    )
+    if not largest(gains) > POLE_SHARE * found.objective_size:
+        return None
+    j, x, last, gain = int(gains.argmax()), point.x.copy(), sense * point.objective, 0.0
+    while (closer := bounds[j] + (x[j] - bounds[j]) / STRIDE) != x[j]:
+        x[j] = closer
+        values = problem.functions.values(x.copy())
+        held = (values.c >= problem.row_lower) & (values.c <= problem.row_upper) | (
+            values.c == point.constraints
+        )
+        if sense * values.f == -np.inf or (closer == bounds[j] and np.isnan(values.f)):
+            return j if gain else None
+        if not (held.all() and test.admits(values.c) and last - sense * values.f >= gain / 2):
+            return None
+        last, gain = sense * values.f, last - sense * values.f
+    return None
 
 
 def _levelled(problem: Problem, point: Point, ray: Vector) -> Vector:

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from pennon.linalg.arrays import Indices, Mask, Vector, defined
-from pennon.linalg.products import Triplets, transposed_product
+from pennon.linalg.products import Triplets, product, transposed_product
 from pennon.model.problem import Problem, finite_or_absent
+from pennon.model.sizes import Sizes
 from pennon.reformulations.reformulation import Estimate, Guess
 from pennon.reformulations.restriction import Restriction
 from pennon.runtime.frozen import frozen
@@ -14,6 +15,8 @@ from pennon.runtime.frozen import frozen
 ROUNDS = 10  # Fixing a variable can turn further rows into bounds.
 NARROW = 1e-13  # Bounds this close, relatively, fix their variable.
 TOLERANCE = 1e-9  # Bounds may cross by this much, relatively, through rounding.
+LEAST_SIZE = 1e-6  # So rounding may have made 1e-15 of a 0.
+FIXED_TOLERANCE = 1e-7  # For a row of fixed variables, whose data may have only so many digits.
 
 
 class Contradiction(Exception):
@@ -54,6 +57,7 @@ class Presolve:
         kept[original.first_entry :] = True
         variables, rows = (np.flatnonzero(mask).astype(np.int32) for mask in (self.lower < self.upper, kept))
         self._functions = Restriction(original.functions, variables, rows, self.lower)
+        sizes = original.sizes
         self.problem = replace(
             original,
             functions=self._functions,
@@ -62,7 +66,7 @@ class Presolve:
             upper=self.upper[variables],
             row_lower=self._row_lower[rows],
             row_upper=self._row_upper[rows],
-            row_scales=np.broadcast_to(original.row_scales, original.m)[rows],
+            sizes=sizes and Sizes(sizes.variables[variables], sizes.rows[rows], sizes.objective),
         )
 
     def forward(self, guess: Guess, reformulated: Problem) -> Guess:
@@ -86,7 +90,7 @@ class Presolve:
     def _remove_rows(self, original: Problem) -> Mask:
         """Returns the rows that have a bound and are still needed."""
         functions, pattern = original.functions, original.jacobian_pattern
-        entry_rows, jacobian = pattern.rows(), None
+        entry_rows = pattern.rows()
         kept: Mask = np.isfinite(self._row_lower) | np.isfinite(self._row_upper)
         for _ in range(ROUNDS if kept.any() else 0):
             moves = (self.lower < self.upper)[pattern.columns]
@@ -96,27 +100,30 @@ class Presolve:
                 break
             # A row's value with its free variable at 0 is its constant.
             values = functions.values(np.where(self.lower < self.upper, 0.0, self.lower))
-            self._check_empty(empty, values.c, entry_rows, pattern.columns)
-            if jacobian is None:  # Only its linear rows are read, which are the same everywhere.
-                jacobian = functions.derivatives(values).jacobian
+            jacobian = functions.derivatives(values).jacobian
+            terms = product(pattern, np.abs(defined(jacobian)), np.abs(values.x))
+            self._check_empty(empty, values.c, terms, entry_rows, pattern.columns)
             whole = single[entry_rows]
             entries = Triplets(entry_rows[whole], pattern.columns[whole], jacobian[whole])
-            self._make_bounds(entries, moves[whole], values.c)
+            self._make_bounds(entries, moves[whole], values.c, terms)
             kept &= ~(empty | single)
         return kept
 
-    def _check_empty(self, empty: Mask, values: Vector, entry_rows: Indices, columns: Indices) -> None:
+    def _check_empty(
+        self, empty: Mask, values: Vector, terms: Vector, entry_rows: Indices, columns: Indices
+    ) -> None:
         rows = np.flatnonzero(empty)
         lower, upper = (
             np.maximum(self._row_lower[rows], values[rows]),
             np.minimum(self._row_upper[rows], values[rows]),
         )
-        if (k := _worst_crossing(lower, upper, 100 * TOLERANCE * _size(values[rows]))) is not None:
+        sizes = fixed_row_sizes(self._row_lower[rows], self._row_upper[rows], terms[rows])
+        if (k := _worst_crossing(lower, upper, FIXED_TOLERANCE * sizes)) is not None:
             raise self._contradiction(
                 [int(rows[k])], columns[entry_rows == rows[k]].tolist(), lower[k] - upper[k]
             )
 
-    def _make_bounds(self, entries: Triplets, moves: Mask, constants: Vector) -> None:
+    def _make_bounds(self, entries: Triplets, moves: Mask, constants: Vector, terms: Vector) -> None:
         rows, variables, a = entries.rows[moves], entries.columns[moves], entries.values[moves]
         ends = (self._row_lower[rows] - constants[rows]) / a, (self._row_upper[rows] - constants[rows]) / a
         gave = []
@@ -128,7 +135,7 @@ class Presolve:
             tightest = order[np.diff(variables[order], prepend=-1) != 0]
             tightest = tightest[sign * implied[tightest] > sign * bounds[variables[tightest]]]
             bounds[variables[tightest]] = implied[tightest]
-            size = np.abs(implied) + (np.abs(constants[rows]) + np.minimum(1, np.abs(a))) / np.abs(a)
+            size = np.abs(implied) + (np.abs(constants[rows]) + terms[rows]) / np.abs(a) + LEAST_SIZE
             tolerances[variables[tightest]] = TOLERANCE * size[tightest]
             gave.append(np.bincount(tightest, minlength=len(rows)) > 0)
         self._rounds.append(_Round(rows, variables, a, gave[0], gave[1], entries))
@@ -140,8 +147,8 @@ class Presolve:
             raise self._contradiction([], [j], self.lower[j] - self.upper[j])
         narrow = (self.upper - self.lower <= NARROW * np.abs(self.lower)) & np.isfinite(self.lower)
         lower, upper = self.lower[narrow], self.upper[narrow]
-        share = self._tolerances[0][narrow] / tolerance[narrow]  # The less certain bound gives way.
-        self.lower[narrow] = self.upper[narrow] = lower + share * (upper - lower)
+        is_surer = (self._tolerances[0] <= self._tolerances[1])[narrow]  # The other bound gives way.
+        self.lower[narrow] = self.upper[narrow] = np.where(is_surer, lower, upper)
 
     def _contradiction(self, rows: list[int], variables: list[int], amount: float) -> Contradiction:
         """Trace the variables' bounds back to the rows that gave them."""
@@ -160,8 +167,13 @@ class Presolve:
         return Contradiction(sorted(set(rows)), sorted(own_lower | own_upper), float(amount))
 
 
+def fixed_row_sizes(lower: Vector, upper: Vector, terms: Vector) -> Vector:
+    sizes = np.maximum(terms, np.minimum(np.abs(lower), np.abs(upper)))
+    return np.where((sizes > 0) & (sizes < np.inf), sizes, 1.0)
+
+
 def _size(values: Vector) -> Vector:
-    return np.where(np.isfinite(values), np.maximum(1.0, np.abs(values)), 1.0)
+    return np.where(np.isfinite(values), np.maximum(LEAST_SIZE, np.abs(values)), 1.0)
 
 
 def _worst_crossing(lower: Vector, upper: Vector, tolerance: Vector) -> int | None:

@@ -1,101 +1,192 @@
-"""Scales f and each row by its gradient at one point, and turns a maximisation into a minimisation."""
+"""Scales the variables, the rows, the matrices and f, and turns a maximisation into a minimisation."""
 
 from dataclasses import replace
+from enum import Enum, auto
 
 import numpy as np
 
-from pennon.linalg.arrays import Vector
+from pennon.linalg.arrays import Mask, Vector
 from pennon.linalg.products import row_sizes
 from pennon.model.functions import FirstDerivatives, Values
 from pennon.model.problem import Problem
+from pennon.model.sizes import LARGEST_SIZE, Sizes
 from pennon.reformulations.reformulation import Estimate, Guess
+from pennon.reformulations.sizing import estimate_sizes, is_ordinary
+from pennon.runtime.frozen import frozen
 
 # Scaling brings gradients into this range. The upper end is from Wächter and Biegler (2006).
 SMALLEST_SLOPE, LARGEST_SLOPE = 1e-2, 100.0
+# These are tuned, on CUTE as written and in other units.
+# A modeller's units mostly beat an estimate, unless more than this share of the sizes are beyond this factor.
+OUTLIERS, TRUSTED = 0.1, 1e4
 SMALLEST_OBJECTIVE_SCALE = 1e-8  # A start far out says little of the gradient near the solution.
+BADLY_SCALED = 1e3
+
+
+class Units(Enum):
+    """Which units the variables get."""
+
+    AS_WRITTEN = auto()  # Nor is f or a nonlinear row scaled up, or a start near its bounds kept.
+    TRUSTING = auto()  # As written, unless some size is stated, or many are far from 1.
+    ESTIMATED = auto()
+
+
+@frozen
+class Scales:
+    """x = variables · x′, c′ = rows · c and f′ = objective · f."""
+
+    variables: Vector
+    rows: Vector
+    objective: float
+    matrix: Vector | None = None  # A′ = matrix · A, element by element, as `rows` has it for the entries.
 
 
 class Scaling:
-    """A View, and the Functions of its problem. Without a point it scales nothing, but still minimises."""
+    """A View, and the Functions of its problem. Without scales it scales nothing, but still minimises."""
 
-    def __init__(self, original: Problem, point: FirstDerivatives | None) -> None:
+    def __init__(self, original: Problem, scales: Scales | None) -> None:
         self._functions, self.structure = original.functions, original.functions.structure
-        self._objective_scale, scales = (
-            (1.0, np.ones(original.m)) if point is None else _scales(original, point)
-        )
-        self._objective_factor = original.sense * self._objective_scale
-        self._row_scales = scales if (scales != 1).any() else None
-        if self._row_scales is not None:
-            self._entry_scales = np.repeat(scales, np.diff(original.jacobian_pattern.starts))
+        self.scales = scales = scales or Scales(np.ones(original.n), np.ones(original.m), 1.0)
+        self._objective_scale, self._objective_factor = scales.objective, original.sense * scales.objective
+        units, jacobian, hessian = scales.variables, original.jacobian_pattern, original.hessian_pattern
+        # Each is None where it would change nothing.
+        self._units = units if (units != 1).any() else None
+        self._row_scales = scales.rows if (scales.rows != 1).any() else None
+        self._entry_scales = self._hessian_scales = None
+        if self._row_scales is not None or self._units is not None:
+            self._entry_scales = scales.rows[jacobian.rows()] * units[jacobian.columns]
+        if self._units is not None:
+            self._hessian_scales = units[hessian.rows()] * units[hessian.columns]
+        self._to_multiplier = (1.0 if scales.matrix is None else scales.matrix) / scales.objective
+        stated = original.sizes
         self.problem = replace(
             original,
             functions=self,
-            row_lower=original.row_lower * scales,
-            row_upper=original.row_upper * scales,
+            start=original.start / units,
+            lower=original.lower / units,
+            upper=original.upper / units,
+            row_lower=original.row_lower * scales.rows,
+            row_upper=original.row_upper * scales.rows,
             sense=1.0,
-            objective_scale=original.objective_scale * self._objective_scale,
-            row_scales=original.row_scales * scales,
+            sizes=stated
+            and Sizes(
+                stated.variables / units, stated.rows * scales.rows, stated.objective * scales.objective
+            ),
         )
 
     def forward(self, guess: Guess, reformulated: Problem) -> Guess:
+        x = guess.x / self.scales.variables
         if guess.y is None:
-            return guess
+            return Guess(x)
         y, matrix = guess.y * self._objective_scale, guess.matrix_multiplier
         return Guess(
-            guess.x,
+            x,
             y if self._row_scales is None else y / self._row_scales,
-            None if matrix is None else matrix * self._objective_scale,
+            None if matrix is None else matrix / self._to_multiplier,
         )
 
     def backward(self, estimate: Estimate, original: Problem) -> Estimate:
         y, matrix, scale = self._scaled_rows(estimate.y), estimate.matrix_multiplier, self._objective_scale
-        if scale != 1:
-            y, matrix = y / scale, None if matrix is None else matrix * (1 / scale)
-        return estimate.moved(original, estimate.point.source, y, matrix)
+        if matrix is not None and (scale != 1 or self.scales.matrix is not None):
+            matrix = matrix * self._to_multiplier
+        return estimate.moved(original, estimate.point.source, y / scale, matrix)
 
     def scaled(self, point: FirstDerivatives) -> FirstDerivatives:
         """A point of the original problem as one of this, without evaluating it again."""
         return self._scaled_derivatives(self._scaled_values(point.values), point)
 
     def values(self, x: Vector) -> Values:
-        return self._scaled_values(self._functions.values(x))
+        return self._scaled_values(self._functions.values(_times(x, self._units)))
 
     def derivatives(self, values: Values) -> FirstDerivatives:
         return self._scaled_derivatives(values, self._functions.derivatives(values.source))
 
     def hessian(self, point: FirstDerivatives, y: Vector, objective_weight: float) -> Vector:
         weight = objective_weight * self._objective_factor
-        return self._functions.hessian(point.source, self._scaled_rows(y), weight)
+        return _times(
+            self._functions.hessian(point.source, self._scaled_rows(y), weight), self._hessian_scales
+        )
 
     def objective_size(self, values: Values) -> float:
         return self._objective_scale * self._functions.objective_size(values.source)
 
     def projected(self, x: Vector) -> Vector:
-        return self._functions.projected(x)
+        return self._functions.projected(_times(x, self._units)) / self.scales.variables
 
     def _scaled_rows(self, amounts: Vector) -> Vector:
-        return amounts if self._row_scales is None else amounts * self._row_scales
+        return _times(amounts, self._row_scales)
 
     def _scaled_values(self, source: Values) -> Values:
         f = source.f * self._objective_factor
-        return Values(source.x, f, self._scaled_rows(source.c), source.defined, source)
+        x = source.x if self._units is None else source.x / self._units
+        return Values(x, f, self._scaled_rows(source.c), source.defined, source)
 
     def _scaled_derivatives(self, values: Values, source: FirstDerivatives) -> FirstDerivatives:
-        jacobian = source.jacobian if self._row_scales is None else source.jacobian * self._entry_scales
-        gradient = source.gradient * self._objective_factor
+        jacobian = _times(source.jacobian, self._entry_scales)
+        gradient = _times(source.gradient, self._units) * self._objective_factor
         return FirstDerivatives(values, gradient, jacobian, source.defined, source)
 
 
-def _scales(problem: Problem, point: FirstDerivatives) -> tuple[float, Vector]:
-    """For f and for each row."""
-    steepest = np.abs(point.gradient).max(initial=0.0)
-    sizes = row_sizes(problem.jacobian_pattern, point.jacobian)
-    # Only a linear row is sure to stay as flat as it is here, so no other is scaled up.
-    flat = problem.functions.structure.linear_rows & (sizes > 0) & (sizes < SMALLEST_SLOPE)
-    row_scales = np.where(flat, SMALLEST_SLOPE / sizes, _scale_for(sizes))
-    row_scales[problem.first_entry :] = 1.0  # Entries scaled apart would make another matrix.
-    return max(float(_scale_for(steepest)), SMALLEST_OBJECTIVE_SCALE), row_scales
+def _times(amounts: Vector, factors: Vector | None) -> Vector:
+    return amounts if factors is None else amounts * factors
 
 
-def _scale_for(steepest: Vector) -> Vector:
-    return LARGEST_SLOPE / np.maximum(steepest, LARGEST_SLOPE)
+def variable_units(sizes: Vector, kind: Units) -> Vector:
+    """Powers of two, so that scaling rounds nothing. A variable of ordinary size keeps its unit."""
+    far = np.count_nonzero(_is_beyond(sizes, TRUSTED) & (sizes > 0))
+    if kind is Units.AS_WRITTEN or (kind is Units.TRUSTING and far <= OUTLIERS * len(sizes)):
+        return np.ones(len(sizes))
+    return np.where((sizes == 0) | is_ordinary(sizes), 1.0, np.exp2(np.round(np.log2(sizes))))
+
+
+def scales_at(problem: Problem, point: FirstDerivatives, given: FirstDerivatives, kind: Units) -> Scales:
+    """`given` is the point before it was moved off its bounds, which says more of the variables' sizes."""
+    estimate, pattern, stated = estimate_sizes(problem, given), problem.jacobian_pattern, problem.sizes
+    found = None if kind is Units.AS_WRITTEN else estimate.congruence
+    units = variable_units(
+        estimate.typical.variables, Units.ESTIMATED if stated and kind is Units.TRUSTING else kind
+    )
+    if problem.layout:  # The variables' units must fit those of the indices.
+        is_stated = stated.variables > 0 if stated else False
+        units = np.where(is_stated, units, found.variables if found else 1.0)
+
+    steepest, c = row_sizes(pattern, point.jacobian * units[pattern.columns]), point.values.c
+    # A nonlinear row may be flat here alone, and then its value tells its size.
+    distances = np.minimum(np.abs(c - problem.row_lower), np.abs(c - problem.row_upper))
+    sizes = np.maximum(steepest, np.where(problem.functions.structure.linear_rows, 0.0, distances))
+    if kind is Units.AS_WRITTEN:
+        sizes[~problem.functions.structure.linear_rows] = 1.0
+    rows = _scale_for(steepest, sizes, stated.rows if stated else 0.0)
+    slopes = np.abs(point.gradient) * units
+    size = np.maximum(slopes.sum(), estimate.typical.objective)
+    if kind is Units.AS_WRITTEN or (kind is Units.TRUSTING and size > 1 / TRUSTED):
+        size = np.maximum(size, 1.0)
+    objective = float(_scale_for(slopes.max(initial=0.0), size, stated.objective if stated else 0.0))
+    if kind is not Units.ESTIMATED and (units == 1).all():
+        objective = max(objective, SMALLEST_OBJECTIVE_SCALE)
+    if not (problem.layout and found):
+        rows[problem.first_entry :] = 1.0
+        return Scales(units, rows, objective)
+    left, right = problem.layout.indices
+    rows[problem.first_entry :] = found.indices[left] * found.indices[right]
+    return Scales(units, rows, objective, problem.layout.outer(found.indices))
+
+
+def is_badly_scaled(problem: Problem, point: FirstDerivatives) -> bool:
+    """Whether scaling anew would change much."""
+    scales = scales_at(problem, point, point, Units.ESTIMATED)
+    return bool(
+        _is_beyond(np.concatenate((scales.variables, scales.rows, [scales.objective])), BADLY_SCALED).any()
+    )
+
+
+def _is_beyond(amounts: Vector, factor: float) -> Mask:
+    return (amounts < 1 / factor) | (amounts > factor)
+
+
+def _scale_for(steepest: Vector, sizes: Vector, stated: Vector | float) -> Vector:
+    """A small or stated size is brought to 1, and no function is left too steep."""
+    sizes = np.where(
+        stated, stated, np.where((sizes > 1 / LARGEST_SIZE) & (sizes < SMALLEST_SLOPE), sizes, 1.0)
+    )
+    return np.minimum(1 / sizes, LARGEST_SLOPE / steepest)

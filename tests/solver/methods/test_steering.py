@@ -72,7 +72,8 @@ def test_maxit_counts_outer_iterations():
 def test_precision_sets_the_accuracy():
     rough, fine = solve(DISC, "precision=1e-3"), solve(DISC, "precision=1e-9")
     assert (rough.status, fine.status) == ("optimal", "optimal")
-    assert abs(fine.point.objective - 16) < 1e-7 < abs(rough.point.objective - 16) < 0.16
+    assert abs(fine.point.objective - 16) < min(1e-7, abs(rough.point.objective - 16))
+    assert abs(rough.point.objective - 16) < 0.16
     assert rough.iterations.newton < fine.iterations.newton
 
 

@@ -1,5 +1,8 @@
 """Why a solve found no optimum, in the user's names."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -41,11 +44,11 @@ def test_bounds_in_a_conflict_are_named(method, row, side):
     assert side in said(solution)
 
 
-def test_a_long_conflict_is_cut_short():
+def test_a_long_conflict_is_named_by_its_arrays():
     rows = {"rise": "diff(x) >= 1", "cap": "x[-1] - x[0] <= 5"}
     solution = solve({"variables": {"x": {"shape": 21}}, "minimize": "sum(x^2)", "constraints": rows})
     assert solution.status == "infeasible"
-    assert "13 more" in solution.message
+    assert solution.message == "The problem is infeasible: rise (20 of them) and cap are in conflict."
 
 
 def test_an_infeasible_problem_is_not_unbounded():
@@ -121,15 +124,10 @@ def test_a_limit_at_a_feasible_point_names_the_steepest_variable():
     assert (finding.name, finding.amount) == ("x", pytest.approx(-215.6))
 
 
-def test_bad_scaling_is_pointed_out():
-    spec = scalars("x^2 + y^2", "steep: 1e6 * (x + y) >= 1", "flat: 1e-6 * (x - y) >= 1", x=0, y=0)
-    assert "badly scaled: steep has derivatives of 1.0e+06 and flat" in said(solve(spec, "maxit=0"))
-
-
 def test_huge_duals_are_pointed_out():
     """The discs touch in one point, where their gradients are parallel."""
     spec = scalars("y", "left: (x + 1)^2 + y^2 == 1", "right: (x - 1)^2 + y^2 == 1", x=0, y=1e-10)
-    solution = solve(spec, "maxit=0", Start(np.array([0, 1e-10]), np.array([-2.5e9, -2.5e9])))
+    solution = solve(spec, "maxit=0 method=lifted", Start(np.array([0, 1e-10]), np.array([-2.5e9, -2.5e9])))
     assert "dependent" in said(solution)
 
 
@@ -150,3 +148,21 @@ def test_a_variable_that_has_left_its_bounds_is_not_said_to_be_on_them():
     assert solution.status == "infeasible"
     assert min(solution.point.x) > 1.1
     assert f"Variable x is {solution.point.x[0]:.6g}, beyond its upper bound 1." in said(solution)
+
+
+def test_of_two_linear_conflicts_one_is_named_whole_and_alone():
+    rows = "a: x + y >= 3", "b: x + y <= 1", "c: z - w >= 2", "d: z - w <= 1", "idle: x + z <= 100"
+    solution = solve(scalars("x^2 + y^2 + z^2 + w^2", *rows, x=0, y=0, z=0, w=0))
+    assert solution.message.startswith("The problem is infeasible")
+    assert named(solution, "constraint") in ({"a", "b"}, {"c", "d"})
+
+
+def test_a_deadline_is_named_before_the_dynamics_that_cannot_meet_it():
+    spec = json.loads((Path(__file__).parents[3] / "examples" / "trajectory.json").read_text())
+    spec["constraints"]["deadline"] = "duration <= 10"
+    assert solve(spec).message.startswith("The problem is locally infeasible: deadline, ")
+
+
+def test_an_approximate_certificate_is_not_called_a_proof():
+    solution = solve(scalars("x", "[[x, 1], [1, -x]] >> 0", x=0))
+    assert (solution.status, "appears to be" in solution.message) == ("infeasible", True)

@@ -16,7 +16,8 @@ def residuals(spec, x, y):
     """Feasibility, and the worse of stationarity and complementarity."""
     problem = compiled(spec)
     estimate = Estimate(problem, problem.evaluate(np.array(x, float)), -np.array(y, float))
-    found = KKTTest(problem).assess(estimate).point.residuals
+    with np.errstate(all="ignore"):
+        found = KKTTest(problem).assess(estimate).point.residuals
     return found.feasibility, max(found.stationarity, found.complementarity)
 
 
@@ -24,11 +25,23 @@ def test_the_solution_passes():
     assert residuals(SPEC, [1, 2, 0], [-2, 3, 0]) == (0, 0)
 
 
+@pytest.mark.parametrize("x", [[1 + 1e-7, 2, 0], [1, 2 - 1e-7, 0], [1, 2, -1e-7]])
+def test_an_infeasible_point_fails(x):
+    assert residuals(SPEC, x, [-2, 3, 0])[0] > 1e-6
+
+
 @pytest.mark.parametrize(
-    ("x", "violation"), [([1.001, 2, 0], 1e-3), ([1, 1.998, 0], 1e-3), ([1, 2, -0.01], 0.01)]
+    ("unit", "row", "cost"), [(1e-9, 1e-7, 1e-12), (1e9, 1e-12, 1e-9), (1e-9, 1e3, 1e12)]
 )
-def test_an_infeasible_point_fails(x, violation):
-    assert residuals(SPEC, x, [-2, 3, 0])[0] == pytest.approx(violation, rel=1e-2)
+def test_the_residuals_are_the_same_in_other_units(unit, row, cost):
+    def in_units(unit, row, cost):
+        x, y = f"(x / {unit})", f"(y / {unit})"
+        disc = f"{row} * ({x}^2 + {y}^2) <= {row}"
+        spec = scalars(f"{cost} * (({x} - 2)^2 + 3 * ({y} - 1)^2)", disc, x=3 * unit, y=3 * unit)
+        return residuals(spec, [0.8 * unit, 0.61 * unit], [-1.6 * cost / row])
+
+    assert min(in_units(1, 1, 1)) > 1e-3
+    assert in_units(unit, row, cost) == pytest.approx(in_units(1, 1, 1), rel=0.3)
 
 
 @pytest.mark.parametrize(
@@ -66,6 +79,10 @@ def test_a_small_objective_buys_nothing():
     assert residuals(scalars("1e-5 * (x - 1)^2", x=0), [0], [])[1] > 1e-4
 
 
+def test_a_constant_in_the_objective_buys_nothing():
+    assert residuals(scalars("1e9 + (x - 3)^2", x=0), [3.1], [])[1] > 1e-3
+
+
 def test_large_terms_do_not_excuse_a_large_violation():
     assert residuals(scalars("0", "x - y == 0", x=0, y=0), [1e12, 1e12 + 1], [0])[0] > 1e-6
 
@@ -75,4 +92,5 @@ def test_the_matrix_multiplier_that_is_reported_is_the_one_that_is_tested(size, 
     """At t = 1, W = [[1, -1], [-1, 1]] / 2. The weights that come with it are right in both cases."""
     problem, w = compiled(scalars("t", "[[t, 1], [1, t]] >> 0", t=0)), np.array([1.0, -1, -1, 1])
     estimate = Estimate(problem, problem.evaluate(np.ones(1)), problem.layout.weights(w / 2), size * w)
-    assert KKTTest(problem).assess(estimate).is_optimal(1e-7) == passes
+    with np.errstate(all="ignore"):
+        assert KKTTest(problem).assess(estimate).is_optimal(1e-7) == passes

@@ -5,6 +5,8 @@ import pytest
 from scipy.optimize import linprog
 
 from pennon.formats.spec import build_model
+from pennon.model.operations import Op
+from pennon.optimality.kinks import Kinks
 from pennon.reformulations.nonsmooth import may_have_kinks
 from pennon.results.solution import Start
 from tests.support.solving import HS071, named, scalars, solve, watch
@@ -185,3 +187,20 @@ def test_a_smooth_model_is_not_searched_for_kinks():
 def test_a_loose_precision_does_not_take_a_gentle_kink_for_smooth():
     solution = solve(scalars("0.05 * abs(x - 1) + (y - 1)^2", x=3, y=0), "precision=1e-2")
     assert (solution.status, solution.point.x) == ("acceptable", pytest.approx([1, 1], abs=1e-5))
+
+
+@pytest.mark.parametrize(
+    ("root", "kinks"), [("sqrt(x^2 + 1e-8)", 0), ("sqrt(x^2 + y^2)", 1), ("sqrt(x + 1)", 1)]
+)
+def test_the_root_of_what_stays_positive_is_no_kink(root, kinks):
+    assert Kinks(build_model(scalars(root, x=1, y=1))).nodes.shape[1] == kinks
+
+
+@pytest.mark.parametrize(("second", "conditionals"), [("x <= 6", 0), ("x <= 2", 2)])
+def test_a_convex_cost_of_three_tiers_is_a_max(second, conditionals):
+    """The slopes 1, 3 and 8 meet at 4 and at 6, where a price of 5 puts the optimum."""
+    cost = f"where(x <= 4, x, where({second}, 3 * x - 8, 8 * x - 38))"
+    model = Kinks(build_model(scalars(f"{cost} - 5 * x", x=0))).model
+    assert np.count_nonzero(model.graph.ops == Op.IF_ELSE) == conditionals
+    if not conditionals:
+        assert solve(scalars(f"{cost} - 5 * x", x=0)).point.x == pytest.approx([6])

@@ -15,7 +15,6 @@ import numpy as np
 # A slope of this times min(τ, 1) towards each bound keeps its term bounded below (Wächter and Biegler, 2006).
 cdef double DAMPING = 1e-5
 cdef double DRIFT = 1e10  # w stays within this factor of the multiplier (the same paper's κ_Σ).
-cdef double RELAXATION = 0.01  # Times `precision`: rows' bounds move out, so that opposite ones leave room.
 cdef double OUTGROWN = 3, DEEP = 0.9  # Tuned. u is too small once w/u or -d/p passes these.
 
 
@@ -39,9 +38,8 @@ cdef class Barrier:
     cdef bint reciprocal
 
     def __init__(self, problem, options):
-        relaxation = RELAXATION * min(options.precision, 1e-7) * np.minimum(problem.row_scales, 1)
-        lower = np.concatenate((problem.lower, problem.row_lower - relaxation))
-        upper = np.concatenate((problem.upper, problem.row_upper + relaxation))
+        lower = np.concatenate((problem.lower, problem.row_lower))
+        upper = np.concatenate((problem.upper, problem.row_upper))
         bounded = np.concatenate((np.ones(problem.n, bool), ~problem.equalities))
         places = np.flatnonzero(np.column_stack((np.isfinite(lower) & bounded, np.isfinite(upper) & bounded)))
         self.index, self.sign = places // 2, 1.0 - 2.0 * (places % 2)

@@ -11,7 +11,10 @@ SMALLEST_UNIT, LARGEST_UNIT = 1e-3, 1.0
 SLOWEST_CUT = 0.4  # Times `penup`, whose default makes it Ipopt's κ_μ.
 FASTEST_CUT = 1e-3
 QUICK, SLOW = 3, 8  # Steps in an inner loop.
-LAST_CUTS = 6  # By 10 each, below the τ that should have been small enough.
+LAST_CUTS, LAST_CUT = 10, 1e-2  # Below the τ that should have been small enough.
+# After a quick loop, a cut that comes within the first factor of that τ goes on to the second times it, so
+# that the last step takes the active constraints to within rounding of their bounds.
+LAST_STEP, TIGHT = 30, 1e-3
 BLOCKED = 0.1  # An α_max below this,
 BLOCKED_STEPS = 2  # so many times in a row, may raise τ.
 SLOPE_SHARE = 0.1
@@ -19,10 +22,10 @@ LARGEST_REOPENED = 100.0  # Beyond this the steps only centre, and the rows stay
 
 
 class BarrierUpdate:
-    """`terms` counts the barrier's, and `objective_scale` is the problem's."""
+    """`terms` counts the barrier's."""
 
-    def __init__(self, options: Options, start: FirstDerivatives, terms: int, objective_scale: float) -> None:
-        self._options, self._terms, self._objective_scale = options, max(1, terms), objective_scale
+    def __init__(self, options: Options, start: FirstDerivatives, terms: int) -> None:
+        self._options, self._terms = options, max(1, terms)
         # On a fine mesh each of many bounds has a small part in f, and a weight of 0.1 each would drown it.
         size = max(abs(start.values.f), float(np.abs(start.gradient).sum())) / self._terms
         self.unit = min(max(size, SMALLEST_UNIT), LARGEST_UNIT) if size and terms else 1.0
@@ -37,9 +40,13 @@ class BarrierUpdate:
     def penalty(self) -> float:
         return self.tau / (TAU_PER_P * self.unit)
 
+    @property
+    def is_final(self) -> bool:
+        return self._last_cuts > 0
+
     def final_tau(self, f: float) -> float:
         """A τ at which the barrier's duality gap is well within `precision`."""
-        size = max(self._objective_scale, abs(f))
+        size = max(1.0, abs(f))
         return self._options.precision * min(0.01, size / max(100, 4 * self._terms))
 
     def decrease(self, f: float, steps: int) -> bool:
@@ -47,7 +54,7 @@ class BarrierUpdate:
         if self.tau <= 1.5 * (final := self.final_tau(f)):
             self._last_cuts += 1
             if self._last_cuts <= LAST_CUTS:
-                self.tau /= 10
+                self.tau *= LAST_CUT
             return self._last_cuts <= LAST_CUTS
         slowest = SLOWEST_CUT * self._options.penup
         if steps <= QUICK:
@@ -56,6 +63,8 @@ class BarrierUpdate:
             self._cut = slowest
         self._ceiling = self.tau / 2
         self.tau = max(final, min(self._cut, slowest) * self.tau)
+        if steps <= QUICK and self.tau < LAST_STEP * final:
+            self.tau = TIGHT * final
         return True
 
     def is_blocked(self, alpha_max: float) -> bool:

@@ -120,7 +120,27 @@ class FilterLineSearch:
                 ):
                     return Step(PrimalDualState(trial, point, y, self._state.w), 1.0, idle=False)
             length /= 2
-        return None
+        return self._along_valley(direction)
+
+    def _along_valley(self, direction: Direction) -> Step | None:
+        """The shift may also hide a descent so flat that its curvature is lost in rounding."""
+        here, state, subproblem = self._here, self._state, self._subproblem
+        slope = float(
+            (state.point.gradient + subproblem.constraint_gradient(state)) @ direction.z[: len(here.values.x)]
+        )
+        best, gain = here, 1e-6 * abs(here.values.f) + 1e3 * self._noise
+        length = -2 * gain / slope if slope else np.inf
+        while abs(length) < 1e15 and subproblem.barrier.max_step(here.d, length * direction.z, 0.9) == 1:
+            trial = subproblem.moved(here, length * direction.z, length * direction.e, 1.0)
+            if (
+                not trial
+                or trial.entry.theta > 2 * here.entry.theta
+                or not trial.entry.objective < best.entry.objective - gain
+            ):
+                break
+            best, length = trial, 2 * length
+        point = None if best is here else subproblem.problem.derivatives(best.values)
+        return Step(PrimalDualState(best, point, state.y, state.w), 1.0, idle=False) if point else None
 
     def _step(self, trial: Position, direction: Direction, length: float, idle: bool) -> Step | None:
         subproblem, state = self._subproblem, self._state

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from pennon.linalg.arrays import Vector, largest
+from pennon.linalg.arrays import ROUNDING, Vector, largest
 from pennon.methods.minimiser import Context, Iterate, Multipliers, Stalled
 from pennon.methods.outer import EqualityUpdate, InequalityUpdate
 from pennon.methods.primal_dual import start
 from pennon.methods.primal_dual.barrier import Barrier
-from pennon.methods.primal_dual.barrier_update import BarrierUpdate
+from pennon.methods.primal_dual.barrier_update import TIGHT, BarrierUpdate
 from pennon.methods.primal_dual.directions import Direction, Directions
 from pennon.methods.primal_dual.elastic import ElasticMode
 from pennon.methods.primal_dual.filter import Filter
@@ -33,6 +33,7 @@ OVERSHOT = 0.02  # A step that the line search cut to less than this.
 LATE = 1e-6  # The p from which a point with a shift is examined for negative curvature.
 SMALL_COMPLEMENTARITY = 1e-4
 HUGE_MULTIPLIER = 1e8
+TINY_TERMS, LEAST_REGULARISATION = 1e-3, 1e-30
 
 
 class PrimalDual:
@@ -51,7 +52,7 @@ class PrimalDual:
         options, barrier = context.options, Barrier(problem, context.options)
         self._system = NewtonSystem(problem, context)
         self._subproblem = Subproblem(problem, barrier)
-        self._barrier_update = update = BarrierUpdate(options, point, barrier.count, problem.objective_scale)
+        self._barrier_update = update = BarrierUpdate(options, point, barrier.count)
         self._elastic = ElasticMode()
         if options.ncmode:
             context.warn(
@@ -61,13 +62,13 @@ class PrimalDual:
             self._state = start.cold(self._subproblem, point, self._system, update.unit)
         else:
             least, resumed = (
-                update.final_tau(point.values.f),
+                TIGHT * update.final_tau(point.values.f),
                 update.tau if options.pinit > options.peps else 0.0,
             )
             self._state, update.tau = start.warm(self._subproblem, point, guess.y, least, resumed)
         self._first_theta = self._state.position.entry.theta
         self._start_elastic = elastic and problem.m > 0
-        self._converged = False
+        self._converged = self._is_no_saddle = False
         self._least_shift = 0.0
         self._steps = self._short_steps = 0
 
@@ -97,16 +98,17 @@ class PrimalDual:
             may_stop = self._system.convex or (complementary and self._system.shift == 0)
             if self._subproblem.is_elastic and self._elastic.runs_away(self._state):
                 self._enter_elastic_mode()
-            elif idle < 2 and not self._is_minimised(direction, step):
+            elif idle < 2 and not self._is_minimised(direction, step, update.tau):
+                final = update.final_tau(self._state.point.values.f)
+                # Below its final value, τ may ask for more than rounding allows.
+                if not may_stop and update.tau < final and self._is_minimised(direction, step, final):
+                    may_stop = self._is_no_saddle = self._is_no_saddle or not self._escapes(search)
                 blocked = update.is_blocked(direction.alpha_max)
                 if blocked and update.increase(self._state.infeasibility_cost, direction.slope):
                     self._begin_subproblem()
             elif may_stop or not complementary or (idle < 2 and update.penalty > LATE):
                 self._converged = True
-            elif escape := search.off_saddle():
-                self._state = escape.state
-                self._begin_subproblem()
-            else:
+            elif not self._escapes(search):
                 self._converged = may_stop = True
             yield Iterate(self._state.point, self._state.y, p, step.length, may_stop)
 
@@ -132,6 +134,13 @@ class PrimalDual:
             raise Stalled("the steps are lost in rounding")
         return min(p, self._barrier_update.penalty)
 
+    def _escapes(self, search: FilterLineSearch) -> bool:
+        """Leave a saddle, if this is one."""
+        if escape := search.off_saddle():
+            self._state = escape.state
+            self._begin_subproblem()
+        return escape is not None
+
     def _inequality_update(self) -> InequalityUpdate:
         return InequalityUpdate(self._u, self._shifted_w)
 
@@ -139,10 +148,9 @@ class PrimalDual:
     def _shifted_w(self) -> Vector:
         return self._state.w[self._subproblem.barrier.logarithmic :]
 
-    def _is_minimised(self, direction: Direction, step: Step) -> bool:
+    def _is_minimised(self, direction: Direction, step: Step, tau: float) -> bool:
         """The inner stopping rule. Its tolerance follows τ, or late iterations would take no step."""
         options, here, errors = self._options, step.state.position, self._subproblem.errors(step.state)
-        tau = self._barrier_update.tau
         tolerance = TOLERANCE * options.alpha * tau
         if self._subproblem.is_elastic:  # The rows' penalty must not rise while steps can still close them.
             rough = errors.dual > ELASTIC_TOLERANCE * options.alpha and self._steps < ELASTIC_STEPS
@@ -176,6 +184,7 @@ class PrimalDual:
         self._subproblem = subproblem = replace(self._subproblem, barrier=barrier)
         e = here.e if subproblem.is_elastic else np.zeros(len(here.e))
         self._state = replace(self._state, position=subproblem.position(here.values, here.s, e, here.d))
+        self._is_no_saddle = False
         self._filter = Filter(self._first_theta, self._state.position.entry.theta)
 
     def _raise_outgrown_multipliers(self) -> None:
@@ -217,6 +226,7 @@ class PrimalDual:
                 short = step.length < SHORT and step.state.position.entry.theta > 0.99 * here.entry.theta
                 self._short_steps = self._short_steps + 1 if short else 0
                 self._least_shift = self._damping(direction, step)
+                self._lessen_regularisation(direction)
                 return search, direction, step
             if violated and tries < 2:
                 self._enter_elastic_mode()
@@ -233,6 +243,23 @@ class PrimalDual:
             curvature = -direction.slope / (dx @ dx)
             return float(0.1 * curvature * direction.alpha_max / step.length)
         return self._least_shift / 10 if self._least_shift > 1e-12 else 0.0
+
+    def _lessen_regularisation(self, direction: Direction) -> None:
+        """pₑ Δy may take up the residual that the step should remove, most of all in a row with tiny terms.
+
+        In a problem without an interior that is what keeps y finite, so otherwise it is let be until the end.
+        """
+        subproblem, here, pattern = self._subproblem, self._state.position, self._problem.jacobian_pattern
+        if subproblem.is_elastic or not self._problem.m:
+            return
+        row = int(np.abs(here.residual).argmax())
+        residual, own = abs(here.residual[row]), slice(pattern.starts[row], pattern.starts[row + 1])
+        if not 2 * subproblem.pe * abs(direction.y[row]) > residual:
+            return
+        terms = float(np.abs(self._state.point.jacobian[own]) @ np.abs(here.values.x[pattern.columns[own]]))
+        is_tiny = terms < TINY_TERMS and not self._problem.functions.structure.linear_rows[row]
+        if (is_tiny or self._barrier_update.is_final) and residual > ROUNDING * terms:
+            self._subproblem = replace(subproblem, pe=max(subproblem.pe / 100, LEAST_REGULARISATION))
 
     def _is_inconsistent(self, direction: Direction) -> bool:
         """The linearised rows have no solution, so pₑ Δy is what takes up the residual."""

@@ -58,7 +58,7 @@ class MatrixConstraints:
             functions=rows,
             row_lower=problem.row_lower[: self._m],
             row_upper=problem.row_upper[: self._m],
-            row_scales=np.broadcast_to(problem.row_scales, problem.m)[: self._m],
+            sizes=None,
             layout=None,
         )
         whole = structure.jacobian

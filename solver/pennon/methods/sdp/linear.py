@@ -152,7 +152,9 @@ class LinearSDP:
         raise Stalled("rounding allows no further progress")
 
     def _objective_size(self) -> float:
-        return max(self._problem.objective_scale, abs(self._state.point.values.f))
+        point = self._state.point
+        terms = float(np.abs(point.gradient) @ np.maximum(np.abs(point.values.x), 1e-3))
+        return max(abs(point.values.f), 1e-3 * terms) or 1.0
 
     def _check_progress(self, length: float) -> None:
         point, primal, dual = self._state.point, self._state.primal, self._state.dual

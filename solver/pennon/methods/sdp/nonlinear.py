@@ -23,6 +23,7 @@ from pennon.reformulations.reformulation import Guess
 EQUALITY_PENALTY = 0.1  # Times p.
 DAMPING = 0.1  # F gains τ tr S times this over the block's first size, which bounds the barrier below.
 PRIMAL_FRACTION, DUAL_FRACTION = 0.95, 0.99  # Of the way to a singular S or W.
+HOLDS = 1e-6  # How far inside a block must be, relative to its entries.
 FAILURES = 5  # Line searches in a row.
 
 
@@ -39,6 +40,9 @@ class NonlinearSDP:
         # A bound has no shift, so x stays where the functions are defined, unless it starts on the bound.
         unshifted = cone.scalars.are_bounds & (a[cone.tail] < -1e-4 * (guess.y is not None))
         shifted: Vector = np.append(np.ones(len(cone.matrices.layout.blocks.orders)), ~unshifted)
+        sizes = np.maximum.reduceat(np.abs(a), blocks.offsets[:-1])
+        if guess.y is None and (blocks.largest_eigenvalues(a) < -HOLDS * sizes).all():
+            shifted[:] = 0  # A strictly feasible start stays so. A block that is let go may never hold again.
         u, unmet = options.uinit * cone.matrices.multiplier_size(point), largest(cone.h(point.values))
         # The equalities' penalty over p, so that their multipliers start no larger than the blocks'.
         self._equality_share = max(EQUALITY_PENALTY, unmet / u)
@@ -47,12 +51,11 @@ class NonlinearSDP:
             least = options.pinit * max(0.1 * size / (cone.order * u), unmet)
             self._shifts = shifted * np.maximum(least, 2 * blocks.largest_eigenvalues(a))
             state.set_shift(blocks.identity(self._shifts))
-            state.set_dual(u * self._shifts.max() * state.primal.z, np.zeros(self._problem.m))
+            state.set_dual(u * max(least, self._shifts.max()) * state.primal.z, np.zeros(self._problem.m))
         else:
             self._shifts = shifted * state.warm_shift(a)
             state.set_shift(blocks.identity(self._shifts))
             state.set_warm_dual(guess.y, guess.matrix_multiplier)
-        sizes = np.maximum.reduceat(np.abs(a), blocks.offsets[:-1])
         self._damping = blocks.identity(DAMPING / np.maximum(1, sizes))
         self._unmet = unmet
         self._inertia = InertiaCorrection(DOUBLING)

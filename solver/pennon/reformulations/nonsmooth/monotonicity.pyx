@@ -157,7 +157,13 @@ cdef class Monotonicity:
             return False
         if op == Op.MIN or op == Op.MAX:
             return self.sharp[node] or not (self.is_zero(self.first(node)) or self.is_zero(self.last(node)))
-        return self.sharp[node] and (op == Op.ABS or self.exponent(node) == 0.5)
+        if self.exponent(node) == 0.5:
+            return self.sharp[node] and not self.is_positive(self.first(node))
+        return self.sharp[node] and op == Op.ABS
+
+    cdef inline bint is_positive(self, int node) noexcept:
+        """As x² + ε² is, whose root is smooth."""
+        return self.sums.ops[node] == Op.SUM and self.nonnegative[node] and self.sums.constant[node] > 0
 
     cdef bint is_one_sided(self, int node) noexcept:
         cdef int op = self.sums.ops[node], direction = self.direction[node] & BOTH

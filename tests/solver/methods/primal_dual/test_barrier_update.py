@@ -9,7 +9,7 @@ from tests.support.solving import scalars
 
 
 def update(options="", terms=2, slope=8):
-    return BarrierUpdate(parse_options(options), at_start(scalars(f"{slope} * x", x=0))[1], terms, 1.0)
+    return BarrierUpdate(parse_options(options), at_start(scalars(f"{slope} * x", x=0))[1], terms)
 
 
 def taus(barrier, *loops):
@@ -35,9 +35,14 @@ def test_it_falls_ever_faster_after_short_ones_until_a_long_one():
     assert taus(update(), 3, 1, 5, 9) == pytest.approx(expected)
 
 
-def test_it_stops_at_its_final_value_and_then_has_six_more_cuts():
-    expected = [0.02, 0.004, 0.001, *(10.0**-k for k in range(4, 10)), False]
-    assert taus(update("precision=0.1"), *[9] * 10) == pytest.approx(expected)
+def test_it_stops_at_its_final_value_and_then_has_ten_more_cuts():
+    expected = [0.02, 0.004, 0.001, *(10.0**-k for k in range(5, 25, 2)), False]
+    assert taus(update("precision=0.1"), *[9] * 14) == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+def test_after_a_quick_loop_it_leaps_past_its_final_value():
+    """That is 1e-5, and the second cut would give 2.4e-4."""
+    assert taus(update("precision=1e-3"), 3, 3) == pytest.approx([0.1 * 0.2**1.5, 1e-8], rel=1e-9, abs=0)
 
 
 def test_the_final_value_keeps_the_gap_of_many_terms_within_the_precision():

@@ -82,7 +82,7 @@ def test_an_unfinished_point_has_true_residuals_and_dimacs_errors(order):
     result = pennon.solve(spec, maxit=0)
     top, size = np.linalg.eigvalsh(matrix)[-1], np.abs(matrix).max()
     assert result.status == "iteration_limit"
-    assert result.residuals.feasibility == pytest.approx(top / size, rel=0.05)
+    assert top / size / 1.05 < result.residuals.feasibility < 10 * top / size  # Small diagonals add to it.
     assert "top is not negative semidefinite" in result.diagnosis[0].text
     Y = -result.duals["top"]
     dual = np.vdot(Y, matrix)  # t is still 0.
@@ -237,7 +237,8 @@ def test_cancelling_keeps_a_point_that_can_be_resumed():
     ("spec", "names"),
     [
         (LYAPUNOV, "mu pinit uinit"),
-        (BMI | {"minimize": "100 * t + t^2"}, "alpha mu penup pinit uinit"),
+        (BMI | {"minimize": "100 * t + t^2"}, "alpha penup pinit uinit"),
+        (BMI | {"minimize": "100 * t + t^2", "variables": BMI["variables"] | {"t": {"start": -2}}}, "mu"),
     ],
 )
 def test_the_options_steer_the_default_method(spec, names):

@@ -1,0 +1,248 @@
+"""Models in everyday units. Each answer is worked by hand, or planted."""
+
+import numpy as np
+import pytest
+from scipy.linalg import solve_continuous_are
+
+import pennon
+from pennon.formats.nl.reader import read_nl
+from pennon.formats.spec import build_model
+from tests.support.planted import generate
+from tests.support.planted.problems import Verdict
+from tests.support.planted.restated import Restated
+from tests.support.solving import named, scalars, solve, watch
+
+
+def exactly(value, rel=1e-6):
+    """Without pytest's absolute tolerance, which any tiny value would pass."""
+    return pytest.approx(value, rel=rel, abs=0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("family", ["domains", "equalities", "maratos", "dependent_rows", "lmi"])
+def test_other_units_change_neither_the_verdict_nor_the_answer(family):
+    for seed in range(8):
+        problem = generate(family, seed)
+        restated = Restated(problem, np.random.default_rng(seed))
+        own, other = pennon.solve(problem.spec), pennon.solve(restated.spec)
+        assert other.status == own.status, seed
+        assert problem.verdict(restated.converted_back(other)) == problem.verdict(own) == Verdict.RIGHT, seed
+
+
+@pytest.mark.parametrize("start", [1e-4, 1.0])
+def test_pure_water_has_a_ph_of_7(start):
+    result = pennon.solve(scalars("0", "h * oh == 1e-14", "h == oh", h=(0, None, start), oh=(0, None, start)))
+    assert (result.status, result.variables["h"]) == ("optimal", exactly(1e-7))
+
+
+@pytest.mark.parametrize("metre", [1, 1e3, 1e-3])
+def test_a_beam_has_the_same_weight_in_any_length(metre):
+    """Both rows bind, so h = 2 b and 8 b⁴ / 12 = I."""
+    inertia, side = 6.667e-5 * metre**4, (1e-3 * metre, None, 0.1 * metre)
+    spec = scalars(f"{47100 / metre**2} * b * h", f"b * h^3 / 12 >= {inertia}", "h <= 2 * b", b=side, h=side)
+    result = pennon.solve(spec)
+    assert (result.status, result.objective) == ("optimal", exactly(47100 * 2 * (1.5 * 6.667e-5) ** 0.5))
+
+
+@pytest.mark.parametrize("height", [1e-9, 1e-5, 1e7])
+def test_a_decay_of_any_height_gives_its_rate(height):
+    spec = scalars(f"sum((a * exp(-k * t) - {height} * exp(-3 * t))^2)", a=2 * height, k=1)
+    result = pennon.solve(spec | {"parameters": {"t": np.linspace(0, 1, 9)}})
+    assert (result.status, result.variables) == ("optimal", exactly({"a": height, "k": 3}))
+
+
+def test_a_constant_in_the_objective_hides_nothing():
+    assert pennon.solve(scalars("1e9 + (x - 3)^2", x=0)).variables["x"] == exactly(3)
+
+
+def test_a_large_budget_is_shared_by_the_weights():
+    result = pennon.solve(scalars("log(x) + 3 * log(y)", "x + y <= 1e9", sense="maximize", x=1, y=1))
+    assert (result.status, result.variables) == ("optimal", exactly({"x": 2.5e8, "y": 7.5e8}))
+
+
+def test_a_line_is_fitted_to_times_in_the_billions():
+    """The normal equations have a condition of about 1e15. NumPy fits the same line about the mean."""
+    since = np.arange(30) * 10.0
+    y = 5 + 0.03 * since + np.sin(since)
+    spec = scalars("sum((a + b * t - y)^2)", a=0, b=0) | {"parameters": {"t": 1.7e9 + since, "y": y}}
+    result, least = pennon.solve(spec, maxit=20), np.polyfit(since, y, 1, full=True)[1][0]
+    assert result.status != "optimal" or result.objective == exactly(least, 1e-4)
+
+
+@pytest.mark.parametrize(
+    "spec",
+    [
+        scalars("(x - 1e6)^2 + (y - 1e6)^2", "a: x - y >= 0.05", "b: x - y <= 0", x=1e6, y=1e6),
+        scalars("x", "a: 1e-8 * (x^2 + y^2) == 4e-8", "b: 1e-8 * (x + y) == 5e-8", x=1, y=1),
+        scalars("x", "a: x >= 2e-10", "b: x <= 1e-10", x=0),
+    ],
+)
+def test_a_small_conflict_is_one(spec):
+    solution = solve(spec)
+    assert (solution.status, named(solution, "constraint")) == ("infeasible", {"a", "b"})
+
+
+def test_a_big_m_does_not_hide_a_shortage():
+    """The switches are all on, so three capacities of 3 must meet a demand of 10."""
+    variables = {"x": {"shape": 3, "lower": 0}, "on": {"shape": 3, "lower": 0, "upper": 1}}
+    rows = {"capacity": "x <= 3 + 1e7 * (1 - on)", "all": "sum(on) == 3", "demand": "sum(x) >= 10"}
+    assert solve({"variables": variables, "minimize": "sum(x)", "constraints": rows}).status == "infeasible"
+
+
+@pytest.mark.slow
+def test_an_unstable_plant_is_not_called_infeasible():
+    """Any u gives an x, however large."""
+    variables = {"x": {"shape": 41}, "u": {"shape": 40, "lower": -0.3, "upper": 0.3}}
+    rows = ["x[0] == 1", "x[1:] == 2 * x[:-1] + u"]
+    solution = solve({"variables": variables, "minimize": "sum(x^2)", "constraints": rows})
+    least = sum((0.7 * 2.0**k + 0.3) ** 2 for k in range(41))
+    assert solution.status != "infeasible"
+    assert solution.status != "optimal" or solution.point.objective == exactly(least, 1e-5)
+
+
+@pytest.mark.parametrize("objective", ["-1 / x", "log(x)"])
+def test_a_pole_at_a_bound_is_no_optimum(objective):
+    solution = solve(scalars(objective, x=(0, 10, 1)))
+    assert (solution.status, named(solution, "variable")) == ("unbounded", {"x"})
+
+
+def test_a_pole_just_beyond_a_bound_leaves_one():
+    solution = solve(scalars("log(x + 1e-12)", x=(0, 10, 1)))
+    assert (solution.status, solution.point.objective) == ("optimal", exactly(np.log(1e-12)))
+
+
+@pytest.mark.parametrize("frequency", [3, 3e3, 3e5])
+def test_a_resonator_has_the_same_peak_at_any_frequency(frequency):
+    """By the bounded real lemma. The peak of g ω² / (s² + 2 ζ ω s + ω²) is g / (2 ζ √(1 − ζ²))."""
+    a, b = [[0, 1], [-(frequency**2), -0.1 * frequency]], [[0], [10 * frequency**2]]
+    whole = "E.T @ P @ F + F.T @ P @ E + C + C.T - gain * G"
+    parameters = {
+        "E": np.eye(2, 4),
+        "F": np.hstack((a, b, np.zeros((2, 1)))),
+        "C": np.outer([1, 0, 0, 0], [0, 0, 0, 1]),
+        "G": np.diag([0, 0, 1, 1]),
+    }
+    variables = {"P": {"shape": [2, 2], "symmetric": True}, "gain": {}}
+    spec = {"variables": variables, "parameters": parameters, "minimize": "gain"}
+    result = pennon.solve(spec | {"constraints": [f"{whole} << 0", "P >> 0"]})
+    assert (result.status, result.objective) == ("optimal", exactly(10 / (0.1 * np.sqrt(1 - 0.05**2)), 1e-5))
+
+
+def test_a_regulator_is_found_from_a_strictly_feasible_start():
+    a, b = np.array([[0.0, 1], [10, 0]]), np.array([[0.0], [1]])
+    cautious = solve_continuous_are(a, b, 20 * np.eye(2), np.eye(1))
+    variables = {
+        "P": {"shape": [2, 2], "symmetric": True, "start": cautious},
+        "K": {"shape": [1, 2], "start": -b.T @ cautious},
+    }
+    rows = ["(A + B @ K).T @ P + P @ (A + B @ K) + eye(2) + K.T @ K << 0", "P >> 0"]
+    spec = {
+        "variables": variables,
+        "parameters": {"A": a, "B": b},
+        "minimize": "trace(P)",
+        "constraints": rows,
+    }
+    solution, seen = watch(spec)
+    least = np.trace(solve_continuous_are(a, b, np.eye(2), np.eye(1)))
+    assert (solution.status, solution.point.objective) == ("optimal", exactly(least, 1e-5))
+    assert max(record.feasibility for record in seen.records) < 1e-12
+
+
+def test_a_stated_scale_makes_the_path_that_of_the_model_in_that_unit():
+    """The start is 0, where neither the slope nor the curvature tells the size."""
+
+    def objectives(unit, scale):
+        spec = {
+            "variables": {"x": {"scale": scale}},
+            "minimize": f"(x / {unit})^4 - (x / {unit})^3 - 1e-9 * x / {unit}",
+        }
+        return [record.objective for record in watch(spec)[1].records]
+
+    assert objectives(2**30, 2**30) == pytest.approx(objectives(1, 1))
+    assert objectives(2**30, 2**30)[-1] == pytest.approx(-27 / 256)
+
+
+@pytest.mark.parametrize("scale", [-1, "inf", [1, 2, 3]])
+def test_a_scale_that_is_no_size_is_refused(scale):
+    with pytest.raises(pennon.ModelError, match="scale"):
+        build_model({"variables": {"x": {"shape": 2, "scale": scale}}, "minimize": "sum(x^2)"})
+
+
+WATER = """g3 1 1 0
+ 2 2 1 0 2
+ 1 0
+ 0 0
+ 2 0 0
+ 0 0 0 1
+ 0 0 0 0 0
+ 4 0
+ 0 0
+ 0 0 0 0 0
+S4 2 scaling_factor
+0 1e7
+1 {factor}
+S5 1 scaling_factor
+0 1e14
+C0
+o2
+v0
+v1
+C1
+n0
+O0 0
+n0
+x2
+0 1e-4
+1 1e-4
+r
+4 1e-14
+4 0
+b
+2 0
+2 0
+k1
+2
+J0 2
+0 0
+1 0
+J1 2
+0 1
+1 -1
+"""
+
+
+@pytest.mark.parametrize(("factor", "size", "warned"), [(1e7, 1e-7, False), (-1, 0, True)])
+def test_a_scaling_factor_is_the_reciprocal_of_a_size(tmp_path, factor, size, warned):
+    (path := tmp_path / "water.nl").write_text(WATER.format(factor=factor))
+    sizes, result = read_nl(path.read_bytes()).sizes, pennon.solve(path)
+    assert (*sizes.variables, *sizes.rows) == exactly((1e-7, size, 1e-14, 0))
+    assert (result.status, result.variables["x"]) == ("optimal", exactly([1e-7, 1e-7]))
+    assert any("scaling_factor" in warning for warning in result.warnings) == warned
+
+
+def test_active_constraints_end_on_their_bounds():
+    """The nearest point to (3, 2, -1) has z = 0, and lies on the disc of radius 2."""
+    spec = scalars("(x - 3)^2 + (y - 2)^2 + (z + 1)^2", "disc: x^2 + y^2 <= 4", x=0, y=0, z=(0, None, 1))
+    result = pennon.solve(spec)
+    assert (result.variables["z"], result.constraints["disc"]) == (0, pytest.approx(4, abs=1e-10))
+
+
+def test_a_converged_start_near_its_bounds_is_kept():
+    spec = scalars(
+        "(t - 1)^2",
+        "log(trace) == t - 20",
+        "trace + rest == 1",
+        t=0,
+        trace=(0, 1, np.exp(-20)),
+        rest=(0, 1, 1 - np.exp(-20)),
+    )
+    solution, seen = watch(spec)
+    assert seen.best[0].x[1] == np.exp(-20)
+    assert solution.point.x[1] == exactly(np.exp(-19))
+
+
+@pytest.mark.parametrize(
+    ("objective", "warned"), [("(round(x) - 3)^2 + x^2", True), ("(x - round(2.6))^2", False)]
+)
+def test_a_jump_gets_a_warning(objective, warned):
+    assert any("jumps, at round" in warning for warning in solve(scalars(objective, x=0)).warnings) == warned

@@ -39,7 +39,11 @@ def test_matrix_inequalities_are_counted_and_are_in_the_csv(server):
     }
     job = server.solve(spec)
     assert job["constraints"] == 2
-    rows = list(csv.DictReader(server.http.get(f"/jobs/{job['id']}/values.csv").text.splitlines()))
+    rows = list(
+        csv.DictReader(
+            server.http.get(f"/jobs/{job['id']}/values.csv").content.decode("utf-8-sig").splitlines()
+        )
+    )
     assert [row["kind"] for row in rows] == ["variable", "constraint", *["matrix"] * 4]
     assert [row["name"] for row in rows[2:]] == ["cover[0,0]", "cover[0,1]", "cover[1,0]", "cover[1,1]"]
     assert [float(row["value"]) for row in rows[2:]] == pytest.approx([1, -1, -1, 1], abs=1e-4)

@@ -127,7 +127,8 @@ def _extreme_certificate(slopes: NDArray[np.float64], shortfalls: Vector, kept: 
     while kept.any():
         part = slopes[:, kept]
         part = part[part.any(axis=1)]
-        _, singular, right = np.linalg.svd(part / np.abs(part).max(axis=1, keepdims=True, initial=0.0))
+        part /= np.abs(part).max(axis=1, keepdims=True)
+        _, singular, right = np.linalg.svd(part, full_matrices=len(part) < part.shape[1])
         basis = right[np.count_nonzero(singular > NULL * largest(singular)) :].T
         own = basis @ (basis.T @ weights[kept])
         # Carathéodory's argument: move within the null space until one more weight is 0.

@@ -9,7 +9,8 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.support.servers import PATIENCE
 
-PROGRAMS = ("chromium", "chromium-browser", "google-chrome")
+# The first has no window of its own to draw, which takes the others two seconds of CPU for each test.
+PROGRAMS = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
 
 
 @pytest.fixture(scope="package")
@@ -21,7 +22,7 @@ def browser():
         stop("The dashboard's tests need Chromium: install it, or set CHROMIUM to its path.")
     expect.set_options(timeout=PATIENCE * 1000)
     with sync_playwright() as playwright:
-        flags = ["--disable-gpu", "--disable-quic", "--no-proxy-server"]
+        flags = ["--disable-gpu", "--disable-quic", "--no-proxy-server", "--enable-bfcache"]
         unlike_a_users = ["--disable-back-forward-cache"]
         yield playwright.chromium.launch(
             executable_path=program, args=flags, ignore_default_args=unlike_a_users

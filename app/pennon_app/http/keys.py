@@ -4,6 +4,7 @@ from fastapi import APIRouter, Depends, HTTPException
 from pydantic import BaseModel, Field
 
 from pennon_app.http.access import Keys, admin_key
+from pennon_worker.records.job import ADMIN
 from pennon_worker.records.key import KeyInfo
 
 router = APIRouter(prefix="/v1/keys", tags=["keys"], dependencies=[Depends(admin_key)])
@@ -30,6 +31,8 @@ async def create_key(asked: KeyName, keys: Keys) -> NewKey:
             "This server runs without keys, so a key would protect nothing. "
             "Restart it with PENNON_ADMIN_KEY set to a secret, and make keys with that.",
         )
+    if asked.name == ADMIN:
+        raise HTTPException(409, f"The name {ADMIN} is reserved for the admin key. Choose another.")
     if key := await keys.create(asked.name):
         return NewKey(name=asked.name, key=key)
     raise HTTPException(409, f"The name {asked.name} is taken. Choose another, or revoke that key first.")
@@ -43,5 +46,10 @@ async def list_keys(keys: Keys) -> KeyList:
 @router.delete("/{name}", status_code=204)
 async def revoke_key(name: str, keys: Keys) -> None:
     """Its jobs stay, and a new key of the same name sees them."""
+    if name == ADMIN:
+        raise HTTPException(
+            404,
+            "The admin key cannot be revoked. To replace it, restart the server with a new PENNON_ADMIN_KEY.",
+        )
     if not await keys.revoke(name):
         raise HTTPException(404, f"There is no key named {name}.")

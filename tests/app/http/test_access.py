@@ -47,8 +47,9 @@ def test_a_key_is_shown_once_stored_hashed_and_can_be_revoked(keyed_server):
     keyed_server.solve(client=client)
     listing = keyed_server.http.get("/v1/keys")
     assert "ci" in [listed["name"] for listed in listing.json()["keys"]]
-    for name in ("ci", "admin"):
-        refused(keyed_server.http.post("/v1/keys", json={"name": name}), 409)
+    for name, advice in (("ci", "revoke that key"), ("admin", "reserved for the admin key")):
+        assert advice in refused(keyed_server.http.post("/v1/keys", json={"name": name}), 409)["detail"]
+    assert "PENNON_ADMIN_KEY" in refused(keyed_server.http.delete("/v1/keys/admin"), 404)["detail"]
 
     stored = b"".join(file.read_bytes() for file in keyed_server.folder.rglob("*") if file.is_file())
     assert b"pennon:keys" in stored

@@ -21,7 +21,7 @@ from pennon import __version__
 from pennon_app.dashboard import wording
 from pennon_app.dashboard.assets import asset, has_asset
 from pennon_app.http.access import sessions_of
-from pennon_app.http.problems import status_of
+from pennon_app.http.problems import answer_error, status_of
 from pennon_worker.errors import Refusal
 from pennon_worker.records.job import Caller
 
@@ -109,6 +109,14 @@ async def _explain(request: Request, error: Exception) -> Response:
     passing = status >= 429
     caller = None if passing else await sessions_of(request).signed_in(request)
     return render(request, "error.html", caller, status, title=title, detail=detail, passing=passing)
+
+
+async def unknown_path(request: Request, error: Exception) -> Response:
+    """The handler of status 404. Outside the API, a browser gets a page."""
+    is_for_browser = "text/html" in request.headers.get("accept", "")
+    if is_for_browser and "endpoint" not in request.scope and not _own_path(request).startswith("v1/"):
+        return await _explain(request, HTTPException(404, "There is no page at this address."))
+    return await answer_error(request, error)
 
 
 class _PageRoute(APIRoute):

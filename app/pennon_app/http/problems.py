@@ -84,7 +84,7 @@ def _allowed_methods(request: Request) -> Iterator[str]:
             yield from (method, "HEAD") if method == "GET" else (method,)
 
 
-async def _answer(request: Request, error: Exception) -> Response:
+async def answer_error(request: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         error = first_fault(error.errors(), skip=1)
     match error:
@@ -108,4 +108,4 @@ async def _answer(request: Request, error: Exception) -> Response:
 
 def answer_errors(app: FastAPI) -> None:
     for kind in (Refusal, RequestValidationError, HTTPException, ClientDisconnect, Exception):
-        app.add_exception_handler(kind, _answer)
+        app.add_exception_handler(kind, answer_error)

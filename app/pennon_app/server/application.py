@@ -11,6 +11,7 @@ from pennon_app.auth.keyring import KeyRing
 from pennon_app.auth.rate_limiter import RateLimiter
 from pennon_app.auth.sessions import Sessions
 from pennon_app.dashboard import routers as dashboard
+from pennon_app.dashboard.pages import unknown_path
 from pennon_app.http import batches, events, jobs, keys, status
 from pennon_app.http.large_jobs import TooHeavy
 from pennon_app.http.problems import RESPONSES, answer_errors
@@ -65,6 +66,7 @@ def create_app(settings: Settings, *, is_deputy: bool = False) -> FastAPI:
     if not is_deputy:  # Its requests have passed them.
         app.add_middleware(Guards, settings=settings)
     answer_errors(app)
+    app.add_exception_handler(404, unknown_path)
     app.add_exception_handler(TooHeavy, deputy.answer)
     for router in (*ROUTERS, *dashboard.ROUTERS):
         app.include_router(router)

@@ -51,6 +51,7 @@ def test_an_address_that_was_typed_gets_a_page(page, server, expected_errors):
         (f"batches/{batch['id'][:6]}", "Multistart with seed 0"),
         (f"jobs/{batch['jobs'][0]['id']}?variables.page=x&variables.show=y&variables.column=z", "Standing"),
         ("submit?from=0000", "There is no job 0000"),
+        ("job/of/mine", "There is no page at this address"),
         ("keys", "This server runs without keys"),
     ):
         page.goto(f"{server.url}/{path}")

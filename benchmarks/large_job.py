@@ -67,7 +67,6 @@ def main(n=1_000_000):
     with tempfile.TemporaryDirectory() as folder, closing(Server(folder)) as server:
         job, [api] = server.done(server.submit(spec)), server.children("api")
         assert job["status"] == "optimal", job
-        server.http.get("/no/such/path")  # The first request to pass a route sets it up, whatever the job.
         print(f"At rest the API holds {megabytes(api):.0f} MB")
         beside_viewers(server, job, api)
         beside_stalled_downloads(server, job, api)

@@ -1,10 +1,12 @@
 """The `pennon` command. It imports only what the chosen subcommand needs, since start-up time counts."""
 
 import sys
+from contextlib import nullcontext
 from importlib import import_module
 
 from pennon import __version__
 from pennon_app.terminal import writer
+from pennon_worker.loading import for_life
 
 CLOSED_PIPE = 141  # As a shell reports SIGPIPE.
 
@@ -49,5 +51,7 @@ def _run(arguments: list[str]) -> int:
             "Solving files and `pennon submit` work here.\n"
         )
         return 1
-    code: int = import_module(f"{__name__}.{module}").main(arguments)
+    with for_life() if module == "serve" else nullcontext():
+        command = import_module(f"{__name__}.{module}")
+    code: int = command.main(arguments)
     return code

@@ -8,12 +8,14 @@ from contextlib import suppress
 from functools import partial
 
 import uvicorn
+from fastapi import FastAPI
 
 from pennon_app.server.application import create_app
 from pennon_app.server.deputy import deputise
 from pennon_app.server.silence import ImpatientProtocol
 from pennon_app.settings import Settings
 from pennon_worker.limits import MB
+from pennon_worker.loading import for_life
 from pennon_worker.processes import cap_memory
 from pennon_worker.store.pubsub import PubSub
 
@@ -41,7 +43,9 @@ class _Server(uvicorn.Server):
 def run_api(settings: Settings, listener: int, ready: int) -> None:
     """`listener` and `ready` are inherited descriptors. The second gets a byte once requests are served."""
     _allow_many_connections()
-    app = create_app(settings)
+    with for_life():
+        app = create_app(settings)
+        _set_up_routes(app)
     config = uvicorn.Config(
         app,
         log_config=None,
@@ -61,6 +65,14 @@ def run_deputy(settings: Settings) -> None:
     app = create_app(settings, is_deputy=True)
     cap_memory(int(settings.max_job_memory_mb * MB))
     asyncio.run(deputise(app))
+
+
+def _set_up_routes(app: FastAPI) -> None:
+    """FastAPI leaves that to the first request that passes each, which would hold up all others."""
+    for route in app.routes:
+        route.matches(
+            {"type": "http", "method": "GET", "path": "/no/such/path", "root_path": "", "headers": []}
+        )
 
 
 def _allow_many_connections() -> None:

@@ -13,7 +13,6 @@ from types import FrameType
 from pydantic import SecretStr
 
 from pennon.runtime.cores import usable_cores
-from pennon_app.auth.keyring import make_admin_key_once
 from pennon_app.server.greeting import greeting
 from pennon_app.server.health import leave_address
 from pennon_app.server.process import Process, ServeError, child_command, stop
@@ -48,11 +47,8 @@ def serve(settings: Settings) -> None:
             own_certificate = prepare_tls(settings)
         listener = stack.enter_context(_listen(settings))
         store = stack.enter_context(closing(_open(settings, *processes)))
-        if settings.needs_keys and not settings.admin_key and (key := make_admin_key_once(store)):
-            print(
-                f"This server needs keys. Its admin key is shown this once, so keep it:\n\n  {key}\n",
-                flush=True,
-            )
+        if settings.needs_keys and not settings.admin_key:
+            _show_new_admin_key(store)
 
         if processes:  # The store is ours alone, so the workers that it remembers are of an earlier run.
             _reap(store)
@@ -66,6 +62,15 @@ def serve(settings: Settings) -> None:
             for process in (*processes, *children):
                 if (dead := process.revive()) and process in children:
                     _reap(store, dead)
+
+
+def _show_new_admin_key(store: SupervisorStore) -> None:
+    from pennon_app.auth.keyring import make_admin_key_once  # It loads NumPy, which nothing else here needs.
+
+    if key := make_admin_key_once(store):
+        print(
+            f"This server needs keys. Its admin key is shown this once, so keep it:\n\n  {key}\n", flush=True
+        )
 
 
 def _reap(store: SupervisorStore, pid: int | None = None) -> None:

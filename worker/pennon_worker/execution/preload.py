@@ -1,6 +1,5 @@
 """What a worker does once, so that none of its children has to."""
 
-import gc
 import json
 import os
 import pkgutil
@@ -14,6 +13,7 @@ from pennon_worker.execution.channel import Sender
 from pennon_worker.execution.solving import solve_task
 from pennon_worker.execution.task import Task
 from pennon_worker.limits import Limits
+from pennon_worker.loading import for_life
 from pennon_worker.records.job import State, stored_fields
 from pennon_worker.store.attempts import Claim
 from pennon_worker.store.blobs import pack
@@ -23,13 +23,12 @@ WARM_UP_SOLVES = 5  # Of each kind of model. Python specialises a function's cod
 
 
 def preload(limits: Limits) -> None:
-    for module in pkgutil.walk_packages(pennon.__path__, "pennon."):
-        import_module(module.name)
-    for name in LIBRARIES:
-        import_module(name)
-    _warm_up(limits)
-    gc.collect()
-    gc.freeze()  # A collection in a child would otherwise copy every page of the parent.
+    with for_life():
+        for module in pkgutil.walk_packages(pennon.__path__, "pennon."):
+            import_module(module.name)
+        for name in LIBRARIES:
+            import_module(name)
+        _warm_up(limits)
 
 
 def _warm_up(limits: Limits) -> None:

@@ -93,6 +93,7 @@ class JobAttempt:
         out_of_time = began + self._limits.max_job_seconds + grace  # timelimit starts once it is read.
         out_of_grace = None
 
+        child.leave_alone(REPORT_SECONDS)
         while not child.receiver.ended:
             for kind in self._receive(child, next_report):
                 if kind is MessageKind.END:

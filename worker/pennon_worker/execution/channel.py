@@ -7,6 +7,7 @@ from enum import IntEnum, auto
 
 _HEAD = struct.Struct("<BQ")
 _CHUNK = 1 << 16
+_QUIET_BYTES = 1 << 14  # What a pipe holds on macOS. On Linux it is more.
 
 
 class MessageKind(IntEnum):
@@ -26,13 +27,28 @@ class MessageKind(IntEnum):
 
 
 class Sender:
-    def __init__(self, descriptor: int) -> None:
+    """Given a `bell`, it writes there once for each job: at its end, or before the pipe can be full."""
+
+    def __init__(self, descriptor: int, bell: int | None = None) -> None:
         self._pipe = os.fdopen(descriptor, "wb")
+        self._bell = bell
+        self._sent = 0  # Bytes of this job's.
 
     def send(self, kind: MessageKind, data: bytes) -> None:
+        before, self._sent = self._sent, self._sent + _HEAD.size + len(data)
+        if before <= _QUIET_BYTES < self._sent:
+            self._ring()
         self._pipe.write(_HEAD.pack(kind, len(data)))
         self._pipe.write(data)
         self._pipe.flush()
+        if kind is MessageKind.END:
+            if self._sent <= _QUIET_BYTES:
+                self._ring()
+            self._sent = 0
+
+    def _ring(self) -> None:
+        if self._bell is not None:
+            os.write(self._bell, b".")
 
     def close(self) -> None:
         self._pipe.close()

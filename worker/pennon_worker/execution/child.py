@@ -44,16 +44,18 @@ class Child:
         parent = os.getpid()
         waiting, self._go = os.pipe()
         reading, writing = os.pipe()
+        self._bell, ringing = os.pipe()
+        os.set_blocking(self._bell, False)
         self.pid = os.fork()
         if self.pid == 0:
             os.close(reading)
             os.close(self._go)
-            self._run(parent, waiting, writing)
-        os.close(waiting)
-        os.close(writing)
+            self._run(parent, waiting, writing, ringing)
+        for descriptor in (waiting, writing, ringing):
+            os.close(descriptor)
         self.receiver = Receiver(reading)
 
-    def _run(self, parent: int, waiting: int, writing: int) -> NoReturn:
+    def _run(self, parent: int, waiting: int, writing: int, ringing: int) -> NoReturn:
         code = 1
         try:
             signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the worker's to handle.
@@ -62,7 +64,7 @@ class Child:
             os.dup2(self._stderr.fileno(), 2)
             faulthandler.enable(2)
             cap_memory(int(self._limits.max_job_memory_mb * MB))
-            sender = Sender(writing)  # Never closed, so that the pipe ends only when the process does.
+            sender = Sender(writing, ringing)  # Never closed, so the pipe ends only when the process does.
             while os.read(waiting, 1):
                 solve_task(self._received_task(), sender, lambda: self._cancel[0] == 1)
             code = 0
@@ -101,8 +103,17 @@ class Child:
             sender.send(MessageKind.TASK, field)
         sender.close()
         os.lseek(self._inbox.fileno(), 0, os.SEEK_SET)
+        with suppress(BlockingIOError):  # It may have rung for the last job.
+            os.read(self._bell, _MOST_JOBS)
         with suppress(BrokenPipeError):  # Its death shows at the receiver, like any other.
             os.write(self._go, b".")
+
+    def leave_alone(self, seconds: float) -> None:
+        """Until it has ended its job, has much to say, or dies, and no longer than that.
+
+        Waking the worker for each line of the log would slow a tiny job.
+        """
+        select.select([self._bell], [], [], seconds)
 
     def ask_to_stop(self) -> None:
         self._cancel[0] = 1
@@ -118,8 +129,8 @@ class Child:
         self.stderr_tail = self._stderr.read().decode(errors="replace").strip()
         for resource in (self._inbox, self._stderr, self._cancel):
             resource.close()
-        os.close(self._go)
-        os.close(self.receiver.descriptor)
+        for descriptor in (self._go, self._bell, self.receiver.descriptor):
+            os.close(descriptor)
 
     def failure(self) -> str | None:
         """Why the ended process gave no result. None if it was killed from outside, and may run again."""

@@ -7,9 +7,11 @@ import pytest
 import rq
 from rq.job import Callback
 
+from pennon_worker.service.cancellation import FINISHED_TOGETHER
 from pennon_worker.store.queues import FUNCTION
 from tests.support import batches
-from tests.support.servers import HS071_OBJECTIVE, PATIENCE, SLOW_OPTIONS, slow_spec, until
+from tests.support.servers import HS071, HS071_OBJECTIVE, PATIENCE, SLOW_OPTIONS, slow_spec, until
+from tests.support.uploads import refused, upload
 
 
 def queue_of(store, name="pennon:admin"):
@@ -74,6 +76,34 @@ def test_whatever_rq_loses_is_queued_again_and_runs_once(server):
         assert (job["attempts"], job["objective"]) == (1, pytest.approx(HS071_OBJECTIVE))
     sweep = batches.get(server, sweep, wait=PATIENCE).json()
     assert batches.column(sweep, "objective") == pytest.approx([1, 4, 9], abs=1e-5)
+
+
+def test_only_a_job_that_is_accepted_stays_in_rq(server):
+    with server.suspended() as store:
+        until(lambda: rq.Worker.all(store)[0].get_state() == "suspended", "the worker to pause")
+        before, headers = set(store.keys("rq:job:*")), {"Idempotency-Key": "once in RQ"}
+        job, repeat = (upload(server, headers=headers).json() for _ in range(2))
+        refused(upload(server, HS071 + b"\n", headers=headers), 422)
+        assert queue_of(store).job_ids == [job["id"]] == [repeat["id"]]
+        assert set(store.keys("rq:job:*")) - before == {f"rq:job:{job['id']}".encode()}
+        store.script_flush()  # As after a fail-over.
+        later = server.submit()
+        assert queue_of(store).job_ids == [job["id"], later["id"]]
+    assert [server.done(each)["attempts"] for each in (job, later)] == [1, 1]
+
+
+def test_the_queued_cases_of_a_cancelled_batch_end_at_once_and_leave_rq(server):
+    with server.suspended() as store:
+        until(lambda: rq.Worker.all(store)[0].get_state() == "suspended", "the worker to pause")
+        size = 2 * FINISHED_TOGETHER + 1
+        batch = batches.submit(server, batches.CLAMP, starts=size)
+        batch = server.http.post(f"/v1/batches/{batch['id']}/cancel").json()
+        assert (batch["state"], batches.column(batch, "status")) == ("done", size * ["cancelled"])
+        assert queue_of(store).job_ids == []
+    for job in (batch["jobs"][0], batch["jobs"][-1]):
+        assert server.get(job, "/result").json()["status"] == "cancelled"
+        assert "waiting for a worker" in server.get(job, "/log").text
+    server.http.delete(f"/v1/batches/{batch['id']}")
 
 
 def test_a_worker_calls_no_function_that_redis_names(server, tmp_path):

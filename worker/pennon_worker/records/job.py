@@ -92,7 +92,7 @@ class Job(BaseModel):
 
 @dataclass(frozen=True, slots=True)
 class JobProgress:
-    """A job, with its log and its iterations from given offsets, all as they were at one moment."""
+    """A job, with its log and its iterations from given offsets. If it is done, they reach to its end."""
 
     job: Job
     log: bytes

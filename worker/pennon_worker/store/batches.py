@@ -11,7 +11,7 @@ from pennon_worker.offload import offload
 from pennon_worker.records.batch import Batch, BatchSummary
 from pennon_worker.records.job import Job
 from pennon_worker.store.connection import unavailable_on_outage
-from pennon_worker.store.jobs import EVERYONE
+from pennon_worker.store.jobs import EVERYONE, job_key
 from pennon_worker.store.queues import Queues
 from pennon_worker.store.script import AsyncScript
 
@@ -24,12 +24,12 @@ class BatchStore:
         self._script = AsyncScript(connection, queues)
 
     async def summary(self, batch_id: str) -> BatchSummary:
-        [summary] = await self._read(batch_id, with_jobs=False)
+        [summary] = await self._read(batch_id, [])
         return BatchSummary.from_stored_json(summary)
 
     async def load(self, batch_id: str) -> Batch:
         """With its cases, all as they were at one moment."""
-        summary, *jobs = await self._read(batch_id, with_jobs=True)
+        summary, *jobs = await self._read(batch_id, (await self._cases(batch_id))[::-1])
         return await offload(
             len(summary) + sum(map(len, jobs)),
             lambda: Batch.of(BatchSummary.from_stored_json(summary), [*map(Job.from_stored_json, jobs)]),
@@ -38,15 +38,16 @@ class BatchStore:
     async def owner(self, batch_id: str) -> str | None:
         """None if there is no such batch."""
         with unavailable_on_outage():
-            key = f"pennon:batch:{batch_id}"
-            owner: Any = await self._redis.hget(key, "owner") if batch_id.isalnum() else None
+            owner: Any = await self._redis.hget(_batch_key(batch_id), "owner") if batch_id.isalnum() else None
         return None if owner is None else owner.decode()
 
     async def scan(self, owner: str | None, limit: int, before: int | None) -> list[BatchSummary]:
         """That owner's or everyone's, with numbers below `before`, newest first."""
-        scope = owner or EVERYONE
-        found = await self._script("batches", scope=scope, before=str(before or "+inf"), limit=limit)
-        return [*map(BatchSummary.from_stored_json, found)]
+        index, below = f"pennon:index:{owner or EVERYONE}:batches", f"({before or '+inf'}"
+        with unavailable_on_outage():
+            ids: Any = await self._redis.zrange(index, below, 0, desc=True, byscore=True, offset=0, num=limit)
+        found = await self._script("read", keys=[_batch_key(batch_id.decode()) for batch_id in ids])
+        return [BatchSummary.from_stored_json(summary) for summary in found if summary]
 
     async def count(self, batch_ids: Sequence[str], statuses: Sequence[str]) -> list[dict[str, int]]:
         """For each batch, how many of its cases have each of those statuses."""
@@ -60,13 +61,26 @@ class BatchStore:
 
     async def cancel(self, batch_id: str) -> list[str]:
         """Marks each job as `JobStore.cancel` does. Returns their ids, in the order in which to end them."""
-        return [job_id.decode() for job_id in await self._script("cancel_batch", id=batch_id)]
+        await self._script("cancel", ids=(ids := await self._cases(batch_id)))
+        return ids
 
     async def delete(self, batch_id: str) -> None:
-        await self._script("delete_batch", id=batch_id)
+        """The summary goes with the last of its jobs."""
+        await self._script("delete", ids=await self._cases(batch_id))
 
-    async def _read(self, batch_id: str, with_jobs: bool) -> list[bytes]:
-        found = await self._script("batch", id=batch_id, with_jobs=with_jobs) if batch_id.isalnum() else None
-        if not found:
+    async def _cases(self, batch_id: str) -> list[str]:
+        """Last first: one that ends before its leader does is never queued. A batch never gains a case."""
+        with unavailable_on_outage():
+            ids: Any = await self._redis.zrange(f"pennon:index:{EVERYONE}:batch:{batch_id}", 0, -1)
+        return [job_id.decode() for job_id in reversed(ids)]
+
+    async def _read(self, batch_id: str, job_ids: Sequence[str]) -> list[bytes]:
+        """The summary, and those of the jobs that are still there."""
+        keys = [_batch_key(batch_id), *map(job_key, job_ids)]
+        if not (batch_id.isalnum() and (found := await self._script("read", keys=keys))[0]):
             raise NoSuchBatch(batch_id)
-        return list(found)
+        return [stored for stored in found if stored]
+
+
+def _batch_key(batch_id: str) -> str:
+    return f"pennon:batch:{batch_id}"

@@ -1,24 +1,27 @@
 """Jobs, as the API reads and changes them. Who may do so is the service's to check."""
 
 import asyncio
-from collections.abc import AsyncGenerator
+import json
+from collections.abc import AsyncGenerator, Awaitable, Callable, Sequence
+from functools import partial
 from typing import Any, Literal
 
 import redis.asyncio
 
 from pennon_worker.errors import NoSuchJob
 from pennon_worker.offload import offload
-from pennon_worker.records.job import Job, JobFilter, JobProgress, Source
+from pennon_worker.records.job import Job, JobFilter, JobProgress, Source, State
 from pennon_worker.records.overview import Overview, StoreFill, WorkerInfo
 from pennon_worker.store.attempts import Completion, NotStored
 from pennon_worker.store.blobs import PIECE_BYTES, Unpacker, size_question, unpack
 from pennon_worker.store.connection import unavailable_on_outage
 from pennon_worker.store.healing import Healer
-from pennon_worker.store.queues import Queues
+from pennon_worker.store.queues import OWNERS, Queues
 from pennon_worker.store.script import AsyncScript
 from pennon_worker.store.submission import PackedSubmission
 
 EVERYONE = "*"  # In place of an owner, in the name of an index.
+EXPIRED_AT_ONCE = 200
 
 Admission = tuple[Literal["accepted", "key_reused", "too_many", "full", "too_large"], list[Job]]
 
@@ -34,11 +37,13 @@ class JobStore:
         self._healer = Healer(queues)
 
     async def submit(self, new: PackedSubmission, max_queued: int) -> Admission:
-        script = self._script
+        script: Callable[..., Awaitable[Any]] = self._script
         if question := size_question(new.files):
             if (verdict := await self._script("fits", **question)) != b"fits":
                 return await self.repeated(new) or _admission(verdict, [])
             script = self._bulk_script
+        elif move := new.only_move:
+            script = partial(self._script.expecting, move)
         answer = await script(
             "submit",
             *new.files,
@@ -59,15 +64,19 @@ class JobStore:
         if not job_id.isalnum():  # Or it could name a part of a job.
             raise NoSuchJob(job_id)
         with unavailable_on_outage():
-            stored: Any = await self._redis.hgetall(_job_key(job_id))
+            stored: Any = await self._redis.hgetall(job_key(job_id))
         if not stored:
             raise NoSuchJob(job_id)
-        return Job.from_stored({name.decode(): value.decode() for name, value in stored.items()})
+        return _job(stored)
+
+    async def load_many(self, ids: Sequence[str]) -> list[Job]:
+        """Those that are there."""
+        return [Job.from_stored_json(job) for job in await self._read(ids) if job]
 
     async def owner(self, job_id: str) -> str | None:
         """None if there is no such job."""
         with unavailable_on_outage():
-            owner: Any = await self._redis.hget(_job_key(job_id), "owner") if job_id.isalnum() else None
+            owner: Any = await self._redis.hget(job_key(job_id), "owner") if job_id.isalnum() else None
         return None if owner is None else owner.decode()
 
     async def by_number(self, number: int) -> Job:
@@ -101,10 +110,27 @@ class JobStore:
 
     async def progress(self, job_id: str, log: int | None, records: int | None) -> JobProgress:
         """The log from a byte offset and the iterations from an index. What is None is not read."""
-        found = await self._bulk_script("progress", id=job_id, log=_text(log), iterations=_text(records))
-        if not found:
+        key = job_key(job_id)
+        # In this order each part is read while it exists, even if the job ends between two of the reads.
+        reading = self._bulk.pipeline(transaction=False)
+        if log is not None:
+            reading.getrange(f"{key}:log", log, -1)
+        if records is not None:
+            reading.lrange(f"{key}:iterations", records, -1)
+        reading.hgetall(key)
+        if log is not None:
+            reading.get(f"{key}:log.z")
+        if records is not None:
+            reading.get(f"{key}:iterations.z")
+        reading.exists(key)
+        with unavailable_on_outage():
+            *found, is_there = await reading.execute()
+        if not is_there:
             raise NoSuchJob(job_id)
-        job, text, lines = Job.from_stored_json(found[0]), found[1], found[2]
+        job = _job(found.pop(middle := len(found) // 2))
+        parts = iter(found[middle:] if job.done else found[:middle])
+        text = None if log is None else next(parts)
+        lines = None if records is None else next(parts)
         if job.done and text:
             text = (await _unpacked(text))[log:]
         if job.done and lines:
@@ -125,7 +151,7 @@ class JobStore:
 
     async def output(self, job_id: str, part: Literal["result", "sol"]) -> AsyncGenerator[bytes, None]:
         """Of a job that is done, a piece at a time."""
-        unpacker, key, read = Unpacker(), f"{_job_key(job_id)}:{part}", 0
+        unpacker, key, read = Unpacker(), f"{job_key(job_id)}:{part}", 0
         while not unpacker.is_through:
             with unavailable_on_outage():
                 packed: Any = await self._redis.getrange(key, read, read + PIECE_BYTES - 1)
@@ -146,11 +172,11 @@ class JobStore:
 
     async def has_point(self, job_id: str) -> bool:
         with unavailable_on_outage():
-            return bool(await self._redis.exists(f"{_job_key(job_id)}:point"))
+            return bool(await self._redis.exists(f"{job_key(job_id)}:point"))
 
     async def cancel(self, job_id: str) -> None:
         """Only marks it. Its worker ends it or, if it is queued, `finish_queued` does."""
-        await self._script("cancel", id=job_id)
+        await self._script("cancel", ids=[job_id])
 
     async def finish_queued(self, job_id: str, end: Completion, log_bytes: int) -> None:
         """Does nothing unless the job is still queued, with that much log: it may have run meanwhile.
@@ -162,12 +188,22 @@ class JobStore:
         request = end.request | {"id": job_id, "log_offset": log_bytes}
         NotStored.check(await self._bulk_script("finish", *end.blobs, **request), end.blobs)
 
+    async def finish_unstarted(self, ends: Sequence[tuple[str, Completion]]) -> None:
+        """As `finish_queued`, in one round trip, for jobs that never began. Those always fit."""
+        calls = [(end.blobs, end.request | {"id": job_id, "log_offset": 0}) for job_id, end in ends]
+        await self._bulk_script.each("finish", calls)
+
     async def delete(self, job_id: str) -> None:
-        await self._script("delete", id=job_id)
+        await self._script("delete", ids=[job_id])
 
     async def sweep(self) -> list[str]:
         """Queue again the jobs of silent workers. Returns the queued jobs that are marked as cancelled."""
-        return [job_id.decode() for job_id in await self._script("sweep")]
+        await self._script("sweep")
+        with unavailable_on_outage():
+            ids: Any = await self._redis.zinter(
+                ["pennon:cancelling", f"pennon:index:{EVERYONE}:state:queued"]
+            )
+        return [job_id.decode() for job_id in reversed(ids)]
 
     async def heal(self) -> int:
         """Enqueue again the queued jobs that RQ has lost. Returns how many."""
@@ -176,20 +212,32 @@ class JobStore:
 
     async def expire(self, seconds: float) -> int:
         """Remove some of the jobs that have been done for that long. Returns how many."""
-        return int(await self._script("expire", seconds=seconds))
+        with unavailable_on_outage():
+            whole, micro = await self._redis.time()
+            before = whole + micro / 1e6 - seconds
+            ids: Any = await self._redis.zrangebyscore("pennon:finished", "-inf", before, 0, EXPIRED_AT_ONCE)
+            if ids:
+                await self._script("delete", ids=[job_id.decode() for job_id in ids])
+                await self._redis.zrem("pennon:finished", *ids)
+            idle: Any = await self._redis.zrangebyscore(OWNERS, "-inf", before)
+            for owner in idle:  # If one submits just now, healing gives it its turn back.
+                if not await self._redis.exists(f"pennon:index:{owner.decode()}:all"):
+                    await self._redis.zrem(OWNERS, owner)
+        return len(ids)
 
     async def overview(self) -> Overview:
-        queued, running, held, used, limit, full = await self._script("overview")
-        jobs = {worker.decode(): job for worker, job in held}
         with unavailable_on_outage():
+            asking = self._redis.pipeline(transaction=False)
+            asking.zcard(f"pennon:index:{EVERYONE}:state:queued")
+            asking.zrange(f"pennon:index:{EVERYONE}:state:running", 0, -1)
+            queued, running = await asking.execute()
             registered = await asyncio.to_thread(self._queues.workers)
-        workers = [
-            WorkerInfo(worker.name, worker.host, worker.pid, job and Job.from_stored_json(job))
-            for worker in registered
-            for job in [jobs.get(worker.name)]
-        ]
+        records = [json.loads(job) for job in await self._read([*map(bytes.decode, running)]) if job]
+        jobs = {job.get("worker"): Job.from_stored(job) for job in records if job["state"] == State.RUNNING}
+        used, limit, full = await self._script("fill")
+        workers = [WorkerInfo(each.name, each.host, each.pid, jobs.get(each.name)) for each in registered]
         workers.sort(key=lambda worker: (worker.host, worker.pid))
-        return Overview(queued, running, workers, StoreFill(used, limit, bool(full)))
+        return Overview(queued, len(running), workers, StoreFill(used, limit, bool(full)))
 
     async def counters(self) -> dict[str, float]:
         """scripts/attempts.lua counts them."""
@@ -197,14 +245,21 @@ class JobStore:
             stored: Any = await self._redis.hgetall("pennon:counters")
         return {name.decode(): float(value) for name, value in stored.items()}
 
+    async def _read(self, ids: Sequence[str]) -> list[bytes | None]:
+        return list(await self._script("read", keys=[*map(job_key, ids)])) if ids else []
+
     async def _part(self, job_id: str, part: str) -> bytes:
         with unavailable_on_outage():
-            blob: Any = await self._bulk.get(f"{_job_key(job_id)}:{part}")
+            blob: Any = await self._bulk.get(f"{job_key(job_id)}:{part}")
         return bytes(blob or b"")
 
 
-def _job_key(job_id: str) -> str:
+def job_key(job_id: str) -> str:
     return f"pennon:job:{job_id}"
+
+
+def _job(stored: dict[bytes, bytes]) -> Job:
+    return Job.from_stored({name.decode(): value.decode() for name, value in stored.items()})
 
 
 def _admission(verdict: Any, jobs: list[bytes]) -> Admission:
@@ -213,8 +268,3 @@ def _admission(verdict: Any, jobs: list[bytes]) -> Admission:
 
 async def _unpacked(blob: bytes) -> bytes:
     return await offload(20 * len(blob), lambda: unpack(blob))
-
-
-def _text(number: int | None) -> str | None:
-    """Lua would write a large number with an exponent, which Redis does not take."""
-    return None if number is None else str(number)

@@ -13,6 +13,8 @@ import redis
 import rq
 from rq.exceptions import InvalidJobOperation, NoSuchJobError
 
+from pennon_worker.store.connection import OLDEST_REDIS
+
 FUNCTION = "pennon_worker.execution.worker.solve"  # Its one argument is the job's id.
 PREFIX = "pennon:"  # Of a queue's name.
 OWNERS = "pennon:turns"  # Each with the time at which a job of theirs last began.
@@ -87,17 +89,22 @@ class Queues:
             last = [move for move in last if move.to != "out"]
         self.forget([move.job_id for move in last if move.to != "back"])
         with self.connection.pipeline(transaction=False) as pipeline:
-            for job_id, owner, priority, to in last:
-                if to == "out":
-                    continue
-                queue = self.queue(owner, priority)
-                if to == "front":
-                    queue.remove(job_id, pipeline)
-                job = queue.prepare_data(
-                    FUNCTION, [job_id], job_id=job_id, at_front=to == "front", timeout=NO_TIMEOUT
-                )
-                queue.enqueue_many([job], pipeline)
+            for move in last:
+                if move.to != "out":
+                    self.enqueue(move, pipeline)
             pipeline.execute()
+
+    def enqueue(self, move: Move, pipeline: Any) -> None:
+        """It only adds commands to the pipeline, which may thus be an asynchronous one."""
+        job_id, owner, priority, to = move
+        queue = self.queue(owner, priority)
+        queue.redis_server_version = (OLDEST_REDIS, 0, 0)  # Or it would ask.
+        if to == "front":
+            queue.remove(job_id, pipeline)
+        job = queue.prepare_data(
+            FUNCTION, [job_id], job_id=job_id, at_front=to == "front", timeout=NO_TIMEOUT
+        )
+        queue.enqueue_many([job], pipeline)
 
     def forget(self, job_ids: Sequence[str]) -> None:
         """Take these out of RQ's queues and registries."""

@@ -10,6 +10,7 @@ from pennon_worker.offload import offload
 from pennon_worker.records.batch import BatchRequest
 from pennon_worker.records.job import JobRequest, Source, State, stored_fields
 from pennon_worker.store.blobs import pack
+from pennon_worker.store.queues import Move
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +43,14 @@ class PackedSubmission:
             idempotency_key and f"pennon:idempotency:{owner}:{_hash(idempotency_key)}",
             _hash(json.dumps([digest, asked])),
         )
+
+    @property
+    def only_move(self) -> Move | None:
+        """What RQ is to do if this is accepted, for a single job that waits for no other."""
+        job = self.jobs[0]
+        if len(self.jobs) > 1 or "start_from" in job or "after" in job:
+            return None
+        return Move(job["id"], job["owner"], job["priority"], "back")
 
 
 def _hash(text: str) -> str:

@@ -74,12 +74,16 @@ class SupervisorStore:
 
     def is_full(self) -> bool:
         """Then a worker may be unable to register."""
-        return bool(self._script("overview")[-1])
+        return bool(self._script("fill")[-1])
 
     def reap(self, pid: int | None = None) -> None:
         """Forget a dead worker of this machine, or else every worker, and queue their jobs again."""
         prefix = "" if pid is None else worker_prefix(pid)
-        self._script("reap", prefix=prefix)
+        held: Any = self.connection.zrange("pennon:leases", 0, -1)
+        for job_id in map(bytes.decode, held):
+            holder: Any = self.connection.hmget(f"pennon:job:{job_id}", ["worker", "token"])
+            if all(holder) and holder[0].decode().startswith(prefix):  # The token guards a later holder.
+                self._script("release", id=job_id, token=holder[1].decode(), counts=True)
         for worker in self._queues.workers():
             if worker.name.startswith(prefix):
                 self.connection.delete(worker.key)

@@ -122,36 +122,15 @@ function commands.finish(request, log, iterations, metadata, point, result, resu
   return 'stored'
 end
 
-local function take_back(id)
-  redis.call('ZREM', LEASES, id)
-  local job = load(id)
-  if job and job.state == 'running' then
-    redis.call('HINCRBY', COUNTERS, 'retries', 1)
-    requeue(job)
-  end
-end
-
--- For a supervisor, which knows of a death at once: frees the jobs of the workers whose names begin so.
-function commands.reap(request)
-  for _, id in ipairs(redis.call('ZRANGE', LEASES, 0, -1)) do
-    local worker = redis.call('HGET', job_key(id), 'worker') or ''
-    if string.sub(worker, 1, #request.prefix) == request.prefix then take_back(id) end
-  end
-end
-
--- Queues again the jobs of silent workers. Answers the queued jobs whose owners have asked to cancel them.
+-- Queues again the jobs of silent workers.
 function commands.sweep()
-  if redis.call('EXISTS', LEASES) == 1 then
-    local time = now()
-    local tick = time - (redis.call('HGET', LEASE_CLOCK, 'moved_at') or time)
-    local reading = lease_clock() + math.max(0, math.min(tick, LONGEST_TICK))
-    redis.call('HSET', LEASE_CLOCK, 'reading', reading, 'moved_at', time)
-    for _, id in ipairs(redis.call('ZRANGE', LEASES, '-inf', reading, 'BYSCORE')) do take_back(id) end
+  if redis.call('EXISTS', LEASES) == 0 then return end
+  local time = now()
+  local tick = time - (redis.call('HGET', LEASE_CLOCK, 'moved_at') or time)
+  local reading = lease_clock() + math.max(0, math.min(tick, LONGEST_TICK))
+  redis.call('HSET', LEASE_CLOCK, 'reading', reading, 'moved_at', time)
+  for _, id in ipairs(redis.call('ZRANGE', LEASES, '-inf', reading, 'BYSCORE')) do
+    redis.call('ZREM', LEASES, id)
+    commands.release({id = id, token = redis.call('HGET', job_key(id), 'token'), counts = true})
   end
-
-  local cancelled = {}
-  for _, id in ipairs(redis.call('SMEMBERS', CANCELLING)) do
-    if redis.call('HGET', job_key(id), 'state') == 'queued' then table.insert(cancelled, id) end
-  end
-  return cancelled
 end

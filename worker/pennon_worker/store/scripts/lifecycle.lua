@@ -215,29 +215,19 @@ function commands.enqueue_again(request)
 end
 
 function commands.cancel(request)
-  local job = load(request.id)
-  if job and job.state ~= 'done' then
-    update(job, {cancelling = 1})
-    redis.call('SADD', CANCELLING, job.id)
-    publish_state(job)
+  for _, id in ipairs(request.ids) do
+    local job = load(id)
+    if job and job.state ~= 'done' then
+      update(job, {cancelling = 1})
+      redis.call('SADD', CANCELLING, id)
+      publish_state(job)
+    end
   end
 end
 
 function commands.delete(request)
-  local job = load(request.id)
-  if job then remove(job) end
-end
-
--- Removes some of the jobs that are past their time, and answers how many.
-function commands.expire(request)
-  local before = now() - request.seconds
-  local ids = redis.call('ZRANGE', FINISHED, '-inf', before, 'BYSCORE', 'LIMIT', 0, 200)
-  for _, id in ipairs(ids) do
-    commands.delete({id = id})
-    redis.call('ZREM', FINISHED, id)
+  for _, id in ipairs(request.ids) do
+    local job = load(id)
+    if job then remove(job) end
   end
-  for _, owner in ipairs(redis.call('ZRANGE', TURNS, '-inf', before, 'BYSCORE')) do
-    if redis.call('EXISTS', index_key(owner, 'all')) == 0 then redis.call('ZREM', TURNS, owner) end
-  end
-  return #ids
 end

@@ -1,4 +1,4 @@
--- Questions that need more than one read, and one consistent answer.
+-- Questions that only a script can answer, or that would take a client many times as long.
 
 local SCAN_BUDGET = 1000 -- Jobs looked at in one call, so that a search never holds Redis for long.
 
@@ -26,33 +26,14 @@ function commands.list(request)
   return {jobs, 0}
 end
 
--- Answers the job with its log and iterations from the given offsets. Those of a done job come whole, packed.
-function commands.progress(request)
-  local job = load(request.id)
-  if not job then return nil end
-  local log, iterations = false, false
-  if job.state == 'done' then
-    if request.log then log = redis.call('GET', part_key(job.id, 'log.z')) end
-    if request.iterations then iterations = redis.call('GET', part_key(job.id, 'iterations.z')) end
-  else
-    if request.log then log = redis.call('GETRANGE', part_key(job.id, 'log'), request.log, -1) end
-    if request.iterations then
-      iterations = redis.call('LRANGE', part_key(job.id, 'iterations'), request.iterations, -1)
-    end
+-- Answers each hash as JSON, or nothing in its place. redis-py is slow to read so many fields one by one.
+function commands.read(request)
+  local found = {}
+  for i, key in ipairs(request.keys) do
+    local fields = read_hash(key)
+    found[i] = fields and cjson.encode(fields) or false
   end
-  return {cjson.encode(job), log, iterations}
-end
-
--- Answers the numbers of queued and running jobs, the running ones, the memory and its limit, and whether it is full.
-function commands.overview()
-  local running = {}
-  for _, id in ipairs(redis.call('ZRANGE', LEASES, 0, -1)) do
-    local job = load(id)
-    if job then table.insert(running, {job.worker, cjson.encode(job)}) end
-  end
-  local used, most = memory()
-  local full = most > 0 and used + ENDING_BYTES > ADMITTING * most
-  return {count(EVERYONE, 'queued'), count(EVERYONE, 'running'), running, used, most, full}
+  return found
 end
 
 -- Answers the first of the commands that this user of Redis may not run, or nothing.

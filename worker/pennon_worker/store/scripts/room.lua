@@ -26,6 +26,12 @@ local function has_room_for(id, bytes)
   return has_room(bytes, STORING)
 end
 
+-- Answers the memory in use, its limit, and whether jobs are refused.
+function commands.fill()
+  local used, most = memory()
+  return {used, most, not has_room(ENDING_BYTES, ADMITTING)}
+end
+
 -- Asked before large values are sent, since Redis answers one above its limit by closing the connection.
 -- GETBIT has the same limit, and unlike CONFIG it needs no rights of an administrator.
 function commands.fits(request)

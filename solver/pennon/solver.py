@@ -76,12 +76,9 @@ def _solve(
 ) -> Solution:
     with Watch(options.timelimit, observer.cancelled):
         if may_have_kinks(model.graph):
-            from pennon.driver.nonsmooth import plan_nonsmooth  # Other models never load these.
-            from pennon.optimality.kinks import Kinks
+            from pennon.driver.nonsmooth import plan_nonsmooth  # Other models never load it.
 
-            with stopwatch.timing("derivatives"):
-                kinks = Kinks(model)
-            pipeline, strategies = plan_nonsmooth(kinks, options, start, stopwatch)
+            kinks, pipeline, strategies = plan_nonsmooth(model, options, start, stopwatch)
         else:
             kinks, pipeline = None, build_pipeline(model, stopwatch)
             strategies = plan(pipeline, options, start)

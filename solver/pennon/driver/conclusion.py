@@ -86,7 +86,7 @@ def conclude(history: History, precision: float, *, has_freedom: bool) -> Conclu
 
 
 def _solved(status: Status, found: Assessment, best: Assessment, precision: float) -> Conclusion:
-    """On a kink, only the test on the model as written makes a point optimal."""
+    """On a kink without an epigraph, only the test on the model as written makes a point optimal."""
     if not found.as_written:
         return Conclusion(status, found)
     if found.as_written.is_optimal(precision_at_kink(precision)):

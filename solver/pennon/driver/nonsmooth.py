@@ -1,6 +1,6 @@
 """The strategies for a model with kinks: epigraphs, and if that fails at a kink, ever less smoothing."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -8,15 +8,16 @@ from functools import partial
 import numpy as np
 
 from pennon.driver.history import Attempt, History, Stop, StopReason
-from pennon.driver.strategies import first_method, may_hand_over, plan
+from pennon.driver.strategies import CLASSIC, first_method, may_hand_over, plan
 from pennon.driver.strategy import Origin, Strategy
 from pennon.driver.termination import no_progress, step_limit
+from pennon.model.model import Model
 from pennon.optimality.assessment import precision_at_kink
 from pennon.optimality.kinks import Kinks
 from pennon.options import Options
 from pennon.reformulations.nonsmooth.epigraphs import Epigraphs
 from pennon.reformulations.nonsmooth.smoothing import Smoothing
-from pennon.reformulations.pipeline import Pipeline, build_pipeline
+from pennon.reformulations.pipeline import Pipeline, Rewriter, build_pipeline
 from pennon.reformulations.presolve import Contradiction
 from pennon.reformulations.scaling import Units
 from pennon.results.solution import Start
@@ -32,12 +33,34 @@ STEPS_PER_WIDTH = 200
 
 
 def plan_nonsmooth(
+    model: Model, options: Options, start: Start, stopwatch: Stopwatch
+) -> tuple[Kinks, Pipeline, Iterable[Strategy]]:
+    """The strategies for cones, if the model pushes a norm down, and then those that take it for a root."""
+    with stopwatch.timing("derivatives"):
+        kinks = Kinks(model, cones=not (options.method == "classic" or options.ncmode or options.penalty))
+    if not len(kinks.monotonicity.cones()[0]):
+        return kinks, *_plan_without_cones(kinks, options, start, stopwatch)
+    pipeline = build_pipeline(kinks.model, stopwatch, [_epigraphs(kinks)])
+    strict = replace(options, precision=precision_at_kink(options.precision))
+
+    def strategies() -> Iterator[Strategy]:
+        yield from (each for each in plan(pipeline, strict, start) if each.method is not CLASSIC)
+        if may_hand_over(pipeline.problem, options):
+            yield from _plan_without_cones(Kinks(model, cones=False), options, Start(start.x), stopwatch)[1]
+
+    return kinks, pipeline, strategies()
+
+
+def _epigraphs(kinks: Kinks) -> Rewriter:
+    return partial(Epigraphs, monotonicity=kinks.monotonicity, norms=kinks.norms)
+
+
+def _plan_without_cones(
     kinks: Kinks, options: Options, start: Start, stopwatch: Stopwatch
 ) -> tuple[Pipeline, list[Strategy]]:
     """The usual strategies, on the model with epigraphs, and smoothing after the first cold one."""
-    monotonicity = kinks.monotonicity
     strict = replace(options, precision=precision_at_kink(options.precision))
-    rewriters = [partial(Epigraphs, monotonicity=monotonicity)] if monotonicity.has_one_sided_kinks() else []
+    rewriters = [_epigraphs(kinks)] if kinks.monotonicity.has_one_sided_kinks() else []
     pipeline = build_pipeline(kinks.model, stopwatch, rewriters)
     planned = plan(pipeline, strict if rewriters else options, start)
     if not (may_hand_over(pipeline.problem, options) and pipeline.problem.n):

@@ -43,10 +43,9 @@ def _square(
 
 
 def _semidefinite(problem: Problem, context: Context, point: FirstDerivatives, guess: Guess) -> Minimiser:
-    from pennon.methods.sdp import linear, nonlinear
+    from pennon.methods.sdp.choice import conic_minimiser
 
-    minimiser = linear.LinearSDP if problem.functions.structure.is_linear else nonlinear.NonlinearSDP
-    return minimiser(problem, context, point, guess)
+    return conic_minimiser(problem, context, point, guess)
 
 
 PRIMAL_DUAL = Method("lifted", PrimalDual)
@@ -60,7 +59,7 @@ CLASSIC = Method("classic", _classic)
 def plan(pipeline: Pipeline, options: Options, start: Start) -> list[Strategy]:
     """A named method never hands over to another. It runs again only to confirm infeasibility."""
     problem = pipeline.problem
-    rescalings = 0 if problem.layout else RESCALINGS
+    rescalings = 0 if problem.is_conic else RESCALINGS
     cold = Strategy(lambda: (pipeline,), first_method(problem, options), options, rescalings=rescalings)
     if problem.n == 0:
         return [replace(cold, method=replace(cold.method, minimiser=OnlyPoint))]
@@ -68,9 +67,9 @@ def plan(pipeline: Pipeline, options: Options, start: Start) -> list[Strategy]:
     if not may_hand_over(problem, options):
         planned = [cold, replace(perturbed, conditions=(_follows_a_conflict,))]
     else:
-        *earlier, last = (_for_matrices if problem.layout else _for_rows)(problem, cold, perturbed)
+        *earlier, last = (_for_matrices if problem.is_conic else _for_rows)(problem, cold, perturbed)
         planned = [*(_making_way(strategy, STEPS) for strategy in earlier), last]
-    if may_hand_over(problem, options) and not problem.layout and problem.equalities.sum() == problem.n:
+    if may_hand_over(problem, options) and not problem.is_conic and problem.equalities.sum() == problem.n:
         barrier = replace(planned[0], description="from the start, with a barrier")
         planned = [*_for_equations(cold), barrier, *planned[1:]]
     elif start.duals is not None and (start.penalty is not None or start.duals.any()):
@@ -80,7 +79,7 @@ def plan(pipeline: Pipeline, options: Options, start: Start) -> list[Strategy]:
         # An unfinished solve may have any number of steps still to go.
         is_resumed = (start.penalty or 0.0) > options.peps
         planned.insert(0, _making_way(warm, STEPS if is_resumed else WARM_STEPS))
-    if problem.layout and problem.functions.structure.is_linear:
+    if problem.is_conic and problem.functions.structure.is_linear:
         return [replace(each, conditions=(*each.conditions, _is_undecided)) for each in planned]
     return planned
 
@@ -90,7 +89,7 @@ def first_method(problem: Problem, options: Options) -> Method:
     implied = options.ncmode or (problem.layout and options.penalty)
     if options.method == "classic" or (options.method == "auto" and implied):
         return CLASSIC
-    return SEMIDEFINITE if problem.layout else PRIMAL_DUAL
+    return SEMIDEFINITE if problem.is_conic else PRIMAL_DUAL
 
 
 def may_hand_over(problem: Problem, options: Options) -> bool:

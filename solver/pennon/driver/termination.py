@@ -37,8 +37,8 @@ def converged(attempt: Attempt) -> Stop | None:
         is_lost = attempt.passed and attempt.steps_since_passed > POLISHING_STEPS
         return Stop(StopReason.CONVERGED, found=attempt.passed) if is_lost else None
     polished = found.error <= precision and found.gap <= GAP * precision
-    # The active rows should end on their bounds. Matrices cannot be brought so close.
-    is_tight = found.gap <= TIGHT_GAP * precision or attempt.history.test.problem.layout
+    # The active rows should end on their bounds. Matrices and cones cannot be brought so close.
+    is_tight = found.gap <= TIGHT_GAP * precision or found.is_conic
     if (polished and is_tight) or attempt.optimal_iterates > (
         TIGHTENING_STEPS if polished else POLISHING_STEPS
     ):

@@ -40,14 +40,17 @@ class CurvatureSystem(Protocol):
 class AugmentedSystem:
     """H as the Schur complement of a KKT matrix, so that a dense row of J causes no fill."""
 
-    def __init__(self, problem: Problem, context: Context, hessian_pattern: Pattern) -> None:
-        self._problem, self._context, self._hessian_pattern = problem, context, hessian_pattern
+    def __init__(
+        self, problem: Problem, context: Context, hessian: Pattern, jacobian: Pattern | None = None
+    ) -> None:
+        self._problem, self._context = problem, context
+        self._patterns = hessian, jacobian or problem.jacobian_pattern
 
     @cached_property
     def _system(self) -> KKTSystem:
         """Conjugate gradients never need it."""
         problem, dense = self._problem, self._context.options.hessianmode == 1
-        return KKTSystem(self._hessian_pattern, problem.jacobian_pattern, problem.equalities, dense=dense)
+        return KKTSystem(*self._patterns, problem.equalities, dense=dense)
 
     def factorise(self, curvature: Curvature, shift: float | Vector) -> bool:
         primal, dual = curvature.of_bounds + shift, 1 / np.maximum(curvature.of_rows, LEAST_CURVATURE)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import islice
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -83,11 +83,21 @@ class MatrixUpdate:
         return u
 
 
+class BlockAlgebra(Protocol):
+    """What step (ii) needs of `Blocks`, which second-order cones have too."""
+
+    def cholesky(self, m: Vector) -> Vector | None: ...
+
+    def reach(self, factor: Vector, d: Vector, sign: float) -> Vector: ...
+
+    def scaled(self, m: Vector, scales: Vector) -> Vector: ...
+
+
 @frozen
 class MatrixShiftUpdate:
     """For A ⪯ 0 under the logarithmic penalty, where U is kept as the shift P = τU⁻¹, and τÛ⁻¹ = P - A."""
 
-    blocks: "Blocks"
+    blocks: BlockAlgebra
     shift: Vector
     a: Vector
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pennon.linalg.arrays import Indices, Vector
+from pennon.model.cones import Cones
 from pennon.model.graph import Graph
 from pennon.model.model import Model
 from pennon.model.operations import Op
@@ -28,7 +29,7 @@ class Editor:
         self._substitutes: list[tuple[Indices, Indices]] = []
 
     def add(
-        self, op: Op, after: Indices, *terms: tuple[Indices, Vector | float], value: float = 0.0
+        self, op: Op, after: Indices, *terms: tuple[Indices, Vector | float], value: Vector | float = 0.0
     ) -> Indices:
         """A new node behind each of the old nodes `after`. The terms are its operands, with their weights.
 
@@ -64,6 +65,11 @@ class Editor:
             row_lower=np.append(model.row_lower, lower),
             row_upper=np.append(model.row_upper, upper),
         )
+
+    def add_cones(self, nodes: Indices, sizes: Indices) -> None:
+        """The nodes are their entries. A model gets all its cones at once."""
+        self._model = replace(self._model, cones=Cones(self._model.m, sizes))
+        self.add_rows(nodes, np.full(len(nodes), -np.inf), np.full(len(nodes), np.inf))
 
     def substitute(self, old: Indices, new: Indices) -> None:
         """Whatever uses an old node uses the new one, and the old one becomes an unused constant."""

@@ -22,8 +22,9 @@ class Layout:
     def __init__(self, matrices: Sequence[MatrixInequality]) -> None:
         firsts = np.cumsum([0, *(matrix.order for matrix in matrices)], dtype=np.int32)
         lengths = [len(matrix.nodes) for matrix in matrices]
-        rows = np.concatenate([matrix.rows for matrix in matrices]) + np.repeat(firsts[:-1], lengths)
-        cols = np.concatenate([matrix.cols for matrix in matrices]) + np.repeat(firsts[:-1], lengths)
+        none, corners = firsts[:0], np.repeat(firsts[:-1], np.array(lengths, np.intp))
+        rows = np.concatenate([none, *(matrix.rows for matrix in matrices)]) + corners
+        cols = np.concatenate([none, *(matrix.cols for matrix in matrices)]) + corners
         leaders, block, orders = np.unique(
             components(firsts[-1], rows, cols), return_inverse=True, return_counts=True
         )
@@ -56,7 +57,7 @@ class Layout:
         self._shown_signs = signs.astype(np.int8)[block[row]]
 
     def matrix(self, entries: Vector, tail: Vector | None = None) -> Vector:
-        """A, from the model's entries. `tail` follows it, as blocks of order 1."""
+        """A, from the model's entries. `tail` follows it."""
         result = np.zeros(self.blocks.size + (0 if tail is None else len(tail)))
         result[self._places] = result[self._mirrors] = self.signs * entries
         if tail is not None:
@@ -84,7 +85,7 @@ class Layout:
 
     def places(self, chosen: Mask) -> tuple[Places, Places]:
         """Where these entries lie, as `Blocks.symmetric_product` wants them."""
-        places = np.sort(self._places[chosen])
+        places = np.sort(self._places[chosen]).astype(np.intp)
         return np.searchsorted(places, self.blocks.offsets), places
 
     def shown_values(self, entries: Vector) -> Vector:
@@ -114,7 +115,6 @@ def _ranges(lengths: Places) -> Places:
 
 def _shown_starts(matrices: Sequence[MatrixInequality]) -> tuple[int, Places]:
     """The length of all the upper triangles and diagonals, and the place of each diagonal entry in them."""
-    widths = np.concatenate(
-        [np.ones(m.order, np.intp) if m.diagonal else np.arange(m.order, 0, -1) for m in matrices]
-    )
+    each = (np.ones(m.order, np.intp) if m.diagonal else np.arange(m.order, 0, -1) for m in matrices)
+    widths = np.concatenate([np.zeros(0, np.intp), *each])
     return int(widths.sum()), np.cumsum(widths) - widths

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pennon.linalg.arrays import Indices, Vector
+from pennon.model.cones import Cones
 from pennon.model.graph import Graph
 from pennon.model.names import Names
 from pennon.model.sizes import Sizes
@@ -79,7 +80,8 @@ class Model:
     warnings: tuple[str, ...] = ()
     matrices: tuple[MatrixInequality, ...] = ()
     echo: Echo = field(default_factory=Echo)
-    defined: DefinedVariables | None = None  # Only a reformulation has them.
+    defined: DefinedVariables | None = None  # Only a reformulation has them,
+    cones: Cones | None = None  # or these.
 
     @property
     def sense(self) -> float:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pennon.linalg.arrays import Mask, Pattern, Vector, defined
+from pennon.model.cones import Cones
 from pennon.model.functions import FirstDerivatives, Functions, Values
 from pennon.model.sizes import Sizes
 from pennon.runtime.frozen import frozen
@@ -34,6 +35,7 @@ class Problem:
     sense: float = 1.0
     layout: "Layout | None" = None
     sizes: Sizes | None = None  # As the user has stated them.
+    cones: Cones | None = None  # Second-order ones, among the rows before the entries.
 
     @cached_property
     def n(self) -> int:
@@ -42,6 +44,10 @@ class Problem:
     @cached_property
     def m(self) -> int:
         return len(self.row_lower)
+
+    @property
+    def is_conic(self) -> bool:
+        return bool(self.layout or self.cones)
 
     @cached_property
     def first_entry(self) -> int:

@@ -30,7 +30,8 @@ class Assessment:
     # With kinks: the KKT error of the smooth surrogate, and how far its Lagrangian is from the model's.
     surrogate_error: float = inf
     surrogate_distance: float = inf
-    # Where the residuals use the surrogate's subgradients: the same with the model's own, one-sided slopes.
+    is_conic: bool = False  # It has matrices or cones, which no step can bring exactly onto their boundary.
+    # Where the surrogate's subgradients may not be the model's: the same with its own, one-sided slopes.
     as_written: "Assessment | None" = None
 
     @property

@@ -10,17 +10,35 @@ from pennon.model.model import Model
 from pennon.model.operations import Op
 from pennon.reformulations.nonsmooth.branches import with_extremes
 from pennon.reformulations.nonsmooth.monotonicity import Monotonicity, first_users
+from pennon.reformulations.nonsmooth.norms import Norms, with_sums_of_squares
+from pennon.reformulations.nonsmooth.switches import coinciding, with_one_side
 from pennon.results.solution import Point
 
 _WORDS = {Op.ABS: "abs", Op.MIN: "min", Op.MAX: "max", Op.SQRT: "sqrt", Op.POWER: "sqrt"}
 
 
 class Kinks:
-    """`model` has the given one's functions, with min and max for the conditionals that are such."""
+    """`model` has the given one's functions, with min and max for the conditionals that are such.
 
-    def __init__(self, model: Model) -> None:
-        self.model = with_extremes(model)
-        self.monotonicity = Monotonicity(self.model)
+    Without `cones`, a norm is a root like any other.
+    """
+
+    def __init__(self, model: Model, *, cones: bool = True) -> None:
+        self.model = with_sums_of_squares(with_extremes(model))
+        self._analyse(cones)
+        if (shared := self._coinciding()).size:
+            self.model = with_one_side(self.model, shared)
+            self._analyse(cones)
+            # An epigraph would keep one kink from cancelling another.
+            self.monotonicity = Monotonicity(self.model, self.norms, self._coinciding()[0])
+
+    def _analyse(self, cones: bool) -> None:
+        self.norms = Norms(self.model, cones)
+        self.monotonicity = Monotonicity(self.model, self.norms)
+
+    def _coinciding(self) -> Indices:
+        two_sided = self.monotonicity.kinks(two_sided=True)
+        return coinciding(self.model, self.monotonicity.kinks(), two_sided) if two_sided.size else two_sided
 
     @cached_property
     def nodes(self) -> Indices:

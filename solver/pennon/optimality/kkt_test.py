@@ -8,7 +8,9 @@ import numpy as np
 from pennon.linalg.arrays import Vector, defined
 from pennon.model.problem import Problem
 from pennon.optimality.assessment import Assessment
+from pennon.optimality.differentiability import is_on_kink
 from pennon.optimality.residuals import measure
+from pennon.optimality.second_order import with_cones
 from pennon.optimality.yardstick import FOR_ROUNDING, STRICT, Yardsticks
 from pennon.reformulations.pipeline import Pipeline
 from pennon.reformulations.reformulation import Estimate, Surrogate
@@ -23,7 +25,7 @@ DECISIVE = 1e-4
 
 
 class KKTTest:
-    """It has three terms: for the rows and bounds, for any matrices, and for any kinks.
+    """It has a term for the rows and bounds, and one each for any matrices, second-order cones and kinks.
 
     Its sizes come from the start, which is by default the problem's own.
     """
@@ -48,6 +50,8 @@ class KKTTest:
         if self._semidefinite and estimate.point.values.defined:
             terms = self.yardsticks.terms(estimate.point)
             found = self._semidefinite.added_to(found, estimate.matrix_multiplier, terms)
+        if self.problem.cones:
+            found = with_cones(found, self.problem)
         return self._nonsmooth_term(found, surrogate, allow_for_rounding) if surrogate else found
 
     def on_its_bounds(self, estimate: Estimate, found: Assessment, precision: float) -> Assessment:
@@ -109,8 +113,11 @@ class KKTTest:
         rows_apart = np.abs(point.constraints - origin.by_original_row(smooth.point.constraints, problem.m))
         apart = float(np.abs(point.duals) @ rows_apart) + abs(point.objective - smooth.point.objective)
         # On a kink f may be 0 with no slope to measure it by.
-        distance = apart / max(own.objective_size, min(1.0, self.yardsticks.first_objective))
-        own = replace(own, surrogate_error=smooth.error, surrogate_distance=distance)
+        least = smooth.objective_size if surrogate.is_exact else min(1.0, self.yardsticks.first_objective)
+        distance = apart / max(own.objective_size, least)
+        own = replace(
+            own, surrogate_error=smooth.error, surrogate_distance=distance, is_conic=smooth.is_conic
+        )
         if not (np.isfinite(distance) and max(smooth.error, distance) < own.error):
             return own
         found = smooth.point.residuals
@@ -121,7 +128,14 @@ class KKTTest:
                 own.violation, found.stationarity, max(found.complementarity, found.feasibility, distance)
             ),
         )
-        return replace(own, point=point, gap=max(smooth.gap, distance), as_written=own)
+        is_sure = surrogate.is_exact and not (
+            surrogate.has_kinks
+            and (
+                smooth.error > DECISIVE
+                or is_on_kink(surrogate.estimate, self._surrogate_test.yardsticks, smooth)
+            )
+        )
+        return replace(own, point=point, gap=max(smooth.gap, distance), as_written=None if is_sure else own)
 
 
 def _multipliers(estimate: Estimate) -> Vector:

@@ -61,7 +61,7 @@ def measure(
 ):
     """(feasibility, stationarity, complementarity, duality gap, z).
 
-    The entries of matrices enter stationarity alone.
+    The entries of matrices and cones enter stationarity alone.
     """
     cdef const double[::1] x = values.x, c = values.c, lower = problem.lower, upper = problem.upper
     cdef const double[::1] row_lower = problem.row_lower, row_upper = problem.row_upper
@@ -79,6 +79,8 @@ def measure(
     cdef double feasibility = 0, gap = 0, violations = 0, terms, vanished, span, smallest, entry
     cdef double size, excess, effect, slack, cost
     cdef int i, j, k, scalar_rows = problem.first_entry
+    cdef int first_cone = problem.cones.rows.start if problem.cones else 0
+    cdef int after_cones = problem.cones.rows.stop if problem.cones else 0
     cdef Tally variables, rows
     memset(&variables, 0, sizeof(Tally))
     memset(&rows, 0, sizeof(Tally))
@@ -117,7 +119,7 @@ def measure(
             gap += cost
     for i in range(scalar_rows):
         slack = room(y[i], c[i], row_lower[i], row_upper[i])
-        if y[i] == 0 or slack == 0 or row_lower[i] == row_upper[i]:
+        if y[i] == 0 or slack == 0 or row_lower[i] == row_upper[i] or first_cone <= i < after_cones:
             continue
         effect = 0
         for k in range(starts[i], starts[i + 1]):

@@ -52,6 +52,7 @@ class SemidefiniteTerm:
             found.objective_size,
             max(found.infeasibility, excess),
             w,
+            is_conic=True,
         )
 
     def _scales(self, terms: Vector) -> Vector:

@@ -73,7 +73,8 @@ def build_pipeline(
         problems = [original] if original and rewrites else []
         for each in models[len(problems) :]:
             problem = compile_model(each, second_order=each is models[-1])
-            problems.append(replace(problem, functions=TimedFunctions(problem.functions, stopwatch)))
+            functions = TimedFunctions(problem.functions, stopwatch)
+            problems.append(replace(problem, functions=functions, cones=each.cones))
     return presolved(problems, rewrites)
 
 

@@ -55,6 +55,8 @@ class Presolve:
 
         kept = self._remove_rows(original)
         kept[original.first_entry :] = True
+        if cones := original.cones:
+            kept[cones.rows], cones = True, replace(cones, first=int(kept[: cones.first].sum()))
         variables, rows = (np.flatnonzero(mask).astype(np.int32) for mask in (self.lower < self.upper, kept))
         self._functions = Restriction(original.functions, variables, rows, self.lower)
         sizes = original.sizes
@@ -67,6 +69,7 @@ class Presolve:
             row_lower=self._row_lower[rows],
             row_upper=self._row_upper[rows],
             sizes=sizes and Sizes(sizes.variables[variables], sizes.rows[rows], sizes.objective),
+            cones=cones,
         )
 
     def forward(self, guess: Guess, reformulated: Problem) -> Guess:

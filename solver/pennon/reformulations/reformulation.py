@@ -107,6 +107,8 @@ class Surrogate:
 
     estimate: Estimate
     origin: Provenance
+    is_exact: bool = False  # It has the same solutions, as with epigraphs and unlike smoothing.
+    has_kinks: bool = False  # Some are left in it.
 
 
 class Reformulation(Protocol):

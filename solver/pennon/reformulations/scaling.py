@@ -156,6 +156,9 @@ def scales_at(problem: Problem, point: FirstDerivatives, given: FirstDerivatives
     sizes = np.maximum(steepest, np.where(problem.functions.structure.linear_rows, 0.0, distances))
     if kind is Units.AS_WRITTEN:
         sizes[~problem.functions.structure.linear_rows] = 1.0
+    if problem.cones:
+        steepest = problem.cones.levelled(steepest)
+        sizes[problem.cones.rows] = steepest[problem.cones.rows]
     rows = _scale_for(steepest, sizes, stated.rows if stated else 0.0)
     slopes = np.abs(point.gradient) * units
     size = np.maximum(slopes.sum(), estimate.typical.objective)

@@ -98,6 +98,8 @@ class _Evidence:
     def rows(self, sizes: Vector, *, with_slacks: bool) -> Vector:
         terms = row_sizes(self._pattern, self._jacobian * sizes[self._pattern.columns])
         found = np.maximum(terms, self._violations)
+        if self._problem.cones:
+            found = self._problem.cones.levelled(found)
         return np.where(found > 0, found, self._slacks) if with_slacks else found
 
     def objective(self, sizes: Vector) -> float:

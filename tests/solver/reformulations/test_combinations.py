@@ -9,7 +9,6 @@ from pennon.reformulations.long_sums import long_sums
 from tests.support.solving import scalars
 
 N = 900
-SOLVED = ("optimal", "acceptable")  # A point on a kink is acceptable.
 
 
 @pytest.mark.parametrize("options", [{}, {"method": "classic"}, {"ncmode": 1}], ids=str)
@@ -17,7 +16,7 @@ SOLVED = ("optimal", "acceptable")  # A point on a kink is acceptable.
 def test_a_kink_beside_an_inactive_matrix(start, options):
     spec = scalars("abs(x - 0.5) + (y - 1)^2", "[[10, x], [x, 10 + y]] >> 0", x=start, y=0)
     result = pennon.solve(spec, **options)
-    assert result.message.endswith("stationary at a kink of abs in the objective.")
+    assert result.status == "optimal"
     assert list(result.variables.values()) == pytest.approx([0.5, 1], abs=1e-5)
     assert result.duals["c0"] == pytest.approx(np.zeros((2, 2)), abs=1e-6)
     assert result.iterations.newton < 30
@@ -34,7 +33,7 @@ def test_the_sparsest_matrix_above_another(sense, sign):
     }
     cold = pennon.solve(spec)
     for result in (cold, pennon.solve(spec, start=cold)):
-        assert (result.status in SOLVED, result.objective) == (True, pytest.approx(sign * 6000, rel=1e-6))
+        assert (result.status, result.objective) == ("optimal", pytest.approx(sign * 6000, rel=1e-6))
         assert result.duals["above"] / 1000 == pytest.approx(
             sign * np.array([[1, 1, 0], [1, 1, 0], [0, 0, 0]]), abs=1e-3
         )
@@ -52,14 +51,14 @@ def test_the_sparsest_matrix_above_another(sense, sign):
 )
 def test_a_kink_inside_a_matrix(matrix, x, t, steps):
     result = pennon.solve(scalars("t + 0.1 * x", f"cone: {matrix}", x=2, t=0))
-    assert "kink of abs in constraint cone[" in result.message
+    assert result.status == "optimal" if steps < 100 else "kink of abs in constraint cone[" in result.message
     assert list(result.variables.values()) == pytest.approx([x, t], abs=1e-5)
     assert result.iterations.newton < steps
 
 
 def test_a_norm_at_its_tip_beside_a_matrix():
     result = pennon.solve(scalars("norm([x, y]) + 0.3 * x", "[[10, x], [x, 10 + y]] >> 0", x=1, y=1))
-    assert result.status in SOLVED
+    assert result.status == "optimal"
     assert list(result.variables.values()) == pytest.approx([0, 0], abs=1e-5)
 
 

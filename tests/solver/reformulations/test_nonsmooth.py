@@ -55,7 +55,7 @@ FITS = {"sum(abs(A @ x - b))": np.eye(M), "max(abs(A @ x - b))": np.ones((M, 1))
 )
 def test_a_one_sided_kink_takes_one_short_attempt(spec, x, objective):
     solution, seen = watch(spec)
-    assert solution.status in SOLVED
+    assert solution.status == "optimal"
     assert (seen.notes, solution.iterations.newton < 60) == ([], True)
     assert solution.point.x == pytest.approx(x, abs=1e-3)
     assert solution.point.objective == pytest.approx(objective, abs=1e-6)
@@ -64,7 +64,7 @@ def test_a_one_sided_kink_takes_one_short_attempt(spec, x, objective):
 @pytest.mark.parametrize("objective", FITS)
 def test_fits_cold_and_warm(objective):
     cold = solve(fit(objective))
-    assert (cold.status, cold.point.objective) == ("acceptable", pytest.approx(least_bound(FITS[objective])))
+    assert (cold.status, cold.point.objective) == ("optimal", pytest.approx(least_bound(FITS[objective])))
     assert cold.iterations.newton < 25
     point = cold.point
     start = Start(point.x, point.duals, point.bound_duals, point.penalty)
@@ -73,7 +73,7 @@ def test_fits_cold_and_warm(objective):
     assert again.iterations.newton <= cold.iterations.newton / 2
     b = B + 0.05 * np.sin(np.arange(M))
     moved = solve(fit(objective, b), start=start)
-    assert moved.status == "acceptable"
+    assert moved.status == "optimal"
     assert moved.point.objective == pytest.approx(least_bound(FITS[objective], b))
     assert moved.iterations.newton < 40
 
@@ -82,7 +82,7 @@ def test_residuals_that_are_variables_of_their_own():
     spec = fit("sum(z)", constraints=["z == abs(A @ x - b)"])
     spec["variables"]["z"] = {"shape": M, "lower": 0}
     solution = solve(spec)
-    assert solution.status in SOLVED
+    assert solution.status == "optimal"
     assert solution.point.objective == pytest.approx(least_bound(np.eye(M)))
 
 
@@ -92,7 +92,7 @@ def test_lasso_with_orthogonal_columns_is_soft_thresholding():
     expected = np.sign(q.T @ B) * np.maximum(np.abs(q.T @ B) - 0.5, 0)
     assert 0 < np.count_nonzero(expected) < N
     solution = solve(spec)
-    assert (solution.status, solution.point.x) == ("acceptable", pytest.approx(expected, abs=1e-5))
+    assert (solution.status, solution.point.x) == ("optimal", pytest.approx(expected, abs=1e-5))
 
 
 def test_hinge_loss():
@@ -102,14 +102,20 @@ def test_hinge_loss():
         np.append(np.zeros(N), np.ones(M)), np.hstack((-signed, -np.eye(M))), -np.ones(M), bounds=bounds
     )
     solution = solve(fit("sum(max(1 - b * (A @ x), 0))", np.sign(B)))
-    assert (solution.status, solution.point.objective) == ("acceptable", pytest.approx(best.fun))
+    assert (solution.status, solution.point.objective) == ("optimal", pytest.approx(best.fun))
 
 
-def test_the_message_names_the_kink_and_the_dual_is_the_sensitivity():
-    spec = scalars("x + 2 * y", "idle: max(x, -x) <= 9", "ball: abs(x) + abs(y) <= 1", x=3, y=3)
-    solution = solve(spec)
+def test_the_message_names_a_kink_that_has_no_epigraph():
+    rows = "idle: max(x, -x) <= 2", "ball: 1 + sinh(abs(x)) <= y"
+    solution = solve(scalars("x / 8 + y", *rows, x=0.3, y=2))
     assert solution.status == "acceptable"
     assert "kink of abs in constraint ball" in solution.message
+
+
+def test_the_dual_on_a_kink_is_the_sensitivity():
+    spec = scalars("x + 2 * y", "idle: max(x, -x) <= 9", "ball: abs(x) + abs(y) <= 1", x=3, y=3)
+    solution = solve(spec)
+    assert solution.status == "optimal"
     assert solution.point.duals == pytest.approx([0, -2], abs=1e-5)
     assert solution.point.bound_duals == pytest.approx([0, 0], abs=1e-5)
 
@@ -158,13 +164,13 @@ def test_other_kinks_are_rounded_off(spec, objective):
 @pytest.mark.parametrize("objective", ["abs(x - 1) + abs(y) + x / 2", "norm([x - 1, y]) + x / 2"])
 def test_a_kink_is_found_at_any_precision(objective, precision):
     solution = solve(scalars(objective, x=2, y=3), f"precision={precision}")
-    assert solution.status in SOLVED
+    assert solution.status == "optimal"
     assert solution.point.objective == pytest.approx(0.5, abs=1e-6)
 
 
 def test_rounding_proves_nothing_about_fixed_variables():
     solution = solve(scalars("norm([x - 1, y]) + x / 2", "abs(z) == 0", x=2, y=3, z=(0, 0, 0)))
-    assert (solution.status, solution.point.objective) == ("acceptable", pytest.approx(0.5, abs=1e-6))
+    assert (solution.status, solution.point.objective) == ("optimal", pytest.approx(0.5, abs=1e-6))
 
 
 def test_a_contradiction_does_not_count_epigraph_variables():
@@ -186,7 +192,7 @@ def test_a_smooth_model_is_not_searched_for_kinks():
 
 def test_a_loose_precision_does_not_take_a_gentle_kink_for_smooth():
     solution = solve(scalars("0.05 * abs(x - 1) + (y - 1)^2", x=3, y=0), "precision=1e-2")
-    assert (solution.status, solution.point.x) == ("acceptable", pytest.approx([1, 1], abs=1e-5))
+    assert (solution.status, solution.point.x) == ("optimal", pytest.approx([1, 1], abs=1e-5))
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import numpy as np
 from pennon.linalg.arrays import Pattern, Vector
 from pennon.linalg.products import product, transposed_product
 from pennon.model.functions import FirstDerivatives, Functions, Values
+from pennon.model.layout import Layout
 from pennon.model.problem import Problem
 
 
@@ -50,8 +51,8 @@ class MatrixConstraints:
     """Its methods take the values and the points of `scalar_problem`."""
 
     def __init__(self, problem: Problem) -> None:
-        assert problem.layout
-        self.layout, self._m, structure = problem.layout, problem.first_entry, problem.functions.structure
+        self.layout = problem.layout or Layout(())  # There may be only second-order cones.
+        self._m, structure = problem.first_entry, problem.functions.structure
         self._rows = rows = _ScalarRows(problem.functions, self._m)
         self.scalar_problem = replace(
             problem,
@@ -81,7 +82,7 @@ class MatrixConstraints:
         return jacobian
 
     def matrix(self, values: Values, tail: Vector | None = None) -> Vector:
-        """A, and then `tail` as blocks of order 1."""
+        """A, and then `tail`."""
         return self.layout.matrix(self.entries(values), tail)
 
     def change(self, point: FirstDerivatives, d: Vector, tail: Vector | None = None) -> Vector:
@@ -95,9 +96,16 @@ class MatrixConstraints:
         )
 
     def column_norms(self, point: FirstDerivatives) -> Vector:
-        """Of the entries' Jacobian."""
-        squares = self.entry_jacobian(point) ** 2
-        return np.sqrt(np.bincount(self.entry_pattern.columns, squares, self.entry_pattern.width))
+        """Of the Jacobian of the entries, with those of any second-order cones."""
+        columns, entries = self.entry_pattern.columns, self.entry_jacobian(point)
+        if cones := self.scalar_problem.cones:
+            pattern = self.scalar_problem.jacobian_pattern
+            own = slice(pattern.starts[cones.rows.start], pattern.starts[cones.rows.stop])
+            columns, entries = (
+                np.append(columns, pattern.columns[own]),
+                np.append(entries, point.jacobian[own]),
+            )
+        return np.sqrt(np.bincount(columns, entries**2, self.entry_pattern.width))
 
     def multiplier_size(self, point: FirstDerivatives) -> float:
         """About how large a multiplier of A has to be to balance ∇f."""

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pennon.linalg.arrays import Vector, largest
-from pennon.linalg.products import row_sizes
+from pennon.linalg.products import row_sizes, symmetric_product
 from pennon.methods.minimiser import Context, Iterate, Multipliers, Stalled
 from pennon.methods.outer import MatrixShiftUpdate
 from pennon.methods.sdp.barrier import Equations, Primal, max_step
@@ -65,8 +65,11 @@ class LinearSDP:
         d, ds, dw, dv = self._correct(equations, second_order, move)
 
         fraction = 0.9 + 0.09 * predicted_length
-        length = self._advance(d, move, max_step(blocks, primal.factor, ds, fraction))
+        length = max_step(blocks, primal.factor, ds, fraction)
         dual_length = max_step(blocks, dual.factor, dw, fraction)
+        if not self._problem.functions.structure.linear_objective:  # Then ∇L depends on x too.
+            length = dual_length = min(length, dual_length)
+        length = self._advance(d, move, length)
         self._state.dual, dual_length = dual.moved(blocks, dw, dv, dual_length)
         yield self._state.iterate(p, length)
         self._state.check_feasibility()
@@ -91,12 +94,12 @@ class LinearSDP:
         Returns that term, ΔS ΔW, and the length that the step could have.
         """
         blocks, primal, dual = self._blocks, self._state.primal, self._state.dual
-        slack = primal.shift - primal.a
-        gradient = equations.gradient(0, blocks.product(-primal.shift, dual.w))
+        slack, product = primal.shift - primal.a, equations.complementarity.product
+        gradient = equations.gradient(0, product(-primal.shift))
         d, _ = self._solve(gradient, equations.residual(dual.v))
         ds = self._cone.change(self._state.point, -d)
         ds -= primal.shift
-        dw = equations.dw(0, blocks.product(ds, dual.w))
+        dw = equations.dw(0, product(ds))
         s, t = max_step(blocks, primal.factor, ds, 1), max_step(blocks, dual.factor, dw, 1)
         gap = float(slack @ dual.w)
         if not gap > 0:
@@ -109,29 +112,31 @@ class LinearSDP:
         )
         self._state.tau = self._fall * gap / self._cone.order
         self._damping = min(self._damping, DAMPING / slack[blocks.diagonal].sum())
-        return blocks.product(ds, dw), min(s, t)
+        return product(ds, dw), min(s, t)
 
     def _correct(
         self, equations: Equations, second_order: Vector, move: Vector
     ) -> tuple[Vector, Vector, Vector, Vector]:
         """The corrector: the changes in x, S, W and y, while P changes by `move`."""
-        cone, blocks, state = self._cone, self._blocks, self._state
-        point, dual, z = state.point, state.dual, state.primal.z
+        cone, state, complementarity = self._cone, self._state, equations.complementarity
+        point, dual = state.point, state.dual
         damping = -self._state.tau * self._damping * self._trace_gradient
-        known = blocks.product(move, dual.w)
+        known = complementarity.product(move)
         known += second_order
         d, dv = self._solve(equations.gradient(self._state.tau, known) + damping, equations.residual(dual.v))
         ds = cone.change(point, -d)
-        known += blocks.product(ds, dual.w)
+        known += complementarity.product(ds)
         ds += move
         dw = equations.dw(self._state.tau, known)
 
         # Near the solution H is so ill-conditioned that d needs a step of refinement.
         left = point.gradient + damping + cone.adjoint(point, dual.w + dw, dual.v + dv)
+        if len(equations.curvature.hessian):
+            left += symmetric_product(self._problem.hessian_pattern, equations.curvature.hessian, d)
         if largest(left) > 1e-3 * self._options.precision * largest(point.gradient):
             more, more_dv = self._solve(left, np.zeros_like(dv))
             further = cone.change(point, -more)
-            dw += blocks.symmetric_product(z, blocks.product(further, dual.w), -0.5)
+            dw += complementarity.quotient(complementarity.product(further), -1)
             d, ds, dv = d + more, ds + further, dv + more_dv
         return d, ds, dw, dv
 

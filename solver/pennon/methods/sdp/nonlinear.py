@@ -39,7 +39,8 @@ class NonlinearSDP:
         a = cone.matrix(point.values)
         # A bound has no shift, so x stays where the functions are defined, unless it starts on the bound.
         unshifted = cone.scalars.are_bounds & (a[cone.tail] < -1e-4 * (guess.y is not None))
-        shifted: Vector = np.append(np.ones(len(cone.matrices.layout.blocks.orders)), ~unshifted)
+        shifted = np.ones(len(blocks.orders))
+        shifted[len(blocks.matrices.orders) + np.flatnonzero(unshifted)] = 0
         sizes = np.maximum.reduceat(np.abs(a), blocks.offsets[:-1])
         if guess.y is None and (blocks.largest_eigenvalues(a) < -HOLDS * sizes).all():
             shifted[:] = 0  # A strictly feasible start stays so. A block that is let go may never hold again.
@@ -148,7 +149,7 @@ class NonlinearSDP:
         if self._failures > FAILURES:
             raise Stalled("the line search finds no better point")
 
-        dw = equations.dw(self._state.tau, blocks.product(ds, dual.w))
+        dw = equations.dw(self._state.tau, equations.complementarity.product(ds))
         dual_length = max_step(blocks, dual.factor, dw, DUAL_FRACTION)
         self._state.dual, dual_length = dual.moved(blocks, dw, dv * self._problem.equalities, dual_length)
         # -slope/τ is the squared Newton decrement of F/τ, and Newton's method is fast once that is below 1.

@@ -51,8 +51,9 @@ class ConeState:
     def set_warm_dual(self, y: Vector, matrix_multiplier: Vector) -> None:
         """The bounds take up what these multipliers leave of ∇L."""
         cone, point, y = self.cone, self.point, y[: self.cone.problem.m]
-        w = np.append(matrix_multiplier, np.zeros(len(cone.scalars.signs)))
+        w = np.concatenate((matrix_multiplier, np.zeros(len(cone.scalars.signs) + len(y[cone.rows]))))
         w[cone.tail] = np.maximum(cone.scalars.spread(-point.gradient - cone.adjoint(point, w, y), y), 0)
+        w[cone.second_order] = -y[cone.rows]
         mean = float(w[self._blocks.diagonal].mean())
         w[self._blocks.diagonal] += WARM_MARGIN * (mean if mean > 0 else 1.0)
         self.set_dual(w, y * cone.problem.equalities)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pennon.linalg.arrays import Vector
+from pennon.linalg.arrays import Pattern, Vector
 from pennon.linalg.backends import DENSE_ROWS
 from pennon.linalg.dense.blocks import Blocks
 from pennon.linalg.products import compress
@@ -20,9 +20,11 @@ RELATIVE_SHIFT = 1e-15  # Of H's diagonal, against the rounding in it.
 
 
 class MatrixSystem:
-    """A CurvatureSystem."""
+    """A CurvatureSystem. `jacobian` is the pattern of its curvatures' rows, if not the problem's own."""
 
-    def __init__(self, matrices: MatrixConstraints, context: Context) -> None:
+    def __init__(
+        self, matrices: MatrixConstraints, context: Context, jacobian: Pattern | None = None
+    ) -> None:
         self._matrices, self._stopwatch = matrices, context.stopwatch
         problem, layout, pattern = matrices.scalar_problem, matrices.layout, matrices.entry_pattern
         entry = pattern.rows()
@@ -35,9 +37,11 @@ class MatrixSystem:
             raise Stalled(
                 f"the Newton system needs a dense matrix of {rows} rows, and {DENSE_ROWS} are the most"
             )
-        # An equality's curvature is too large to be added to H without swamping it.
-        condensed = dense and not problem.equalities.any()
-        self._storage = _Dense(matrices, context) if condensed else _Sparse(problem, self._assembly, context)
+        # The curvature of an equality or an active cone is too large to be added to H without swamping it.
+        condensed = dense and not (problem.equalities.any() or problem.cones)
+        self._storage = (
+            _Dense(matrices, context) if condensed else _Sparse(problem, self._assembly, context, jacobian)
+        )
         self._assembled: Curvature | None = None
 
     def factorise(self, curvature: Curvature, shift: float, relative: float = RELATIVE_SHIFT) -> bool:
@@ -87,7 +91,9 @@ class _Dense:
 class _Sparse:
     """The blocks' part of H joins ∇²L, and the rows stay apart."""
 
-    def __init__(self, problem: Problem, assembly: Assembly, context: Context) -> None:
+    def __init__(
+        self, problem: Problem, assembly: Assembly, context: Context, jacobian: Pattern | None
+    ) -> None:
         own, (rows, columns) = problem.hessian_pattern, pairs(assembly.member_starts, assembly.members)
         diagonal = np.arange(problem.n, dtype=np.int32)
         pattern, places = compress(
@@ -98,7 +104,7 @@ class _Sparse:
         )
         self._diagonal, self._own, self._pairs = np.split(places, (problem.n, problem.n + len(own.columns)))
         self._entries = np.empty(len(pattern.columns))
-        self._system = AugmentedSystem(problem, context, pattern)
+        self._system = AugmentedSystem(problem, context, pattern, jacobian)
 
     def assemble(self, curvature: Curvature, assembly: Assembly, w: Vector, z: Vector) -> None:
         self._entries.fill(0)

@@ -1,31 +1,41 @@
-"""Where less of max(a, b) never does harm, it is exactly a variable t with a ≤ t and b ≤ t, and so on."""
+"""Where less of max(a, b) never does harm, it is exactly a variable t with a ≤ t and b ≤ t, and so on.
+
+Likewise a norm ‖u‖ is a variable t with (t, u) in a second-order cone.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
 from pennon.derivatives.arithmetic import node_values
-from pennon.linalg.arrays import Vector
+from pennon.linalg.arrays import Indices, Vector
 from pennon.model.editor import Editor
 from pennon.model.model import Model
 from pennon.model.operations import Op
 from pennon.model.problem import Problem
 from pennon.reformulations.nonsmooth.monotonicity import Monotonicity
 from pennon.reformulations.nonsmooth.multipliers import fitted_multipliers
+from pennon.reformulations.nonsmooth.norms import Norms
 from pennon.reformulations.reformulation import Estimate, Guess, Provenance, Surrogate
 
 
 class Epigraphs:
     """A Rewrite."""
 
-    def __init__(self, original: Model, monotonicity: Monotonicity) -> None:
+    def __init__(self, original: Model, monotonicity: Monotonicity, norms: Norms) -> None:
         self._graph, self._definitions = original.graph, monotonicity.definitions
-        self._nodes, lower, upper, pieces = monotonicity.one_sided()
-        editor, kinks = Editor(original), self._nodes[pieces.rows]
+        self._keeps_kinks = monotonicity.kinks(two_sided=True).size > 0
+        nodes, lower, upper, pieces = monotonicity.one_sided()
+        cones, least = monotonicity.cones()
+        self._nodes = np.append(nodes, norms.nodes[cones])
+        lower, upper = np.append(lower, least), np.append(upper, np.full(len(cones), np.inf))
+        editor, kinks = Editor(original), nodes[pieces.rows]
         t = editor.add_variables(lower, upper, self._kink_values(original.start))
         rows = editor.add(Op.SUM, kinks, (pieces.columns, pieces.values), (t[pieces.rows], -1.0))
         from_below = original.graph.ops[kinks] == Op.MIN
         editor.add_rows(rows, np.where(from_below, 0.0, -np.inf), np.where(from_below, np.inf, 0.0))
+        if len(cones):
+            editor.add_cones(*_entries(editor, norms, cones, t[len(nodes) :]))
         editor.substitute(self._nodes, t)
         self.model = editor.finished()
         self.origin = Provenance.of_extension(original, self.model)
@@ -44,10 +54,22 @@ class Epigraphs:
             rows, z = batch.rows, batch.columns
             change = np.nan_to_num((original.row_lower - original.functions.values(x).c)[rows] / batch.values)
             x[z] = np.clip(x[z] + change, original.lower[z], original.upper[z])
-        return replace(
-            self.origin.evaluated(estimate, x, original), surrogate=Surrogate(estimate, self.origin)
-        )
+        surrogate = Surrogate(estimate, self.origin, is_exact=True, has_kinks=self._keeps_kinks)
+        return replace(self.origin.evaluated(estimate, x, original), surrogate=surrogate)
 
     def _kink_values(self, x: Vector) -> Vector:
         values = node_values(self._graph, x)[self._nodes]
         return np.where(np.isfinite(values), values, 1.0)
+
+
+def _entries(editor: Editor, norms: Norms, chosen: Indices, heads: Indices) -> tuple[Indices, Indices]:
+    """The nodes of the chosen norms' cones, one cone after another, and the size of each."""
+    places = np.full(len(norms.nodes), -1)
+    places[chosen] = np.arange(len(chosen))
+    owners = np.repeat(places, np.diff(norms.starts))
+    kept, nodes, constants = owners >= 0, norms.nodes[chosen], norms.constants[chosen]
+    tails = editor.add(Op.SUM, nodes[owners[kept]], (norms.entries[kept], norms.weights[kept]))
+    last = editor.add(Op.CONSTANT, nodes[constants > 0], value=constants[constants > 0])
+    owners = np.concatenate((np.arange(len(chosen)), owners[kept], np.flatnonzero(constants)))
+    entries = np.concatenate((heads, tails, last))[np.argsort(owners, kind="stable")]
+    return entries, np.bincount(owners).astype(np.int32)

@@ -1,6 +1,7 @@
 """Finds in which of its nodes a model is monotone.
 
 A node's direction is DOWN if less of it never does harm, UP if more never does, and otherwise BOTH.
+A norm whose direction is DOWN counts as a one-sided kink, whose epigraph is a second-order cone.
 """
 
 from libc.math cimport INFINITY, fmod
@@ -30,16 +31,22 @@ cdef inline int scaled(int direction, double factor) noexcept:
 
 cdef class Monotonicity:
     cdef Sums sums
-    cdef unsigned char[::1] direction, nonnegative
+    cdef unsigned char[::1] direction, nonnegative, barred
     cdef unsigned char[::1] sharp  # Some user does not smooth the node, as |a|² and max(a, 0)² do.
     cdef int[::1] users
+    cdef const int[::1] norm_of, first_entries, entries  # A node's place among the norms, or -1.
     cdef readonly list definitions  # Batches of (row, variable, coefficient). Earlier ones use later ones.
 
-    def __init__(self, model):
+    def __init__(self, model, norms, barred=()):
+        """The `barred` nodes are not one-sided, whatever their direction."""
         cdef int node, size = len(model.graph.ops)
         self.sums = Sums(model.graph, model.n)
         roots = model.roots
         self.users = np.bincount(np.append(model.graph.operands, roots), minlength=size).astype(np.int32)
+        self.barred = np.bincount(np.asarray(barred, np.intp), minlength=size).astype(np.uint8)
+        norm_of = np.full(size, -1, np.int32)
+        norm_of[norms.nodes] = np.arange(len(norms.nodes))
+        self.norm_of, self.first_entries, self.entries = norm_of, norms.starts, norms.entries
         self.nonnegative = np.append(model.lower >= 0, np.zeros(size - model.n, np.uint8))
         for node in range(self.sums.n, size):
             self.nonnegative[node] = self.is_nonnegative(node)
@@ -49,7 +56,7 @@ cdef class Monotonicity:
         entries = [np.where(a.rows == a.cols, UP if a.positive else DOWN, BOTH) for a in model.matrices]
         directions = np.concatenate((directions, *entries, [UP if model.maximize else DOWN])).astype(np.uint8)
         self.definitions = []
-        if np.isin(model.graph.ops, (Op.ABS, Op.MIN, Op.MAX)).any():
+        if len(norms.nodes) or np.isin(model.graph.ops, (Op.ABS, Op.MIN, Op.MAX)).any():
             for _ in range(NESTED_DEFINITIONS):
                 if not self.find_definitions(model, roots, directions):
                     break
@@ -147,6 +154,8 @@ cdef class Monotonicity:
             return self.nonnegative[self.first(node)] or self.nonnegative[self.last(node)]
         if op == Op.MIN or op == Op.MULTIPLY or op == Op.DIVIDE:
             return self.nonnegative[self.first(node)] and self.nonnegative[self.last(node)]
+        if self.norm_of[node] >= 0:
+            return True
         if self.exponent(node):
             return self.nonnegative[self.first(node)] or fmod(self.exponent(node), 2) == 0
         return op == Op.ABS or op == Op.EXP
@@ -161,13 +170,16 @@ cdef class Monotonicity:
             return self.sharp[node] and not self.is_positive(self.first(node))
         return self.sharp[node] and op == Op.ABS
 
+    cdef inline bint is_cone(self, int node) noexcept:
+        return self.norm_of[node] >= 0 and self.sharp[node] and self.direction[node] & BOTH == DOWN
+
     cdef inline bint is_positive(self, int node) noexcept:
         """As x² + ε² is, whose root is smooth."""
         return self.sums.ops[node] == Op.SUM and self.nonnegative[node] and self.sums.constant[node] > 0
 
     cdef bint is_one_sided(self, int node) noexcept:
         cdef int op = self.sums.ops[node], direction = self.direction[node] & BOTH
-        return self.is_kink(node) and (
+        return self.is_kink(node) and not self.barred[node] and (
             direction == UP if op == Op.MIN else direction == DOWN and (op == Op.ABS or op == Op.MAX)
         )
 
@@ -189,6 +201,12 @@ cdef class Monotonicity:
 
     cdef void pass_down(self, int node) noexcept:
         cdef int k, operand
+        if self.is_cone(node):
+            for k in range(self.first_entries[self.norm_of[node]], self.first_entries[self.norm_of[node] + 1]):
+                operand = self.entries[k]
+                self.sharp[operand] = True
+                self.direction[operand] |= DOWN | CURVED if self.nonnegative[operand] else BOTH
+            return
         for k in range(self.sums.starts[node], self.sums.starts[node + 1]):
             operand = self.sums.operands[k]
             if self.sums.kind[operand] == FIXED:
@@ -205,6 +223,17 @@ cdef class Monotonicity:
             if self.is_one_sided(node):
                 return True
         return False
+
+    def cones(self):
+        """The places among the norms of those whose direction is DOWN, and a lower bound for each."""
+        cdef Ints places = Ints()
+        cdef Reals lower = Reals()
+        cdef int node
+        for node in range(self.sums.n, len(self.direction)):
+            if self.is_cone(node):
+                places.push(self.norm_of[node])
+                lower.push(0 if self.direction[node] & CURVED else -INFINITY)
+        return places.array(), lower.array()
 
     def one_sided(self):
         """Each abs or max whose direction is DOWN and each min whose is UP, its bounds, and its pieces.
@@ -239,15 +268,19 @@ cdef class Monotonicity:
         triplets = Triplets(owners.array(), pieces.array(), signs.array())
         return nodes.array(), lower.array(), upper.array(), triplets
 
-    def kinks(self):
-        """Every abs, min, max and root that may put a kink in the model, and its first and last operand."""
+    def kinks(self, bint two_sided=False):
+        """Every abs, min, max and root that may put a kink in the model, and its first and last operand.
+
+        With `two_sided`, only those that have no epigraph.
+        """
+        cdef Ints found = Ints()
         cdef int node
-        found = [
-            (node, self.first(node), self.last(node))
-            for node in range(self.sums.n, len(self.direction))
-            if self.is_kink(node)
-        ]
-        return np.array(found, np.int32).reshape(-1, 3).T
+        for node in range(self.sums.n, len(self.direction)):
+            if self.is_kink(node) and not (two_sided and (self.is_one_sided(node) or self.is_cone(node))):
+                found.push(node)
+                found.push(self.first(node))
+                found.push(self.last(node))
+        return found.array().reshape(-1, 3).T
 
 
 def first_users(graph, const int[::1] roots):

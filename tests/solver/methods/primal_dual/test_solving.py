@@ -69,6 +69,6 @@ def test_a_resumed_solve_begins_at_the_penalty_where_it_stopped():
     assert resumed.point.objective == pytest.approx(HS071_OBJECTIVE)
 
 
-def test_a_point_exactly_on_a_norms_kink_is_acceptable():
+def test_a_point_exactly_on_a_norms_kink_is_optimal():
     solution = solve({"variables": {"x": {"shape": 2, "start": 1}}, "minimize": "norm(x)"})
-    assert (solution.status, solution.point.objective) == ("acceptable", pytest.approx(0, abs=1e-9))
+    assert (solution.status, solution.point.objective) == ("optimal", pytest.approx(0, abs=1e-9))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 import pennon.old_pickles  # noqa: F401  # The first release's pickles name modules below this one.
-from pennon.derivatives.compiled import compile_model
+from pennon.derivatives.compiled import TooLarge, compile_model
 from pennon.driver.conclusion import conclude, explain
 from pennon.driver.driver import Driver
 from pennon.driver.history import Stop, StopReason
@@ -52,6 +52,8 @@ def solve_model(
         except Contradiction as found:
             message, findings = diagnosis.contradiction(model, found)
             solution = Solution(Status.INFEASIBLE, message, _unsolved_point(model, start.x), (), findings)
+        except TooLarge as refusal:
+            solution = Solution(Status.FAILED, str(refusal))
         except Interrupted as interrupted:
             solution = stopped_early(interrupted, "before the first step")
             with suppress(Interrupted), Watch(0, lambda: False):  # The start, if it is quick to evaluate.

@@ -4,13 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from pennon.derivatives.evaluator import Evaluator
-from pennon.linalg.arrays import Vector, largest
+from pennon.derivatives.evaluator import ENTRY_BYTES, Evaluator
+from pennon.derivatives.uses import dependents
+from pennon.linalg.arrays import TooManyEntries, Vector, largest
 from pennon.model.functions import FirstDerivatives, Structure, Values
 from pennon.model.model import Model
 from pennon.model.problem import Problem
 
 NESTED_DEFINITIONS = 3  # Deeper ones are left to the line search.
+
+
+class TooLarge(MemoryError):
+    """Its message is for the user."""
 
 
 class GraphFunctions:
@@ -32,17 +37,18 @@ class GraphFunctions:
         )
 
     def values(self, x: Vector) -> Values:
-        return Values.checked(x, *self._evaluator.values(x))
+        z = self._evaluator.extended(x)
+        return Values.checked(x, *self._evaluator.values(z), z)
 
     def derivatives(self, values: Values) -> FirstDerivatives:
-        derivatives = self._evaluator.derivatives(values.x)
+        derivatives = self._evaluator.derivatives(values.source)
         return FirstDerivatives.checked(values, derivatives.gradient, derivatives.jacobian, derivatives)
 
     def hessian(self, point: FirstDerivatives, y: Vector, objective_weight: float) -> Vector:
         return self._evaluator.hessian(point.source, y, objective_weight)
 
     def objective_size(self, values: Values) -> float:
-        return self._evaluator.objective_size(values.x)
+        return self._evaluator.objective_size(values.source)
 
     def projected(self, x: Vector) -> Vector:
         """So the defined variables change the linear algebra alone, and f stays the user's."""
@@ -57,7 +63,15 @@ class GraphFunctions:
 
 
 def compile_model(model: Model, *, second_order: bool = True) -> Problem:
-    functions = GraphFunctions(model, second_order=second_order)
+    """Raises TooLarge before it allocates derivatives that cannot fit."""
+    try:
+        functions = GraphFunctions(model, second_order=second_order)
+    except TooManyEntries as refusal:
+        raise TooLarge(
+            f"The derivatives of {_owner(model, refusal.row)} are dense, with at least {refusal.entries:,}"
+            f" entries. They would take {ENTRY_BYTES * refusal.entries / 1e9:,.1f} GB or more, which does not"
+            " fit in memory. Give the long sums in it variables of their own."
+        ) from None
     row_lower, row_upper, layout, sizes = model.row_lower, model.row_upper, None, model.sizes
     if model.matrices:
         from pennon.model.layout import Layout  # Other models never load it.
@@ -69,3 +83,20 @@ def compile_model(model: Model, *, second_order: bool = True) -> Problem:
     return Problem(
         functions, model.start, model.lower, model.upper, row_lower, row_upper, model.sense, layout, sizes
     )
+
+
+def _owner(model: Model, function: int) -> str:
+    """What the user calls one of the roots. A row that a rewrite added is that of its variable's users."""
+    graph, roots, names = model.graph, model.roots, model.row_names
+    is_added = np.zeros(len(roots), np.bool_)
+    is_added[names.offsets[len(names.names) - len(model.matrices)] : model.m] = True
+    is_open = np.ones(len(roots), np.bool_)
+    while is_added[function]:
+        is_open[function] = False
+        operands = graph.operands[graph.starts[roots[function]] : graph.starts[roots[function] + 1]]
+        variable = int(operands[operands < model.n].max(initial=0))
+        users = np.flatnonzero(dependents(graph, variable)[roots] & is_open)
+        if not len(users):
+            return "the model"
+        function = int(users[is_added[users].argmin()])
+    return "the objective" if function == len(roots) - 1 else f"constraint {model.row_label(function)}"

@@ -2,141 +2,75 @@
 
 import numpy as np
 
-from pennon.derivatives.chain_rule import hessian_entries, jacobian_entries
-from pennon.derivatives.shape import Shape
+from pennon.derivatives.cuts import find_cuts
+from pennon.derivatives.expanded import Derivatives, Expanded
+from pennon.derivatives.hessian import Hessian
+from pennon.derivatives.intermediates import Intermediates
+from pennon.derivatives.quadratics import factored
+from pennon.derivatives.sums import Sums
 from pennon.derivatives.terms import Terms
-from pennon.linalg.arrays import Indices, Pattern, Vector
-from pennon.linalg.products import Triplets, compress
+from pennon.linalg.arrays import Indices, Vector
 from pennon.model.graph import Graph
-from pennon.runtime.frozen import frozen
+from pennon.runtime.memory import usable_bytes
 
-
-@frozen
-class Derivatives:
-    """The derivatives at one point. `Evaluator.hessian` weights the terms' outputs by the multipliers."""
-
-    gradient: Vector
-    jacobian: Vector
-    outputs: Vector
-
-
-@frozen
-class _Group:
-    """The terms of one shape."""
-
-    shape: Shape
-    terms: Indices
-    first_numbers: Indices
-    first_outputs: Indices
+ENTRY_BYTES = 48  # Measured: the least that a solve takes for each entry of a dense Hessian or Jacobian.
+MOST_ENTRIES = 2**30  # The Newton system numbers those of both with 32 bits.
 
 
 class Evaluator:
-    """Evaluates f, the node `objective`, and c, the nodes `rows`. What is undefined is NaN or inf."""
+    """Evaluates f, the node `objective`, and c, the nodes `rows`. What is undefined is NaN or inf.
 
-    jacobian_pattern: Pattern
-    hessian_pattern: Pattern
+    Raises TooManyEntries where dense derivatives cannot fit in memory. Its row m is the objective.
+    """
 
     def __init__(
         self, graph: Graph, n: int, objective: int, rows: Indices, *, second_order: bool = True
     ) -> None:
         self.n, self.m = n, len(rows)
-        self._terms = terms = Terms(graph, n, np.append(rows, objective).astype(np.int32))
-        shapes = [Shape(code, second_order) for code in terms.shapes]
-
-        counts = np.array([shape.outputs for shape in shapes], np.int32)[terms.shape_of]
-        first_outputs = 1 + np.cumsum(counts, dtype=np.int32) - counts  # Output 0 is the number 1.
-        self._output_count = 1 + int(counts.sum())
-        by_shape = np.argsort(terms.shape_of, kind="stable").astype(np.int32)
-        members = np.split(by_shape, np.cumsum(np.bincount(terms.shape_of)))
-        self._groups = [
-            _Group(shape, group, terms.first_numbers[group], first_outputs[group])
-            for shape, group in zip(shapes, members, strict=False)
-        ]
-        linear = np.bincount(terms.uses.rows, minlength=self.m + 1) == 0
+        graph, roots = factored(graph, n, np.append(rows, objective).astype(np.int32))
+        sums = Sums(graph, n)
+        cuts, levels = find_cuts(sums, roots)
+        self._intermediates, most = None, MOST_ENTRIES
+        if len(cuts):
+            del sums
+            most = int(min(usable_bytes() / ENTRY_BYTES, most))
+            self._intermediates = chain = Intermediates(
+                graph, n, roots, cuts, levels, second_order=second_order, most=most
+            )
+            self._expanded, self.jacobian_pattern = chain.expanded, chain.jacobian_pattern
+            linear = chain.is_linear
+        else:
+            terms = Terms(sums, roots)
+            del sums
+            self._expanded = Expanded(terms, n, second_order=second_order)
+            self.jacobian_pattern = self._expanded.jacobian_pattern
+            linear = np.bincount(terms.uses.rows, minlength=self.m + 1) == 0
         self.is_linear, self.objective_is_linear = linear[: self.m], bool(linear[self.m])
-        self.objective_is_constant = bool(linear[self.m] and (terms.linear.rows < self.m).all())
-        self._map_jacobian(shapes, first_outputs)
-        self._map_hessian(shapes, first_outputs)
-
-    def _map_jacobian(self, shapes: list[Shape], first_outputs: Indices) -> None:
-        """One vector holds the Jacobian's entries and then the gradient. Its linear part is constant."""
-        linear = self._terms.linear
-        rows, columns, outputs, values = jacobian_entries(self._terms, shapes, first_outputs)
-        whole, places = compress(
-            np.concatenate((linear.rows, rows, np.full(self.n, self.m, np.int32))),
-            np.concatenate((linear.columns, columns, np.arange(self.n, dtype=np.int32))),
-            self.m + 1,
-            self.n,
+        self.objective_is_constant = bool(
+            linear[self.m] and (self._expanded.terms.linear.rows < self._expanded.m).all()
         )
-        self.jacobian_pattern = Pattern(whole.starts[:-1], whole.columns[: whole.starts[-2]], self.n)
-        self._linear_part = np.zeros(len(whole.columns))
-        self._linear_part[places[: len(linear.rows)]] = linear.values
-        self._to_jacobian = Triplets(places[len(linear.rows) :][: len(rows)].copy(), outputs, values)
+        self._hessian = Hessian(self._expanded, self._intermediates, most)
+        self.hessian_pattern = self._hessian.pattern
 
-    def _map_hessian(self, shapes: list[Shape], first_outputs: Indices) -> None:
-        """The constant curvature of terms that only the objective uses is added up once."""
-        rows, columns, outputs, owners, values = hessian_entries(self._terms, shapes, first_outputs)
-        self.hessian_pattern, places = compress(rows, columns, self.n, self.n)
-        del rows, columns
-        uses = self._terms.uses
-        in_rows = np.zeros(len(self._terms.shape_of), np.bool_)
-        in_rows[uses.columns[uses.rows < self.m]] = True
-        varies = (outputs != 0) | in_rows[owners]
-        self._constant_part = np.zeros(len(self.hessian_pattern.columns))
-        if not varies.all():
-            weights = np.where(varies, 0.0, self._term_weights(np.zeros(self.m), 1.0)[owners] * values)
-            self._constant_part += np.bincount(places, weights, len(self._constant_part))
-            places, outputs, owners, values = places[varies], outputs[varies], owners[varies], values[varies]
-        self._to_hessian, self._owners = Triplets(places, outputs, values), owners
-
-    @property
-    def linear_jacobian(self) -> Vector:
-        """The Jacobian's entries without the nonlinear terms."""
-        return self._linear_part[: len(self.jacobian_pattern.columns)]
-
-    def _term_weights(self, multipliers: Vector, objective_weight: float) -> Vector:
-        weights = np.zeros(len(self._terms.shape_of))
-        self._terms.uses.add_transposed_product(np.append(multipliers, objective_weight), weights)
-        return weights
-
-    def _numbers(self, x: Vector) -> Vector:
-        numbers = self._terms.numbers.copy()
-        self._terms.forms.add_product(x, numbers)
-        return numbers
-
-    def _term_values(self, x: Vector) -> Vector:
-        numbers, term_values = self._numbers(x), np.empty(len(self._terms.shape_of))
-        for group in self._groups:
-            group.shape.value.run(numbers, group.first_numbers, term_values, group.terms)
-        return term_values
+    def extended(self, x: Vector) -> Vector:
+        """x and then the intermediates, if there are any. Passing it for x saves computing them again."""
+        return self._intermediates.extended(x) if self._intermediates and len(x) == self.n else x
 
     def objective_size(self, x: Vector) -> float:
         """The sum of the magnitudes of f's constant and nonlinear terms, which sets its rounding error."""
-        weights = self._term_weights(np.zeros(self.m), 1.0)
-        return abs(float(self._terms.constants[-1])) + float(np.abs(weights * self._term_values(x)).sum())
+        z = self.extended(x)
+        size = self._expanded.objective_size(z)
+        return size + self._intermediates.objective_size(z) if self._intermediates else size
 
     def values(self, x: Vector) -> tuple[float, Vector]:
         """f(x) and c(x)."""
-        functions = np.zeros(self.m + 1)
-        self._terms.linear.add_product(x, functions)
-        self._terms.uses.add_product(self._term_values(x), functions)
-        functions += self._terms.constants
-        return float(functions[-1]), functions[:-1]
+        functions = self._expanded.values(self.extended(x))
+        return float(functions[-1]), functions[-1 - self.m : -1]
 
     def derivatives(self, x: Vector) -> Derivatives:
-        numbers, outputs = self._numbers(x), np.empty(self._output_count)
-        outputs[0] = 1.0
-        for group in self._groups:
-            group.shape.derivatives.run(numbers, group.first_numbers, outputs, group.first_outputs)
-        entries = self._linear_part.copy()
-        self._to_jacobian.add_product(outputs, entries)
-        split = len(entries) - self.n
-        return Derivatives(entries[split:], entries[:split], outputs)
+        by_z = self._expanded.derivatives(self.extended(x))
+        return self._intermediates.derivatives(by_z) if self._intermediates else by_z
 
     def hessian(self, derivatives: Derivatives, multipliers: Vector, objective_weight: float = 1.0) -> Vector:
         """The entries of objective_weight ∇²f + Σ multipliersᵢ ∇²cᵢ."""
-        entries = objective_weight * self._constant_part
-        if len(self._owners):
-            weights = self._term_weights(multipliers, objective_weight)
-            self._to_hessian.add_weighted_product(derivatives.outputs, self._owners, weights, entries)
-        return entries
+        return self._hessian.entries(derivatives, multipliers, objective_weight)

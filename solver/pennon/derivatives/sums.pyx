@@ -3,9 +3,13 @@
 cimport cython
 
 from pennon.derivatives.arithmetic cimport apply_once
+from pennon.linalg.rows cimport ColumnSet
 from pennon.model.operations cimport Op
+from pennon.runtime.interruption cimport poll_at
 
 import numpy as np
+
+from pennon.linalg.arrays import Pattern
 
 
 @cython.final
@@ -25,6 +29,46 @@ cdef class Sums:
             if self.ops[node] == Op.SUM or self.ops[node] == Op.CONSTANT:
                 self.constant[node] = values[node]
             self.classify(node)
+
+    def matrix(self, const int[::1] nodes):
+        """These linear nodes as the pattern and the values of a matrix, and their constants.
+
+        Unlike `expand` it follows every path, which is quicker where only short sums are shared.
+        """
+        cdef double[::1] constants = np.zeros(len(nodes)), work = np.zeros(self.n)
+        cdef int[::1] starts = np.zeros(len(nodes) + 1, np.int32)
+        cdef ColumnSet found = ColumnSet(self.n)
+        cdef Ints columns = Ints()
+        cdef Reals values = Reals()
+        cdef int row, node, child, k
+        cdef double share
+        for row in range(len(nodes)):
+            poll_at(row)
+            found.clear()
+            self.stack.push(nodes[row])
+            self.coefficients.size = 0
+            self.coefficients.push(1)
+            while self.stack.size:
+                self.coefficients.size -= 1
+                node, share = self.stack.pop(), self.coefficients.at[self.coefficients.size]
+                constants[row] += share * self.constant[node]
+                for k in range(self.starts[node], self.starts[node + 1]):
+                    child = self.operands[k]
+                    if child < self.n:
+                        found.add(child)
+                        work[child] += share * self.factor(node, k)
+                    elif self.kind[child] != FIXED:
+                        self.stack.push(child)
+                        self.coefficients.push(share * self.factor(node, k))
+            found.sort()
+            for k in range(found.size):
+                child = found.members[k]
+                if work[child] != 0:
+                    columns.push(child)
+                    values.push(work[child])
+                    work[child] = 0
+            starts[row + 1] = columns.size
+        return Pattern(np.asarray(starts), columns.array(), self.n), values.array(), np.asarray(constants)
 
     cdef void classify(self, int node) noexcept:
         cdef int op = self.ops[node], first = self.starts[node], last = self.starts[node + 1] - 1

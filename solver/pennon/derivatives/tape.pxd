@@ -44,4 +44,7 @@ cdef class Program:
     cdef Reals literals
     cdef int slots
 
+    cdef int run_terms(
+        self, const double* numbers, const int* sources, double* out, const int* targets, int terms
+    ) except -1
     cdef void run_block(self, const ProgramCall* call, int first, int count, double* work) noexcept nogil

@@ -134,19 +134,22 @@ cdef class Program:
 
     def run(self, const double[::1] numbers, const int[::1] sources, double[::1] out, const int[::1] targets):
         """For each term k, read its numbers from sources[k] on, and write its outputs from targets[k] on."""
-        cdef int terms = len(sources)
+        self.run_terms(&numbers[0], &sources[0], &out[0], &targets[0], len(sources))
+
+    cdef int run_terms(
+        self, const double* numbers, const int* sources, double* out, const int* targets, int terms
+    ) except -1:
         cdef int cached = CACHED_NUMBERS // (self.slots + 1)
         cdef int block = min(terms, max(SMALLEST_BLOCK, min(LARGEST_BLOCK, cached)))
         cdef int span = max(1, SPAN_STEPS // (block * (self.code.size // 5) + 1)) * block
-        cdef ProgramCall call = ProgramCall(
-            <void*>self, &numbers[0], &sources[0], &out[0], &targets[0], terms, block, span
-        )
+        cdef ProgramCall call = ProgramCall(<void*>self, numbers, sources, out, targets, terms, block, span)
         if terms <= 2 * span:
             call.span = terms
             run_span(&call, 0, 0)
         else:
             with nogil:
                 parallel_for(run_span, &call, (terms + span - 1) // span)
+        return 0
 
     cdef void run_block(self, const ProgramCall* call, int first, int count, double* work) noexcept nogil:
         cdef const double* numbers = call.numbers

@@ -1,8 +1,8 @@
 from typing_extensions import disjoint_base
 
+from pennon.derivatives.sums import Sums
 from pennon.linalg.arrays import Indices, Vector
 from pennon.linalg.products import Triplets
-from pennon.model.graph import Graph
 
 @disjoint_base
 class Terms:
@@ -14,4 +14,4 @@ class Terms:
     first_numbers: Indices
     shape_of: Indices
     shapes: list[bytes]
-    def __init__(self, graph: Graph, n: int, roots: Indices) -> None: ...
+    def __init__(self, sums: Sums, roots: Indices) -> None: ...

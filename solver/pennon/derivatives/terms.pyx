@@ -185,13 +185,12 @@ cdef class Terms:
 
     cdef readonly object constants, linear, uses, numbers, forms, first_numbers, shape_of, shapes
 
-    def __init__(self, graph, int n, const int[::1] roots):
-        cdef Sums sums = Sums(graph, n)
+    def __init__(self, Sums sums, const int[::1] roots):
         cdef ShapeWriter writer = ShapeWriter(sums)
         cdef TripletList linear = TripletList(), uses = TripletList()
         cdef Ints nodes = Ints(), first_numbers = Ints(), shape_of = Ints()
         # One more than a node's term; 0 if none.
-        cdef int[::1] term_after = np.zeros(len(graph.ops), np.int32)
+        cdef int[::1] term_after = np.zeros(len(sums.ops), np.int32)
         cdef double[::1] constants = np.empty(len(roots))
         cdef int i, k, leaf, shape = 0
         cdef dict shapes = {}
@@ -202,7 +201,7 @@ cdef class Terms:
             constants[i] = sums.expand(roots[i])
             for k in range(sums.leaves.size):
                 leaf = sums.leaves.at[k]
-                if leaf < n:
+                if leaf < sums.n:
                     linear.push(i, leaf, sums.coefficients.at[k])
                     continue
                 if term_after[leaf] == 0:

@@ -1,87 +1,154 @@
-"""Finds the long sums that would make the Hessian dense."""
+"""Finds the long sums that would make the Hessian larger than their own rows would make the Jacobian."""
 
-from pennon.model.operations cimport Op
+cimport cython
+from libc.stdint cimport uint64_t
+
+from pennon.derivatives.sums cimport FIXED, LINEAR, TERM, Sums
+from pennon.derivatives.uses cimport AGAIN, ALWAYS, IN_OPERATION, IN_TERM, find_uses
 from pennon.runtime.buffers cimport Ints
+from pennon.runtime.interruption cimport poll, poll_at
 
 import numpy as np
 
 cdef enum:
     LONGEST_COUNT = 10000  # Nodes. A sum with more below it counts as long, whatever its variables.
+    SAMPLES = 64  # Columns of the Hessian that are counted, one in each bit of a word.
+    # Sums are judged together if their widths are within a power of this, and they are nested equally deep,
+    WIDTH_RATIO = 4
+    DEEPEST = 3  # or deeper than this.
 
-
-cdef int count_variables(
-    int root,
-    int n,
-    const int[::1] starts,
-    const int[::1] operands,
-    unsigned char[::1] cut,
-    int[::1] seen,
-    Ints stack,
-) except -1:
-    """The distinct variables below a node. A sum that is cut off counts as one."""
-    cdef int node, k, count = 0, visited = 0
-    stack.size = 0
-    stack.push(root)
-    while stack.size:
-        node = stack.pop()
-        visited += 1
-        if visited > LONGEST_COUNT:
-            return LONGEST_COUNT
-        count += node < n or cut[node]
-        for k in range(starts[node], starts[node] if cut[node] else starts[node + 1]):
-            if seen[operands[k]] != root:
-                seen[operands[k]] = root
-                stack.push(operands[k])
-    return count
+cdef double GOLDEN_RATIO = 1.618033988749895  # Its multiples keep step with no period of a model.
 
 
 def wide_operands(graph, int n, const int[::1] roots, int wide):
-    """The places in `graph.operands` where a nonlinear operation takes a sum of more than `wide` variables.
+    """The places in `graph.operands` where a term takes a sum of more than `wide` variables that is worth one.
 
-    Also returns about how many entries the terms' Hessians would have for them. Further up, such a sum counts
-    as one variable.
+    Also returns about how many entries the Hessian would have for those sums.
     """
-    cdef const unsigned char[::1] ops = graph.ops
-    cdef const int[::1] starts = graph.starts, operands = graph.operands
-    cdef unsigned char[::1] used = np.zeros(len(ops), np.uint8), is_sum = np.zeros(len(ops), np.uint8)
-    cdef unsigned char[::1] cut = np.zeros(len(ops), np.uint8)
-    cdef int[::1] width = np.ones(len(ops), np.int32)  # An upper bound.
-    cdef int[::1] seen = np.zeros(len(ops), np.int32)
-    cdef Ints stack = Ints()
-    cdef int node, k, child
-    cdef long long total
-    cdef double entries = 0
-    places = []
-    for k in range(len(roots)):
-        used[roots[k]] = True
-    for node in range(len(ops) - 1, n - 1, -1):
-        if used[node]:
-            if ops[node] == Op.IF_ELSE:  # A sum in a branch that is not chosen may have no value.
-                return np.empty(0, np.intp), 0.0
+    cdef Search search = Search(Sums(graph, n), roots)
+    nodes, widths, depths = search.long_sums(wide)
+    classes = np.minimum(depths, DEEPEST) * SAMPLES + (np.log(widths) / np.log(WIDTH_RATIO)).astype(np.int32)
+    entries = 0.0
+    for each in np.flatnonzero(np.bincount(classes)):
+        poll()
+        members = classes == each
+        if search.are_few(nodes[members], widths[members].sum()):
+            np.asarray(search.is_variable)[nodes[members]] = True
+            entries += 0.5 * float(np.square(widths[members], dtype=np.float64).sum())
+    return (search.places() if entries else np.empty(0, np.intp)), entries
+
+
+@cython.final
+@cython.internal
+cdef class Search:
+    cdef Sums sums
+    cdef unsigned char[::1] uses
+    cdef unsigned char[::1] is_variable  # Or a sum that is to become one.
+    cdef Ints stack
+
+    def __init__(self, Sums sums, const int[::1] roots):
+        self.sums, self.uses, self.stack = sums, find_uses(sums, roots), Ints()
+        self.is_variable = np.zeros(len(sums.ops), np.uint8)
+        self.is_variable[: sums.n] = True
+
+    cdef bint is_candidate(self, int node) noexcept:
+        """A nonlinear sum in a branch that is not chosen may have no value."""
+        cdef int use = self.uses[node], kind = self.sums.kind[node]
+        if kind == TERM or not (kind == LINEAR or use & ALWAYS):
+            return False
+        return use & IN_OPERATION or (use & IN_TERM and use & AGAIN)
+
+    cdef tuple long_sums(self, int wide):
+        """Their nodes and widths, and how deep they are nested. Further up, each counts as one variable."""
+        cdef const int[::1] starts = self.sums.starts, operands = self.sums.operands
+        cdef int size = len(self.uses), node, k, depth
+        cdef unsigned char[::1] ends = np.array(self.is_variable)
+        cdef int[::1] width = np.array(ends, np.int32), nesting = np.zeros(size, np.int32)  # An upper bound.
+        cdef int[::1] seen = np.zeros(size, np.int32)
+        cdef Ints nodes = Ints(), widths = Ints()
+        cdef long long total
+        for node in range(self.sums.n, size):
+            poll_at(node)
+            if not self.uses[node] or self.sums.kind[node] == FIXED:
+                continue
+            total = depth = 0
             for k in range(starts[node], starts[node + 1]):
-                used[operands[k]] = True
-    for node in range(n, len(ops)):
-        if not used[node]:
-            continue
-        k = starts[node]
-        is_sum[node] = (
-            ops[node] == Op.SUM
-            or (ops[node] == Op.MULTIPLY and width[operands[k]] == 0)
-            or ((ops[node] == Op.MULTIPLY or ops[node] == Op.DIVIDE) and width[operands[k + 1]] == 0)
-        )
-        total = 0
-        for k in range(starts[node], starts[node + 1]):
-            child = operands[k]
-            if width[child] > wide and is_sum[child] and not is_sum[node] and not cut[child]:
-                width[child] = min(
-                    width[child], count_variables(child, n, starts, operands, cut, seen, stack)
-                )
-                cut[child] = width[child] > wide
-            if cut[child] and not is_sum[node]:
-                places.append(k)
-                entries += 0.5 * width[child] * width[child]
-                total += 1
-            else:
-                total += width[child]
-        width[node] = min(total, n)
-    return np.array(places, np.intp), entries
+                total, depth = total + width[operands[k]], max(depth, nesting[operands[k]])
+            width[node], nesting[node] = min(total, self.sums.n), depth
+            if width[node] > wide and self.is_candidate(node):
+                width[node] = min(width[node], self.count_variables(node, ends, seen))
+                if width[node] > wide:
+                    nodes.push(node)
+                    widths.push(width[node])
+                    ends[node], width[node], nesting[node] = True, 1, depth + 1
+        found = nodes.array()
+        return found, widths.array(), np.asarray(nesting)[found]
+
+    cdef int count_variables(self, int root, const unsigned char[::1] ends, int[::1] seen) except -1:
+        """The distinct `ends` below a node."""
+        cdef const int* operands = &self.sums.operands[0]
+        cdef int node, k, count = 0, visited = 0
+        self.stack.size = 0
+        self.stack.push(root)
+        while self.stack.size:
+            node = self.stack.pop()
+            for k in range(self.sums.starts[node], self.sums.starts[node + 1]):
+                if seen[operands[k]] != root:
+                    seen[operands[k]] = root
+                    visited += 1
+                    if ends[operands[k]]:
+                        count += 1
+                    else:
+                        self.stack.push(operands[k])
+            if visited > LONGEST_COUNT:
+                return max(count, self.sums.n)
+        return count
+
+    cdef bint are_few(self, nodes, double entries) except -1:
+        """Whether these sums, with at least so many entries, have fewer than their Hessian.
+
+        Both are counted in a sample of the variables: the sums that each is in, and the variables in those.
+        """
+        marks = np.zeros(len(self.uses), np.uint64)
+        marks[nodes] = 1
+        self.pass_down(marks)
+        variables = np.flatnonzero(np.logical_and(marks, self.is_variable))
+        if entries >= 0.5 * len(variables) ** 2:
+            return False
+        bits = np.arange(SAMPLES, dtype=np.uint64)
+        sample = variables[(bits * GOLDEN_RATIO % 1 * len(variables)).astype(np.intp)]
+        marks[:] = 0
+        np.bitwise_or.at(marks, sample, np.uint64(1) << bits)
+        self.pass_up(marks)
+        in_sums = marks[nodes]
+        marks[:] = 0
+        marks[nodes] = in_sums
+        self.pass_down(marks)
+        return 2 * np.bitwise_count(in_sums).sum() < np.bitwise_count(marks[variables]).sum()
+
+    cdef void pass_up(self, uint64_t[::1] marks) noexcept:
+        cdef int node, k
+        for node in range(self.sums.n, len(marks)):
+            if not self.is_variable[node]:
+                for k in range(self.sums.starts[node], self.sums.starts[node + 1]):
+                    marks[node] |= marks[self.sums.operands[k]]
+
+    cdef void pass_down(self, uint64_t[::1] marks) noexcept:
+        cdef int node, k
+        cdef uint64_t mark
+        for node in range(len(marks) - 1, self.sums.n - 1, -1):
+            mark = marks[node]
+            if mark and not self.is_variable[node]:
+                for k in range(self.sums.starts[node], self.sums.starts[node + 1]):
+                    marks[self.sums.operands[k]] |= mark
+
+    cdef object places(self):
+        cdef Ints found = Ints()
+        cdef int node, k, child
+        for node in range(self.sums.n, len(self.uses)):
+            if self.uses[node] & IN_TERM or (self.uses[node] and self.sums.kind[node] == TERM):
+                for k in range(self.sums.starts[node], self.sums.starts[node + 1]):
+                    child = self.sums.operands[k]
+                    if child >= self.sums.n and self.is_variable[child]:
+                        found.push(k)
+        return found.array().astype(np.intp)

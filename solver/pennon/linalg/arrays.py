@@ -32,6 +32,18 @@ class Pattern:
         """The row of each entry."""
         return np.repeat(np.arange(self.height, dtype=np.int32), np.diff(self.starts))
 
+    def part(self, first: int, end: int) -> "Pattern":
+        """These rows. Their entries keep their places, so `starts` need not begin with 0."""
+        return Pattern(self.starts[first : end + 1], self.columns, self.width)
+
+
+class TooManyEntries(MemoryError):
+    """A pattern was not made, because it would have at least `entries`. `row` is one that is to blame."""
+
+    def __init__(self, row: int, entries: int) -> None:
+        super().__init__(row, entries)
+        self.row, self.entries = row, entries
+
 
 def largest(vector: Vector) -> float:
     """The maximum norm."""

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -16,16 +17,20 @@ def usable_cores() -> int:
 def cpu_quota(root: str = "/") -> float:
     """In cores: the least of this process's control group and those above it, as `docker --cpus` sets one."""
     least = math.inf
+    for folder, is_version_1 in control_groups("cpu", root):
+        files = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if is_version_1 else ("cpu.max",)
+        with suppress(OSError, ValueError):  # Without a quota it says "max", or -1.
+            quota, period = map(int, " ".join((folder / f).read_text() for f in files).split())
+            least = min(least, quota / period) if quota > 0 else least
+    return least
+
+
+def control_groups(controller: str, root: str) -> Iterator[tuple[Path, bool]]:
+    """The folders that may limit this process in that respect, and whether each is of version 1."""
     with suppress(OSError):  # Only Linux has them.
         for line in Path(root, "proc/self/cgroup").read_text(errors="replace").splitlines():
             _, controllers, group = line.split(":", 2)
-            if controllers and "cpu" not in controllers.split(","):
-                continue
             # Version 1 names its controllers. A container may see its own group as the top one.
-            files = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
-            top, own = Path(root, "sys/fs/cgroup", controllers), Path(group.lstrip("/"))
-            for folder in (own, *own.parents):
-                with suppress(OSError, ValueError):  # Without a quota it says "max", or -1.
-                    quota, period = map(int, " ".join((top / folder / f).read_text() for f in files).split())
-                    least = min(least, quota / period) if quota > 0 else least
-    return least
+            if not controllers or controller in controllers.split(","):
+                top, own = Path(root, "sys/fs/cgroup", controllers), Path(group.lstrip("/"))
+                yield from ((top / folder, bool(controllers)) for folder in (own, *own.parents))

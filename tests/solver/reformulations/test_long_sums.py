@@ -28,8 +28,28 @@ def long(variable, **rest):
     return spec
 
 
+@pytest.mark.parametrize(
+    ("objective", "added"),
+    [
+        ("sum((x - mean(x))^2)", 1),
+        ("sum(where(x > mean(x), x - mean(x), 0)^2)", 2),
+        ("sum((F @ x - 1)^2)", 5),
+        ("x @ F.T @ F @ x", 5),
+        ("sum(x^2) + sum(exp(A @ x[:70])) + sum(x)^2", 1),
+        ("x[:300] @ ones([300, 300]) @ x[:300]", 0),
+        ("where(x[0] > 0, sum(log(x))^2, 0)", 0),
+    ],
+)
+def test_a_sum_gets_a_variable_only_where_that_makes_the_system_smaller(objective, added):
+    parameters = {"A": A, "F": np.random.default_rng(1).normal(size=(5, N))}
+    rewrite = long_sums(
+        build_model({"variables": {"x": {"shape": N}}, "parameters": parameters, "minimize": objective})
+    )
+    assert (rewrite.model.n - N if rewrite else 0) == added
+
+
 def test_dense_least_squares():
-    assert long_sums(build_model(least_squares())).model.n == 70 + 150
+    assert long_sums(build_model(least_squares())) is None
     x, (squares,), *_ = np.linalg.lstsq(A, B)
     solution = solve(least_squares())
     assert solution.status == "optimal"

@@ -15,6 +15,11 @@ def matmul(nodes: Nodes, a: Value, b: Value, *, sizes: Shape, shape: Shape) -> V
     m, k, n = sizes
     if isinstance(a, np.ndarray) and isinstance(b, np.ndarray) and is_constant(a) and is_constant(b):
         return np.asarray(a @ b)
+    if isinstance(a, np.ndarray) and isinstance(b, np.ndarray) and is_constant(a) != is_constant(b):
+        nodes.budget.spend(int(np.count_nonzero(a) * n if is_constant(a) else np.count_nonzero(b) * m))
+        across, down = a.reshape(m, 1, k), b.reshape(k, n).T[None]
+        weights, operands = (across, down) if is_constant(a) else (down, across)
+        return nodes.sums(np.broadcast_to(operands, (m, n, k)), weights).reshape(shape)
     left, right = Sparse.of(a, (m, k)), Sparse.of(b, (k, n))
 
     # Pair each entry (i, l) on the left with the entries of row l on the right.

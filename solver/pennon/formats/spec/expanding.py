@@ -8,9 +8,14 @@ from pennon.formats.spec.values import Sparse, Value
 from pennon.runtime.interruption import poll
 
 
-def expand(formula: Formula, nodes: Nodes) -> None:
-    for term, function, operands, place in formula.steps:
+def expand(formula: Formula, nodes: Nodes, *, keep: bool = False) -> None:
+    """Unless they are kept for another run, the steps are used up, and each value goes after its last use."""
+    steps = formula.steps[::-1]
+    if not keep:
+        formula.steps.clear()
+    while steps:
         poll()
+        term, function, operands, place = steps.pop()
         try:
             term.value = value = compute(nodes, term, function, operands)
             if isinstance(value, Sparse):

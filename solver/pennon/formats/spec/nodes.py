@@ -77,7 +77,9 @@ class Nodes:
         counts = np.asarray(kept.sum(axis=-1))
         needed = (counts != 0) | (constants != 0)
         sums = np.zeros(counts.shape, dtype=np.int32)
-        sums[needed] = self.many(Op.SUM, counts[needed], operands[kept], weights[kept], constants[needed])
+        if not kept.all():
+            operands, weights = operands[kept], weights[kept]
+        sums[needed] = self.many(Op.SUM, counts[needed], operands, weights, constants[needed])
         return sums
 
     def scalar(self, value: float | int) -> int:
@@ -99,7 +101,9 @@ class Nodes:
     def renumbered(self, nodes: ArrayLike) -> Indices:
         """Nodes as the finished graph numbers them: the variables first, and then zero."""
         nodes = np.asarray(nodes, dtype=np.int32)
-        return np.where(nodes == 0, self.n, nodes - (nodes <= self.n))
+        numbers = np.asarray(nodes - (nodes <= self.n))
+        numbers[nodes == 0] = self.n
+        return numbers
 
     def finish(self) -> Graph:
         leaves = np.full(self.n + 1, Op.VARIABLE, dtype=np.uint8)
@@ -118,4 +122,5 @@ def extend(store: "array[Any]", values: ArrayLike, shape: tuple[int, ...]) -> No
     if not shape and isinstance(values, float | int):
         store.append(values)
     else:
-        store.frombytes(np.broadcast_to(np.asarray(values, dtype=store.typecode), shape).tobytes())
+        flat = np.broadcast_to(np.asarray(values, dtype=store.typecode), shape).ravel()
+        store.frombytes(flat.view(np.uint8).data)

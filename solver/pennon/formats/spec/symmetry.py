@@ -29,9 +29,9 @@ def check_symmetry(
             variable.term.value = value
         nodes = Nodes(0)
         for formula in declarations.expressions:
-            expand(formula, nodes)
+            expand(formula, nodes, keep=True)
         for matrix in declarations.matrices:
-            expand(matrix.formula, nodes)
+            expand(matrix.formula, nodes, keep=True)
             keys = _compare_triangles(matrix)
             undefined[matrix.name] = np.intersect1d(undefined.get(matrix.name, keys), keys)
     for matrix in declarations.matrices:

@@ -102,7 +102,9 @@ class Plan:
             check_shape(shape, term.sparse)
         if cost is None:
             cost = term.stored
-        self.budget.spend(cost + 1)
+        self.budget.spend(
+            1 + (cost // limits.CONSTANTS_PER_ELEMENT if constant and not term.sparse else cost)
+        )
         if known and cost <= FOLD_AT_ONCE:
             return Term.known(compute(self._no_graph, term, function, operands))
         self.steps.append((term, function, operands, self.place))

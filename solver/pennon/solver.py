@@ -84,6 +84,10 @@ def _solve(
         else:
             kinks, pipeline = None, build_pipeline(model, stopwatch)
             strategies = plan(pipeline, options, start)
+        if model.matrices and not pipeline.problem.functions.structure.is_linear:
+            from pennon.driver.phase_one import with_phase_one
+
+            strategies = with_phase_one(strategies, model, pipeline, stopwatch)
         test = KKTTest(pipeline, telling_point(model.start, start))
         driver = Driver(test, start, observer, stopwatch)
         try:

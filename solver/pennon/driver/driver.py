@@ -68,6 +68,8 @@ class Driver:
         best, x = self.history.best, self._start.x
         if origin is Origin.WARM:
             return warm_guess(self._test.problem, self._start)
+        if origin is Origin.LAST and self.history.last:
+            return Guess(self.history.last.point.x)
         if origin is Origin.BEST and best and best.is_feasible:
             return Guess(best.point.x)
         return Guess(perturbed(x, self._test.yardsticks.typical) if origin is Origin.PERTURBED else x)

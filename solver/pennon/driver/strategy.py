@@ -21,6 +21,7 @@ class Origin(Enum):
     START = auto()  # The given point.
     PERTURBED = auto()  # A point some way from it.
     BEST = auto()  # The best point so far if that is feasible, or else the given one.
+    LAST = auto()  # The point at which the strategy before has ended.
 
 
 @frozen

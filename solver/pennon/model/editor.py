@@ -71,6 +71,11 @@ class Editor:
         self._model = replace(self._model, cones=Cones(self._model.m, sizes))
         self.add_rows(nodes, np.full(len(nodes), -np.inf), np.full(len(nodes), np.inf))
 
+    def set_entries(self, matrix: int, nodes: Indices) -> None:
+        matrices = list(self._model.matrices)
+        matrices[matrix] = replace(matrices[matrix], nodes=nodes)
+        self._model = replace(self._model, matrices=tuple(matrices))
+
     def substitute(self, old: Indices, new: Indices) -> None:
         """Whatever uses an old node uses the new one, and the old one becomes an unused constant."""
         self._substitutes.append((old, new))

@@ -246,3 +246,11 @@ def test_a_converged_start_near_its_bounds_is_kept():
 )
 def test_a_jump_gets_a_warning(objective, warned):
     assert any("jumps, at round" in warning for warning in solve(scalars(objective, x=0)).warnings) == warned
+
+
+def test_a_smooth_arc_length_takes_a_few_newton_steps():
+    """The shortest path between two points is the straight line."""
+    spec = scalars("sum(sqrt(0.01^2 + (y[1:] - y[:-1])^2))", "y[0] == 0", "y[-1] == 0.75")
+    solution, seen = watch(spec | {"variables": {"y": {"shape": 101, "start": np.linspace(0, 0.7, 101)}}})
+    assert (solution.status, solution.point.objective) == ("optimal", exactly(1.25))
+    assert {record.method for record in seen.records} == {"lifted"} and len(seen.records) < 20

@@ -15,7 +15,7 @@ Rule = Callable[[Attempt], Stop | None]
 POLISHING_STEPS = 8  # So many iterates that pass the KKT test may try to reach `precision` itself.
 GAP = 0.5  # Times `precision`: the duality gap at which to stop polishing.
 TIGHT_GAP, TIGHTENING_STEPS = 1e-3, 2  # So many may try for this gap instead.
-STATIONARY_STEPS = 20
+STATIONARY_STEPS, UNCHANGED = 20, 1e-10
 SETTLING_STEPS = 100
 PATIENCE = 300
 SHORT_STEPS = 50
@@ -56,12 +56,13 @@ def settled(attempt: Attempt) -> Stop | None:
 
 
 def is_stationary(attempt: Attempt) -> bool:
-    """The steps have just come to change nothing, near an optimum. It may pass, allowing for rounding."""
-    if attempt.steps_without_progress != STATIONARY_STEPS or attempt.least_error > ACCEPTABLE:
+    """The steps change nothing, near an optimum. It may pass, allowing for rounding."""
+    idle = attempt.steps_without_progress
+    if not idle or idle % STATIONARY_STEPS or attempt.least_error > ACCEPTABLE:
         return False
     assert attempt.history.previous
     f = attempt.current.point.objective
-    return abs(f - attempt.history.previous.point.objective) <= 1e-12 * abs(f)
+    return abs(f - attempt.history.previous.point.objective) <= UNCHANGED * abs(f)
 
 
 def stuck(attempt: Attempt) -> Stop | None:

@@ -13,8 +13,8 @@ cdef double CANCELLING_CAP = 100  # Huge multipliers that cancel each other must
 cdef double ROUNDING = 1e-15  # What a computed value is uncertain by, relative to its terms.
 cdef double LINEAR = 1e-3  # One full step meets a linear row, so it is held more tightly.
 cdef double SHARE_OF_TERMS = 1e-5  # However small its smallest term, a row is measured against this of all.
-# A violation of 0.1 in the user's own units counts as 1e-6 at least, unless the terms are beyond 1e13.
-cdef double LARGEST_SIZE = 1e5, LEAST_SHARE = 1e-8
+# A violation of 0.1 in the user's own units counts as 1e-6 at least, unless the terms are beyond 1e14.
+cdef double LARGEST_SIZE = 1e5, LEAST_SHARE = 1e-9
 cdef double NEGLIGIBLE = 1e-7  # A multiplier with a smaller error leaves no gap that polishing could close.
 
 cdef enum:

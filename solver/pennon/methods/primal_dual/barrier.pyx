@@ -14,6 +14,9 @@ import numpy as np
 
 # A slope of this times min(τ, 1) towards each bound keeps its term bounded below (Wächter and Biegler, 2006).
 cdef double DAMPING = 1e-5
+# That lets the barrier alone push a variable out to 1e5, where a nonlinear row is lost in rounding. So in such
+# a row the slope balances it at this times the first distance, or 1. Tuned, on the brainpc models of CUTE.
+cdef double CENTRE = 3
 cdef double DRIFT = 1e10  # w stays within this factor of the multiplier (the same paper's κ_Σ).
 cdef double OUTGROWN = 3, DEEP = 0.9  # Tuned. u is too small once w/u or -d/p passes these.
 
@@ -34,10 +37,11 @@ cdef class Barrier:
     cdef int n, size
     cdef const int[::1] at
     cdef const double[::1] side, us, ps
+    cdef const double[::1] dampings  # Over min(τ, 1).
     cdef double damping
     cdef bint reciprocal
 
-    def __init__(self, problem, options):
+    def __init__(self, problem, options, x):
         lower = np.concatenate((problem.lower, problem.row_lower))
         upper = np.concatenate((problem.upper, problem.row_upper))
         bounded = np.concatenate((np.ones(problem.n, bool), ~problem.equalities))
@@ -47,6 +51,11 @@ cdef class Barrier:
         self.at, self.side, self.reciprocal = self.index.astype(np.int32), self.sign, options.penalty == 1
         self.n, self.size = problem.n, len(lower)
         self.count, self.logarithmic = len(places), np.searchsorted(self.index, problem.n)
+        pattern, is_held = problem.jacobian_pattern, np.zeros(self.size, bool)
+        is_held[pattern.columns[~problem.functions.structure.linear_rows[pattern.rows()]]] = True
+        is_held &= np.isfinite(lower) != np.isfinite(upper)
+        centres = CENTRE * np.maximum(1, self.distances(x, np.zeros(problem.m)))
+        self.dampings = np.where(is_held[self.index], 1 / centres, DAMPING)
 
     def with_parameters(self, u, p, double tau):
         """The same terms with this weight, and with a multiplier and a penalty for each shifted one."""
@@ -55,7 +64,7 @@ cdef class Barrier:
         other.index, other.sign, other.bound = self.index, self.sign, self.bound
         other.at, other.side, other.reciprocal = self.at, self.side, self.reciprocal
         other.u, other.p, other.us, other.ps = u, p, u, p
-        other.tau, other.damping = tau, DAMPING * min(tau, 1)
+        other.tau, other.damping, other.dampings = tau, min(tau, 1), self.dampings
         return other
 
     def distances(self, x, s):
@@ -92,7 +101,7 @@ cdef class Barrier:
         cdef double[:, ::1] out = result
         cdef int k
         for k in range(self.count):
-            out[0, self.at[k]] -= self.side[k] * (self.multiplier(k, d[k]) - self.damping)
+            out[0, self.at[k]] -= self.side[k] * (self.multiplier(k, d[k]) - self.damping * self.dampings[k])
             out[1, self.at[k]] += self.sigma(k, d[k], w[k])
         return result[0], result[1]
 
@@ -109,7 +118,7 @@ cdef class Barrier:
 
     cdef inline void add_change(self, Change* change, int k, double before, double after) noexcept nogil:
         cdef double u, p
-        change.sum += self.damping * (after - before)
+        change.sum += self.damping * self.dampings[k] * (after - before)
         if k >= self.logarithmic:
             u, p = self.us[k - self.logarithmic], self.ps[k - self.logarithmic]
             if self.reciprocal or min(before, after) <= p / 2 or u * p > 4.000001 * self.tau:

@@ -24,7 +24,8 @@ class Filter:
 
     def __init__(self, first_theta: float, theta: float) -> None:
         self._small_theta = SMALL_THETA * max(1.0, first_theta)
-        self._entries = [FilterEntry(LARGEST_THETA * max(1.0, first_theta, theta), -float("inf"))]
+        self.largest_theta = LARGEST_THETA * max(1.0, first_theta, theta)
+        self._entries = [FilterEntry(self.largest_theta, -float("inf"))]
         self.blocked = False  # This search was refused a step for an old entry's sake alone.
         self._blocked_in_a_row = 0
 

@@ -61,6 +61,17 @@ class FilterLineSearch:
                 break
         return None
 
+    def full_step(self, direction: Direction, filter_: Filter) -> Step | None:
+        """As far as the bounds allow, whatever becomes of the objective."""
+        trial = self._subproblem.moved(self._here, direction.z, direction.e, direction.alpha_max)
+        if trial is None or trial.entry.theta >= filter_.largest_theta:
+            return None
+        return self._step(trial, direction, direction.alpha_max, idle=False)
+
+    def improves_on(self, origin: Position, direction: Direction, trial: Position, filter_: Filter) -> bool:
+        """Whether the trial would do as the end of a full step from the origin."""
+        return filter_.accepts(origin.entry, trial.entry, direction.slope, direction.alpha_max, self._noise)
+
     def _within_rounding(self, trial: Position, slope: float) -> bool:
         here = self._here
         if 0 < trial.entry.objective - here.entry.objective < 1e-6 and not self._noise_known:

@@ -17,6 +17,7 @@ from pennon.methods.primal_dual.filter import Filter
 from pennon.methods.primal_dual.line_search import FilterLineSearch, Step
 from pennon.methods.primal_dual.newton import NewtonSystem
 from pennon.methods.primal_dual.subproblem import Subproblem
+from pennon.methods.primal_dual.watchdog import Watchdog
 from pennon.model.functions import FirstDerivatives
 from pennon.model.problem import Problem
 from pennon.reformulations.reformulation import Guess
@@ -49,11 +50,11 @@ class PrimalDual:
         elastic: bool = False,
     ) -> None:
         self._problem, self._options = problem, context.options
-        options, barrier = context.options, Barrier(problem, context.options)
+        options, barrier = context.options, Barrier(problem, context.options, point.values.x)
         self._system = NewtonSystem(problem, context)
         self._subproblem = Subproblem(problem, barrier)
         self._barrier_update = update = BarrierUpdate(options, point, barrier.count)
-        self._elastic = ElasticMode()
+        self._elastic, self._watchdog = ElasticMode(), Watchdog()
         if options.ncmode:
             context.warn(
                 f"ncmode={options.ncmode} has no effect on method=lifted, which has no trust region."
@@ -185,6 +186,7 @@ class PrimalDual:
         e = here.e if subproblem.is_elastic else np.zeros(len(here.e))
         self._state = replace(self._state, position=subproblem.position(here.values, here.s, e, here.d))
         self._is_no_saddle = False
+        self._watchdog.forget()
         self._filter = Filter(self._first_theta, self._state.position.entry.theta)
 
     def _raise_outgrown_multipliers(self) -> None:
@@ -197,6 +199,7 @@ class PrimalDual:
         barrier = barrier.with_parameters(self._u, p, barrier.tau)
         s, d = barrier.pushed_inside(outgrown, here.s, here.d)
         self._subproblem = replace(self._subproblem, barrier=barrier)
+        self._watchdog.forget()
         position = self._subproblem.position(here.values, s, here.e, d, here.barrier_value)
         self._state = replace(self._state, position=position)
 
@@ -222,9 +225,17 @@ class PrimalDual:
                 violated and not tries and (self._short_steps >= JAMMED or self._is_inconsistent(direction))
             )
             self._filter.begin_search()
+            if self._watchdog.is_awake and not jammed:
+                outcome = self._watchdog.step(search, state, direction, self._filter)
+                if isinstance(outcome, Step):
+                    return search, direction, outcome
+                if outcome is not state:
+                    self._state = outcome
+                    continue
             if not jammed and (step := search.along(direction, self._filter)):
                 short = step.length < SHORT and step.state.position.entry.theta > 0.99 * here.entry.theta
                 self._short_steps = self._short_steps + 1 if short else 0
+                self._watchdog.note(direction, step)
                 self._least_shift = self._damping(direction, step)
                 self._lessen_regularisation(direction)
                 return search, direction, step

@@ -11,7 +11,7 @@ from tests.support.problems import at_start
 def first_state(spec, y=(), tau=0.1):
     """For a spec without inequality rows: its subproblem, and the centred state at its start."""
     problem, point = at_start(spec)
-    barrier = Barrier(problem, Options()).with_parameters(np.zeros(0), np.zeros(0), tau)
+    barrier = Barrier(problem, Options(), problem.start).with_parameters(np.zeros(0), np.zeros(0), tau)
     subproblem, s = Subproblem(problem, barrier), problem.row_lower
     d = barrier.distances(point.values.x, s)
     position = subproblem.position(point.values, s, np.zeros(problem.m), d)

@@ -17,7 +17,7 @@ DAMPING = 1e-5 * TAU
 
 
 def barrier(options=""):
-    return Barrier(PROBLEM, parse_options(options)).with_parameters(U, P, TAU)
+    return Barrier(PROBLEM, parse_options(options), PROBLEM.start).with_parameters(U, P, TAU)
 
 
 def vector(*entries):

@@ -88,7 +88,7 @@ def _solve(
             from pennon.driver.phase_one import with_phase_one
 
             strategies = with_phase_one(strategies, model, pipeline, stopwatch)
-        test = KKTTest(pipeline, telling_point(model.start, start))
+        test = KKTTest(pipeline.original, telling_point(model.start, start), (pipeline.lower, pipeline.upper))
         driver = Driver(test, start, observer, stopwatch)
         try:
             history = driver.run(strategies)

@@ -1,7 +1,7 @@
 """Follows one strategy after another, until one settles the problem or none is left."""
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from pennon.driver.history import Attempt, Conflict, History, Stop, StopReason
 from pennon.driver.initial_point import SLIGHT, InitialPoint, Placing, initial_point, perturbed, warm_guess
@@ -22,6 +22,16 @@ from pennon.runtime.stopwatch import Stopwatch
 CONFIRMED = 3  # Tuned. Strategies that must end infeasible, in any one units, for the rest to be left out.
 PROOF_STEPS = 20  # So often, the multipliers of an infeasible iterate are tried as a certificate.
 _RETRIED = (StopReason.UNDEFINED_START, StopReason.STALLED, StopReason.LOCALLY_INFEASIBLE)
+
+
+@dataclass
+class _Run:
+    """The iterates of one pipeline in one set of units."""
+
+    pipeline: Pipeline
+    may_rescale: bool
+    last: Iterate | None = None
+    closest: Iterate | None = None  # To passing the KKT test.
 
 
 class Driver:
@@ -77,7 +87,9 @@ class Driver:
     def _attempt(self, strategy: Strategy, pipeline: Pipeline, guess: Guess) -> Stop:
         """One pipeline from one guess. It goes on in new units whenever its iterates have moved far."""
         attempt = Attempt(self.history, strategy.options)
-        placing = Placing(strategy.margin, strategy.options.autoscale == 0, strategy.units)
+        placing = Placing(
+            strategy.margin, strategy.keeps_start, strategy.options.autoscale == 0, strategy.units
+        )
         for left in reversed(range(strategy.rescalings * placing.autoscale + 1)):
             if (first := initial_point(pipeline, guess, self._test, placing)) is None:
                 return Stop(StopReason.UNDEFINED_START, "the model is undefined around the start")
@@ -93,44 +105,49 @@ class Driver:
         return stop
 
     def _run(self, strategy: Strategy, attempt: Attempt, first: InitialPoint, *, may_rescale: bool) -> Stop:
-        """One run of Algorithm 1. Each iterate goes back through the pipeline to the KKT test."""
-        history, outer_before, pipeline = self.history, self.history.outer, first.pipeline
-        options = replace(strategy.options, maxit=strategy.options.maxit - outer_before)
-        context, closest = Context(options, self._stopwatch, self.warnings.append), None
-        stop = Stop(StopReason.ITERATION_LIMIT)  # Unless something ends the iterates sooner.
+        """One run of Algorithm 1, and what its ending means."""
+        run = _Run(first.pipeline, may_rescale)
         try:
-            minimiser = strategy.method.minimiser(pipeline.problem, context, first.point, first.guess)
-            for steps, (outer, iterate) in enumerate(iterates(minimiser, options)):
-                found = self._test.assess(estimate := _estimate(pipeline, iterate))
-                if found.is_optimal(options.precision):
-                    found = self._test.on_its_bounds(estimate, found, options.precision)
-                if attempt.add(found, may_stop=iterate.may_stop, length=iterate.step_length):
-                    closest = iterate
-                self._record(found, outer_before + outer, iterate, strategy)
-                if ruled := self._ruling(attempt, strategy):
-                    stop = ruled
-                    break
-                if steps % PROOF_STEPS == PROOF_STEPS - 1 and self._is_proof(Conflict(found, estimate.y)):
-                    return Stop(StopReason.INFEASIBLE)
-                if closest and is_stationary(attempt):
-                    ruled = self._with_rounding(stop, _estimate(pipeline, closest), options.precision)
-                    if ruled is not stop:
-                        return ruled
-                if may_rescale and has_moved_far(attempt, steps, pipeline.problem, iterate.point):
-                    return Stop(StopReason.MOVED_FAR)
+            stop = self._iterate(strategy, attempt, first, run)
         except Stalled as stall:
             stop = Stop(StopReason.STALLED, str(stall))
         except LocallyInfeasible as conflict:
-            y = _estimate(pipeline, replace(iterate, y=conflict.y), objective_weight=0.0).y
+            assert run.last
+            y = _estimate(run.pipeline, replace(run.last, y=conflict.y), objective_weight=0.0).y
             stop = self._at_conflict(Conflict(attempt.current, y), strategy)
-        if closest and stop.reason in (*_RETRIED, StopReason.ITERATION_LIMIT):
-            stop = self._with_rounding(stop, _estimate(pipeline, closest), options.precision)
-        is_open = may_rescale and closest and stop.reason is StopReason.STALLED and not history.acceptable
-        return (
-            Stop(StopReason.MOVED_FAR)
-            if is_open and is_badly_scaled(pipeline.problem, iterate.point)
-            else stop
-        )
+        if not (run.closest and run.last):
+            return stop
+        if stop.reason in (*_RETRIED, StopReason.ITERATION_LIMIT):
+            has_stalled = stop.reason is not StopReason.ITERATION_LIMIT
+            stop = self._passes_with_rounding(run, attempt, has_stalled=has_stalled) or stop
+        is_open = may_rescale and stop.reason is StopReason.STALLED and not self.history.acceptable
+        if is_open and is_badly_scaled(run.pipeline.problem, run.last.point):
+            return Stop(StopReason.MOVED_FAR)
+        return stop
+
+    def _iterate(self, strategy: Strategy, attempt: Attempt, first: InitialPoint, run: _Run) -> Stop:
+        """Each iterate goes back through the pipeline to the KKT test, until something stops them."""
+        outer_before, problem = self.history.outer, run.pipeline.problem
+        options = replace(strategy.options, maxit=strategy.options.maxit - outer_before)
+        context = Context(options, self._stopwatch, self.warnings.append)
+        minimiser = strategy.method.minimiser(problem, context, first.point, first.guess)
+        for steps, (outer, iterate) in enumerate(iterates(minimiser, options)):
+            run.last = iterate
+            found = self._test.assess(estimate := _estimate(run.pipeline, iterate))
+            if found.is_optimal(options.precision):
+                found = self._test.on_its_bounds(estimate, found, options.precision)
+            if attempt.add(found, may_stop=iterate.may_stop, length=iterate.step_length):
+                run.closest = iterate
+            self._record(found, outer_before + outer, iterate, strategy)
+            if stop := self._ruling(attempt, strategy):
+                return stop
+            if steps % PROOF_STEPS == PROOF_STEPS - 1 and self._is_proof(Conflict(found, estimate.y)):
+                return Stop(StopReason.INFEASIBLE)
+            if is_stationary(attempt) and (stop := self._passes_with_rounding(run, attempt)):
+                return stop
+            if run.may_rescale and has_moved_far(attempt, steps, problem, iterate.point):
+                return Stop(StopReason.MOVED_FAR)
+        return Stop(StopReason.ITERATION_LIMIT)
 
     def _at_conflict(self, conflict: Conflict, strategy: Strategy) -> Stop:
         if self._is_proof(conflict):
@@ -179,12 +196,15 @@ class Driver:
             return Stop(StopReason.CANCELLED)
         return Stop(StopReason.TIME_LIMIT) if self._stopwatch.seconds > attempt.options.timelimit else None
 
-    def _with_rounding(self, stop: Stop, closest: Estimate, precision: float) -> Stop:
-        """An attempt that can go no further may still have passed the test, allowing for rounding."""
-        found = self._test.assess(closest, allow_for_rounding=True)
-        if stop.reason is not StopReason.ITERATION_LIMIT:
+    def _passes_with_rounding(self, run: _Run, attempt: Attempt, *, has_stalled: bool = False) -> Stop | None:
+        """A run that can go no further may still have passed the test, allowing for rounding."""
+        if not run.closest:
+            return None
+        found = self._test.assess(_estimate(run.pipeline, run.closest), allow_for_rounding=True)
+        if has_stalled:
             self.history.add_stalled(found)
-        return Stop(StopReason.CONVERGED, found=found) if found.is_optimal(precision) else stop
+        is_optimal = found.is_optimal(attempt.options.precision)
+        return Stop(StopReason.CONVERGED, found=found) if is_optimal else None
 
 
 def _estimate(pipeline: Pipeline, iterate: Iterate, objective_weight: float = 1.0) -> Estimate:

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from pennon.linalg.arrays import Vector, largest, pushed_into_bounds
-from pennon.linalg.products import product
 from pennon.model.functions import FirstDerivatives
 from pennon.model.problem import Problem
 from pennon.optimality.kkt_test import KKTTest
 from pennon.reformulations.pipeline import Pipeline
 from pennon.reformulations.reformulation import Guess
 from pennon.reformulations.scaling import Scaling, Units, scales_at, variable_units
+from pennon.reformulations.sizing import SizeEstimate, estimate_sizes
 from pennon.results.solution import Start
 from pennon.runtime.frozen import frozen
 
@@ -29,6 +29,7 @@ DRAWS = 5  # Random points at each spread.
 @frozen
 class Placing:
     margin: float
+    keeps_start: bool
     autoscale: bool
     units: Units
 
@@ -48,20 +49,21 @@ def initial_point(pipeline: Pipeline, guess: Guess, test: KKTTest, placing: Plac
     margin, problem = placing.margin if guess.y is None else 0.0, pipeline.problem
     given = np.clip(guess.x, pipeline.lower, pipeline.upper)
     units = variable_units(test.yardsticks.typical, placing.units)
-    may_keep = placing.units is not Units.AS_WRITTEN
     for x in _candidates(given, units):
         # Before the way forward, since new variables take their values from the user's.
-        forwarded = pipeline.forward(replace(guess, x=_off_the_bounds(pipeline, x, margin, units, may_keep)))
+        inside = _off_the_bounds(pipeline, x, margin, units, placing.keeps_start)
+        forwarded = pipeline.forward(replace(guess, x=inside))
         values = problem.values(_inside_new_bounds(problem, forwarded.x, margin))
         if not (point := values and problem.derivatives(values)):
             continue
         scales = None
         if placing.autoscale:
-            unmoved = np.clip(
-                pipeline.forward(Guess(x if guess.y is None else test.start)).x, problem.lower, problem.upper
-            )
-            as_given = point if np.array_equal(unmoved, point.values.x) else problem.evaluate(unmoved)
-            scales = scales_at(problem, point, as_given, placing.units)
+            unmoved = x if guess.y is None else test.start
+            if placing.units is not Units.ESTIMATED and (units == 1).all() and _is_plain(pipeline):
+                estimate = SizeEstimate.ordinary(problem, test.yardsticks.first_objective)
+            else:
+                estimate = _estimate_at(pipeline, unmoved, point)
+            scales = scales_at(problem, point, estimate, placing.units)
         scaling = Scaling(problem, scales)
         return InitialPoint(
             pipeline.then(scaling),
@@ -76,6 +78,18 @@ def initial_point(pipeline: Pipeline, guess: Guess, test: KKTTest, placing: Plac
     return None
 
 
+def _is_plain(pipeline: Pipeline) -> bool:
+    """Then what the KKT test has found of the model's sizes holds for its problem too."""
+    return len(pipeline.steps) == 1 and not (pipeline.problem.sizes or pipeline.problem.is_conic)
+
+
+def _estimate_at(pipeline: Pipeline, unmoved: Vector, moved: FirstDerivatives) -> SizeEstimate:
+    """A point says more of the variables' sizes before it is moved off its bounds."""
+    problem = pipeline.problem
+    x = np.clip(pipeline.forward(Guess(unmoved)).x, problem.lower, problem.upper)
+    return estimate_sizes(problem, moved if np.array_equal(x, moved.values.x) else problem.evaluate(x))
+
+
 def _off_the_bounds(pipeline: Pipeline, x: Vector, margin: float, units: Vector, may_keep: bool) -> Vector:
     """x, pushed inside by the margin. If that spoils the equalities, only what lies on a bound is pushed."""
     problem, lower, upper = pipeline.original, pipeline.lower, pipeline.upper
@@ -84,7 +98,7 @@ def _off_the_bounds(pipeline: Pipeline, x: Vector, margin: float, units: Vector,
     if not (may_keep and problem.equalities.any()) or np.array_equal(kept, pushed):
         return pushed
     points = problem.evaluate(kept), problem.evaluate(pushed)
-    terms = product(problem.jacobian_pattern, np.abs(points[1].jacobian), np.abs(pushed))
+    terms = problem.row_terms(points[1].jacobian, pushed)
     errors = (np.abs(point.values.c - problem.row_lower) / terms for point in points)
     if_kept, if_pushed = (np.nansum(np.minimum(each, 1.0)[problem.equalities]) for each in errors)
     is_good = points[0].defined and if_kept < CONVERGED * problem.equalities.sum()

@@ -74,6 +74,7 @@ def _plan_without_cones(
         conditions=(partial(_may_be_to_blame, kinks),),
         rules=(_is_solved_for_its_width, step_limit(STEPS_PER_WIDTH)),
         exact=False,
+        keeps_start=False,
         units=Units.AS_WRITTEN,  # Beside a kink, the variables would seem as small as the width.
     )
     place = 1 + [(each.origin, each.method) for each in planned].index((Origin.START, smoothing.method))

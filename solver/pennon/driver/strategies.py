@@ -158,6 +158,7 @@ def _as_written(cold: Strategy) -> Strategy:
         cold,
         description="from the start, in the model's own units",
         conditions=(lambda history: history.changed_units,),
+        keeps_start=False,
         units=Units.AS_WRITTEN,
         rescalings=0,
     )

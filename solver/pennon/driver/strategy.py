@@ -44,5 +44,6 @@ class Strategy:
     # Its pipelines have the model's feasible set, so a conflict in them is one in the model.
     exact: bool = True
     margin: float = MARGIN  # How far inside its bounds a cold start is.
+    keeps_start: bool = True  # If that margin would spoil one that nearly meets the equalities.
     units: Units = Units.TRUSTING
     rescalings: int = 0

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pennon.linalg.arrays import Mask, Pattern, Vector, defined
+from pennon.linalg.products import product
 from pennon.model.cones import Cones
 from pennon.model.functions import FirstDerivatives, Functions, Values
 from pennon.model.sizes import Sizes
@@ -84,6 +85,10 @@ class Problem:
     def evaluate(self, x: Vector) -> FirstDerivatives:
         """The values and first derivatives at x, whether they are defined or not."""
         return self.functions.derivatives(self.functions.values(x))
+
+    def row_terms(self, jacobian: Vector, amounts: Vector) -> Vector:
+        """|J| |amounts|. With x for the amounts, that is the sum of each row's terms."""
+        return product(self.jacobian_pattern, np.abs(defined(jacobian)), np.abs(amounts))
 
 
 def finite_or_absent(lower: Vector, upper: Vector) -> tuple[Vector, Vector]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from pennon.linalg.arrays import Vector, defined, largest
-from pennon.linalg.products import product, row_sizes
+from pennon.linalg.products import row_sizes
 from pennon.model.model import Model
 from pennon.model.problem import Problem, finite_or_absent
 from pennon.optimality.assessment import FEASIBLE
@@ -96,7 +96,7 @@ def unfinished(model: Model, problem: Problem, point: Point, status: Status) -> 
     findings: list[Finding] = []
     if point.residuals.feasibility > FEASIBLE:
         findings += _matrices(model, problem, point, np.zeros(problem.m))[:3]
-        terms = product(pattern, np.abs(defined(derivatives.jacobian)), np.abs(point.x))
+        terms = problem.row_terms(derivatives.jacobian, point.x)
         shares = defined(
             excess(problem, point) / (terms + np.abs(point.constraints) + excess(problem, point))
         )

@@ -12,7 +12,6 @@ from pennon.optimality.differentiability import is_on_kink
 from pennon.optimality.residuals import measure
 from pennon.optimality.second_order import with_cones
 from pennon.optimality.yardstick import FOR_ROUNDING, STRICT, Yardsticks
-from pennon.reformulations.pipeline import Pipeline
 from pennon.reformulations.reformulation import Estimate, Surrogate
 from pennon.results.solution import Point, Residuals
 
@@ -27,13 +26,15 @@ DECISIVE = 1e-4
 class KKTTest:
     """It has a term for the rows and bounds, and one each for any matrices, second-order cones and kinks.
 
-    Its sizes come from the start, which is by default the problem's own.
+    Its sizes come from the start, within the bounds as presolve has tightened them. By default both are
+    the problem's own.
     """
 
-    def __init__(self, pipeline: Pipeline | Problem, start: Vector | None = None) -> None:
-        self.problem = problem = pipeline.original if isinstance(pipeline, Pipeline) else pipeline
-        # Presolve may have tightened these.
-        lower, upper = pipeline.lower, pipeline.upper
+    def __init__(
+        self, problem: Problem, start: Vector | None = None, bounds: tuple[Vector, Vector] | None = None
+    ) -> None:
+        self.problem = problem
+        lower, upper = bounds or (problem.lower, problem.upper)
         self.start = np.clip(problem.start if start is None else start, lower, upper)
         self.yardsticks = Yardsticks(problem, self.start, lower == upper)
         self._assessed = 0
@@ -56,6 +57,8 @@ class KKTTest:
 
     def on_its_bounds(self, estimate: Estimate, found: Assessment, precision: float) -> Assessment:
         """An optimal point, with each variable that a bound holds exactly on it, if it passes so too."""
+        if estimate.surrogate or self.problem.is_conic:
+            return found
         problem, x, z = self.problem, found.point.x, self.problem.sense * found.point.bound_duals
         bounds, spans = (
             np.where(z > 0, problem.lower, problem.upper),
@@ -64,7 +67,7 @@ class KKTTest:
         # Of a variable's distance and its multiplier, the smaller is the one that would be 0 at the solution.
         distances = np.abs(x - bounds) / spans
         held = (distances > 0) & (distances < np.minimum(precision, np.abs(z) * spans / found.objective_size))
-        if estimate.surrogate or problem.layout or not held.any():
+        if not held.any():
             return found
         point = problem.evaluate(np.where(held, bounds, x))
         moved = self.assess(replace(estimate, point=point, differentiable=point.defined))

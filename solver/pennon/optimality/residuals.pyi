@@ -6,3 +6,6 @@ from pennon.optimality.yardstick import Yardstick
 def measure(
     problem: Problem, yardstick: Yardstick, values: Values, gradient: Vector, jacobian: Vector, y: Vector
 ) -> tuple[float, float, float, float, Vector]: ...
+def largest_violation(
+    problem: Problem, values: Values, variable_sizes: Vector, row_sizes: Vector
+) -> float: ...

@@ -137,3 +137,21 @@ def measure(
         gap + violations,
         remainder,
     )
+
+
+def largest_violation(problem, values, const double[::1] variable_sizes, const double[::1] row_sizes):
+    """Of any bound or row, relative to these sizes."""
+    return max(
+        largest_excess(values.x, problem.lower, problem.upper, variable_sizes),
+        largest_excess(values.c, problem.row_lower, problem.row_upper, row_sizes),
+    )
+
+
+cdef double largest_excess(
+    const double[::1] values, const double[::1] lower, const double[::1] upper, const double[::1] sizes
+) noexcept:
+    cdef double largest = 0
+    cdef int k
+    for k in range(values.shape[0]):
+        largest = max(largest, ratio(max(lower[k] - values[k], values[k] - upper[k]), max(sizes[k], 1e-300)))
+    return largest

@@ -93,7 +93,7 @@ def _descends_for_ever(test: KKTTest, point: Point, ray: Vector) -> bool:
         excess = np.maximum(row_lower - c, c - row_upper)
         if not (excess <= 1e-6).all():
             jacobian = problem.functions.derivatives(values).jacobian
-            terms = product(problem.jacobian_pattern, np.abs(jacobian), np.abs(x))
+            terms = problem.row_terms(jacobian, x)
             if not (excess < 1e-6 + DRIFT * terms).all():
                 return False
         last = sense * f

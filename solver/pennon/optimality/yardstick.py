@@ -8,6 +8,7 @@ from pennon.linalg.arrays import Mask, Vector, defined
 from pennon.linalg.products import product, symmetric_product
 from pennon.model.functions import FirstDerivatives, Values
 from pennon.model.problem import Problem
+from pennon.optimality.residuals import largest_violation
 from pennon.reformulations.presolve import fixed_row_sizes
 from pennon.reformulations.sizing import estimate_sizes
 from pennon.runtime.frozen import frozen
@@ -77,7 +78,7 @@ class Yardsticks:
             pattern = problem.jacobian_pattern
             is_fixed = product(pattern, np.ones(len(pattern.columns)), np.where(fixed, 0.0, 1.0)) == 0
             sizes = fixed_row_sizes(
-                problem.row_lower, problem.row_upper, self._row_sums(point, np.abs(start))
+                problem.row_lower, problem.row_upper, problem.row_terms(point.jacobian, start)
             )
             self._fixed_leeways = is_fixed * sizes
             self._rows = replace(self._rows, ceilings=np.where(is_fixed, np.inf, self._rows.ceilings))
@@ -122,14 +123,11 @@ class Yardsticks:
 
     def terms(self, point: FirstDerivatives) -> Vector:
         """The sum of each row's terms."""
-        return self._row_sums(point, np.maximum(np.abs(point.values.x), self._zeros))
+        return self._problem.row_terms(point.jacobian, np.maximum(np.abs(point.values.x), self._zeros))
 
     def infeasibility(self, values: Values) -> float:
         """The largest violation, against sizes that are the same for every point."""
-        problem, x, c = self._problem, values.x, values.c
-        of_rows = np.maximum(problem.row_lower - c, c - problem.row_upper) / self._rows.typical
-        of_bounds = np.maximum(problem.lower - x, x - problem.upper) / np.maximum(self.typical, 1e-300)
-        return float(max(of_rows.max(initial=0.0), of_bounds.max(initial=0.0)))
+        return largest_violation(self._problem, values, self.typical, self._rows.typical)
 
     def _leeways(self, point: FirstDerivatives) -> Vector:
         """A nonlinear row may be noisy, and a bound such as 1e-12 may keep a trace from its true value."""
@@ -137,11 +135,9 @@ class Yardsticks:
         room = np.minimum(x - problem.lower, problem.upper - x)
         is_trace = (problem.lower < problem.upper) & (np.abs(x) < NEAR_ZERO * zeros)
         is_held = is_trace & (room <= np.abs(x) / 2 + 1e-12 * zeros)
-        noise = CANCELLED * self._row_sums(point, np.abs(x)) * ~problem.functions.structure.linear_rows
-        return noise + self._row_sums(point, is_held * zeros + NOISE * np.maximum(np.abs(x), self.typical))
-
-    def _row_sums(self, point: FirstDerivatives, amounts: Vector) -> Vector:
-        return product(self._problem.jacobian_pattern, np.abs(defined(point.jacobian)), amounts)
+        noise = CANCELLED * problem.row_terms(point.jacobian, x) * ~problem.functions.structure.linear_rows
+        errors = is_held * zeros + NOISE * np.maximum(np.abs(x), self.typical)
+        return noise + problem.row_terms(point.jacobian, errors)
 
 
 def _row_sizes(problem: Problem, at_start: Vector) -> RowSizes:

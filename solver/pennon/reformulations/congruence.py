@@ -32,7 +32,7 @@ def congruence(problem: Problem, point: FirstDerivatives) -> Congruence | None:
     sides = np.where(np.isfinite(problem.row_lower), problem.row_lower, defined(problem.row_upper))
     linear = problem.functions.structure.linear_rows
     constants = defined(point.values.c - linear * product(pattern, jacobian, x) - sides)
-    constants[np.abs(constants) < 1e-13 * product(pattern, np.abs(jacobian), np.abs(x))] = 0.0
+    constants[np.abs(constants) < 1e-13 * problem.row_terms(jacobian, x)] = 0.0
     sizes = np.abs(np.concatenate((jacobian, constants)))
     given = np.flatnonzero(sizes)
     logarithms = np.log2(sizes[given])

@@ -67,7 +67,7 @@ class DecayRate:
             x = self._with_definite(j, x)
         c, rate = defined(self._problem.functions.values(x).c), 0.0
         for k, j in self._pairs.items():
-            m, p = (np.linalg.eigvalsh(self._dense(each, c)) for each in (k, j))
+            m, p = self._eigenvalues(k, c), self._eigenvalues(j, c)
             least = p[0] if len(p) == len(m) else min(p[0], 1.0)
             rate = max(rate, largest(m) / least if least > 0 else 1.0)
         return Guess(np.append(x, 2 * rate))
@@ -80,7 +80,7 @@ class DecayRate:
         """x, or else the nearest point at which this P is a multiple of I."""
         problem, matrix, own = self._problem, self._matrices[j], self._entries[j]
         point, pattern = problem.evaluate(x), problem.jacobian_pattern
-        eigenvalues = np.linalg.eigvalsh(self._dense(j, defined(point.values.c)))
+        eigenvalues = self._eigenvalues(j, defined(point.values.c))
         if eigenvalues[0] > DEFINITE * eigenvalues[-1]:
             return x
         from scipy.sparse import csr_array, linalg  # Slow to import, and seldom needed.
@@ -91,12 +91,12 @@ class DecayRate:
         moved: Vector = np.clip(x + step, problem.lower, problem.upper)
         return moved
 
-    def _dense(self, k: int, c: Vector) -> Vector:
-        """The lower triangle of a matrix, with the sign that must be ⪰ 0."""
+    def _eigenvalues(self, k: int, c: Vector) -> Vector:
+        """Those of a matrix, ascending, with the sign that must be ⪰ 0."""
         matrix = self._matrices[k]
         result = np.zeros((matrix.order, matrix.order))
         result[matrix.rows, matrix.cols] = _sign(matrix) * c[self._entries[k]]
-        return result
+        return np.asarray(np.linalg.eigvalsh(result), float)
 
 
 def _entries(model: Model) -> list[slice]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pennon.linalg.arrays import Indices, Mask, Vector, defined
-from pennon.linalg.products import Triplets, product, transposed_product
+from pennon.linalg.products import Triplets, transposed_product
 from pennon.model.problem import Problem, finite_or_absent
 from pennon.model.sizes import Sizes
 from pennon.reformulations.reformulation import Estimate, Guess
@@ -104,7 +104,7 @@ class Presolve:
             # A row's value with its free variable at 0 is its constant.
             values = functions.values(np.where(self.lower < self.upper, 0.0, self.lower))
             jacobian = functions.derivatives(values).jacobian
-            terms = product(pattern, np.abs(defined(jacobian)), np.abs(values.x))
+            terms = original.row_terms(jacobian, values.x)
             self._check_empty(empty, values.c, terms, entry_rows, pattern.columns)
             whole = single[entry_rows]
             entries = Triplets(entry_rows[whole], pattern.columns[whole], jacobian[whole])

@@ -11,7 +11,7 @@ from pennon.model.functions import FirstDerivatives, Values
 from pennon.model.problem import Problem
 from pennon.model.sizes import LARGEST_SIZE, Sizes
 from pennon.reformulations.reformulation import Estimate, Guess
-from pennon.reformulations.sizing import estimate_sizes, is_ordinary
+from pennon.reformulations.sizing import SizeEstimate, estimate_sizes, is_ordinary
 from pennon.runtime.frozen import frozen
 
 # Scaling brings gradients into this range. The upper end is from Wächter and Biegler (2006).
@@ -26,7 +26,7 @@ BADLY_SCALED = 1e3
 class Units(Enum):
     """Which units the variables get."""
 
-    AS_WRITTEN = auto()  # Nor is f or a nonlinear row scaled up, or a start near its bounds kept.
+    AS_WRITTEN = auto()  # Nor is f or a nonlinear row scaled up.
     TRUSTING = auto()  # As written, unless some size is stated, or many are far from 1.
     ESTIMATED = auto()
 
@@ -139,9 +139,8 @@ def variable_units(sizes: Vector, kind: Units) -> Vector:
     return np.where((sizes == 0) | is_ordinary(sizes), 1.0, np.exp2(np.round(np.log2(sizes))))
 
 
-def scales_at(problem: Problem, point: FirstDerivatives, given: FirstDerivatives, kind: Units) -> Scales:
-    """`given` is the point before it was moved off its bounds, which says more of the variables' sizes."""
-    estimate, pattern, stated = estimate_sizes(problem, given), problem.jacobian_pattern, problem.sizes
+def scales_at(problem: Problem, point: FirstDerivatives, estimate: SizeEstimate, kind: Units) -> Scales:
+    pattern, stated = problem.jacobian_pattern, problem.sizes
     found = None if kind is Units.AS_WRITTEN else estimate.congruence
     units = variable_units(
         estimate.typical.variables, Units.ESTIMATED if stated and kind is Units.TRUSTING else kind
@@ -177,7 +176,7 @@ def scales_at(problem: Problem, point: FirstDerivatives, given: FirstDerivatives
 
 def is_badly_scaled(problem: Problem, point: FirstDerivatives) -> bool:
     """Whether scaling anew would change much."""
-    scales = scales_at(problem, point, point, Units.ESTIMATED)
+    scales = scales_at(problem, point, estimate_sizes(problem, point), Units.ESTIMATED)
     return bool(
         _is_beyond(np.concatenate((scales.variables, scales.rows, [scales.objective])), BADLY_SCALED).any()
     )

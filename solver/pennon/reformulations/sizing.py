@@ -1,13 +1,15 @@
-"""Finds a problem's typical sizes from one point. Restating the problem in other units restates them too.
+"""Finds a problem's typical sizes from one point. They follow a change of units roughly: doubt goes to 1.
 
 A variable's size is the larger of its value and the least change in it that matters to some function. A
 function's size is its largest term, or its violation. Each round carries sizes one function further.
 """
 
+from typing import Self
+
 import numpy as np
 
 from pennon.linalg.arrays import ROUNDING, Mask, Vector, defined, largest
-from pennon.linalg.products import product, row_sizes
+from pennon.linalg.products import row_sizes
 from pennon.model.functions import FirstDerivatives
 from pennon.model.problem import Problem, finite_or_absent
 from pennon.model.sizes import LARGEST_SIZE, Sizes
@@ -26,6 +28,12 @@ class SizeEstimate:
     typical: Sizes
     least: Vector  # For each variable, the smallest size that any function speaks for.
     congruence: Congruence | None
+
+    @classmethod
+    def ordinary(cls, problem: Problem, objective: float) -> Self:
+        """For a problem whose variables and rows are known to be in good units."""
+        ones = np.ones(problem.n)
+        return cls(Sizes(ones, np.ones(problem.m), objective if objective < np.inf else 0.0), ones, None)
 
 
 def estimate_sizes(problem: Problem, point: FirstDerivatives) -> SizeEstimate:
@@ -84,7 +92,7 @@ class _Evidence:
         # What comes of rounding, or of values on their bounds, says nothing.
         x = point.values.x
         shares = np.where((x == problem.lower) == (x == problem.upper), 100 * ROUNDING, 2.0)
-        excess[np.abs(excess) <= product(self._pattern, self._jacobian, shares * np.abs(x))] = 0.0
+        excess[np.abs(excess) <= problem.row_terms(point.jacobian, shares * x)] = 0.0
         self._violations, self._slacks = np.maximum(excess, 0.0), np.abs(excess)
         pattern = problem.hessian_pattern
         self._hessian_rows = pattern.rows()

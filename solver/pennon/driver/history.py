@@ -122,12 +122,12 @@ class Attempt:
         self.least_error = np.inf  # Among those at which the method may stop.
         self.steps_without_progress = 0
         self.short_steps = 0  # In a row, without progress.
-        self._marks = np.full(3, np.inf)  # The error, violation and objective at the last real progress.
+        self._marks = [np.inf] * 3  # The error, violation and objective at the last real progress.
 
     @property
     def error_mark(self) -> float:
         """Within a factor of two of the least KKT error of any iterate."""
-        return float(self._marks[0])
+        return self._marks[0]
 
     def add(self, found: Assessment, *, may_stop: bool, length: float) -> bool:
         """Returns whether this is the closest yet to passing the KKT test."""
@@ -155,4 +155,5 @@ class Attempt:
             violation < NEARLY_FEASIBLE and objective + GAIN * max(abs(objective), 1e-6) < objective_mark,
         )
         self.steps_without_progress = 0 if any(gains) else self.steps_without_progress + 1
-        self._marks = np.where(gains, (found.error, violation, objective), self._marks)
+        changes = zip(gains, (found.error, violation, objective), self._marks, strict=True)
+        self._marks = [new if gain else old for gain, new, old in changes]

@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from pennon.linalg.reductions import absolute_sum
+from pennon.linalg.reductions import largest as largest
 from pennon.runtime.frozen import frozen
 
 Vector = NDArray[np.float64]
@@ -45,14 +47,9 @@ class TooManyEntries(MemoryError):
         self.row, self.entries = row, entries
 
 
-def largest(vector: Vector) -> float:
-    """The maximum norm."""
-    return max(float(vector.max()), -float(vector.min())) if len(vector) else 0.0
-
-
 def defined(entries: Vector) -> Vector:
     """The entries, with 0 for each that is not finite."""
-    return entries if np.isfinite(entries.sum()) else np.where(np.isfinite(entries), entries, 0.0)
+    return entries if absolute_sum(entries) < np.inf else np.where(np.isfinite(entries), entries, 0.0)
 
 
 def pushed_into_bounds(

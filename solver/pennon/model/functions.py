@@ -4,6 +4,7 @@ from math import isfinite
 from typing import Any, Protocol, Self
 
 from pennon.linalg.arrays import Mask, Pattern, Vector
+from pennon.linalg.reductions import absolute_sum
 from pennon.runtime.frozen import frozen
 
 
@@ -35,7 +36,7 @@ class Values:
 
     @classmethod
     def checked(cls, x: Vector, f: float, c: Vector, source: object = None) -> Self:
-        return cls(x, f, c, isfinite(f + c.sum()), source)
+        return cls(x, f, c, isfinite(f + absolute_sum(c)), source)
 
 
 @frozen
@@ -50,7 +51,9 @@ class FirstDerivatives:
 
     @classmethod
     def checked(cls, values: Values, gradient: Vector, jacobian: Vector, source: object = None) -> Self:
-        return cls(values, gradient, jacobian, isfinite(gradient.sum() + jacobian.sum()), source)
+        return cls(
+            values, gradient, jacobian, isfinite(absolute_sum(gradient) + absolute_sum(jacobian)), source
+        )
 
 
 class Functions(Protocol):

@@ -9,3 +9,6 @@ def measure(
 def largest_violation(
     problem: Problem, values: Values, variable_sizes: Vector, row_sizes: Vector
 ) -> float: ...
+def first_and_second_order(
+    x: Vector, gradient: Vector, curvature: Vector, zeros: Vector, typical: Vector
+) -> tuple[Vector, Vector, float, float, float]: ...

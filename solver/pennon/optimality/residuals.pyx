@@ -155,3 +155,23 @@ cdef double largest_excess(
     for k in range(values.shape[0]):
         largest = max(largest, ratio(max(lower[k] - values[k], values[k] - upper[k]), max(sizes[k], 1e-300)))
     return largest
+
+
+def first_and_second_order(
+    const double[::1] x,
+    const double[::1] gradient,
+    const double[::1] curvature,
+    const double[::1] zeros,
+    const double[::1] typical,
+):
+    """The magnitudes and spans of x; |∇f| and the curvature times the magnitudes; and |∇f| times the spans."""
+    result = np.empty((2, x.shape[0]))
+    cdef double[:, ::1] sizes = result
+    cdef double first = 0, second = 0, change = 0
+    cdef int j
+    for j in range(x.shape[0]):
+        sizes[0, j], sizes[1, j] = max(fabs(x[j]), zeros[j]), max(fabs(x[j]), typical[j])
+        first += fabs(gradient[j]) * sizes[0, j]
+        second += curvature[j] * sizes[0, j]
+        change += fabs(gradient[j]) * sizes[1, j]
+    return result[0], result[1], first, second, change

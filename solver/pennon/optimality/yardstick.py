@@ -8,7 +8,7 @@ from pennon.linalg.arrays import Mask, Vector, defined
 from pennon.linalg.products import product, symmetric_product
 from pennon.model.functions import FirstDerivatives, Values
 from pennon.model.problem import Problem
-from pennon.optimality.residuals import largest_violation
+from pennon.optimality.residuals import first_and_second_order, largest_violation
 from pennon.reformulations.presolve import fixed_row_sizes
 from pennon.reformulations.sizing import estimate_sizes
 from pennon.runtime.frozen import frozen
@@ -84,9 +84,10 @@ class Yardsticks:
             self._rows = replace(self._rows, ceilings=np.where(is_fixed, np.inf, self._rows.ceilings))
 
     def at(self, point: FirstDerivatives, gradient: Vector, allowance: Allowance) -> Yardstick:
-        values, slopes, f = np.abs(point.values.x), np.abs(gradient), abs(point.values.f)
-        magnitudes, spans = np.maximum(values, self._zeros), np.maximum(values, self.typical)
-        first, second = float(slopes @ magnitudes), float(self._curvature @ magnitudes)
+        f = abs(point.values.f)
+        magnitudes, spans, first, second, change = first_and_second_order(
+            point.values.x, gradient, self._curvature, self._zeros, self.typical
+        )
         noise, leeways = f, self._fixed_leeways
         if allowance is FOR_ROUNDING:
             noise, leeways = (
@@ -99,7 +100,7 @@ class Yardsticks:
         ceiling = f if f > VANISHED * self.first_objective else self.first_objective
         objective = max(min(objective, ceiling), NOTHING * min(1.0, self.first_objective))
         least_slopes = np.minimum(allowance.slopes * self._curvature, ceiling / (REACH * spans))
-        variation = float(slopes @ spans) + objective
+        variation = change + objective
         reach = (
             1.0 if self._problem.layout else REACH
         )  # Without an interior, matrices allow no more accuracy.

@@ -112,7 +112,8 @@ class _Evidence:
 
     def objective(self, sizes: Vector) -> float:
         """Its largest term of first or second order, or what a Newton step in one variable would gain."""
-        columns, f = self._problem.hessian_pattern.columns, abs(np.nan_to_num(self._point.values.f, posinf=0))
+        columns, f = self._problem.hessian_pattern.columns, abs(self._point.values.f)
+        f = f if f < np.inf else 0.0
         second = largest(self._hessian * sizes[self._hessian_rows] * sizes[columns])
         gain = largest(defined(self._gradient**2 / self._curvatures))
         return max(largest(self._gradient * sizes), second, min(gain, f) or gain * (not second))

@@ -4,6 +4,7 @@ import numpy as np
 
 from pennon.linalg.arrays import Vector, largest
 from pennon.linalg.products import transposed_product
+from pennon.linalg.reductions import absolute_sum
 from pennon.methods.primal_dual.barrier import Barrier
 from pennon.methods.primal_dual.filter import FilterEntry
 from pennon.model.functions import FirstDerivatives, Values
@@ -75,7 +76,7 @@ class Subproblem:
         if self.v is not None:
             residual -= e
             objective += float(e @ (self.v + e / (2 * self.pe)))
-        entry = FilterEntry(float(np.abs(residual).sum()), objective)
+        entry = FilterEntry(absolute_sum(residual), objective)
         return Position(values, s, e, d, barrier_value, residual, entry)
 
     def moved(self, here: Position, dz: Vector, de: Vector, length: float) -> Position | None:
@@ -110,8 +111,8 @@ class Subproblem:
     def errors(self, state: PrimalDualState) -> Errors:
         """Where the multipliers are large on average, so may the errors be (Wächter and Biegler, 2006)."""
         here, y, w = state.position, state.y, state.w
-        w_sum = float(w.sum())
-        dual_size = max(1.0, (float(np.abs(y).sum()) + w_sum) / max(1, len(y) + len(w)) / LARGE_MULTIPLIER)
+        w_sum = absolute_sum(w)
+        dual_size = max(1.0, (absolute_sum(y) + w_sum) / max(1, len(y) + len(w)) / LARGE_MULTIPLIER)
         primal = largest(here.residual)
         if self.v is not None:
             primal = max(primal, largest(here.e - self.pe * (y - self.v)))

@@ -5,6 +5,7 @@ from functools import partial
 
 from pennon.driver.history import History, StopReason
 from pennon.driver.initial_point import SLIGHT
+from pennon.driver.linear_first import linear_first
 from pennon.driver.rescaling import RESCALINGS
 from pennon.driver.strategy import Method, Origin, Strategy
 from pennon.driver.termination import step_limit, stuck
@@ -67,7 +68,7 @@ def plan(pipeline: Pipeline, options: Options, start: Start) -> list[Strategy]:
     if not may_hand_over(problem, options):
         planned = [cold, replace(perturbed, conditions=(_follows_a_conflict,))]
     else:
-        *earlier, last = (_for_matrices if problem.is_conic else _for_rows)(problem, cold, perturbed)
+        *earlier, last = (_for_matrices if problem.is_conic else _for_rows)(pipeline, cold, perturbed)
         planned = [*(_making_way(strategy, STEPS) for strategy in earlier), last]
     if may_hand_over(problem, options) and not problem.is_conic and problem.equalities.sum() == problem.n:
         barrier = replace(planned[0], description="from the start, with a barrier")
@@ -96,11 +97,12 @@ def may_hand_over(problem: Problem, options: Options) -> bool:
     return options.method == "auto" and first_method(problem, options) is not CLASSIC
 
 
-def _for_rows(problem: Problem, cold: Strategy, perturbed: Strategy) -> list[Strategy]:
+def _for_rows(pipeline: Pipeline, cold: Strategy, perturbed: Strategy) -> list[Strategy]:
     options = cold.options
     return [
         cold,
         _as_written(cold),
+        *linear_first(cold, pipeline),
         replace(
             cold,
             origin=Origin.BEST,
@@ -137,8 +139,8 @@ def _for_equations(cold: Strategy) -> list[Strategy]:
     return [_making_way(newton, NEWTON_STEPS), _making_way(blocks, BLOCK_STEPS)]
 
 
-def _for_matrices(problem: Problem, cold: Strategy, perturbed: Strategy) -> list[Strategy]:
-    options = cold.options
+def _for_matrices(pipeline: Pipeline, cold: Strategy, perturbed: Strategy) -> list[Strategy]:
+    problem, options = pipeline.problem, cold.options
     return [
         cold,
         replace(

@@ -72,6 +72,7 @@ class Yardsticks:
             estimate.least, np.maximum(np.maximum(np.abs(start), stated), 1.0)
         )
         self._rows = _row_sizes(problem, estimate.typical.rows)
+        self.row_sizes = self._rows.typical
         self.first_objective = estimate.typical.objective or np.inf
         self._curvature, self._fixed_leeways = np.zeros(problem.n), np.zeros(problem.m)
         if fixed.any():  # Presolve has judged the rows in which nothing can move.
@@ -128,7 +129,7 @@ class Yardsticks:
 
     def infeasibility(self, values: Values) -> float:
         """The largest violation, against sizes that are the same for every point."""
-        return largest_violation(self._problem, values, self.typical, self._rows.typical)
+        return largest_violation(self._problem, values, self.typical, self.row_sizes)
 
     def _leeways(self, point: FirstDerivatives) -> Vector:
         """A nonlinear row may be noisy, and a bound such as 1e-12 may keep a trace from its true value."""

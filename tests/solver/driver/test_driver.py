@@ -19,7 +19,7 @@ from pennon.reformulations.pipeline import presolved
 from pennon.results.solution import Start
 from pennon.runtime.stopwatch import Stopwatch
 from tests.support.problems import compiled
-from tests.support.solving import HS071, HS071_OBJECTIVE, ROSENBROCK, Witness, scalars, watch
+from tests.support.solving import HS071, HS071_OBJECTIVE, ROSENBROCK, Witness, scalars, solve, watch
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # As in solve_model.
 
@@ -140,3 +140,11 @@ def test_a_search_for_a_first_point_is_not_repeated():
     solution, seen = watch(scalars("log(-1 - x^2)", x=0))
     assert (solution.status, "undefined at the start" in solution.message) == ("failed", True)
     assert [note.rpartition(". ")[2] for note in seen.notes] == ["Trying again from a different start."]
+
+
+@pytest.mark.parametrize(("radius", "least", "start"), [(1.7, 0.4, -4.2), (1.4, 2.5, -2.8), (12, 1, -19)])
+def test_a_start_that_is_walled_off_from_the_linear_rows_is_no_proof_of_infeasibility(radius, least, start):
+    """Wächter and Biegler's example: |x| ≥ radius and x ≥ least. The violation has a minimum near -radius."""
+    rows = f"x^2 - u == {radius**2}", f"x - v == {least}"
+    solution = solve(scalars("x", *rows, x=start, u=(0, None, 2), v=(0, None, 2)))
+    assert (solution.status, solution.point.objective) == ("optimal", pytest.approx(max(radius, least)))

@@ -72,3 +72,20 @@ def test_a_resumed_solve_begins_at_the_penalty_where_it_stopped():
 def test_a_point_exactly_on_a_norms_kink_is_optimal():
     solution = solve({"variables": {"x": {"shape": 2, "start": 1}}, "minimize": "norm(x)"})
     assert (solution.status, solution.point.objective) == ("optimal", pytest.approx(0, abs=1e-9))
+
+
+def test_full_steps_on_trust_follow_a_narrow_winding_strip():
+    """Between sin x and sin x + x/10⁴ there is room only where x ≥ 0."""
+    solution = solve(scalars("x", "y >= sin(x)", "y <= sin(x) + 1e-4 * x", x=1, y=5))
+    assert solution.status == "optimal" and solution.point.objective == pytest.approx(0, abs=1e-6)
+    assert solution.iterations.newton < 200
+
+
+def test_the_barrier_does_not_drive_a_variable_of_a_nonlinear_row_far_out():
+    """y = 2 can be had with any loss, however large, and the objective has no say."""
+    spec = scalars(
+        "(y - 2)^2", "y == gain * input - loss", y=1, gain=(0, None, 1), input=(0, None, 1), loss=(0, None, 1)
+    )
+    solution = solve(spec)
+    assert (solution.status, solution.point.x[0]) == ("optimal", pytest.approx(2))
+    assert solution.point.x.max() < 100

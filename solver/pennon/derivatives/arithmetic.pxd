@@ -3,6 +3,10 @@ cdef enum:
     ADD = 64
     SUBTRACT
     GUARDED_PRODUCT  # a b, but 0 when either is 0: the branch that is not chosen may be undefined.
+    DIGAMMA
+    TRIGAMMA
+    LOG_NORMCDF_SLOPE
+    LOG_NORMCDF_CURVATURE
     WHOLE_POWER  # In shapes only. Its second operand is the exponent itself.
     INPUT  # Loads one of the term's numbers: a linear form of the variables,
     PARAMETER  # or a constant.

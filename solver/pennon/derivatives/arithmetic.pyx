@@ -3,6 +3,7 @@
 from libc cimport math
 from libc.math cimport NAN
 
+from pennon.derivatives cimport special
 from pennon.model.operations cimport Op
 
 
@@ -23,10 +24,35 @@ cdef inline double at_decimals(double a, double decimals, bint cut) noexcept nog
     return shifted / scale if decimals >= 0 else shifted * scale
 
 
+cdef inline double logaddexp(double a, double b) noexcept nogil:
+    return a + math.M_LN2 if a == b else math.fmax(a, b) + math.log1p(math.exp(-math.fabs(a - b)))
+
+
+cdef inline double huber(double delta, double size) noexcept nogil:
+    if not delta >= 0:
+        return NAN
+    return 0.5 * size * size if size <= delta else delta * (size - 0.5 * delta)
+
+
 cdef double rare(int op, double a, double b) noexcept nogil:
     """The operations that are not worth a loop of their own."""
     if op == Op.LOG10: return math.log10(a) if a > 0 else NAN
     elif op == Op.LOGISTIC: return 1 / (1 + math.exp(-a))
+    elif op == Op.CBRT: return math.cbrt(a)
+    elif op == Op.EXPM1: return math.expm1(a)
+    elif op == Op.LOG1P: return math.log1p(a) if a > -1 else NAN
+    elif op == Op.ERF: return math.erf(a)
+    elif op == Op.NORMCDF: return special.normcdf(a)
+    elif op == Op.LOG_NORMCDF: return special.log_normcdf(a)
+    elif op == LOG_NORMCDF_SLOPE: return special.log_normcdf_slope(a)
+    elif op == LOG_NORMCDF_CURVATURE: return special.log_normcdf_curvature(a)
+    elif op == Op.LGAMMA: return math.lgamma(a) if a > 0 or a != math.floor(a) else NAN
+    elif op == DIGAMMA: return special.digamma(a)
+    elif op == TRIGAMMA: return special.trigamma(a)
+    elif op == Op.XLOGY: return 0 if a == 0 and b == b else a * math.log(b) if b > 0 else NAN
+    elif op == Op.LOGADDEXP: return logaddexp(a, b)
+    elif op == Op.HUBER: return huber(a, math.fabs(b))
+    elif op == Op.SIGN: return 1 if a > 0 else -1 if a < 0 else a
     elif op == Op.TAN: return math.tan(a)
     elif op == Op.ASIN: return math.asin(a)
     elif op == Op.ACOS: return math.acos(a)
@@ -83,7 +109,7 @@ cdef void apply(
         for k in range(count): out[k] = math.sqrt(a[k])
     elif op == Op.EXP:
         for k in range(count): out[k] = math.exp(a[k])
-    elif op == Op.LOG:
+    elif op == Op.LOG or op == Op.LOG_PIVOT:
         for k in range(count): out[k] = math.log(a[k]) if a[k] > 0 else NAN
     elif op == Op.SIN:
         for k in range(count): out[k] = math.sin(a[k])

@@ -3,16 +3,19 @@
 At a nonsmooth point it takes the derivative from the right, or that of its first operand.
 """
 
-from libc.math cimport M_LN10
+from libc.float cimport DBL_MIN
+from libc.math cimport M_2_SQRTPI, M_LN10, M_PI, sqrt
 
-from pennon.derivatives.arithmetic cimport ADD, GUARDED_PRODUCT, SUBTRACT, WHOLE_POWER
+from pennon.derivatives.arithmetic cimport (
+    ADD, DIGAMMA, GUARDED_PRODUCT, LOG_NORMCDF_CURVATURE, LOG_NORMCDF_SLOPE, SUBTRACT, TRIGAMMA, WHOLE_POWER
+)
 from pennon.derivatives.tape cimport MINUS_ONE, ONE, ZERO
 from pennon.model.operations cimport Op
 
 
 cdef Partials partials(Tape t, int op, int v, int a, int b, int c) except *:
     cdef Partials d = Partials(ZERO, ZERO, ZERO, ZERO, ZERO)
-    cdef int base, lowered, logarithm
+    cdef int base, lowered, logarithm, inverse, outside
     if op == ADD:
         d.a, d.b = ONE, ONE
     elif op == SUBTRACT:
@@ -42,12 +45,47 @@ cdef Partials partials(Tape t, int op, int v, int a, int b, int c) except *:
         d.aa = t.scale(-2, t.power(d.a, 3))
     elif op == Op.EXP:
         d.a, d.aa = v, v
-    elif op == Op.LOG or op == Op.LOG10:
-        d.a = t.scale(1 if op == Op.LOG else 1 / M_LN10, t.invert(a))
+    elif op == Op.EXPM1:
+        d.a = d.aa = t.call(Op.EXP, a)
+    elif op == Op.CBRT:
+        d.a = t.invert(t.scale(3, t.square(v)))
+        d.aa = t.emit(Op.DIVIDE, d.a, t.scale(-1.5, a))
+    elif op == Op.LOG1P:
+        d.a = t.invert(t.add(ONE, a))
+        d.aa = t.scale(-1, t.square(d.a))
+    elif op == Op.LOG or op == Op.LOG10 or op == Op.LOG_PIVOT:
+        d.a = t.scale(1 / M_LN10 if op == Op.LOG10 else 1, t.invert(a))
         d.aa = t.scale(-1, t.multiply(d.a, t.invert(a)))
     elif op == Op.LOGISTIC:
         d.a = t.multiply(v, t.call(op, t.scale(-1, a)))
         d.aa = t.multiply(d.a, t.subtract(ONE, t.scale(2, v)))
+    elif op == Op.ERF:
+        d.a = t.scale(M_2_SQRTPI, t.call(Op.EXP, t.scale(-1, t.square(a))))
+        d.aa = t.scale(-2, t.multiply(a, d.a))
+    elif op == Op.NORMCDF:
+        d.a = t.scale(1 / sqrt(2 * M_PI), t.call(Op.EXP, t.scale(-0.5, t.square(a))))
+        d.aa = t.scale(-1, t.multiply(a, d.a))
+    elif op == Op.LOG_NORMCDF:
+        d.a, d.aa = t.call(LOG_NORMCDF_SLOPE, a), t.call(LOG_NORMCDF_CURVATURE, a)
+    elif op == Op.LGAMMA:
+        d.a, d.aa = t.call(DIGAMMA, a), t.call(TRIGAMMA, a)
+    elif op == Op.XLOGY:
+        # At (0, 0) the slope is -∞. That of the least positive b points the same way, and can be worked with.
+        outside = t.call(Op.NOT, b)
+        base = t.add(b, t.scale(DBL_MIN, outside))
+        inverse = t.emit(Op.DIVIDE, t.subtract(ONE, outside), base)
+        d.a, d.b = t.call(Op.LOG, base), t.emit(Op.DIVIDE, a, base)
+        d.ab, d.bb = inverse, t.scale(-1, t.multiply(d.b, inverse))
+    elif op == Op.LOGADDEXP:
+        d.a, d.b = t.call(Op.LOGISTIC, t.subtract(a, b)), t.call(Op.LOGISTIC, t.subtract(b, a))
+        d.aa = d.bb = t.multiply(d.a, d.b)
+        d.ab = t.scale(-1, d.aa)
+    elif op == Op.HUBER:
+        base = t.call(Op.ABS, b)
+        outside = t.emit(Op.LESS, a, base)
+        d.a = t.emit(Op.MAX, t.subtract(base, a), ZERO)
+        d.b = t.emit(Op.MAX, t.emit(Op.MIN, b, a), t.scale(-1, a))
+        d.aa, d.ab, d.bb = t.scale(-1, outside), t.multiply(outside, t.call(Op.SIGN, b)), t.call(Op.NOT, outside)
     elif op == Op.SIN:
         d.a, d.aa = t.call(Op.COS, a), t.scale(-1, v)
     elif op == Op.COS:

@@ -7,10 +7,18 @@ cpdef enum Op:
     # One operand. NOT and the other logical operations give 1 or 0, and take nonzero for true.
     ABS
     SQRT
+    CBRT
     EXP
+    EXPM1
     LOG
     LOG10
+    LOG1P
+    LOG_PIVOT  # A logarithm, as a term of logdet.
     LOGISTIC
+    ERF
+    NORMCDF
+    LOG_NORMCDF
+    LGAMMA
     SIN
     COS
     TAN
@@ -23,6 +31,7 @@ cpdef enum Op:
     ASINH
     ACOSH
     ATANH
+    SIGN
     FLOOR
     CEIL
     NOT
@@ -32,6 +41,9 @@ cpdef enum Op:
     POWER
     SIGNPOWER  # sign(a) |a|^b
     ATAN2
+    XLOGY  # a log(b), but 0 where a is
+    LOGADDEXP  # log(exp(a) + exp(b))
+    HUBER  # Of the residual b, with the threshold a.
     MIN
     MAX
     REMAINDER  # C's fmod

@@ -6,6 +6,7 @@ from pennon.model.graph import Graph
 from pennon.model.operations import Op
 
 _WORDS = {
+    Op.SIGN: "sign",
     Op.FLOOR: "floor",
     Op.CEIL: "ceil",
     Op.ROUND: "round",

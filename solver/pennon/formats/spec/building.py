@@ -11,6 +11,7 @@ from pennon.formats.spec.errors import SpecError
 from pennon.formats.spec.expanding import expand, value_of
 from pennon.formats.spec.nodes import Nodes, extend
 from pennon.formats.spec.symmetry import check_symmetry
+from pennon.formats.spec.tails import with_accurate_tails
 from pennon.formats.spec.terms import Term
 from pennon.formats.spec.values import Array, Sparse, Value, dense
 from pennon.linalg.arrays import Vector
@@ -32,6 +33,7 @@ def build_model(spec: Spec, parameters: Spec | None = None) -> Model:
         for formula in declarations.settings:
             expand(formula, nodes)
         lower, upper, start, scale = _settings(declarations.variables)
+        nodes.lower, nodes.upper = lower, upper
         if declarations.matrices:
             check_symmetry(declarations, names, lower, upper, start)
 
@@ -46,7 +48,7 @@ def build_model(spec: Spec, parameters: Spec | None = None) -> Model:
     row_names = Names(
         [row.name for row in declarations.constraints], [row.shape for row in declarations.constraints]
     )
-    return Model(
+    model = Model(
         graph=nodes.finish(),
         objective=int(nodes.renumbered(objective)),
         maximize=declarations.maximize,
@@ -60,7 +62,9 @@ def build_model(spec: Spec, parameters: Spec | None = None) -> Model:
         row_names=with_matrices(row_names, matrices),
         sizes=Sizes(scale, np.zeros(len(rows))) if scale.any() else None,
         matrices=matrices,
+        warnings=declarations.warnings,
     )
+    return with_accurate_tails(model)
 
 
 def _unknowns(variable: Variable, first: int) -> Value:

@@ -10,16 +10,17 @@ import numpy as np
 
 from pennon.formats.spec import data, limits, operators
 from pennon.formats.spec.declarations import Constraint, Declarations, Formula, MatrixConstraint, Variable
+from pennon.formats.spec.definitions import Definition, checked_name, definitions, text_of
 from pennon.formats.spec.errors import Path, SpecError, kind_of, quoted, suggestion
 from pennon.formats.spec.functions import lengths
 from pennon.formats.spec.parser import Parser
 from pennon.formats.spec.terms import ZERO, Plan, Term, broadcast, check_shape, show
-from pennon.formats.spec.tokens import canonical, is_name
+from pennon.formats.spec.tokens import canonical
 from pennon.formats.spec.values import Shape
 
 Spec = Mapping[str, Any]
 
-KEYS = ("variables", "parameters", "expressions", "minimize", "maximize", "constraints")
+KEYS = ("variables", "parameters", "functions", "expressions", "minimize", "maximize", "constraints")
 REMARKS = ("name", "description", "$schema")
 VARIABLE_KEYS = ("shape", "lower", "upper", "start", "scale", "symmetric", "description")
 
@@ -38,13 +39,14 @@ def declare(spec: Spec, parameters: Spec | None, keep: bool) -> Declarations:
     if isinstance(spec, Mapping) and "problem" in spec and "variables" not in spec:
         raise SpecError('this is a request to the API; the spec is what stands under "problem"')
     spec = data.members(spec, (), KEYS + REMARKS)
-    checker = _Checker(keep)
+    checker = _Checker(keep, definitions(spec.get("functions")))
     with np.errstate(all="ignore"):
         checker.parameters(_overridden(spec.get("parameters"), parameters))
         checker.variables(data.members(spec.get("variables"), ("variables",)))
         checker.expressions(data.members(spec.get("expressions"), ("expressions",)))
         checker.objective(spec.get("minimize"), spec.get("maximize"))
         checker.constraints(spec.get("constraints"))
+    checker.declarations.warnings = tuple(checker.plan.warnings)
     return checker.declarations
 
 
@@ -63,12 +65,13 @@ def _stretches(shape: Shape, target: Shape) -> bool:
 
 
 class _Checker:
-    def __init__(self, keep: bool) -> None:
+    def __init__(self, keep: bool, functions: Mapping[str, Definition]) -> None:
         self.declarations = Declarations()
+        self.functions = functions
         self.plan = Plan(keep)
         self.scope: dict[str, Term | str] = {"pi": Term.known(pi), "inf": _NO_UPPER}
         self.declared: dict[str, str] = {}  # Each name's section.
-        self.characters = self.unknowns = self.rows = 0
+        self.unknowns = self.rows = 0
 
     def parameters(self, parameters: Spec) -> None:
         for name, value in parameters.items():
@@ -125,12 +128,7 @@ class _Checker:
             )
 
     def _declare(self, section: str, name: str) -> str:
-        key = canonical(name)
-        if not is_name(name) or name == "None" or len(name) > limits.NAME_LENGTH:
-            raise SpecError(
-                f"a name is up to {limits.NAME_LENGTH} letters, digits and _, and starts with no digit",
-                (section, name),
-            )
+        key = checked_name(name, (section, name))
         if key in self.declared:
             raise SpecError(f'{name!r} is already a name under "{self.declared[key]}"', (section, name))
         self.declared[key] = section
@@ -238,17 +236,13 @@ class _Checker:
     @contextmanager
     def _parsing(self, text: object, path: Path) -> Iterator[tuple[Parser, Formula]]:
         """Gives errors their place, and the formula its steps."""
-        if isinstance(text, int | float) and not isinstance(text, bool):
-            text = repr(data.numbers(text, path))
-        if not isinstance(text, str):
-            raise SpecError(f"expected an expression in quotes, not {kind_of(text)}", path)
-        self.characters += len(text)
-        if self.characters > limits.CHARACTERS:
-            reason = f"the expressions are past the limit of {limits.CHARACTERS:,} characters; use arrays"
-            raise SpecError(reason, path)
-        formula = Formula(path, text)
+        formula = Formula(path, text_of(text, path))
         try:
-            yield Parser(text, self.scope, self.plan), formula
+            self.plan.read(formula.text)
+        except SpecError as error:
+            raise SpecError(error.reason, path) from None
+        try:
+            yield Parser(formula.text, self.scope, self.plan, self.functions), formula
         except SpecError as error:
             raise formula.error(error.reason, self.plan.place) from None
         except RecursionError:  # Within the limit, but the caller was already deep.

@@ -62,3 +62,4 @@ class Declarations:
     maximize: bool = False
     constraints: list[Constraint] = field(default_factory=list)
     matrices: list[MatrixConstraint] = field(default_factory=list)
+    warnings: tuple[str, ...] = ()

@@ -1,6 +1,7 @@
 """Arithmetic on values, element by element, with broadcasting. What is constant is folded by NumPy."""
 
 from collections.abc import Callable, Sequence
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,11 @@ def _precision(a: Array, digits: Array) -> Array:
     return np.where((a == 0) | (digits < 1), a, _at_decimals(a, decimals))
 
 
+def _scipys(name: str) -> Callable[..., Array]:
+    """SciPy is slow to import, and seldom needed."""
+    return lambda *operands: getattr(import_module("scipy.special"), name)(*operands)
+
+
 FOLDS: dict[Op, Callable[..., Any]] = {
     Op.ABS: np.abs,
     Op.SQRT: np.sqrt,
@@ -28,6 +34,18 @@ FOLDS: dict[Op, Callable[..., Any]] = {
     Op.LOG: np.log,
     Op.LOG10: np.log10,
     Op.LOGISTIC: lambda a: 1 / (1 + np.exp(-a)),
+    Op.CBRT: np.cbrt,
+    Op.EXPM1: np.expm1,
+    Op.LOG1P: np.log1p,
+    Op.LOG_PIVOT: lambda a: np.log(np.where(a > 0, a, np.nan)),
+    Op.LOGADDEXP: np.logaddexp,
+    Op.ERF: _scipys("erf"),
+    Op.NORMCDF: _scipys("ndtr"),
+    Op.LOG_NORMCDF: _scipys("log_ndtr"),
+    Op.LGAMMA: _scipys("gammaln"),
+    Op.XLOGY: _scipys("xlogy"),
+    Op.HUBER: _scipys("huber"),
+    Op.SIGN: np.sign,
     Op.SIN: np.sin,
     Op.COS: np.cos,
     Op.TAN: np.tan,

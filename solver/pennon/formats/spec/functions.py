@@ -3,11 +3,11 @@
 from collections.abc import Callable, Sequence
 from functools import cache, partial, reduce
 from inspect import Signature, signature
-from math import log, prod
+from math import inf, log, prod
 
 import numpy as np
 
-from pennon.formats.spec import algebra, elementwise, operators
+from pennon.formats.spec import algebra, arrays, elementwise, operators, piecewise, special
 from pennon.formats.spec.errors import SpecError
 from pennon.formats.spec.indexing import index
 from pennon.formats.spec.joining import Ragged, block, concatenate
@@ -97,8 +97,29 @@ def _mean(plan: Plan, x: Term, axis: Term | None = None) -> Term:
     return operators.divide(plan, total, Term.known(x.size / total.size))
 
 
-def _norm(plan: Plan, x: Term, *, axis: Term | None = None) -> Term:
-    return operators.apply(plan, _sum(plan, operators.power(plan, x, TWO), axis), op=Op.SQRT)
+def _norm(plan: Plan, x: Term, ord: Term | None = None, axis: Term | None = None) -> Term:
+    """As in NumPy, a matrix's 1-norm is its greatest column sum, and its ∞-norm its greatest row sum."""
+    order = 2.0 if ord is None else ord.value
+    if not isinstance(order, float) or order not in (1, 2, inf):
+        raise SpecError("a norm's order is 1, 2 or inf; for another, write sum(abs(x)^p)^(1 / p)")
+    of_matrix = ord is not None and axis is None and len(x.shape) > 1
+    if of_matrix and (order == 2 or len(x.shape) > 2):
+        raise SpecError(
+            f"shape {show(x.shape)} needs an axis for this norm; norm(x) takes all the elements as a vector"
+        )
+    if order == 2:
+        return operators.apply(plan, _sum(plan, operators.power(plan, x, TWO), axis), op=Op.SQRT)
+    sizes = operators.apply(plan, x, op=Op.ABS)
+    if of_matrix:
+        return _extreme(Op.MAX)(plan, _sum(plan, sizes, Term.known(float(order == inf))))
+    return _sum(plan, sizes, axis) if order == 1 else _extreme(Op.MAX)(plan, sizes, axis=axis)
+
+
+def _logsumexp(plan: Plan, x: Term, axis: Term | None = None) -> Term:
+    if not x.size:
+        raise SpecError("the logsumexp of an empty array is not finite")
+    along, shape = _reduced(x, axis)
+    return plan.add(shape, partial(algebra.reduce, op=Op.LOGADDEXP, axis=along), (x,), x.size)
 
 
 def _mod(plan: Plan, x: Term, y: Term) -> Term:
@@ -200,18 +221,19 @@ _UNARY: tuple[Op, ...] = (
     Op.ABS,
     Op.SQRT,
     Op.EXP,
-    Op.LOG,
     Op.LOG10,
     Op.LOGISTIC,
     Op.FLOOR,
     Op.CEIL,
     *_INVERSES,
 )
+_UNARY += (Op.CBRT, Op.EXPM1, Op.LOG1P, Op.ERF, Op.LGAMMA, Op.SIGN)
 _UNARY += (Op.SIN, Op.COS, Op.TAN, Op.SINH, Op.COSH, Op.TANH)
 
 FUNCTIONS: dict[str, Callable[..., Term]] = {
     **{op.name.lower(): _unary(op) for op in _UNARY},
     **{"arc" + op.name.lower()[1:]: _unary(op) for op in _INVERSES},
+    "log": special.log,
     "log2": lambda plan, x: operators.divide(plan, operators.apply(plan, x, op=Op.LOG), Term.known(log(2))),
     "square": lambda plan, x: operators.power(plan, x, TWO),
     "pow": operators.power,
@@ -248,4 +270,16 @@ FUNCTIONS: dict[str, Callable[..., Term]] = {
     "reshape": _reshape,
     "concatenate": concatenate,
     "block": block,
+    "stack": arrays.stack,
+    "kron": arrays.kron,
+    "cumsum": arrays.cumsum,
+    "normcdf": special.normcdf,
+    "softplus": special.softplus,
+    "huber": special.huber,
+    "xlogy": special.xlogy,
+    "logdet": special.logdet,
+    "logsumexp": _logsumexp,
+    "clip": piecewise.clip,
+    "interp": piecewise.interp,
+    "spline": piecewise.spline,
 }

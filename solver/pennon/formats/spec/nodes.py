@@ -44,6 +44,7 @@ class Nodes:
         self.budget = Budget()  # For sparse results, whose size the shapes do not tell.
         self._ops, self._values, self._counts = array("B"), array("d"), array("i")
         self._operands, self._weights = array("i"), array("d")
+        self.lower = self.upper = np.zeros(0)  # The variables' bounds, once they are known.
 
     def one(self, op: Op, operands: Sequence[int], weights: Sequence[float] = (), value: float = 0.0) -> int:
         if not (isfinite(value) and all(map(isfinite, weights))):
@@ -97,6 +98,13 @@ class Nodes:
         nonzero = values[values != 0]
         nodes[values != 0] = self.many(Op.CONSTANT, np.zeros(nonzero.shape), np.zeros(0), values=nonzero)
         return nodes
+
+    def bounds(self, nodes: Array) -> tuple[Array, Array]:
+        """Those of the variables among the nodes. The others have none."""
+        least, most = np.full(nodes.shape, -np.inf), np.full(nodes.shape, np.inf)
+        known = (nodes > 0) & (nodes <= len(self.lower))
+        least[known], most[known] = self.lower[nodes[known] - 1], self.upper[nodes[known] - 1]
+        return least, most
 
     def renumbered(self, nodes: ArrayLike) -> Indices:
         """Nodes as the finished graph numbers them: the variables first, and then zero."""

@@ -7,19 +7,21 @@ factor   = {"+" | "-"} atom {"[" items "]" | ".T"} [("^" | "**") factor]
 atom     = number | name | name "(" arguments ")" | "(" sum ")" | "[" sums "]"
 """
 
+from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from math import inf
-from typing import NoReturn
+from typing import NoReturn, cast
 
-from pennon.formats.spec import limits, operators
-from pennon.formats.spec.errors import SpecError, quoted, suggestion
+from pennon.formats.spec import hints, limits, operators
+from pennon.formats.spec.definitions import Definition
+from pennon.formats.spec.errors import SpecError, quoted
 from pennon.formats.spec.functions import FUNCTIONS, call
 from pennon.formats.spec.indexing import Item, index
 from pennon.formats.spec.joining import Ragged
 from pennon.formats.spec.terms import Plan, Term, broadcast
-from pennon.formats.spec.tokens import END, is_name, is_number, tokenize
+from pennon.formats.spec.tokens import END, column, is_name, is_number, tokenize
 
-Scope = Mapping[str, Term | str]  # A text says why the name cannot be used here.
+Scope = dict[str, Term | str]  # A text says why the name cannot be used here.
 
 RELATIONS = ("<=", ">=", "==", "=", "<<", ">>")
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
@@ -45,8 +47,11 @@ _HINTS = {
 class Parser:
     """Reads one text into a plan. When it raises, `plan.place` is the token at fault."""
 
-    def __init__(self, text: str, scope: Scope, plan: Plan) -> None:
-        self.tokens, self.scope, self.plan = tokenize(text), scope, plan
+    def __init__(self, text: str, scope: Scope, plan: Plan, functions: Mapping[str, Definition]) -> None:
+        self.tokens, self.plan, self.functions = tokenize(text), plan, functions
+        self.globals = scope
+        self.scope: Mapping[str, Term | str] = scope
+        self.callable = len(functions)  # In a function's text, only those before it are.
         self.at = 0
         self.depth = 0
 
@@ -146,12 +151,20 @@ class Parser:
             items = [self._sum() for _ in self._listed("]")]
             self.plan.place = place
             return operators.stack(self.plan, items)
-        if token in FUNCTIONS and self._take("("):
+        if self._is_function(token) and self._take("("):
             return self._call(token, place)
         self.at = place
         return self._unknown(token)
 
+    def _definition(self, name: str) -> Definition | None:
+        definition = self.functions.get(name)
+        return definition if definition and definition.number < self.callable else None
+
+    def _is_function(self, name: str) -> bool:
+        return name in FUNCTIONS or self._definition(name) is not None
+
     def _call(self, name: str, place: int) -> Term:
+        definition = self._definition(name)
         arguments: list[Term | Ragged] = []
         keywords: dict[str, Term] = {}
         for _ in self._listed(")"):
@@ -162,12 +175,29 @@ class Parser:
                 keywords[keyword] = self._sum()
             elif keywords:
                 self._fail("named arguments go last", self.at)
-            elif not arguments and name in ("block", "concatenate"):
+            elif arguments or definition:
+                arguments.append(self._sum())
+            elif name in ("block", "concatenate"):
                 arguments.append(self._ragged(levels=2 if name == "block" else 1))
             else:
-                arguments.append(self._condition() if name == "where" and not arguments else self._sum())
+                arguments.append(self._condition() if name == "where" else self._sum())
         self.plan.place = place
+        if definition:
+            return self._inline(definition, definition.bound(cast(list[Term], arguments), keywords), place)
         return call(self.plan, name, arguments, keywords)
+
+    def _inline(self, definition: Definition, arguments: Mapping[str, Term], place: int) -> Term:
+        self.plan.read(definition.text)
+        parser, first = Parser(definition.text, self.globals, self.plan, self.functions), len(self.plan.steps)
+        parser.scope = ChainMap({**arguments}, self.globals)
+        parser.callable, parser.depth = definition.number, self.depth
+        try:
+            term = parser.expression()
+        except SpecError as error:
+            at = f"in {definition.name}, column {column(definition.text, self.plan.place)}"
+            self._fail(f"{at}: {error.reason}", place)
+        self.plan.blame(first, place)
+        return term
 
     def _ragged(self, levels: int) -> Term | Ragged:
         if levels and self._take("["):
@@ -245,21 +275,18 @@ class Parser:
         if following == "(" and token in self.scope:
             reason = f"{name} is not a function; index with [ ], and multiply with *"
         elif following == "(":
-            hint = "; did you mean 'log'?" if token == "ln" else suggestion(token, FUNCTIONS)
-            reason = f"unknown function {name}{hint}"
+            known = [*FUNCTIONS, *filter(self._definition, self.functions)]
+            reason = f"unknown function {name}{hints.for_function(token, known)}"
         elif token in self.scope:
             reason = f"{name} {self.scope[token]}"
         elif token in ("np", "numpy", "math") and following == ".":
             reason = f"leave out '{token}.'"
         elif "for" in self.tokens and "for" not in self.scope:
             reason = f"unknown name {name}; {_HINTS['for']}"
+        elif self._is_function(token):
+            reason = f"{name} is a function; write {token}(…)"
         else:
-            hint = suggestion(token, self.scope) or '; declare it under "variables" or "parameters"'
-            reason = (
-                f"{name} is a function; write {token}(…)"
-                if token in FUNCTIONS
-                else f"unknown name {name}{hint}"
-            )
+            reason = f"unknown name {name}{hints.for_name(token, self.scope)}"
         self._fail(reason, self.at)
 
     def _fail(self, reason: str, place: int) -> NoReturn:

@@ -60,6 +60,18 @@ _SPARSE = _of(
     },
 )
 
+_FUNCTION = _of(
+    "object",
+    "An expression in its arguments, which may also use the spec's names.",
+    additionalProperties=False,
+    required=["arguments", "value"],
+    properties={
+        "arguments": {"type": "array", "items": {"type": "string"}, "uniqueItems": True},
+        "value": {"type": ["string", "number"]},
+        "description": {"description": "Ignored."},
+    },
+)
+
 SCHEMA: dict[str, Any] = {
     "title": "Spec",
     "description": "An optimisation problem. Expressions read like NumPy, and are parsed, never run.",
@@ -78,6 +90,11 @@ SCHEMA: dict[str, Any] = {
                     _SPARSE,
                 ]
             },
+        ),
+        "functions": _of(
+            "object null",
+            "Functions, by name. Each may call those before it.",
+            additionalProperties=_FUNCTION,
         ),
         "expressions": _of(
             "object null",

@@ -26,6 +26,7 @@ class Term:
     constant: bool
     value: Value | None = None  # Known early only for data and cheap constants.
     entries: int | None = None  # For a sparse matrix alone: about how many it lists.
+    quantile: "Term | None" = None  # For normcdf(z) alone: z.
 
     @classmethod
     def known(cls, value: Value) -> "Term":
@@ -81,6 +82,8 @@ class Plan:
         self.steps: deque[PlanStep] = deque(maxlen=None if keep else 0)
         self.place = 0  # The token that the parser is acting on.
         self.budget = Budget()
+        self.warnings: dict[str, None] = {}  # In order, and each once.
+        self._characters = 0
         self._no_graph = Nodes(0)
 
     def add(
@@ -109,6 +112,19 @@ class Plan:
             return Term.known(compute(self._no_graph, term, function, operands))
         self.steps.append((term, function, operands, self.place))
         return term
+
+    def read(self, text: str) -> None:
+        """Count a text that is about to be parsed."""
+        self._characters += len(text)
+        if self._characters > limits.CHARACTERS:
+            raise SpecError(
+                f"the expressions are past the limit of {limits.CHARACTERS:,} characters; use arrays"
+            )
+
+    def blame(self, first: int, place: int) -> None:
+        """Give this token the steps from the `first` on."""
+        later = [self.steps.pop() for _ in range(len(self.steps) - first)]
+        self.steps.extend((*step[:3], place) for step in reversed(later))
 
     def cut(self) -> list[PlanStep]:
         """The steps since the last cut."""

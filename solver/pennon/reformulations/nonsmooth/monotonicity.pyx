@@ -150,7 +150,7 @@ cdef class Monotonicity:
                 ):
                     return False
             return self.sums.constant[node] >= 0
-        if op == Op.MAX:
+        if op == Op.MAX or op == Op.LOGADDEXP:
             return self.nonnegative[self.first(node)] or self.nonnegative[self.last(node)]
         if op == Op.MIN or op == Op.MULTIPLY or op == Op.DIVIDE:
             return self.nonnegative[self.first(node)] and self.nonnegative[self.last(node)]
@@ -158,7 +158,9 @@ cdef class Monotonicity:
             return True
         if self.exponent(node):
             return self.nonnegative[self.first(node)] or fmod(self.exponent(node), 2) == 0
-        return op == Op.ABS or op == Op.EXP
+        if op == Op.CBRT or op == Op.EXPM1 or op == Op.LOG1P or op == Op.ERF:
+            return self.nonnegative[self.first(node)]
+        return op == Op.ABS or op == Op.EXP or op == Op.NORMCDF or op == Op.HUBER
 
     cdef bint is_kink(self, int node) noexcept:
         cdef int op = self.sums.ops[node]
@@ -193,6 +195,12 @@ cdef class Monotonicity:
         cdef bint up = direction & BOTH == UP, down = direction & BOTH == DOWN
         if (op == Op.MIN or op == Op.MAX) and self.is_one_sided(node) or op == Op.EXP and down:
             return direction
+        if down and (op == Op.EXPM1 or op == Op.LOGADDEXP) or up and op == Op.LOG_NORMCDF:
+            return direction
+        if up and (op == Op.LOG1P or op == Op.CBRT):
+            return direction | CURVED
+        if down and op == Op.HUBER and self.sums.kind[self.first(node)] == FIXED:
+            return direction | CURVED if self.nonnegative[self.last(node)] else BOTH
         if up and (op == Op.LOG or op == Op.LOG10 or 0 < self.exponent(node) < 1):
             return direction | CURVED
         if down and self.exponent(node) > 1 and self.nonnegative[self.first(node)]:

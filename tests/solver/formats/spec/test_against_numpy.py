@@ -5,7 +5,9 @@ import re
 
 import numpy as np
 import pytest
+import scipy.interpolate
 import scipy.sparse
+import scipy.special
 
 from pennon.derivatives.evaluator import Evaluator
 from pennon.formats.spec import SpecError, build_model, check_spec
@@ -69,7 +71,31 @@ KINKED = [
         "fmod(a + 0.0123, 0.7)",
     ],
 ]
-NUMPY = vars(np) | {"L": lambda *items: np.array(items, dtype=float)}
+STATISTICAL = [
+    *["log1p(a * a)", "expm1(sin(a))", "cbrt(sin(a) - 2)", "erf(a)", "normcdf(a)", "log(normcdf(a))"],
+    *["lgamma(2 + sin(a))", "lgamma(sin(a) / 4 - 1.5)", "xlogy(a, 2 + cos(b))", "softplus(a)"],
+    *["logsumexp(a)", "logsumexp(a, axis=-1)", "huber(1.1 + sin(a), b)", "huber(0.77, a)", "sign(a + 0.123)"],
+    *["clip(a, -0.321, 0.789)", "clip(a, b - 0.321, inf)", "clip(a, b + 0.123, c + 0.321)"],
+    *["cumsum(a)", "cumsum(a, axis=-1)", "cumsum(a, 0)", "kron(a, b)", "kron(eye(2), a)"],
+    *["stack([a, b])", "stack([a, b], axis=-1)", "norm(a + 0.123, 1)", "norm(a + 0.123, inf)"],
+    *["norm(a + 0.123, 1, axis=0)", "norm(a + 0.123, inf, -1)"],
+    *["logdet(outer(a, a) + eye(3))", "logdet(sin(a) + 4 * eye(3))"],
+    *[f"{name}(a, L(-0.91, 0.13, 1.07), b)" for name in ("interp", "spline")],
+    *[
+        f"{name}(a, L(-1.1, -0.6, 0.2, 0.3, 0.9, 1.3), L(1, -1, 0, 0.2, 2, 1))"
+        for name in ("interp", "spline")
+    ],
+    *["a + b", "a * b", "a[0]"],
+]
+NUMPY = vars(np) | {
+    **{name: getattr(scipy.special, name) for name in ("erf", "xlogy", "huber", "logsumexp", "softplus")},
+    "L": lambda *items: np.array(items, dtype=float),
+    "normcdf": scipy.special.ndtr,
+    "lgamma": scipy.special.gammaln,
+    "norm": np.linalg.norm,
+    "logdet": lambda matrix: np.linalg.slogdet(matrix)[1],
+    "spline": lambda x, xp, fp: scipy.interpolate.CubicSpline(xp, fp)(x),
+}
 
 
 def in_numpy(form, a, b, c):
@@ -79,6 +105,10 @@ def in_numpy(form, a, b, c):
     if "block" in form and any(v.ndim > 2 or not v.any() for v in (a, b, c)):
         return NotImplemented
     if re.match("concatenate|sum.a, |prod.a, |min.a, ", form) and min(a.ndim, b.ndim) == 0:
+        return NotImplemented
+    if re.match("norm.a|cumsum.a, |logsumexp.a, ", form) and a.ndim == 0:
+        return NotImplemented
+    if ("logdet" in form and a.ndim > 2) or (form.startswith("spline") and b.ndim != 1):
         return NotImplemented
     if re.match("mean|min.a|max.a", form) and not a.size:
         return NotImplemented
@@ -121,9 +151,9 @@ def as_matrix(pattern, entries):
     return scipy.sparse.csr_array((entries, pattern.columns, pattern.starts), shape).toarray()
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(55))
 def test_values_and_shapes_are_numpys(seed):
-    point, pool, refused = random_expressions(seed, FORMS + KINKED)
+    point, pool, refused = random_expressions(seed, FORMS + KINKED if seed < 40 else STATISTICAL)
     model = build_model(spec_of(point, [text for text, _ in pool]))
     values = model.row_names.split(evaluator_of(model).values(model.start)[1])
     for (text, expected), value in zip(pool, values.values(), strict=True):
@@ -134,9 +164,9 @@ def test_values_and_shapes_are_numpys(seed):
             check_spec(spec_of(point, [text]))
 
 
-@pytest.mark.parametrize("seed", range(100, 120))
+@pytest.mark.parametrize("seed", range(100, 130))
 def test_derivatives_agree_with_finite_differences(seed):
-    point, pool, _ = random_expressions(seed, FORMS)
+    point, pool, _ = random_expressions(seed, FORMS if seed < 120 else STATISTICAL)
     model = build_model(spec_of(point, [text for text, _ in pool]))
     evaluator, multipliers = evaluator_of(model), np.random.default_rng(seed).normal(size=model.m)
 

@@ -25,7 +25,7 @@ def refusal(function, argument):
     [
         ("2 * ‸raduis <= 1", "did you mean 'radius'"),
         ("‸Radius <= 1", "did you mean 'radius'"),
-        ("‸sqr(radius) <= 1", "did you mean 'sqrt'"),
+        ("‸sqtr(radius) <= 1", "did you mean 'sqrt'"),
         ("‸ln(radius) <= 1", "did you mean 'log'"),
         ("‸np.sin(x) <= 1", "leave out 'np.'"),
         ("‸x(1) <= 1", "index with [ ]"),

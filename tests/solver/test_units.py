@@ -253,4 +253,14 @@ def test_a_smooth_arc_length_takes_a_few_newton_steps():
     spec = scalars("sum(sqrt(0.01^2 + (y[1:] - y[:-1])^2))", "y[0] == 0", "y[-1] == 0.75")
     solution, seen = watch(spec | {"variables": {"y": {"shape": 101, "start": np.linspace(0, 0.7, 101)}}})
     assert (solution.status, solution.point.objective) == ("optimal", exactly(1.25))
-    assert {record.method for record in seen.records} == {"lifted"} and len(seen.records) < 20
+    assert {record.method for record in seen.records} == {"lifted"}
+    assert len(seen.records) < 20
+
+
+@pytest.mark.parametrize("upper", [0, 5], ids=["fixed", "free"])
+@pytest.mark.parametrize("dust", [0.3 - 0.1 - 0.2, 1000.3 - 1000.1 - 0.2])
+def test_what_rounding_has_left_of_a_zero_is_neither_a_size_nor_a_conflict(dust, upper):
+    """The first two rows ask for x = y = 0 and w = 0, but for their right-hand sides."""
+    rows = f"x + y == {-abs(dust)!r}", f"3 * w <= {-abs(dust)!r}", "z + x >= 2"
+    result = pennon.solve(scalars("z^2 - x - w", *rows, x=(0, upper), y=(0, upper), w=(0,), z=(0,)))
+    assert (result.status, result.objective) == ("optimal", exactly(4))

@@ -9,7 +9,7 @@ from pennon.linalg.arrays import Mask, Pattern, Vector, defined
 from pennon.linalg.products import product
 from pennon.model.cones import Cones
 from pennon.model.functions import FirstDerivatives, Functions, Values
-from pennon.model.sizes import Sizes
+from pennon.model.sizes import Sizes, is_remainder
 from pennon.runtime.frozen import frozen
 
 if TYPE_CHECKING:  # It loads SciPy's BLAS, which only matrices need.
@@ -67,6 +67,18 @@ class Problem:
     @cached_property
     def hessian_pattern(self) -> Pattern:
         return self.functions.structure.hessian
+
+    @cached_property
+    def row_constants(self) -> Vector:
+        """Two rows: from each row's value with the free variables at 0, to its lower and upper bound."""
+        at_zero = self.functions.values(np.where(self.lower == self.upper, self.lower, 0.0)).c
+        return np.abs([self.row_lower - at_zero, self.row_upper - at_zero])
+
+    @cached_property
+    def remainders(self) -> Vector:
+        """Those of the constants that should be 0, but for rounding in whatever wrote the model."""
+        largest: Vector = np.where(is_remainder(self.row_constants), self.row_constants, 0.0).max(axis=0)
+        return largest
 
     def values(self, x: Vector) -> Values | None:
         """None where a function is undefined."""

@@ -113,6 +113,7 @@ def _irreducible(
     # The KKT test forgives what comes of a bound such as 1e-12 alone.
     traces = np.abs(limits[len(rows) :]) * (np.abs(limits[len(rows) :]) < TRACE * sizes[variables])
     noise += 2 * (np.abs(z[variables]) * traces) @ weights[len(rows) :]
+    noise += 2 * (np.abs(y) * problem.remainders)[rows] @ weights[: len(rows)]
     if not ((np.abs(slopes @ weights) <= EXACT * terms).all() and shortfalls @ weights > noise):
         return None
     kept_rows, kept_bounds = found.rows.copy(), found.bounds.copy()

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from pennon.linalg.arrays import Mask, Vector, defined
+from pennon.linalg.arrays import Mask, Vector, defined, largest
 from pennon.linalg.products import product, symmetric_product
 from pennon.model.functions import FirstDerivatives, Values
 from pennon.model.problem import Problem
+from pennon.model.sizes import is_remainder
 from pennon.optimality.residuals import first_and_second_order, largest_violation
 from pennon.reformulations.presolve import fixed_row_sizes
 from pennon.reformulations.sizing import estimate_sizes
@@ -20,6 +21,7 @@ RUNAWAY = 1e4  # However large x grows, a row is measured against no more than t
 VANISHED = 1e-6  # Of its first size. An objective that is any larger is measured against no more than itself.
 NOTHING = 1e-18  # Of its first size, or of 1. An objective that only tends to 0, as exp(-x) does, ends here.
 NOISE = 1e-4  # Of its span, times `precision`: what an ill-conditioned solve may leave in a variable.
+OVER_REMAINDER = 1e11  # A row of this size may be violated by 100 times a remainder of rounding.
 REACH = 100  # A span is a guess, so a variable may move this many.
 DIFFERENCE = 1e-4  # Relative to x. Only the size of the quotient matters.
 
@@ -78,9 +80,8 @@ class Yardsticks:
         if fixed.any():  # Presolve has judged the rows in which nothing can move.
             pattern = problem.jacobian_pattern
             is_fixed = product(pattern, np.ones(len(pattern.columns)), np.where(fixed, 0.0, 1.0)) == 0
-            sizes = fixed_row_sizes(
-                problem.row_lower, problem.row_upper, problem.row_terms(point.jacobian, start)
-            )
+            terms = problem.row_terms(point.jacobian, start)
+            sizes = fixed_row_sizes(problem.row_lower, problem.row_upper, point.values.c, terms)
             self._fixed_leeways = is_fixed * sizes
             self._rows = replace(self._rows, ceilings=np.where(is_fixed, np.inf, self._rows.ceilings))
 
@@ -143,10 +144,12 @@ class Yardsticks:
 
 
 def _row_sizes(problem: Problem, at_start: Vector) -> RowSizes:
-    at_zero = problem.functions.values(np.where(problem.lower == problem.upper, problem.lower, 0.0)).c
-    stated = [problem.sizes.rows] if problem.sizes else []
-    constants = np.abs([problem.row_lower - at_zero, problem.row_upper - at_zero, *stated])
+    constants = np.where(is_remainder(problem.row_constants), 0.0, problem.row_constants)
+    constants = np.vstack((constants, problem.sizes.rows)) if problem.sizes else constants
     constants = np.where(constants > 0, constants, np.inf).min(axis=0)
     known = np.maximum(at_start, defined(constants))
     ceilings = np.where(known > 0, RUNAWAY * known, np.inf)
-    return RowSizes(np.where(known > 0, known, 1.0), constants, NEAR_ZERO**2 * at_start, ceilings)
+    # A nonlinear row's terms may all vanish with its slopes. A linear one may inherit another's remainder.
+    is_linear = problem.functions.structure.linear_rows
+    floors = np.where(is_linear, OVER_REMAINDER * largest(problem.remainders), NEAR_ZERO**2 * at_start)
+    return RowSizes(np.where(known > 0, known, 1.0), constants, floors, ceilings)

@@ -7,7 +7,7 @@ import numpy as np
 from pennon.linalg.arrays import Indices, Mask, Vector, defined
 from pennon.linalg.products import Triplets, transposed_product
 from pennon.model.problem import Problem, finite_or_absent
-from pennon.model.sizes import Sizes
+from pennon.model.sizes import Sizes, is_remainder
 from pennon.reformulations.reformulation import Estimate, Guess
 from pennon.reformulations.restriction import Restriction
 from pennon.runtime.frozen import frozen
@@ -16,6 +16,7 @@ ROUNDS = 10  # Fixing a variable can turn further rows into bounds.
 NARROW = 1e-13  # Bounds this close, relatively, fix their variable.
 TOLERANCE = 1e-9  # Bounds may cross by this much, relatively, through rounding.
 LEAST_SIZE = 1e-6  # So rounding may have made 1e-15 of a 0.
+CANCELLED = 1e12  # The terms over what rounding leaves of their difference, at least.
 FIXED_TOLERANCE = 1e-7  # For a row of fixed variables, whose data may have only so many digits.
 
 
@@ -120,7 +121,7 @@ class Presolve:
             np.maximum(self._row_lower[rows], values[rows]),
             np.minimum(self._row_upper[rows], values[rows]),
         )
-        sizes = fixed_row_sizes(self._row_lower[rows], self._row_upper[rows], terms[rows])
+        sizes = fixed_row_sizes(self._row_lower[rows], self._row_upper[rows], values[rows], terms[rows])
         if (k := _worst_crossing(lower, upper, FIXED_TOLERANCE * sizes)) is not None:
             raise self._contradiction(
                 [int(rows[k])], columns[entry_rows == rows[k]].tolist(), lower[k] - upper[k]
@@ -128,7 +129,9 @@ class Presolve:
 
     def _make_bounds(self, entries: Triplets, moves: Mask, constants: Vector, terms: Vector) -> None:
         rows, variables, a = entries.rows[moves], entries.columns[moves], entries.values[moves]
-        ends = (self._row_lower[rows] - constants[rows]) / a, (self._row_upper[rows] - constants[rows]) / a
+        sides = self._row_lower[rows] - constants[rows], self._row_upper[rows] - constants[rows]
+        ends = sides[0] / a, sides[1] / a
+        terms = np.abs(constants[rows]) + terms[rows] + _cancelled(sides[0]) + _cancelled(sides[1])
         gave = []
         for sign, bounds, tolerances, implied in (
             (1, self.lower, self._tolerances[0], np.minimum(*ends)),
@@ -138,7 +141,7 @@ class Presolve:
             tightest = order[np.diff(variables[order], prepend=-1) != 0]
             tightest = tightest[sign * implied[tightest] > sign * bounds[variables[tightest]]]
             bounds[variables[tightest]] = implied[tightest]
-            size = np.abs(implied) + (np.abs(constants[rows]) + terms[rows]) / np.abs(a) + LEAST_SIZE
+            size = np.abs(implied) + terms / np.abs(a) + LEAST_SIZE
             tolerances[variables[tightest]] = TOLERANCE * size[tightest]
             gave.append(np.bincount(tightest, minlength=len(rows)) > 0)
         self._rounds.append(_Round(rows, variables, a, gave[0], gave[1], entries))
@@ -170,9 +173,15 @@ class Presolve:
         return Contradiction(sorted(set(rows)), sorted(own_lower | own_upper), float(amount))
 
 
-def fixed_row_sizes(lower: Vector, upper: Vector, terms: Vector) -> Vector:
+def fixed_row_sizes(lower: Vector, upper: Vector, values: Vector, terms: Vector) -> Vector:
     sizes = np.maximum(terms, np.minimum(np.abs(lower), np.abs(upper)))
+    sizes = np.maximum(sizes, _cancelled(np.maximum(lower - values, values - upper)))
     return np.where((sizes > 0) & (sizes < np.inf), sizes, 1.0)
+
+
+def _cancelled(amounts: Vector) -> Vector:
+    """The least terms that may have left each amount, if it is a remainder of rounding, or else 0."""
+    return np.where(is_remainder(amounts), CANCELLED * np.abs(amounts), 0.0)
 
 
 def _size(values: Vector) -> Vector:

@@ -12,7 +12,7 @@ from pennon.linalg.arrays import ROUNDING, Mask, Vector, defined, largest
 from pennon.linalg.products import row_sizes
 from pennon.model.functions import FirstDerivatives
 from pennon.model.problem import Problem, finite_or_absent
-from pennon.model.sizes import LARGEST_SIZE, Sizes
+from pennon.model.sizes import LARGEST_SIZE, Sizes, is_remainder
 from pennon.reformulations.congruence import Congruence, congruence
 from pennon.runtime.frozen import frozen
 
@@ -93,6 +93,7 @@ class _Evidence:
         x = point.values.x
         shares = np.where((x == problem.lower) == (x == problem.upper), 100 * ROUNDING, 2.0)
         excess[np.abs(excess) <= problem.row_terms(point.jacobian, shares * x)] = 0.0
+        excess[is_remainder(excess)] = 0.0
         self._violations, self._slacks = np.maximum(excess, 0.0), np.abs(excess)
         pattern = problem.hessian_pattern
         self._hessian_rows = pattern.rows()

@@ -77,7 +77,8 @@ def test_a_point_exactly_on_a_norms_kink_is_optimal():
 def test_full_steps_on_trust_follow_a_narrow_winding_strip():
     """Between sin x and sin x + x/10⁴ there is room only where x ≥ 0."""
     solution = solve(scalars("x", "y >= sin(x)", "y <= sin(x) + 1e-4 * x", x=1, y=5))
-    assert solution.status == "optimal" and solution.point.objective == pytest.approx(0, abs=1e-6)
+    assert solution.status == "optimal"
+    assert solution.point.objective == pytest.approx(0, abs=1e-6)
     assert solution.iterations.newton < 200
 
 

@@ -117,7 +117,8 @@ def explain(
         return _UNDEFINED, (finding,) if finding else ()
     if status is Status.INFEASIBLE and history.least_conflict:
         to_blame = members(problem, found.point, -history.least_conflict.y, history.test.yardsticks.typical)
-        return diagnosis.conflict(model, problem, found.point, to_blame)
+        is_convex = bool(pipeline.problem.functions.structure.linear_rows.all())  # With epigraphs and cones.
+        return diagnosis.conflict(model, problem, found.point, to_blame, is_convex=is_convex)
     if status is Status.UNBOUNDED and (j := pole(history.test, found)) is not None:
         return diagnosis.at_pole(model, found.point, j)
     if status is Status.UNBOUNDED:

@@ -1,14 +1,15 @@
 """The strategies for a model with kinks: epigraphs, and if that fails at a kink, ever less smoothing."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from pennon.driver.cones import is_slow_at_tip, plan_cones
 from pennon.driver.history import Attempt, History, Stop, StopReason
-from pennon.driver.strategies import CLASSIC, first_method, may_hand_over, plan
+from pennon.driver.strategies import first_method, is_classic, may_hand_over, plan
 from pennon.driver.strategy import Origin, Strategy
 from pennon.driver.termination import no_progress, step_limit
 from pennon.model.model import Model
@@ -35,20 +36,43 @@ STEPS_PER_WIDTH = 200
 def plan_nonsmooth(
     model: Model, options: Options, start: Start, stopwatch: Stopwatch
 ) -> tuple[Kinks, Pipeline, Iterable[Strategy]]:
-    """The strategies for cones, if the model pushes a norm down, and then those that take it for a root."""
+    """A model that pushes a norm down has strategies with cones, and others that take the norm for a root."""
     with stopwatch.timing("derivatives"):
-        kinks = Kinks(model, cones=not (options.method == "classic" or options.ncmode or options.penalty))
-    if not len(kinks.monotonicity.cones()[0]):
+        kinks = Kinks(model, cones=not is_classic(options, has_matrices=bool(model.matrices)))
+    if not len(cones := kinks.monotonicity.cones()[0]):
         return kinks, *_plan_without_cones(kinks, options, start, stopwatch)
-    pipeline = build_pipeline(kinks.model, stopwatch, [_epigraphs(kinks)])
-    strict = replace(options, precision=precision_at_kink(options.precision))
 
-    def strategies() -> Iterator[Strategy]:
-        yield from (each for each in plan(pipeline, strict, start) if each.method is not CLASSIC)
-        if may_hand_over(pipeline.problem, options):
-            yield from _plan_without_cones(Kinks(model, cones=False), options, Start(start.x), stopwatch)[1]
+    def with_cones(start: Start) -> tuple[Pipeline, list[Strategy]]:
+        pipeline = build_pipeline(kinks.model, stopwatch, [_epigraphs(kinks)])
+        return pipeline, plan_cones(pipeline, options, start)
 
-    return kinks, pipeline, strategies()
+    def without_cones(start: Start) -> tuple[Pipeline, list[Strategy]]:
+        return _plan_without_cones(Kinks(model, cones=False), options, start, stopwatch)
+
+    # With a constant under each root the model is smooth. Arc lengths are solved far sooner without cones.
+    is_smooth = kinks.norms.constants[cones].all()
+    pipeline, planned = (without_cones if is_smooth else with_cones)(start)
+    if not may_hand_over(pipeline.problem, options):
+        return kinks, pipeline, planned
+    if (
+        not is_smooth and pipeline.problem.functions.structure.linear_rows.all()
+    ):  # Roots would only be harder.
+        return kinks, pipeline, planned
+    if not is_smooth:
+        return kinks, pipeline, _with_later(planned, len(planned), lambda: without_cones(Start(start.x))[1])
+    place = 1 + [each.origin for each in planned].index(Origin.START)
+    rule = partial(is_slow_at_tip, kinks, cones)
+    planned[:place] = [replace(each, rules=(*each.rules, rule)) for each in planned[:place]]
+    return kinks, pipeline, _with_later(planned, place, lambda: with_cones(Start(start.x))[1][:1])
+
+
+def _with_later(
+    planned: list[Strategy], place: int, more: Callable[[], list[Strategy]]
+) -> Iterator[Strategy]:
+    """Most solves end before they need those, whose pipeline takes time to build."""
+    yield from planned[:place]
+    yield from more()
+    yield from planned[place:]
 
 
 def _epigraphs(kinks: Kinks) -> Rewriter:

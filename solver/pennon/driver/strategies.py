@@ -43,10 +43,13 @@ def _square(
     return SquareNewton(problem, context, point, by_blocks=by_blocks)
 
 
-def _semidefinite(problem: Problem, context: Context, point: FirstDerivatives, guess: Guess) -> Minimiser:
-    from pennon.methods.sdp.choice import conic_minimiser
+def _semidefinite(
+    problem: Problem, context: Context, point: FirstDerivatives, guess: Guess, *, predicted: bool = False
+) -> Minimiser:
+    from pennon.methods.sdp import linear, nonlinear
 
-    return conic_minimiser(problem, context, point, guess)
+    is_linear = predicted or problem.functions.structure.is_linear
+    return (linear.LinearSDP if is_linear else nonlinear.NonlinearSDP)(problem, context, point, guess)
 
 
 PRIMAL_DUAL = Method("lifted", PrimalDual)
@@ -54,21 +57,22 @@ ELASTIC = Method("lifted", partial(PrimalDual, elastic=True))
 SQUARE = Method("newton", _square)
 BLOCKS = Method("blocks", partial(_square, by_blocks=True))
 SEMIDEFINITE = Method("primal-dual", _semidefinite)
+PREDICTOR_CORRECTOR = Method("primal-dual", partial(_semidefinite, predicted=True))
 CLASSIC = Method("classic", _classic)
 
 
 def plan(pipeline: Pipeline, options: Options, start: Start) -> list[Strategy]:
     """A named method never hands over to another. It runs again only to confirm infeasibility."""
     problem = pipeline.problem
-    rescalings = 0 if problem.is_conic else RESCALINGS
+    rescalings = 0 if problem.layout else RESCALINGS
     cold = Strategy(lambda: (pipeline,), first_method(problem, options), options, rescalings=rescalings)
     if problem.n == 0:
         return [replace(cold, method=replace(cold.method, minimiser=OnlyPoint))]
     perturbed = replace(cold, origin=Origin.PERTURBED, description="from a different start")
     if not may_hand_over(problem, options):
-        planned = [cold, replace(perturbed, conditions=(_follows_a_conflict,))]
+        planned = [cold, replace(perturbed, conditions=(follows_a_conflict,))]
     else:
-        *earlier, last = (_for_matrices if problem.is_conic else _for_rows)(pipeline, cold, perturbed)
+        *earlier, last = (_for_matrices if problem.layout else _for_rows)(pipeline, cold, perturbed)
         planned = [*(_making_way(strategy, STEPS) for strategy in earlier), last]
     if may_hand_over(problem, options) and not problem.is_conic and problem.equalities.sum() == problem.n:
         barrier = replace(planned[0], description="from the start, with a barrier")
@@ -80,17 +84,21 @@ def plan(pipeline: Pipeline, options: Options, start: Start) -> list[Strategy]:
         # An unfinished solve may have any number of steps still to go.
         is_resumed = (start.penalty or 0.0) > options.peps
         planned.insert(0, _making_way(warm, STEPS if is_resumed else WARM_STEPS))
-    if problem.is_conic and problem.functions.structure.is_linear:
-        return [replace(each, conditions=(*each.conditions, _is_undecided)) for each in planned]
+    if problem.layout and problem.functions.structure.is_linear:
+        return [replace(each, conditions=(*each.conditions, is_undecided)) for each in planned]
     return planned
 
 
-def first_method(problem: Problem, options: Options) -> Method:
+def is_classic(options: Options, *, has_matrices: bool) -> bool:
     """Only the classic method has the trust regions, and the reciprocal penalty for matrices."""
-    implied = options.ncmode or (problem.layout and options.penalty)
-    if options.method == "classic" or (options.method == "auto" and implied):
+    implied = options.ncmode or (has_matrices and options.penalty)
+    return options.method == "classic" or (options.method == "auto" and bool(implied))
+
+
+def first_method(problem: Problem, options: Options) -> Method:
+    if is_classic(options, has_matrices=bool(problem.layout)):
         return CLASSIC
-    return SEMIDEFINITE if problem.is_conic else PRIMAL_DUAL
+    return SEMIDEFINITE if problem.layout else PRIMAL_DUAL
 
 
 def may_hand_over(problem: Problem, options: Options) -> bool:
@@ -171,11 +179,11 @@ def _making_way(strategy: Strategy, steps: int) -> Strategy:
     return replace(strategy, rules=(*strategy.rules, stuck, step_limit(steps)))
 
 
-def _follows_a_conflict(history: History) -> bool:
+def follows_a_conflict(history: History) -> bool:
     """A finding of infeasibility must not rest on one attempt."""
     return any(stop.reason is StopReason.LOCALLY_INFEASIBLE for stop in history.stops[-1:])
 
 
-def _is_undecided(history: History) -> bool:
-    """Every path through a linear problem with matrices leads to the same place."""
+def is_undecided(history: History) -> bool:
+    """Every path through a linear problem with matrices or cones leads to the same place."""
     return history.conflicts < 2 and not history.acceptable

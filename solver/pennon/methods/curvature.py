@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from pennon.linalg.arrays import Pattern, Vector
-from pennon.linalg.kkt import KKTSystem, WrongInertia
+from pennon.linalg.kkt import ACCURATE, KKTSystem, WrongInertia
 from pennon.methods.minimiser import Context
 from pennon.model.functions import FirstDerivatives
 from pennon.model.problem import Problem
@@ -57,9 +57,9 @@ class AugmentedSystem:
         with self._context.stopwatch.timing("factorising"):
             return self._system.factorise(curvature.hessian, curvature.point.jacobian, primal, dual)
 
-    def solve(self, rhs: Vector) -> Vector | None:
+    def solve(self, rhs: Vector, accuracy: float = ACCURATE) -> Vector | None:
         with self._context.stopwatch.timing("factorising"):
             try:
-                return self._system.solve(rhs)
+                return self._system.solve(rhs, accuracy)
             except WrongInertia:
                 return None

@@ -99,11 +99,13 @@ class MatrixShiftUpdate:
 
     blocks: BlockAlgebra
     shift: Vector
-    a: Vector
+    a: Vector | None  # None takes U to its limit, U/mu.
 
     def updated(self, options: Options) -> Vector:
         """P - tA, with t ≤ 1 in each block as large as leaves mu U ⪯ U⁺ ⪯ U/mu."""
         blocks, mu = self.blocks, options.mu
+        if self.a is None:
+            return mu * self.shift
         if (factor := blocks.cholesky(self.shift)) is None:  # U is singular to rounding.
             return self.shift
         above, below = (np.maximum(blocks.reach(factor, self.a, sign), 1e-30) for sign in (1, -1))

@@ -37,7 +37,7 @@ def contradiction(model: Model, found: Contradiction) -> Explanation:
     return f"The problem is infeasible: {_listed(findings, count)} {verb}{by}.", tuple(findings)
 
 
-def conflict(model: Model, problem: Problem, point: Point, found: Members) -> Explanation:
+def conflict(model: Model, problem: Problem, point: Point, found: Members, *, is_convex: bool) -> Explanation:
     """Of a large conflict, the members of one array are named together."""
     matrices = _matrices(model, problem, point, np.abs(found.rows))
     rows, variables = np.flatnonzero(found.rows[: model.m]), np.flatnonzero(found.bounds)
@@ -63,7 +63,8 @@ def conflict(model: Model, problem: Problem, point: Point, found: Members) -> Ex
     text = f"{_joined(names, unnamed)} {'cannot hold' if count == 1 else 'are in conflict'}"
     if found.is_proof:
         return f"The problem is infeasible: {text}.", tuple(findings)
-    if problem.functions.structure.linear_rows[found.rows != 0].all():  # No other start would do better.
+    # No other start would do better.
+    if is_convex or problem.functions.structure.linear_rows[found.rows != 0].all():
         return f"The problem appears to be infeasible: {text}.", tuple(findings)
     return f"The problem is locally infeasible: {text}. Another start may do better.", tuple(findings)
 

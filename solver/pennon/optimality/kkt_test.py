@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pennon.linalg.arrays import Vector, defined
+from pennon.linalg.arrays import ROUNDING, Vector, defined
 from pennon.model.problem import Problem
 from pennon.optimality.assessment import Assessment
 from pennon.optimality.differentiability import is_on_kink
@@ -113,11 +113,15 @@ class KKTTest:
         if not self._surrogate_test or self._surrogate_test.problem is not surrogate.estimate.problem:
             self._surrogate_test = KKTTest(surrogate.estimate.problem)
         smooth = self._surrogate_test.assess(surrogate.estimate, allow_for_rounding=allow_for_rounding)
-        rows_apart = np.abs(point.constraints - origin.by_original_row(smooth.point.constraints, problem.m))
-        apart = float(np.abs(point.duals) @ rows_apart) + abs(point.objective - smooth.point.objective)
+        values = np.append(point.constraints, point.objective)
+        others = np.append(
+            origin.by_original_row(smooth.point.constraints, problem.m), smooth.point.objective
+        )
+        differences = np.maximum(0.0, np.abs(values - others) - ROUNDING * np.abs(values))
+        apart = float(np.append(np.abs(point.duals), 1.0) @ differences)
         # On a kink f may be 0 with no slope to measure it by.
-        least = smooth.objective_size if surrogate.is_exact else min(1.0, self.yardsticks.first_objective)
-        distance = apart / max(own.objective_size, least)
+        size = max(own.objective_size, min(1.0, self.yardsticks.first_objective))
+        distance = apart / (smooth.objective_size if surrogate.is_exact else size)
         own = replace(
             own, surrogate_error=smooth.error, surrogate_distance=distance, is_conic=smooth.is_conic
         )

@@ -10,6 +10,7 @@ from pennon.linalg.products import row_sizes
 from pennon.model.functions import FirstDerivatives, Values
 from pennon.model.problem import Problem
 from pennon.model.sizes import LARGEST_SIZE, Sizes
+from pennon.reformulations.equilibration import is_linear_conic
 from pennon.reformulations.reformulation import Estimate, Guess
 from pennon.reformulations.sizing import SizeEstimate, estimate_sizes, is_ordinary
 from pennon.runtime.frozen import frozen
@@ -145,6 +146,8 @@ def scales_at(problem: Problem, point: FirstDerivatives, estimate: SizeEstimate,
     units = variable_units(
         estimate.typical.variables, Units.ESTIMATED if stated and kind is Units.TRUSTING else kind
     )
+    if is_equilibrated := is_linear_conic(problem) and kind is not Units.AS_WRITTEN:
+        units = np.exp2(np.round(np.log2(estimate.typical.variables)))
     if problem.layout:  # The variables' units must fit those of the indices.
         is_stated = stated.variables > 0 if stated else False
         units = np.where(is_stated, units, found.variables if found else 1.0)
@@ -166,6 +169,8 @@ def scales_at(problem: Problem, point: FirstDerivatives, estimate: SizeEstimate,
     objective = float(_scale_for(slopes.max(initial=0.0), size, stated.objective if stated else 0.0))
     if kind is not Units.ESTIMATED and (units == 1).all():
         objective = max(objective, SMALLEST_OBJECTIVE_SCALE)
+    if is_equilibrated:  # The steps do not depend on the units, but the start is made for sizes near 1.
+        rows, objective = 1 / np.where(sizes > 0, sizes, 1.0), 1 / (estimate.typical.objective or 1.0)
     if not (problem.layout and found):
         rows[problem.first_entry :] = 1.0
         return Scales(units, rows, objective)

@@ -14,6 +14,7 @@ from pennon.model.functions import FirstDerivatives
 from pennon.model.problem import Problem, finite_or_absent
 from pennon.model.sizes import LARGEST_SIZE, Sizes, is_remainder
 from pennon.reformulations.congruence import Congruence, congruence
+from pennon.reformulations.equilibration import equilibrated_sizes, is_linear_conic
 from pennon.runtime.frozen import frozen
 
 # A long chain of variables that start at 0 takes a round for each link, so the rounds are limited
@@ -48,6 +49,8 @@ def estimate_sizes(problem: Problem, point: FirstDerivatives) -> SizeEstimate:
     matrices = congruence(problem, point) if problem.layout else None
     if problem.layout:  # An entry is no function of its own, and says nothing of sizes alone.
         stated = np.where(stated > 0, stated, matrices.variables if matrices else 1.0)
+    elif is_linear_conic(problem):  # The start says nothing that the coefficients do not.
+        stated, x = np.where(stated > 0, stated, equilibrated_sizes(problem, point)), np.zeros(problem.n)
     lower, upper = finite_or_absent(problem.lower, problem.upper)
     nearest, reach = np.maximum(np.maximum(lower, -upper), 0.0), np.maximum(-lower, upper)
     given = np.maximum(stated, np.where((x == lower) == (x == upper), np.abs(x), 0.0))

@@ -105,17 +105,11 @@ def test_hinge_loss():
     assert (solution.status, solution.point.objective) == ("optimal", pytest.approx(best.fun))
 
 
-def test_the_message_names_a_kink_that_has_no_epigraph():
-    rows = "idle: max(x, -x) <= 2", "ball: 1 + sinh(abs(x)) <= y"
-    solution = solve(scalars("x / 8 + y", *rows, x=0.3, y=2))
-    assert solution.status == "acceptable"
-    assert "kink of abs in constraint ball" in solution.message
-
-
-def test_the_dual_on_a_kink_is_the_sensitivity():
+def test_the_kink_has_its_name_and_the_dual_is_the_sensitivity():
     spec = scalars("x + 2 * y", "idle: max(x, -x) <= 9", "ball: abs(x) + abs(y) <= 1", x=3, y=3)
     solution = solve(spec)
     assert solution.status == "optimal"
+    assert Kinks(build_model(spec)).nearest(solution.point) == "abs in constraint ball"
     assert solution.point.duals == pytest.approx([0, -2], abs=1e-5)
     assert solution.point.bound_duals == pytest.approx([0, 0], abs=1e-5)
 

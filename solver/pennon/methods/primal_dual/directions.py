@@ -9,6 +9,7 @@ import numpy as np
 from pennon.linalg.arrays import Vector
 from pennon.linalg.kkt import ACCURATE, ROUGH
 from pennon.linalg.products import transposed_product
+from pennon.methods.primal_dual.barrier import Barrier
 from pennon.methods.primal_dual.newton import NewtonSystem
 from pennon.methods.primal_dual.subproblem import PrimalDualState, Subproblem
 from pennon.runtime.frozen import frozen
@@ -46,7 +47,11 @@ class Directions:
         self._gradient[:n] += point.gradient
         self._slack_inverse = ~problem.equalities / np.maximum(sigma[n:], 1e-30)
         hessian = problem.hessian(point, state.y)
-        system.factorise(hessian, point.jacobian, sigma[:n], self._slack_inverse + subproblem.pe, least_shift)
+        self._cones = None
+        if not isinstance(subproblem.barrier, Barrier):
+            self._cones = subproblem.barrier.equations(point, state.position.d, state.w)
+        jacobian = self._cones.jacobian if self._cones else point.jacobian
+        system.factorise(hessian, jacobian, sigma[:n], self._slack_inverse + subproblem.row_pe, least_shift)
         # The right-hand side: minus the Lagrangian's gradient by z.
         self._rhs = np.concatenate(
             (transposed_product(problem.jacobian_pattern, point.jacobian, -state.y), state.y)
@@ -59,12 +64,17 @@ class Directions:
         rhs = self._rhs if corrector is None else self._rhs - subproblem.barrier.gradient_with(corrector)
         bottom = self._slack_inverse * rhs[n:] - residual
         if subproblem.v is not None:
-            imbalance = subproblem.pe * (self._state.y - subproblem.v) - e
+            imbalance = subproblem.row_pe * (self._state.y - subproblem.v) - e
             bottom += imbalance
+        system_rhs = np.concatenate((rhs[:n], bottom))
+        if self._cones:
+            self._cones.condense(system_rhs, rhs, residual)
         # A corrector is used only where bounds cut the step short, and there the last digits do not matter.
-        dz = self._system.solve(np.concatenate((rhs[:n], bottom)), ACCURATE if corrector is None else ROUGH)
+        dz = self._system.solve(system_rhs, ACCURATE if corrector is None else ROUGH)
         dy = dz[n:].copy()
         dz[n:] = self._slack_inverse * (rhs[n:] + dy)
+        if self._cones:
+            self._cones.complete(dz, dy, residual)
         slope = float(self._gradient @ dz)
         alpha_max = subproblem.barrier.max_step(self._state.position.d, dz, self.fraction)
         if subproblem.v is None:
@@ -117,4 +127,6 @@ class Directions:
         curvature = float(dz[:n] @ (weights @ np.array(basis))) / size**2 - self._system.shift
         dy = dz[n:] / size
         dz = np.concatenate((dz[:n] / size, self._slack_inverse * dy))
+        if self._cones:
+            self._cones.complete(dz, dy, zero)
         return Direction(dz, self._subproblem.pe * dy, dy, 0.0, 1.0, None), curvature

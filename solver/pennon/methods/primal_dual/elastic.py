@@ -31,6 +31,8 @@ class ElasticMode:
             raise Stalled("the line search keeps failing at points that violate the constraints")
         here = state.position
         e = here.values.c - here.s
+        if cones := subproblem.problem.cones:
+            e[cones.rows] = 0.0
         self._last_violation = largest(e)
         pe = max(self._last_violation, 1e-8) / self._multiplier
         subproblem = replace(subproblem, v=np.zeros(len(e)), pe=pe)

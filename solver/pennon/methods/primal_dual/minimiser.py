@@ -33,6 +33,7 @@ JAMMED = 10  # Short steps in a row.
 OVERSHOT = 0.02  # A step that the line search cut to less than this.
 LATE = 1e-6  # The p from which a point with a shift is examined for negative curvature.
 SMALL_COMPLEMENTARITY = 1e-4
+DEEPEST_CUT = 0.1  # Of τ with cones, whose tails turn apart off the central path.
 HUGE_MULTIPLIER = 1e8
 TINY_TERMS, LEAST_REGULARISATION = 1e-3, 1e-30
 
@@ -51,22 +52,35 @@ class PrimalDual:
     ) -> None:
         self._problem, self._options = problem, context.options
         options, barrier = context.options, Barrier(problem, context.options, point.values.x)
-        self._system = NewtonSystem(problem, context)
+        conic = None
+        if problem.cones:
+            from pennon.methods.primal_dual.cones import conic_barrier  # Other models never load it.
+
+            conic = conic_barrier(barrier, problem)
+        self._system = NewtonSystem(problem, context, conic.rows.pattern if conic else None)
         self._subproblem = Subproblem(problem, barrier)
-        self._barrier_update = update = BarrierUpdate(options, point, barrier.count)
+        self._barrier_update = update = BarrierUpdate(
+            options, point, barrier.count + (len(conic.cones.sizes) if conic else 0)
+        )
         self._elastic, self._watchdog = ElasticMode(), Watchdog()
         if options.ncmode:
             context.warn(
                 f"ncmode={options.ncmode} has no effect on method=lifted, which has no trust region."
             )
         if guess.y is None:
-            self._state = start.cold(self._subproblem, point, self._system, update.unit)
+            self._state = start.cold(self._subproblem, point, None if conic else self._system, update.unit)
         else:
             least, resumed = (
                 TIGHT * update.final_tau(point.values.f),
                 update.tau if options.pinit > options.peps else 0.0,
             )
             self._state, update.tau = start.warm(self._subproblem, point, guess.y, least, resumed)
+        if conic:
+            self._subproblem, multiplier = (
+                Subproblem(problem, conic),
+                update.unit if guess.y is None else update.tau,
+            )
+            self._state = start.with_cones(self._subproblem, self._state, guess.y, multiplier)
         self._first_theta = self._state.position.entry.theta
         self._start_elastic = elastic and problem.m > 0
         self._converged = self._is_no_saddle = False
@@ -130,7 +144,9 @@ class PrimalDual:
             if not progressed:
                 self._barrier_update.remove_ceiling()
                 return p
+        least = DEEPEST_CUT * self._barrier_update.tau if self._problem.cones else 0.0
         decreased = self._barrier_update.decrease(self._state.point.values.f, self._steps)
+        self._barrier_update.tau = max(self._barrier_update.tau, least)
         if not decreased and not self._subproblem.is_elastic:
             raise Stalled("the steps are lost in rounding")
         return min(p, self._barrier_update.penalty)

@@ -1,6 +1,6 @@
 """The Newton system of the primal-dual method, with its inertia corrected."""
 
-from pennon.linalg.arrays import Vector, largest
+from pennon.linalg.arrays import Pattern, Vector, largest
 from pennon.linalg.kkt import ACCURATE, KKTSystem, WrongInertia
 from pennon.methods.inertia import WAECHTER_BIEGLER, InertiaCorrection
 from pennon.methods.minimiser import NOT_CONVEX_WARNING, Context
@@ -13,12 +13,12 @@ NOT_CONVEX = 1e-3  # Relative to ∇²L. A larger β shows that the model is not
 class NewtonSystem:
     """[[H + diag(primal) + βI, Jᵀ], [J, -diag(dual)]], with β raised until the inertia is (n, m, 0)."""
 
-    def __init__(self, problem: Problem, context: Context) -> None:
+    def __init__(self, problem: Problem, context: Context, jacobian: Pattern | None = None) -> None:
         self._stopwatch, self._warn = context.stopwatch, context.warn
         with self._stopwatch.timing("factorising"):
             self._system = KKTSystem(
                 problem.hessian_pattern,
-                problem.jacobian_pattern,
+                jacobian or problem.jacobian_pattern,
                 problem.equalities,
                 dense=context.options.hessianmode == 1,
             )

@@ -5,6 +5,7 @@ import numpy as np
 from pennon.linalg.arrays import Vector, largest, pushed_into_bounds
 from pennon.linalg.products import transposed_product
 from pennon.methods.minimiser import is_inactive
+from pennon.methods.primal_dual.barrier import Barrier
 from pennon.methods.primal_dual.newton import NewtonSystem
 from pennon.methods.primal_dual.subproblem import PrimalDualState, Subproblem
 from pennon.model.functions import FirstDerivatives
@@ -15,14 +16,15 @@ LARGEST_WARM_TAU = 1e-4  # Tuned.
 
 
 def cold(
-    subproblem: Subproblem, point: FirstDerivatives, system: NewtonSystem, multiplier: float
+    subproblem: Subproblem, point: FirstDerivatives, system: NewtonSystem | None, multiplier: float
 ) -> PrimalDualState:
     """Slacks inside their bounds, this multiplier at each bound, and least-squares y for the equalities."""
     problem, barrier, n = subproblem.problem, subproblem.barrier, subproblem.problem.n
+    assert isinstance(barrier, Barrier)
     s = pushed_into_bounds(point.values.c, problem.row_lower, problem.row_upper, SLACK_MARGIN)
     position = subproblem.position(point.values, s, np.zeros(problem.m), barrier.distances(point.values.x, s))
     w, y = np.full(barrier.count, multiplier), np.zeros(problem.m)
-    if problem.equalities.any() and not problem.functions.structure.linear_rows.all():
+    if system and problem.equalities.any() and not problem.functions.structure.linear_rows.all():
         from_bounds = barrier.gradient_with(w)
         flat = np.zeros(len(problem.hessian_pattern.columns))
         system.factorise(flat, point.jacobian, np.ones(n), np.where(problem.equalities, 0.0, 1.0) + 1e-14)
@@ -40,6 +42,7 @@ def warm(
     `resumed` is the τ at which an unfinished solve left this point, or 0.
     """
     problem, barrier, n = subproblem.problem, subproblem.barrier, subproblem.problem.n
+    assert isinstance(barrier, Barrier)
     x, c = point.values.x, point.values.c
     remainder = point.gradient + transposed_product(problem.jacobian_pattern, point.jacobian, y)
     s = np.clip(c, problem.row_lower, problem.row_upper)
@@ -63,3 +66,15 @@ def warm(
     w = np.maximum(w, tau / d)
     position = subproblem.position(point.values, s + dz[n:], np.zeros(problem.m), d)
     return PrimalDualState(position, point, subproblem.row_multipliers(y, w), w), tau
+
+
+def with_cones(
+    subproblem: Subproblem, state: PrimalDualState, y: Vector | None, multiplier: float
+) -> PrimalDualState:
+    """One of those states, which took the cones' rows for free, with the cones' terms."""
+    barrier, here = subproblem.barrier, state.position
+    assert not isinstance(barrier, Barrier)
+    s, (entries, w) = here.s.copy(), barrier.entered(here.values.c, y, multiplier)
+    s[barrier.cones.rows], w = entries, np.append(w, state.w)
+    position = subproblem.position(here.values, s, here.e, np.append(entries, here.d))
+    return PrimalDualState(position, state.point, subproblem.row_multipliers(state.y, w), w)

@@ -1,5 +1,7 @@
 """The barrier subproblem for fixed multipliers and penalties, and points of it."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from pennon.linalg.arrays import Vector, largest
@@ -10,6 +12,9 @@ from pennon.methods.primal_dual.filter import FilterEntry
 from pennon.model.functions import FirstDerivatives, Values
 from pennon.model.problem import Problem
 from pennon.runtime.frozen import frozen
+
+if TYPE_CHECKING:  # Only models with cones load it.
+    from pennon.methods.primal_dual.cones import ConicBarrier
 
 # pₑ outside elastic mode, which only keeps dependent rows solvable.
 # Tuned: at 1e-8, discretised differential equations fail.
@@ -61,13 +66,22 @@ class Errors:
 @frozen
 class Subproblem:
     problem: Problem
-    barrier: Barrier
+    barrier: "Barrier | ConicBarrier"
     v: Vector | None = None  # None outside elastic mode.
     pe: float = DUAL_REGULARISATION
 
     @property
     def is_elastic(self) -> bool:
         return self.v is not None
+
+    @property
+    def row_pe(self) -> Vector | float:
+        """pₑ for each row. Those of cones are exact."""
+        if not self.problem.cones:
+            return self.pe
+        penalties = np.full(self.problem.m, self.pe)
+        penalties[self.problem.cones.rows] = 0.0
+        return penalties
 
     def position(
         self, values: Values, s: Vector, e: Vector, d: Vector, barrier_value: float = 0.0
@@ -98,7 +112,7 @@ class Subproblem:
 
     def row_multipliers(self, y: Vector, w: Vector) -> Vector:
         """y on equalities, and on inequalities their slacks' w, whose signs keep a convex ∇²L convex."""
-        if self.barrier.count == self.barrier.logarithmic:
+        if self.barrier.count == self.barrier.logarithmic and not self.problem.cones:
             return y
         return np.where(self.problem.equalities, y, self.barrier.gradient_with(w)[self.problem.n :])
 
@@ -115,7 +129,7 @@ class Subproblem:
         dual_size = max(1.0, (absolute_sum(y) + w_sum) / max(1, len(y) + len(w)) / LARGE_MULTIPLIER)
         primal = largest(here.residual)
         if self.v is not None:
-            primal = max(primal, largest(here.e - self.pe * (y - self.v)))
+            primal = max(primal, largest(here.e - self.row_pe * (y - self.v)))
         return Errors(
             largest(state.point.gradient + self.constraint_gradient(state)) / dual_size,
             primal,

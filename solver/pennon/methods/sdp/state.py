@@ -83,4 +83,4 @@ def warn_of_unused(context: Context, *names: str) -> None:
     """Of these options, and of those that steer neither minimiser, if they were set."""
     for name in ("umin", "nwtstopcrit", *names):
         if getattr(context.options, name) != TABLE[name].default:
-            context.warn(f"{name} steers only method=classic on a model with these matrix inequalities.")
+            context.warn(f"{name} steers only method=classic on a model with these matrices or cones.")

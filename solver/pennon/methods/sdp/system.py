@@ -7,6 +7,7 @@ import numpy as np
 from pennon.linalg.arrays import Pattern, Vector
 from pennon.linalg.backends import DENSE_ROWS
 from pennon.linalg.dense.blocks import Blocks
+from pennon.linalg.kkt import ACCURATE
 from pennon.linalg.products import compress
 from pennon.methods.curvature import AugmentedSystem, Curvature
 from pennon.methods.minimiser import Context, Stalled
@@ -56,8 +57,9 @@ class MatrixSystem:
             self._assembled = curvature
         return self._storage.factorise(shift, relative)
 
-    def solve(self, rhs: Vector) -> Vector | None:
-        return self._storage.solve(rhs)
+    def solve(self, rhs: Vector, accuracy: float = ACCURATE) -> Vector | None:
+        """A sparse system's solution is refined to this accuracy."""
+        return self._storage.solve(rhs, accuracy)
 
 
 class _Dense:
@@ -83,7 +85,7 @@ class _Dense:
             self._matrix[:: self._problem.n + 1] = self._diagonal * (1 + relative) + shift
             return self._algebra.cholesky(self._matrix, out=self._factor) is not None
 
-    def solve(self, rhs: Vector) -> Vector | None:
+    def solve(self, rhs: Vector, accuracy: float) -> Vector | None:
         with self._stopwatch.timing("factorising"):
             return self._algebra.solve(self._factor, rhs)  # The rows' zeros pass through.
 
@@ -116,5 +118,5 @@ class _Sparse:
         diagonal = self._entries[self._diagonal] + self._curvature.of_bounds
         return self._system.factorise(self._curvature, shift + relative * diagonal)
 
-    def solve(self, rhs: Vector) -> Vector | None:
-        return self._system.solve(rhs)
+    def solve(self, rhs: Vector, accuracy: float) -> Vector | None:
+        return self._system.solve(rhs, accuracy)

@@ -45,7 +45,8 @@ class Epigraphs:
         if guess.y is None:
             return replace(guess, x=x)
         y = fitted_multipliers(reformulated, x, self.origin.by_row(guess.y), self.origin.new_rows)
-        return replace(guess, x=x, y=y)
+        has_cones_alone = reformulated.cones and not reformulated.layout
+        return Guess(x, y, np.zeros(0) if has_cones_alone else guess.matrix_multiplier)
 
     def backward(self, estimate: Estimate, original: Problem) -> Estimate:
         """The z of z = |x| follows the epigraph variable, which may be slack, so it is put back on |x|."""

@@ -19,7 +19,7 @@ cdef enum:
     DOWN = 1
     UP = 2
     BOTH = 3
-    CURVED = 4  # The direction came through a root, logarithm or power, which may rely on the node's sign.
+    CURVED = 4  # The direction came through a root, logarithm, power or product, which may rely on the node's sign.
     NESTED_DEFINITIONS = 4
 
 
@@ -31,7 +31,7 @@ cdef inline int scaled(int direction, double factor) noexcept:
 
 cdef class Monotonicity:
     cdef Sums sums
-    cdef unsigned char[::1] direction, nonnegative, barred
+    cdef unsigned char[::1] direction, nonnegative, positive, barred
     cdef unsigned char[::1] sharp  # Some user does not smooth the node, as |a|² and max(a, 0)² do.
     cdef int[::1] users
     cdef const int[::1] norm_of, first_entries, entries  # A node's place among the norms, or -1.
@@ -48,8 +48,10 @@ cdef class Monotonicity:
         norm_of[norms.nodes] = np.arange(len(norms.nodes))
         self.norm_of, self.first_entries, self.entries = norm_of, norms.starts, norms.entries
         self.nonnegative = np.append(model.lower >= 0, np.zeros(size - model.n, np.uint8))
+        self.positive = np.append(model.lower > 0, np.zeros(size - model.n, np.uint8))
         for node in range(self.sums.n, size):
             self.nonnegative[node] = self.is_nonnegative(node)
+            self.positive[node] = self.nonnegative[node] and self.is_positive(node)
 
         directions = DOWN * (model.row_upper < NO_BOUND) + UP * (model.row_lower > -NO_BOUND)
         # More on its diagonal never makes a matrix less positive.
@@ -169,13 +171,27 @@ cdef class Monotonicity:
         if op == Op.MIN or op == Op.MAX:
             return self.sharp[node] or not (self.is_zero(self.first(node)) or self.is_zero(self.last(node)))
         if self.exponent(node) == 0.5:
-            return self.sharp[node] and not self.is_positive(self.first(node))
+            return self.sharp[node] and not self.is_rounded(self.first(node))
         return self.sharp[node] and op == Op.ABS
 
     cdef inline bint is_cone(self, int node) noexcept:
-        return self.norm_of[node] >= 0 and self.sharp[node] and self.direction[node] & BOTH == DOWN
+        return self.norm_of[node] >= 0 and self.direction[node] & BOTH == DOWN
 
-    cdef inline bint is_positive(self, int node) noexcept:
+    cdef bint is_positive(self, int node) noexcept:
+        """Whether a node that is never negative is never 0 either."""
+        cdef int k, op = self.sums.ops[node]
+        if self.sums.kind[node] == FIXED:
+            return self.sums.constant[node] > 0
+        if op == Op.SUM:
+            for k in range(self.sums.starts[node], self.sums.starts[node + 1]):
+                if self.sums.kind[self.sums.operands[k]] != FIXED and self.positive[self.sums.operands[k]]:
+                    return self.sums.weights[k] > 0
+            return self.sums.constant[node] > 0
+        if op == Op.MULTIPLY or op == Op.DIVIDE:
+            return self.positive[self.first(node)] and self.positive[self.last(node)]
+        return op == Op.EXP or self.exponent(node) and self.positive[self.first(node)]
+
+    cdef inline bint is_rounded(self, int node) noexcept:
         """As x² + ε² is, whose root is smooth."""
         return self.sums.ops[node] == Op.SUM and self.nonnegative[node] and self.sums.constant[node] > 0
 
@@ -185,8 +201,8 @@ cdef class Monotonicity:
             direction == UP if op == Op.MIN else direction == DOWN and (op == Op.ABS or op == Op.MAX)
         )
 
-    cdef int operand_direction(self, int node) noexcept:
-        """The direction of a nonlinear node's operands.
+    cdef int operand_direction(self, int node, bint is_first) noexcept:
+        """The direction of a nonlinear node's first or last operand.
 
         It passes only where the node keeps rising with them. Behind a function that levels off, such as tanh,
         nothing would hold an epigraph variable to its kink.
@@ -205,6 +221,9 @@ cdef class Monotonicity:
             return direction | CURVED
         if down and self.exponent(node) > 1 and self.nonnegative[self.first(node)]:
             return direction | CURVED
+        if down and (op == Op.MULTIPLY or op == Op.DIVIDE and is_first):
+            if self.positive[self.last(node) if is_first else self.first(node)]:
+                return direction | CURVED
         return BOTH
 
     cdef void pass_down(self, int node) noexcept:
@@ -221,7 +240,7 @@ cdef class Monotonicity:
                 continue
             self.sharp[operand] |= self.exponent(node) <= 1
             if self.sums.kind[node] == TERM:
-                self.direction[operand] |= self.operand_direction(node)
+                self.direction[operand] |= self.operand_direction(node, k == self.sums.starts[node])
             else:
                 self.direction[operand] |= scaled(self.direction[node], self.sums.factor(node, k))
 

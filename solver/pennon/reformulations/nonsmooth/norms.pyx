@@ -51,8 +51,7 @@ cdef int base(Sums sums, int node) noexcept:
 cdef class Norms:
     """Node nodes[k] is ‖(weights × entries, constants[k])‖, with the entries from starts[k] to starts[k + 1].
 
-    Without `recognised` there are none, and a norm is a root like any other. Nor are there any if each has a
-    constant: such roots are smooth, and a model of arc lengths is solved far sooner without cones.
+    Without `recognised` there are none, and a norm is a root like any other.
     """
 
     cdef readonly object nodes, starts, entries, weights, constants
@@ -82,9 +81,6 @@ cdef class Norms:
                 constants.push(sqrt(constant))
         self.nodes, self.starts, self.entries = nodes.array(), starts.array(), entries.array()
         self.weights, self.constants = weights.array(), constants.array()
-        if self.constants.all():
-            self.nodes, self.starts, self.entries = self.nodes[:0], self.starts[:1], self.entries[:0]
-            self.weights, self.constants = self.weights[:0], self.constants[:0]
 
 
 def with_sums_of_squares(model):

@@ -1,0 +1,63 @@
+"""The strategies for a problem with second-order cones."""
+
+from dataclasses import replace
+
+from pennon.derivatives.arithmetic import node_values
+from pennon.driver.history import Attempt, Stop, StopReason
+from pennon.driver.strategies import (
+    CLASSIC,
+    PREDICTOR_CORRECTOR,
+    follows_a_conflict,
+    is_undecided,
+    may_hand_over,
+    plan,
+)
+from pennon.driver.strategy import Origin, Strategy
+from pennon.driver.termination import step_limit
+from pennon.linalg.arrays import Indices, largest
+from pennon.optimality.assessment import precision_at_kink
+from pennon.optimality.kinks import Kinks
+from pennon.options import Options
+from pennon.reformulations.pipeline import Pipeline
+from pennon.results.solution import Start
+
+# These are tuned.
+PREDICTED_STEPS = 60  # Each is an outer iteration, and must leave some of `maxit` to the next strategy.
+SMOOTH_STEPS = 30  # So often, an attempt without cones is checked for a tip,
+SHARP = 1e-3  # which a constant under a root does not round off if it is so small beside the norms.
+
+
+def plan_cones(pipeline: Pipeline, options: Options, start: Start) -> list[Strategy]:
+    """The usual ones. Under linear constraints, the predictor and corrector come first whatever f is."""
+    problem, strict = pipeline.problem, replace(options, precision=precision_at_kink(options.precision))
+    planned = [each for each in plan(pipeline, strict, start) if each.method is not CLASSIC]
+    structure = problem.functions.structure
+    has_them = problem.layout and structure.is_linear
+    if has_them or not (structure.linear_rows.all() and problem.n and may_hand_over(problem, options)):
+        return planned
+    place = [each.origin for each in planned].index(Origin.START)
+    predicted = [
+        replace(
+            each, method=PREDICTOR_CORRECTOR, rules=(*each.rules, step_limit(PREDICTED_STEPS)), rescalings=0
+        )
+        for each in planned[: place + 1]
+    ]
+    confirming = replace(
+        predicted[-1],
+        origin=Origin.PERTURBED,
+        description="from a different start",
+        conditions=(follows_a_conflict,),
+    )
+    searching = replace(planned[place], description="from the start, with a line search")
+    later = [confirming, searching, *planned[place + 1 :]]
+    return [*predicted, *(replace(each, conditions=(*each.conditions, is_undecided)) for each in later)]
+
+
+def is_slow_at_tip(kinks: Kinks, cones: Indices, attempt: Attempt) -> Stop | None:
+    """A stopping rule, for norms such as √(‖u‖² + ε²) that are taken for smooth. `cones` are their places."""
+    if attempt.iterates % SMOOTH_STEPS:
+        return None
+    graph, nodes, constants = kinks.model.graph, kinks.norms.nodes[cones], kinks.norms.constants[cones]
+    size = max(largest(node_values(graph, x)[nodes]) for x in (attempt.current.point.x, kinks.model.start))
+    is_sharp = constants.min() < SHARP * size
+    return Stop(StopReason.STALLED, "a root is almost as sharp as a norm") if is_sharp else None

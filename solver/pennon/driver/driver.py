@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from pennon.driver.history import Attempt, Conflict, History, Stop, StopReason
 from pennon.driver.initial_point import SLIGHT, InitialPoint, Placing, initial_point, perturbed, warm_guess
 from pennon.driver.rescaling import has_moved_far
@@ -200,7 +202,12 @@ class Driver:
         """A run that can go no further may still have passed the test, allowing for rounding."""
         if not run.closest:
             return None
-        found = self._test.assess(_estimate(run.pipeline, run.closest), allow_for_rounding=True)
+        tried = [run.closest]
+        # Where the rows cost nothing, their multipliers may be huge, and cancel only to within rounding.
+        if run.closest.y.any() and not run.pipeline.problem.is_conic:
+            tried.append(replace(run.closest, y=np.zeros_like(run.closest.y)))
+        assessed = (self._test.assess(_estimate(run.pipeline, it), allow_for_rounding=True) for it in tried)
+        found = min(assessed, key=lambda each: each.error)
         if has_stalled:
             self.history.add_stalled(found)
         is_optimal = found.is_optimal(attempt.options.precision)

@@ -56,13 +56,13 @@ def settled(attempt: Attempt) -> Stop | None:
 
 
 def is_stationary(attempt: Attempt) -> bool:
-    """The steps change nothing, near an optimum. It may pass, allowing for rounding."""
+    """The steps change nothing, at a nearly feasible point. It may pass, allowing for rounding."""
     idle = attempt.steps_without_progress
-    if not idle or idle % STATIONARY_STEPS or attempt.least_error > ACCEPTABLE:
+    if not idle or idle % STATIONARY_STEPS or attempt.current.violation > ACCEPTABLE:
         return False
     assert attempt.history.previous
-    f = attempt.current.point.objective
-    return abs(f - attempt.history.previous.point.objective) <= UNCHANGED * abs(f)
+    f, size = attempt.current.point.objective, attempt.current.objective_size
+    return abs(f - attempt.history.previous.point.objective) <= UNCHANGED * max(abs(f), size)
 
 
 def stuck(attempt: Attempt) -> Stop | None:

@@ -100,7 +100,9 @@ def measure(
         excess = max(row_lower[i] - c[i], c[i] - row_upper[i])
         if excess > 0:
             smallest = min(constants[i], max(min(smallest, row_terms[i]), vanished, floors[i])) or excess
-            size = max(smallest * (LINEAR if is_linear[i] else 1), SHARE_OF_TERMS * row_terms[i], leeways[i])
+            # A variable near 0 with a big M must not excuse the rest of its row.
+            size = min(max(smallest * (LINEAR if is_linear[i] else 1), leeways[i]), max(1, row_terms[i]))
+            size = max(size, SHARE_OF_TERMS * row_terms[i])
             size = min(size, ceilings[i], max(LARGEST_SIZE, LEAST_SHARE * terms))
             feasibility = max(feasibility, excess / size)
             violations += fabs(y[i]) * max(0, excess - ROUNDING * row_terms[i])

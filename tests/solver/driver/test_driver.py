@@ -9,7 +9,9 @@ import pennon
 from pennon.driver.driver import Driver
 from pennon.driver.history import Stop, StopReason
 from pennon.driver.strategies import plan
+from pennon.driver.strategy import Method, Strategy
 from pennon.linalg.arrays import Pattern
+from pennon.methods.minimiser import Iterate, Stalled
 from pennon.methods.sdp import system
 from pennon.model.functions import FirstDerivatives, Structure, Values
 from pennon.model.problem import Problem
@@ -148,3 +150,23 @@ def test_a_start_that_is_walled_off_from_the_linear_rows_is_no_proof_of_infeasib
     rows = f"x^2 - u == {radius**2}", f"x - v == {least}"
     solution = solve(scalars("x", *rows, x=start, u=(0, None, 2), v=(0, None, 2)))
     assert (solution.status, solution.point.objective) == ("optimal", pytest.approx(max(radius, least)))
+
+
+def test_multipliers_that_cancel_only_roughly_do_not_hide_an_optimum():
+    """s is on its own bound. The rows say the same twice, so any multipliers (M, -M) would do."""
+
+    class Stalls:
+        def __init__(self, problem, context, point, guess):
+            self.iterate = Iterate(point, np.array([1e12, 1 - 1e12]), 1.0, 0.0, may_stop=True)
+
+        def begin(self):
+            return self.iterate, ()
+
+        def minimise(self, multipliers, p):
+            raise Stalled("the steps are lost in rounding")
+
+    problem = compiled(scalars("s", "x + y == 2", "x + y == 2", s=(0, None, 0), x=1, y=1))
+    strategy = Strategy(lambda: (presolved([problem]),), Method("", Stalls), parse_options(""), margin=0.0)
+    history = Driver(KKTTest(problem), Start(problem.start), Witness(), Stopwatch()).run([strategy])
+    assert history.stops[-1].reason is StopReason.CONVERGED
+    assert not history.stops[-1].found.point.duals.any()

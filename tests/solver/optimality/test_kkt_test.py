@@ -94,3 +94,26 @@ def test_the_matrix_multiplier_that_is_reported_is_the_one_that_is_tested(size, 
     estimate = Estimate(problem, problem.evaluate(np.ones(1)), problem.layout.weights(w / 2), size * w)
     with np.errstate(all="ignore"):
         assert KKTTest(problem).assess(estimate).is_optimal(1e-7) == passes
+
+
+def test_a_variable_near_zero_with_a_big_m_does_not_excuse_its_row():
+    """y = 1e9 x² + 3e5 x asks for y = 0.015 at x = 5e-8, and y is 1% more."""
+    spec = scalars("0", "y == 1e9 * x^2 + 3e5 * x", x=(0, None, 0), y=(0, None, 0))
+    problem = compiled(spec)
+    point = problem.evaluate(np.array([5e-8, 0.01515]))
+    assert KKTTest(problem).assess(Estimate(problem, point, np.zeros(1))).violation > 1e-4
+
+
+@pytest.mark.parametrize(
+    ("rows", "x"),
+    [
+        (["x - y == 0", "1e-11 * x + z == 1"], [1.01e-3, 1e-3, 1]),
+        (["1e13 * x - 1e13 * y == 0"], [1 + 2e-14, 1, 1]),
+    ],
+    ids=["guessed size", "huge terms"],
+)
+def test_a_row_that_is_plainly_violated_is_not_feasible(rows, x):
+    """In the first, x seems to have the size 1e11, and is 1% off. The second row is 0.2 off."""
+    problem = compiled(scalars("0", *rows, x=0, y=0, z=0))
+    point = problem.evaluate(np.array(x, float))
+    assert not KKTTest(problem).assess(Estimate(problem, point, np.zeros(len(rows)))).is_feasible

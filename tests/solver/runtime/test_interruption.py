@@ -7,6 +7,7 @@ import pytest
 import pennon
 from pennon.formats.spec import build_model
 from pennon.linalg.dense.blocks import Blocks
+from pennon.methods.sdp.assembly import Assembly
 from pennon.options import Options
 from pennon.results.solution import Observer
 from pennon.runtime.interruption import Interrupted, Watch, poll
@@ -91,3 +92,12 @@ def test_a_large_cholesky_factor_is_right_though_made_in_panels():
     assert np.array_equal(np.triu(blocks.cholesky(matrix.ravel()).reshape(n, n)), np.triu(np.ones((n, n))))
     matrix[5, 5] = 0
     assert blocks.cholesky(matrix.ravel()) is None
+
+
+def test_the_assembly_of_a_large_block_can_be_broken_off():
+    diagonal, order = np.arange(200, dtype=np.int32), 200
+    assembly = Assembly(Blocks([order]), np.zeros(order, np.intp), diagonal, diagonal, diagonal)
+    assembly.load(np.ones(order))
+    identity, out = np.eye(order).ravel(), np.zeros(order * order)
+    with pytest.raises(Interrupted), Watch(0, lambda: False):
+        [assembly.add(identity, identity, out, order) for _ in range(100_000)]

@@ -10,6 +10,7 @@ from libc.string cimport memset
 
 from pennon.linalg.dense.blas cimport dgemm
 from pennon.linalg.dense.blocks cimport multiply
+from pennon.runtime.interruption cimport poll_at
 
 import numpy as np
 
@@ -62,6 +63,7 @@ cdef class Assembly:
         for b in range(self.order.shape[0]):
             end = self.first_member[b + 1]
             for i in range(self.first_member[b], end):
+                poll_at(i if self.order[b] < 100 else 0)  # In a large block each turn is long.
                 self.pair_with_later(i, end, self.order[b], &w[self.offset[b]], &z[self.offset[b]])
                 for j in range(i, end):
                     if places is None:

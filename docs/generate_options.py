@@ -11,8 +11,8 @@ The same options work everywhere: as `key=value` on the [command line](command-l
 `pennon_options`, as keyword arguments in Python, and in a job's `options`. `pennon -=` lists them.
 
 Those of the PENNON-AMPL user's guide keep its names, values and defaults, even where they read backwards:
-`autoscale=0` and `version=0` mean yes. An option marked *local* is about the caller's machine, and never acts
-in a job.
+`autoscale=0` and `version=0` mean yes. So `autoscale=True` turns scaling off, with a warning. An option
+marked *local* is about the caller's machine, and never acts in a job.
 
 | Option | Default | Values | Meaning |
 |---|---|---|---|

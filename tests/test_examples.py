@@ -132,3 +132,12 @@ def test_truss_frequency():
     best = minimize(length.dot, np.ones(7), bounds=[(0.01, None)] * 7, constraints=fast_enough, tol=1e-11)
     assert hertz(result.variables["area"]) == close(data["hertz"])
     assert result.objective == close(best.fun)
+
+
+def test_survival_fit():
+    """For a given shape the best life is known, which leaves one equation in the shape."""
+    result, data = solved("survival_fit")
+    t, failed = data["hours"], data["failed"]
+    shape = brentq(lambda k: 1 / k + np.log(t[failed]).mean() - np.average(np.log(t), weights=t**k), 0.1, 10)
+    life = (np.sum(t**shape) / failed.sum()) ** (1 / shape)
+    assert result.variables == close({"shape": shape, "life": life})

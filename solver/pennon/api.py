@@ -11,7 +11,7 @@ from pennon.driver.warm_start import match_start
 from pennon.errors import ModelError, OptionError
 from pennon.formats.read import read_path
 from pennon.model.model import Model
-from pennon.options import check_given, make_options
+from pennon.options import Options, check_given, listed, make_options
 from pennon.results.log import TextLog
 from pennon.results.result import Result
 from pennon.runtime.interruption import Interrupted, Watch
@@ -44,7 +44,7 @@ def solve(
     began = time.perf_counter()
     try:
         with Watch(settings.timelimit, log.cancelled):
-            model = _read(problem, settings.objno)
+            model = _read(problem, settings)
     except Interrupted as interrupted:
         log.finish(solution := stopped_early(interrupted), reading=time.perf_counter() - began)
         return Result.from_solution(solution, None)
@@ -59,13 +59,14 @@ def solve(
 solve.__module__ = "pennon"
 
 
-def _read(problem: str | os.PathLike[str] | Mapping[str, Any], objno: int) -> Model:
+def _read(problem: str | os.PathLike[str] | Mapping[str, Any], options: Options) -> Model:
+    expressions = listed(options.expressions)
     if isinstance(problem, Mapping):
         from pennon.formats.spec import build_model
 
-        return build_model(problem)
+        return build_model(problem, expressions=expressions)
     if not isinstance(problem, str | os.PathLike):
         raise TypeError(f"expected a path, or a spec as a dict, not {type(problem).__name__}")
     if isinstance(problem, str) and problem.lstrip().startswith("{") and '"variables"' in problem:
         raise ModelError("a text is taken for a path; pass a spec as a dict, with json.loads(text)")
-    return read_path(os.fspath(problem), objno=objno)
+    return read_path(os.fspath(problem), objno=options.objno, expressions=expressions)

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from pennon.errors import OptionError
 
-Value = int | float | str
+Value = bool | int | float | str
 Given = dict[str, Value]  # Checked values of the options that a user set. Strict JSON as it stands.
 _V = TypeVar("_V", int, float, str)
 
@@ -35,6 +35,7 @@ class Option:
     exclusive_minimum: bool = False
     exclusive_maximum: bool = False
     local: bool = False  # It is about the caller's machine, and never acts in a job.
+    backwards: bool = False  # Its 0 means yes. A boolean then stays one, for the solver to warn of.
 
     @property
     def type(self) -> str:
@@ -75,12 +76,12 @@ class Option:
         value = self._text(raw) if self.type == "string" else self._number(raw)
         if value is None or (self.choices and value not in self.choices):
             raise OptionError(f"option {self.name} must be {self.range}, not {_shown(raw)}")
-        return value
+        return bool(value) if self.backwards and str(raw).lower() in ("true", "false") else value
 
     def _text(self, raw: object) -> str | None:
-        if not isinstance(raw, str):
+        if not isinstance(text := raw if self.choices or self.local else joined(raw), str):
             return None
-        return raw.lower() if self.choices else raw
+        return text.lower() if self.choices else text
 
     def _number(self, raw: object) -> float | None:
         number = _to_float(raw)
@@ -109,13 +110,19 @@ def _choice(default: int, meaning: str, *choices: str) -> int:
 
 @dataclass(frozen=True, slots=True)
 class Options:
-    """The guide's 22 options with its names, values and defaults, and four of our own."""
+    """The guide's 22 options with its names, values and defaults, and those of our own."""
 
     alpha: float = _positive(
         0.1, "Tolerance that ends the inner loop; see nwtstopcrit. In lifted it shrinks with the penalty."
     )
-    autoscale: int = _choice(0, "Scale the variables, the objective and the constraints.", "yes", "no")
+    autoscale: int = _option(
+        0,
+        "Scale the variables, the objective and the constraints.",
+        choices={0: "yes", 1: "no"},
+        backwards=True,
+    )
     convex: int = _choice(0, "Promise that the model is convex, for a cheaper path.", "no", "yes")
+    expressions: str = _option("", "A spec's expressions whose values the result is to have, as NAME,NAME.")
     hessianmode: int = _choice(0, "How the Newton system is stored.", "by its density", "dense")
     ignoreinit: int = _choice(0, "Ignore the model's starting point and duals.", "no", "yes")
     maxit: int = _option(100, "Most outer iterations.", minimum=0)
@@ -224,6 +231,18 @@ def format_value(value: Value) -> str:
     if isinstance(value, str):
         return value if re.fullmatch(r"""[^\s'"]+""", value) else "'" + value.replace("'", "''") + "'"
     return repr(value).removesuffix(".0")
+
+
+def listed(text: str) -> list[str]:
+    """The names in a value such as `cost,risk`."""
+    return text.replace(",", " ").split()
+
+
+def joined(raw: object) -> object:
+    """Python and JSON may give such a value as a list."""
+    return (
+        ",".join(raw) if isinstance(raw, list | tuple) and all(isinstance(name, str) for name in raw) else raw
+    )
 
 
 def _assign(given: Given, option: Option, raw: object) -> None:

@@ -1,5 +1,6 @@
 """Solves a model: builds its pipeline and its strategies, and has the driver follow them."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -17,7 +18,7 @@ from pennon.model.model import Model
 from pennon.optimality import diagnosis
 from pennon.optimality.jumps import jump_warnings
 from pennon.optimality.kkt_test import KKTTest
-from pennon.options import Options
+from pennon.options import Options, listed
 from pennon.reformulations.nonsmooth import may_have_kinks
 from pennon.reformulations.pipeline import build_pipeline
 from pennon.reformulations.presolve import Contradiction
@@ -58,13 +59,26 @@ def solve_model(
             solution = stopped_early(interrupted, "before the first step")
             with suppress(Interrupted), Watch(0, lambda: False):  # The start, if it is quick to evaluate.
                 solution = replace(solution, point=_unsolved_point(model, start.x))
-    warnings = (*model.warnings, *jump_warnings(model.graph), *solution.warnings)
-    if options.objno != model.objno:
-        warnings += (f"objno={options.objno} has no effect: only an .nl file has a choice of objectives.",)
+    warnings = (
+        *model.warnings,
+        *jump_warnings(model.graph),
+        *solution.warnings,
+        *_option_warnings(model, options),
+    )
     point = solution.point and _with_real_bounds(model, solution.point)
     return replace(
         solution, point=point, warnings=warnings, seconds=stopwatch.seconds, timings=stopwatch.totals
     )
+
+
+def _option_warnings(model: Model, options: Options) -> Iterator[str]:
+    if options.objno != model.objno:
+        yield f"objno={options.objno} has no effect: only an .nl file has a choice of objectives."
+    if listed(options.expressions) and not model.expressions:
+        yield "The option expressions has no effect: only a spec has named expressions."
+    if isinstance(options.autoscale, bool):
+        effect = "turns scaling off" if options.autoscale else "leaves scaling on"
+        yield f"autoscale={options.autoscale} {effect}. As in PENNON, write 0 for scaling and 1 for none."
 
 
 def stopped_early(interrupted: Interrupted, when: str = "while reading the model") -> Solution:

@@ -134,3 +134,12 @@ def test_only_a_bound_that_is_there_has_a_dual(sense, sign):
     expected = {"free": 0, "held": pytest.approx(3 * sign), "capped": 0}
     assert pennon.solve(spec).bound_duals == expected
     assert pennon.solve(spec, maxit=0).bound_duals["free"] == 0  # Where the slope is 4.
+
+
+@pytest.mark.parametrize(
+    ("value", "effect"), [(True, "turns scaling off"), ("false", "leaves scaling on"), (1, None), (0, None)]
+)
+def test_a_boolean_autoscale_keeps_its_meaning_and_warns(value, effect):
+    result = pennon.solve(EXAMPLE, autoscale=value)
+    assert [effect in warning for warning in result.warnings] == [True] * bool(effect)
+    assert result.objective == pennon.solve(EXAMPLE, autoscale=int(value in (True, 1))).objective

@@ -70,6 +70,7 @@ def test_an_old_result_keeps_its_values_and_serves_as_a_start():
     spec["constraints"] = {"disc": "sum(x^2) <= 2"}
     result = old("Result-optimal")
     assert isinstance(result, pennon.Result)
+    assert (result.expressions, "expressions" in result.to_dict()) == (None, False)
     assert (result.status, result.code, result.objective) == ("optimal", 0, pytest.approx(2))
     assert (result.variables["x"], result.duals["disc"]) == (pytest.approx([1, 1]), pytest.approx(-1, 1e-5))
     assert result.residuals.stationarity < 1e-6 < result.iterations.newton

@@ -37,3 +37,32 @@ def solution(status=Status.OPTIMAL, message="Solved.", **point):
         seconds=2.0,
         timings={"derivatives": 0.5, "factorising": 1.0},
     )
+
+
+# Maximise 8 + 4x + 6y − x² − y² with x + y ≤ 3. The answer is 19, at (1, 2), and the dual is 2.
+MPS = """\
+* A comment
+NAME plan
+OBJSENSE
+ MAX
+ROWS
+ N gain
+ L room
+COLUMNS
+ x gain 4 room 1
+ y gain 6 room 1
+RHS
+ rhs gain -8 room 3
+QUADOBJ
+ x x -2
+ y y -2
+ENDATA
+"""
+
+# Its solution is x = (1, 2).
+WITH_EXPRESSIONS = {
+    "variables": {"x": {"shape": 2}},
+    "parameters": {"target": [1, 2], "counts": [True, False]},
+    "expressions": {"misfit": "sum((x - target)^2)", "total": "counts @ x + 10", "table": "outer(x, x)"},
+    "minimize": "misfit",
+}

@@ -8,8 +8,8 @@ from pennon_app.cli import COMMANDS
 _SOLVING = """\
 usage: pennon [switches] FILE [-AMPL] [key=value ...]
 
-Solves FILE here: an AMPL .nl file (the ending may be left out), a JSON spec or an SDPA file,
-gzipped or not.
+Solves FILE here: an AMPL .nl file (the ending may be left out), a JSON spec, or an MPS, QPS or
+SDPA file, gzipped or not.
 Options come from the variable pennon_options, then from the arguments.
 With the option server=URL, that server solves it.
 

@@ -3,12 +3,14 @@
 import json
 import os
 import re
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 from pennon.errors import ModelError
+from pennon.formats.labels import label_warnings
 from pennon.formats.paths import find_model, find_names
-from pennon.options import format_given
+from pennon.options import format_given, joined
 
 Problem = str | os.PathLike[str] | bytes | Mapping[str, Any]
 Files = dict[str, tuple[str, bytes]]
@@ -19,6 +21,8 @@ _TEXT_OR_INFINITY = re.compile(r'("(?:[^"\\]++|\\.)*+")|Infinity')
 def model_files(problem: Problem) -> Files:
     """They are read once, so that a request that is repeated sends the same bytes."""
     if isinstance(problem, Mapping):
+        for warning in label_warnings(problem.get("parameters"), problem.get("variables")):
+            warnings.warn(warning, stacklevel=4)  # The labels are not sent, so the result cannot say it.
         return {"model": ("model.json", json_text(problem).encode())}
     if isinstance(problem, bytes):
         return {"model": ("model", problem)}
@@ -35,7 +39,7 @@ def model_files(problem: Problem) -> Files:
 
 def option_text(options: Mapping[str, object]) -> str:
     """The server checks them, since it may know options that this release does not."""
-    return format_given({name: str(value) for name, value in options.items() if value is not None})
+    return format_given({name: str(joined(value)) for name, value in options.items() if value is not None})
 
 
 def json_text(value: object) -> str:

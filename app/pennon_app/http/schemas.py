@@ -30,6 +30,7 @@ class Result(BaseModel):
     penalty: float | None
     residuals: dict[str, float | None] | None
     dimacs: list[float | None] | None = None
+    expressions: Numbers | None = Field(None, description="Those that the option `expressions` names.")
     iterations: Iterations
     seconds: float
 
@@ -83,7 +84,7 @@ def request_body(kind: type[JobFields], **example: object) -> dict[str, Any]:
         "options": {"anyOf": [{"$ref": "#/components/schemas/Options"}, text, {"type": "null"}]},
     }
     as_form = {
-        "model": _file("An .nl file, a JSON spec or an SDPA file, gzipped or not."),
+        "model": _file("An .nl file, a JSON spec, or an MPS, QPS or SDPA file, gzipped or not."),
         "row": _file("The names of an .nl file's constraints."),
         "col": _file("The names of its variables."),
         **fields,

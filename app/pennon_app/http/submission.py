@@ -23,7 +23,7 @@ FILES = ("model", "row", "col")
 BATCH_FIELDS = ("sweep", "starts")
 LONGEST_NAME = 200
 
-_SUFFIXES = re.compile(r"(?<=.)(\.(nl|json|dat-s))?(\.gz)?$", re.IGNORECASE)
+_SUFFIXES = re.compile(r"(?<=.)(\.(nl|json|dat-s|mps|qps))?(\.gz)?$", re.IGNORECASE)
 
 
 class JobFields(BaseModel):
@@ -89,7 +89,7 @@ async def read_submission(request: Request, kind: type[_Fields]) -> Submission[_
     if not isinstance(fields.options, str | dict | None):
         raise BadSubmission('options: write them as {"outlev": 2} or as "outlev=2"', "options")
     options = job_options(fields.options or "")
-    parameters = await check_source(source, request.app.state.settings)
+    parameters = await check_source(source, request.app.state.settings, options)
     return Submission(source, filename, options, fields, parameters)
 
 

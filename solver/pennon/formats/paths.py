@@ -25,7 +25,7 @@ def find_names(path: Path) -> tuple[Path | None, Path | None]:
 
 def stub_of(path: Path) -> str:
     """The path without the extensions of a model file. Other dots belong to the name."""
-    return re.sub(r"(?i)(\.nl|\.json|\.dat-s)?(\.gz)?$", "", str(path), count=1)
+    return re.sub(r"(?i)(\.nl|\.json|\.dat-s|\.mps|\.qps)?(\.gz)?$", "", str(path), count=1)
 
 
 def file_start(path: Path) -> bytes:

@@ -1,6 +1,7 @@
 """Reads a model file of any kind. Its content decides what it is, never its name."""
 
 import re
+from collections.abc import Sequence
 from enum import StrEnum
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from pennon.formats.paths import find_model, find_names
 from pennon.model.model import Model
 
 _AMPL_TEXT = rb"(?m)^[ \t]*(var|param|set|minimize|maximize|subject to|s\.t\.|model|data)[ \t;]"
+_MPS_OPENING = rb"(?i)(?:\*.*\n\s*)*+(?:NAME|ROWS|OBJSENSE?|OBJNAME)\s"
 # Comments, then the numbers of variables and of blocks, each first on its line. Long comments are enough.
 _SDPA_OPENING = (
     rb"""(?:["*#%].*\n\s*)*+(?:\+?\d+(?![\d.]|[,;](?:\S|[ \t]*[-+.\d])).*\n\s*"""
@@ -31,6 +33,7 @@ class Kind(StrEnum):
     NL = "nl"
     SPEC = "spec"
     SDPA = "sdpa"
+    MPS = "mps"
 
 
 def detect_kind(data: bytes) -> Kind:
@@ -40,6 +43,8 @@ def detect_kind(data: bytes) -> Kind:
         return Kind.NL
     if start.startswith((b"{", b"[")) or re.match(_BEFORE_A_SPEC, start):
         return Kind.SPEC
+    if re.match(_MPS_OPENING, start):
+        return Kind.MPS
     if re.match(_SDPA_OPENING, start):
         return Kind.SDPA
     if not start:
@@ -55,8 +60,8 @@ def detect_kind(data: bytes) -> Kind:
         )
     found = start[:20].splitlines()[0].decode(errors="replace")
     raise ModelError(
-        f"line 1: expected an .nl file, which begins like 'g3 1 1 0', a JSON spec or an SDPA file, "
-        f"but found {found!r}"
+        f"line 1: expected an .nl file, which begins like 'g3 1 1 0', a JSON spec, an MPS file or an SDPA "
+        f"file, but found {found!r}"
     )
 
 
@@ -66,6 +71,7 @@ def read_model(
     row: bytes | None = None,
     col: bytes | None = None,
     objno: int = 1,
+    expressions: Sequence[str] = (),
     max_bytes: int = MAX_BYTES,
 ) -> Model:
     """The model in a file, gzipped or not, in any Unicode encoding. Raises ModelError with place and cause.
@@ -77,18 +83,22 @@ def read_model(
     if kind is Kind.SPEC:
         from pennon.formats.spec import build_model, load_spec
 
-        return build_model(load_spec(data))
+        return build_model(load_spec(data), expressions=expressions)
     if kind is Kind.SDPA:
         from pennon.formats.sdpa import read_sdpa
 
         return read_sdpa(data)
+    if kind is Kind.MPS:
+        from pennon.formats.mps import read_mps
+
+        return read_mps(data)
     from pennon.formats.nl.reader import read_nl
 
     return read_nl(data, row, col, objno, max_bytes)
 
 
-def read_path(path: str | Path, *, objno: int = 1) -> Model:
+def read_path(path: str | Path, *, objno: int = 1, expressions: Sequence[str] = ()) -> Model:
     """The model in STUB or STUB.nl, with the names in STUB.row and STUB.col. May also raise OSError."""
     path = find_model(path)
     row, col = (beside.read_bytes() if beside else None for beside in find_names(path))
-    return read_model(path.read_bytes(), row=row, col=col, objno=objno)
+    return read_model(path.read_bytes(), row=row, col=col, objno=objno, expressions=expressions)

@@ -46,6 +46,16 @@ class DefinedVariables:
     rows: slice
 
 
+@frozen
+class Expressions:
+    """Named arrays to report. Each element is a node of this graph, plus a constant."""
+
+    names: Names
+    graph: Graph
+    nodes: Indices
+    constants: Vector
+
+
 def with_matrices(rows: Names, matrices: tuple[MatrixInequality, ...]) -> Names:
     """The names of a point's `constraints` and `duals`, in which the matrices follow the rows."""
     return Names(
@@ -80,6 +90,7 @@ class Model:
     warnings: tuple[str, ...] = ()
     matrices: tuple[MatrixInequality, ...] = ()
     echo: Echo = field(default_factory=Echo)
+    expressions: Expressions | None = None  # Those of a spec that the option of this name asks for.
     defined: DefinedVariables | None = None  # Only a reformulation has them,
     cones: Cones | None = None  # or these.
 

@@ -7,6 +7,7 @@ import numpy as np
 from pennon import __version__
 from pennon.model.model import Model
 from pennon.options import Options, Value, format_given
+from pennon.results.expressions import expression_values
 from pennon.results.solution import Observer, Point, Record, Solution
 
 Write = Callable[[str], object]
@@ -16,6 +17,7 @@ _TITLES = _ROW.format(
     "outer", "step", "objective", "infeas.", "stationar.", "compl.", "penalty", "length", "seconds"
 )
 _ROWS_BETWEEN_TITLES = 30
+_MOST_ELEMENTS = 6  # Of an expression.
 _SECONDS_BETWEEN_ROWS = 5.0  # With outlev=1, so that a long solve shows that it is alive.
 
 
@@ -30,6 +32,7 @@ class TextLog(Observer):
         self._write_error = write_error
         self._options = options
         self._warned: set[str] = set()
+        self._model: Model | None = None
         self._last: Record | None = None
         self._rows = 0
 
@@ -42,6 +45,7 @@ class TextLog(Observer):
 
     def describe(self, model: Model) -> None:
         """The model's sizes, and the warnings from reading it."""
+        self._model = model
         bounded = np.count_nonzero(np.isfinite(model.lower) | np.isfinite(model.upper))
         equalities = np.count_nonzero(model.row_lower == model.row_upper)
         variables = _count(model.n, "variable") + (f" ({bounded:,} bounded)" if bounded else "")
@@ -97,6 +101,8 @@ class TextLog(Observer):
         self._warn(solution.warnings)
         if summary:
             self._say(*(_message(solution) if message else ()), *_figures(solution))
+            if self._model and solution.point and self._options.outlev:
+                self._say(*_expressions(self._model, solution.point))
         if timing := self._options.timing:
             text = _timing(solution, reading)
             if timing & 1 or not self._write_error:
@@ -130,6 +136,15 @@ def _figures(solution: Solution) -> list[str]:
         *([f"DIMACS      {dimacs}"] if dimacs else ()),
         f"Iterations  {iterations.outer} outer, {iterations.newton} Newton, in {solution.seconds:.3f} s",
     ]
+
+
+def _expressions(model: Model, point: Point) -> list[str]:
+    lines = []
+    for name, value in (expression_values(model, point.x) or {}).items():
+        first = ", ".join(f"{number:.9g}" for number in np.ravel(value)[:_MOST_ELEMENTS])
+        more = f", and {np.size(value) - _MOST_ELEMENTS:,} more" if np.size(value) > _MOST_ELEMENTS else ""
+        lines.append(f"Expression  {name} = {first}{more}")
+    return lines
 
 
 def _timing(solution: Solution, reading: float) -> str:

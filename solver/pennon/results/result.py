@@ -11,6 +11,7 @@ import numpy as np
 from pennon.linalg.arrays import Vector
 from pennon.model.model import Model
 from pennon.model.names import Named
+from pennon.results.expressions import expression_values
 from pennon.results.solution import Finding, Iterations, Residuals, Solution, Status
 
 _NAMED = ("variables", "constraints", "duals", "bound_duals")
@@ -41,6 +42,7 @@ class Result:
     iterations: Iterations = field(default_factory=Iterations)
     seconds: float = 0.0
     dimacs: list[float] | None = None  # The six errors, for a linear problem with matrix inequalities.
+    expressions: Named | None = None  # Those of a spec that the option of this name asks for.
 
     @property
     def code(self) -> int:
@@ -70,6 +72,7 @@ class Result:
             penalty=float(point.penalty),
             residuals=point.residuals,
             dimacs=list(point.dimacs) if point.dimacs else None,
+            expressions=expression_values(model, point.x),
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -87,6 +90,7 @@ class Result:
             "iterations": asdict(self.iterations),
             "seconds": self.seconds,
             **({"dimacs": list(map(_plain, self.dimacs))} if self.dimacs else {}),
+            **({"expressions": _plain_values(self.expressions)} if self.expressions else {}),
         }
 
     @classmethod
@@ -105,14 +109,18 @@ class Result:
             iterations=Iterations(**_known(Iterations, data.get("iterations", {}))),
             seconds=data.get("seconds", 0.0),
             dimacs=[math.nan if error is None else error for error in data.get("dimacs") or ()] or None,
+            expressions=_numpy_values(data.get("expressions") or {}) or None,
             **named,
         )
 
     def to_json(self) -> str:
         """Strict JSON, on one line."""
-        small = replace(self, variables={}, constraints={}, duals={}, bound_duals={}).to_dict()
+        small = replace(
+            self, variables={}, constraints={}, duals={}, bound_duals={}, expressions=None
+        ).to_dict()
         texts = {key: json.dumps(value, allow_nan=False) for key, value in small.items()}
-        return _json_object(texts | {key: _json_values(getattr(self, key)) for key in _NAMED})
+        named = (*_NAMED, "expressions") if self.expressions else _NAMED
+        return _json_object(texts | {key: _json_values(getattr(self, key)) for key in named})
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
@@ -129,6 +137,16 @@ class Result:
         if self.status is not Status.OPTIMAL:
             parts.append(f"message={self.message!r}")
         return f"<Result {', '.join(parts)}>"
+
+
+def _unpickle(result: Result, state: list[Any]) -> None:
+    """An earlier release's pickle lacks the last fields."""
+    for k, each in enumerate(fields(result)):
+        object.__setattr__(result, each.name, state[k] if k < len(state) else each.default)
+
+
+# Early versions of Python 3.11 replace a method of this name in a dataclass with slots.
+Result.__setstate__ = _unpickle  # type: ignore[attr-defined]
 
 
 def _plain(value: Any) -> Any:

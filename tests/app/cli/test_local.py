@@ -15,6 +15,7 @@ from pennon import __version__
 from pennon.options import TABLE
 from tests.support.long_work import long_to_read
 from tests.support.nl_files import nl_file
+from tests.support.samples import WITH_EXPRESSIONS
 from tests.support.servers import EXAMPLES, PENNON
 
 # Hock and Schittkowski's problem 71, as they publish its solution.
@@ -187,3 +188,10 @@ def test_openblas_starts_no_threads():
     arguments, report = ["hs071", "threads=2"], "[os.environ['OPENBLAS_NUM_THREADS']]"
     assert after_main(arguments, report) == ["1"]
     assert after_main(arguments, report, OPENBLAS_NUM_THREADS="2") == ["1"]
+
+
+def test_expressions_are_in_the_json_and_the_log():
+    Path("fit.json").write_text(json.dumps(WITH_EXPRESSIONS))
+    done = pennon("fit.json", "--json", "expressions=total,misfit", "outlev=1")
+    assert json.loads(done.stdout)["expressions"] == pytest.approx({"total": 11, "misfit": 0})
+    assert "Expression  total = 11" in done.stderr

@@ -11,6 +11,7 @@ import pytest
 import scipy.sparse
 
 import pennon
+from tests.support.samples import MPS, WITH_EXPRESSIONS
 from tests.support.servers import (
     EXAMPLES,
     HS071,
@@ -219,3 +220,17 @@ def test_arguments_of_the_wrong_kind_are_named(server):
             client.submit(HS071, start=client.submit(HS071).result())
         with pytest.raises(TypeError, match="the id of a job"):
             client.job(1)
+
+
+def test_expressions_booleans_and_a_boolean_autoscale_reach_the_solver(client):
+    result = client.submit(WITH_EXPRESSIONS, expressions=["total"], autoscale=True).result()
+    assert result.expressions == pytest.approx({"total": 11})
+    assert "turns scaling off" in result.warnings[0]
+    with pytest.raises(pennon.Rejected, match="did you mean 'total'"):
+        client.submit(WITH_EXPRESSIONS, expressions="totl")
+
+
+def test_an_mps_file(client, tmp_path):
+    (path := tmp_path / "plan.mps").write_text(MPS)
+    job = client.submit(path)
+    assert (job.name, job.result().objective) == ("plan", pytest.approx(19))

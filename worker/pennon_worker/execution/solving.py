@@ -15,7 +15,7 @@ from pennon.formats.encoding import plain_bytes
 from pennon.formats.read import read_model
 from pennon.formats.spec import build_model, load_spec
 from pennon.model.model import Model
-from pennon.options import Options
+from pennon.options import Options, listed
 from pennon.results.log import TextLog
 from pennon.results.result import Result
 from pennon.results.solution import Iterations, Observer, Point, Record, Solution, Status
@@ -189,12 +189,16 @@ def _introduce(task: Task, log: TextLog) -> None:
 
 def _read(task: Task, options: Options) -> Model:
     source, most = task.source, int(task.limits.max_unpacked_mb * MB)
+    expressions = listed(options.expressions)
     if task.job.parameters:
-        return build_model(load_spec(plain_bytes(source.model, most).decode()), task.job.parameters)
+        return build_model(
+            load_spec(plain_bytes(source.model, most).decode()), task.job.parameters, expressions
+        )
     return read_model(
         source.model,
         row=source.row or None,
         col=source.col or None,
         objno=options.objno,
+        expressions=expressions,
         max_bytes=most,
     )

@@ -11,7 +11,8 @@ from pennon.errors import ModelError, OptionError
 from pennon.formats.encoding import plain_bytes
 from pennon.formats.read import Kind, detect_kind
 from pennon.formats.spec import SpecError, check_spec, load_spec
-from pennon.options import TABLE, Given, check_given, parse_given
+from pennon.formats.spec.reporting import declared_names
+from pennon.options import TABLE, Given, check_given, listed, parse_given
 from pennon_worker.errors import BadSubmission, TooLarge
 from pennon_worker.limits import MB, Limits
 from pennon_worker.offload import offload_parsing
@@ -33,7 +34,7 @@ def job_options(options: str | Mapping[str, object]) -> Given:
     return given
 
 
-async def check_source(source: Source, limits: Limits) -> list[str] | None:
+async def check_source(source: Source, limits: Limits, options: Given | None = None) -> list[str] | None:
     """Refuse a gzip bomb or a faulty spec. Other models are read by the worker alone.
 
     Returns the names of a spec's parameters, or None for any other model.
@@ -41,11 +42,14 @@ async def check_source(source: Source, limits: Limits) -> list[str] | None:
     if not source.model:
         raise BadSubmission("The model's file is empty.", "model")
     size, *_ = [await _plain_size(data, limits) for data in (source.model, source.row, source.col)]
-    return (
-        list(await offload_parsing(_check_spec, source.model, size, limits))
-        if is_spec(source.model)
-        else None
-    )
+    if not is_spec(source.model):
+        return None
+    parameters, expressions = await offload_parsing(_check_spec, source.model, size, limits)
+    try:
+        declared_names(listed(str((options or {}).get("expressions", ""))), expressions)
+    except SpecError as error:
+        raise BadSubmission(error.reason, "options") from None
+    return list(parameters)
 
 
 def is_spec(model: bytes) -> bool:
@@ -55,7 +59,8 @@ def is_spec(model: bytes) -> bool:
         return False
 
 
-def _check_spec(data: bytes) -> list[str]:
+def _check_spec(data: bytes) -> list[list[str]]:
+    """Returns the names of its parameters, and those of its expressions."""
     try:
         spec = load_spec(plain_bytes(data))
         check_spec(spec)
@@ -63,7 +68,7 @@ def _check_spec(data: bytes) -> list[str]:
         raise BadSubmission(str(error), error.field or "model", error.column) from None
     except ModelError as error:
         raise BadSubmission(str(error), "model") from None
-    return list(spec.get("parameters") or ())
+    return [list(spec.get(key) or ()) for key in ("parameters", "expressions")]
 
 
 async def _plain_size(data: bytes, limits: Limits) -> int:

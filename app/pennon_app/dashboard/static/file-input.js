@@ -5,7 +5,7 @@ import { Problem } from "./server.js";
 const form = document.getElementById("submission");
 const input = document.getElementById("files");
 const list = document.getElementById("chosen");
-const SUFFIXES = /(\.(nl|json|dat-s|row|col))?(\.gz)?$/i;
+const SUFFIXES = /(\.(nl|json|dat-s|mps|qps|row|col))?(\.gz)?$/i;
 
 export let files = [];
 

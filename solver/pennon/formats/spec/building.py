@@ -1,6 +1,8 @@
 """Expands a checked spec into a model."""
 
 from array import array
+from collections.abc import Sequence
+from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -10,6 +12,7 @@ from pennon.formats.spec.declarations import Constraint, Formula, MatrixConstrai
 from pennon.formats.spec.errors import SpecError
 from pennon.formats.spec.expanding import expand, value_of
 from pennon.formats.spec.nodes import Nodes, extend
+from pennon.formats.spec.reporting import reported
 from pennon.formats.spec.symmetry import check_symmetry
 from pennon.formats.spec.tails import with_accurate_tails
 from pennon.formats.spec.terms import Term
@@ -20,9 +23,12 @@ from pennon.model.names import Names, triangle_places
 from pennon.model.sizes import LARGEST_SIZE, Sizes
 
 
-def build_model(spec: Spec, parameters: Spec | None = None) -> Model:
-    """The model that a spec describes. `parameters` replace those of the same names in the spec."""
-    declarations = declare(spec, parameters, keep=True)
+def build_model(spec: Spec, parameters: Spec | None = None, expressions: Sequence[str] = ()) -> Model:
+    """The model that a spec describes. `parameters` replace those of the same names in the spec.
+
+    It keeps the named `expressions` for the result.
+    """
+    declarations = declare(spec, parameters, expressions, keep=True)
     names = Names(
         [variable.name for variable in declarations.variables],
         [variable.term.shape for variable in declarations.variables],
@@ -64,6 +70,8 @@ def build_model(spec: Spec, parameters: Spec | None = None) -> Model:
         matrices=matrices,
         warnings=declarations.warnings,
     )
+    if declarations.reported:
+        model = replace(model, expressions=reported(declarations.reported, model, nodes))
     return with_accurate_tails(model)
 
 

@@ -1,19 +1,21 @@
 """Checks a spec's keys, syntax, names and shapes, in time proportional to its text."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from math import inf, pi, prod
 from typing import Any
 
 import numpy as np
 
+from pennon.formats.labels import label_warnings
 from pennon.formats.spec import data, limits, operators
 from pennon.formats.spec.declarations import Constraint, Declarations, Formula, MatrixConstraint, Variable
 from pennon.formats.spec.definitions import Definition, checked_name, definitions, text_of
 from pennon.formats.spec.errors import Path, SpecError, kind_of, quoted, suggestion
 from pennon.formats.spec.functions import lengths
 from pennon.formats.spec.parser import Parser
+from pennon.formats.spec.reporting import chosen
 from pennon.formats.spec.terms import ZERO, Plan, Term, broadcast, check_shape, show
 from pennon.formats.spec.tokens import canonical
 from pennon.formats.spec.values import Shape
@@ -31,22 +33,23 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 
 def check_spec(spec: Spec, parameters: Spec | None = None) -> None:
     """Raise a SpecError for anything that can be found without expanding the spec."""
-    declare(spec, parameters, keep=False)
+    declare(spec, parameters, (), keep=False)
 
 
-def declare(spec: Spec, parameters: Spec | None, keep: bool) -> Declarations:
+def declare(spec: Spec, parameters: Spec | None, expressions: Sequence[str], keep: bool) -> Declarations:
     """Check a spec. With `keep`, its formulas hold the steps that expand it."""
     if isinstance(spec, Mapping) and "problem" in spec and "variables" not in spec:
         raise SpecError('this is a request to the API; the spec is what stands under "problem"')
     spec = data.members(spec, (), KEYS + REMARKS)
     checker = _Checker(keep, definitions(spec.get("functions")))
+    parameters = _overridden(spec.get("parameters"), parameters)
     with np.errstate(all="ignore"):
-        checker.parameters(_overridden(spec.get("parameters"), parameters))
+        checker.parameters(parameters)
         checker.variables(data.members(spec.get("variables"), ("variables",)))
-        checker.expressions(data.members(spec.get("expressions"), ("expressions",)))
+        checker.expressions(data.members(spec.get("expressions"), ("expressions",)), expressions)
         checker.objective(spec.get("minimize"), spec.get("maximize"))
         checker.constraints(spec.get("constraints"))
-    checker.declarations.warnings = tuple(checker.plan.warnings)
+    checker.declarations.warnings = (*label_warnings(parameters, spec["variables"]), *checker.plan.warnings)
     return checker.declarations
 
 
@@ -76,7 +79,8 @@ class _Checker:
     def parameters(self, parameters: Spec) -> None:
         for name, value in parameters.items():
             key = self._declare("parameters", name)
-            self.scope[key] = Term.known(data.parameter(value, ("parameters", name)))
+            self.scope[key] = term = Term.known(data.parameter(value, ("parameters", name)))
+            term.is_mask = data.is_mask(value)
 
     def variables(self, variables: Spec) -> None:
         if not variables:
@@ -89,13 +93,15 @@ class _Checker:
             {canonical(variable.name): variable.term for variable in self.declarations.variables}
         )
 
-    def expressions(self, expressions: Spec) -> None:
+    def expressions(self, expressions: Spec, asked: Sequence[str]) -> None:
+        terms = {}
         for name in expressions:
             self.scope[self._declare("expressions", name)] = "is not defined yet; expressions go in order"
         for name, text in expressions.items():
             with self._parsing(text, ("expressions", name)) as (parser, formula):
-                self.scope[canonical(name)] = parser.expression()
+                self.scope[canonical(name)] = terms[name] = parser.expression()
             self.declarations.expressions.append(formula)
+        self.declarations.reported = chosen(asked, terms)
 
     def objective(self, minimize: object, maximize: object) -> None:
         if minimize is not None and maximize is not None:

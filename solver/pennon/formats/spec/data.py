@@ -53,6 +53,17 @@ def parameter(value: object, path: Path) -> float | Array | Sparse:
     return _sparse(value, path) if isinstance(value, Mapping) else numbers(value, path)
 
 
+def is_mask(value: object) -> bool:
+    """Whether an array that `parameter` has taken holds only booleans. Its first row tells."""
+    if hasattr(value, "__array__"):
+        value = np.asarray(value)
+    while isinstance(value, list | tuple | np.ndarray) and _is_list(value) and len(value):
+        if not _is_list(value[0]):
+            return all(isinstance(item, bool | np.bool_) for item in value)
+        value = value[0]
+    return False
+
+
 def numbers(value: object, path: Path, null: float | None = None) -> float | Array:
     """A number or a regular array of them. `null` is what null stands for, where it is allowed."""
     if value is None and null is not None:
@@ -69,16 +80,18 @@ def numbers(value: object, path: Path, null: float | None = None) -> float | Arr
 
 def _from_array(value: object, path: Path) -> Array:
     array = np.asarray(value)
-    if array.dtype.kind not in "iuf":
-        raise SpecError(f"expected real numbers, not an array of {array.dtype}; use astype(float)", path)
     _check_size(array.size, path)
     if np.any(getattr(value, "_mask", False)):
         raise SpecError("the array has masked elements; fill them", path)
+    if array.dtype.kind == "O" and array.ndim:  # As a table is whose columns differ in type.
+        return _from_lists(array.tolist(), path, None)
+    if array.dtype.kind not in ("iufb" if array.ndim else "iuf"):
+        raise SpecError(f"expected real numbers, not an array of {array.dtype}; use astype(float)", path)
     return array.astype(np.float64, copy=False)
 
 
 def _from_lists(value: object, path: Path, null: float | None) -> Array:
-    """Flatten one level at a time. NumPy alone would take "1", true and null for numbers."""
+    """Flatten one level at a time. NumPy alone would take "1", null and a stray true for numbers."""
     level: list[Any] = [value]
     shape: Shape = ()
     while level and _is_list(level[0]) and len(shape) <= limits.DIMENSIONS:
@@ -95,6 +108,10 @@ def _from_lists(value: object, path: Path, null: float | None) -> Array:
     if len(shape) > limits.DIMENSIONS:
         raise SpecError(f"an array may have at most {limits.DIMENSIONS} dimensions", path)
     if not set(map(type, level)) <= {float, int}:
+        width = shape[-1] if len(shape) > 1 else 1
+        for j in range(width if shape else 0):
+            if all(isinstance(item, bool | np.bool_) for item in level[j::width]):
+                level[j::width] = map(float, level[j::width])
         for k, item in enumerate(level):
             if item is None and null is not None:
                 level[k] = null

@@ -58,6 +58,7 @@ class Declarations:
     settings: list[Formula] = field(default_factory=list)  # Bounds, starts and scales that are expressions.
     variables: list[Variable] = field(default_factory=list)
     expressions: list[Formula] = field(default_factory=list)
+    reported: dict[str, Term] = field(default_factory=dict)  # The expressions that the result is to have.
     objective: tuple[Formula, Term] | None = None
     maximize: bool = False
     constraints: list[Constraint] = field(default_factory=list)

@@ -26,6 +26,8 @@ def index(plan: Plan, array: Term, items: Sequence[Item]) -> Term:
     for item, length in zip(indices, lengths, strict=True):
         if not item.constant:
             raise SpecError("an index cannot depend on a variable")
+        if item.is_mask and item.shape:
+            raise SpecError("booleans cannot be an index; multiply by them, or write where(mask, a, b)")
         plan.budget.spend(item.size)
         if item.value is not None:
             _positions(item.value, length)

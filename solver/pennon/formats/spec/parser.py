@@ -110,6 +110,7 @@ class Parser:
             negative ^= sign == "-"
             self.at += 1
         term = self._atom()
+        is_mask = term.is_mask
         while (token := self.tokens[self.at]) in ("[", ".", "^", "**"):
             place = self.at
             self.at += 1
@@ -125,7 +126,9 @@ class Parser:
             else:
                 exponent = self._factor()
                 self.plan.place = place
-                term = operators.power(self.plan, term, exponent)
+                term, is_mask = operators.power(self.plan, term, exponent), False
+            if is_mask:
+                term.is_mask = True
         self.depth -= 1
         self.plan.place = start
         return operators.negate(self.plan, term) if negative else term

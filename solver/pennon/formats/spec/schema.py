@@ -86,7 +86,7 @@ SCHEMA: dict[str, Any] = {
             additionalProperties={
                 "anyOf": [
                     {"type": "number"},
-                    {"type": "array", "items": {"type": ["number", "array"]}},
+                    {"type": "array", "items": {"type": ["number", "boolean", "array"]}},
                     _SPARSE,
                 ]
             },

@@ -1,0 +1,54 @@
+"""Booleans, and tables with labels."""
+
+import numpy as np
+import pytest
+
+from pennon.formats.spec import SpecError, build_model
+from pennon_app.client.upload import model_files
+from tests.solver.formats.reference import evaluate
+
+
+class Labelled:
+    """What is used of a pandas Series or DataFrame."""
+
+    def __init__(self, values, *axes):
+        self.values, self.axes = values, list(axes)
+
+    def __array__(self, dtype=None, copy=None):
+        return np.array(self.values, dtype)
+
+
+def spec(text="x", **parameters):
+    return {"variables": {"x": {"start": 10}}, "parameters": parameters, "minimize": text}
+
+
+@pytest.mark.parametrize(
+    ("value", "total"),
+    [
+        ([True, False, True], 2),
+        (np.eye(3, dtype=bool), 3),
+        ([[0.5, True], [2, False]], 3.5),
+        (np.array([[0.5, True], [2, np.True_]], object), 4.5),
+    ],
+)
+def test_boolean_columns_are_ones_and_zeros(value, total):
+    assert evaluate(build_model(spec("sum(p) * x", p=value)))[0] == 10 * total
+
+
+@pytest.mark.parametrize("index", ["mask", "mask[::-1]", "masks.T[0]"])
+def test_booleans_are_not_taken_for_positions(index):
+    with pytest.raises(SpecError, match="booleans cannot be an index"):
+        build_model(spec(f"sum(v[{index}])", v=[5, 6], mask=[True, False], masks=np.eye(2, dtype=bool)))
+
+
+def test_the_same_labels_in_another_order_get_a_warning():
+    a, b, other = (Labelled([1, 2], labels) for labels in ("uv", "vu", "uw"))
+    assert build_model(spec(a=a, same=a, other=other)).warnings == ()
+    (warning,) = build_model(spec(a=a, other=other, b=b)).warnings
+    assert warning.startswith("a and b have the same labels in different orders")
+    (warning,) = build_model(spec(a=a, C=Labelled(np.eye(2), "uv", "vu"))).warnings
+    assert warning.startswith("a and the columns of C ")
+    (warning,) = build_model({"variables": {"x": {"shape": 2, "upper": b}}, "parameters": {"a": a}}).warnings
+    assert warning.startswith("a and x.upper ")
+    with pytest.warns(UserWarning, match="a and b have the same labels"):
+        model_files(spec(a=a, b=b))

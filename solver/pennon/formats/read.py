@@ -12,7 +12,7 @@ from pennon.formats.paths import find_model, find_names
 from pennon.model.model import Model
 
 _AMPL_TEXT = rb"(?m)^[ \t]*(var|param|set|minimize|maximize|subject to|s\.t\.|model|data)[ \t;]"
-_MPS_OPENING = rb"(?i)(?:\*.*\n\s*)*+(?:NAME|ROWS|OBJSENSE?|OBJNAME)\s"
+_MPS_OPENING = rb"(?i)(?:\*.*\n\s*)*+(?:NAME|ROWS|OBJSENSE?|OBJNAME)(?:\s|\xc2\xa0)"
 # Comments, then the numbers of variables and of blocks, each first on its line. Long comments are enough.
 _SDPA_OPENING = (
     rb"""(?:["*#%].*\n\s*)*+(?:\+?\d+(?![\d.]|[,;](?:\S|[ \t]*[-+.\d])).*\n\s*"""

@@ -51,6 +51,7 @@ def test_a_file_is_solved_under_its_own_names(tmp_path):
     [
         MPS.replace("\n", "\r\n").encode("utf-16"),
         MPS.replace(" ", "\t").lower().rstrip().encode(),
+        MPS.replace(" ", "\xa0").encode(),
         MPS.replace("\n ", "\n\n").encode(),
         MPS.replace("\n", "\n  ").encode(),
         MPS.replace("OBJSENSE\n ", "OBJSENSE ").replace(" rhs", "").encode(),

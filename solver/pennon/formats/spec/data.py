@@ -110,8 +110,11 @@ def _from_lists(value: object, path: Path, null: float | None) -> Array:
     if not set(map(type, level)) <= {float, int}:
         width = shape[-1] if len(shape) > 1 else 1
         for j in range(width if shape else 0):
-            if all(isinstance(item, bool | np.bool_) for item in level[j::width]):
-                level[j::width] = map(float, level[j::width])
+            column = level[j::width]
+            if not any(isinstance(item, Real) and not isinstance(item, bool) for item in column):
+                level[j::width] = [
+                    float(item) if isinstance(item, bool | np.bool_) else item for item in column
+                ]
         for k, item in enumerate(level):
             if item is None and null is not None:
                 level[k] = null

@@ -129,6 +129,8 @@ def _on_piece(nodes: Nodes, x: Array, knots: Array, tables: list[Array]) -> list
     starts = knots[:-1]
     while paired := len(starts) // 2 * 2:
         is_left = elementwise.apply(nodes, x[..., None], starts[1:paired:2], op=Op.LESS)
-        merged = elementwise.choose(nodes, is_left, entries[..., :paired:2], entries[..., 1:paired:2])
+        # A bare comparison would have each of these choices searched for a min or max, which none is.
+        is_right = elementwise.apply(nodes, is_left, op=Op.NOT)
+        merged = elementwise.choose(nodes, is_right, entries[..., 1:paired:2], entries[..., :paired:2])
         entries, starts = np.concatenate([dense(merged), entries[..., paired:]], axis=-1), starts[::2]
     return [entry[..., 0] for entry in entries]

@@ -52,3 +52,8 @@ def test_the_same_labels_in_another_order_get_a_warning():
     assert warning.startswith("a and x.upper ")
     with pytest.warns(UserWarning, match="a and b have the same labels"):
         model_files(spec(a=a, b=b))
+
+
+def test_a_gap_among_booleans_is_the_fault():
+    with pytest.raises(SpecError, match=r"p\[1\]: expected a number, not null"):
+        build_model(spec(p=[True, None]))

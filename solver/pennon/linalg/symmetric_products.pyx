@@ -1,6 +1,7 @@
 """AᵀB + BᵀA for sparse A and B of one shape: by BLAS where their rows make dense blocks, or else by entries."""
 
 cimport cython
+from libc.math cimport INFINITY
 from libc.string cimport memcmp, memcpy, memset
 
 from pennon.linalg.rows cimport ColumnSet, add_row, is_run
@@ -19,6 +20,10 @@ cdef enum:
     # A block is copied out a part at a time: so many numbers, which stay in the cache, or so many rows.
     PART_NUMBERS = 32_768
     PART_ROWS = 512
+    BLOCK_ROWS = 4096  # No more than these suffer from a first row that does not fit them.
+
+# Tuned: how far a block's cost may rise as it grows. Its first rows still bring many new columns.
+cdef double RISE = 1.25, EARLY_RISE = 2
 
 
 @cython.final
@@ -104,7 +109,8 @@ cdef class SymmetricProduct:
         if sizes.max(initial=0) // 2 > most:
             raise TooManyEntries(int(sizes.argmax()), int(sizes.max()) // 2)
         rows = np.flatnonzero(sizes).astype(np.int32)
-        rows = rows[np.lexsort((b.columns[b.starts[rows]], a.columns[a.starts[rows]]))]
+        ends = [each.columns[k] for each in (b, a) for k in (each.starts[rows + 1] - 1, each.starts[rows])]
+        rows = rows[np.lexsort(ends)]  # That brings like rows together.
         repeats = self.find_repeats(rows)
         # With the largest first, a full row of the product shows at once.
         distinct = rows[repeats == 0]
@@ -148,30 +154,30 @@ cdef class SymmetricProduct:
         return 0
 
     cdef object find_blocks(self, rows, const unsigned char[::1] repeats):
-        """A block takes the next row while that costs less than starting anew. Returns the rows left over."""
+        """A block takes rows while its cost for each product stays near its least. Returns those left over."""
         cdef const int[::1] row = rows
         cdef ColumnSet left = ColumnSet(self.a.width), right = ColumnSet(self.a.width)
         cdef int first = 0, end, count
-        cdef double products, own, area, wider
+        cdef double products, own, area, wider, cost, least
         loose, self.blocks = np.ones(len(rows), np.bool_), []
         while first < len(row):
+            poll()
             left.clear()
             right.clear()
-            end, products, area = first, 0, 0
-            while end < len(row):
-                poll_at(end)
+            end, products, area, least = first, 0, 0, INFINITY
+            while end < min(len(row), first + BLOCK_ROWS):
                 own, count = <double>self.a.length(row[end]) * self.b.length(row[end]), end - first
+                wider = area
                 if not (count and repeats[end]):
                     wider = <double>self.a.size_with(left, row[end]) * self.b.size_with(right, row[end])
-                    if (count + 1) * wider > min(
-                        count * area + SPARSE_COST * (own + area), SPARSE_COST * (products + own)
-                    ):
-                        break
+                cost = block_cost(count + 1, wider) / (products + own)
+                if cost > (EARLY_RISE if count < SPARSE_COST else RISE) * least:
+                    break
+                if wider > area:
                     self.a.add_to(left, row[end])
                     self.b.add_to(right, row[end])
-                    area = wider
-                end, products = end + 1, products + own
-            if (end - first + SPARSE_COST) * area + <double>BLOCK_COST < SPARSE_COST * products:
+                end, products, area, least = end + 1, products + own, wider, min(least, cost)
+            if block_cost(end - first, area) < SPARSE_COST * products:
                 self.blocks.append((rows[first:end], left.array(), right.array()))
                 loose[first:end] = False
             first = end
@@ -241,6 +247,10 @@ cdef class SymmetricProduct:
                 if places[columns[k]] >= 0:
                     out[k] += block[i, places[columns[k]]]
         return 0
+
+
+cdef inline double block_cost(int rows, double area) noexcept:
+    return (rows + SPARSE_COST) * area + <double>BLOCK_COST
 
 
 cdef void add_partners(ColumnSet found, ByColumns own, Factor other, int i, int in_use) noexcept:

@@ -4,6 +4,8 @@ z is x, then the linear intermediates, and then the nonlinear ones. The linear o
 The nonlinear ones are expanded like the model's functions, and come before those.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from pennon.derivatives.expanded import Derivatives, Expanded
@@ -22,6 +24,7 @@ from pennon.model.graph import Graph
 from pennon.model.operations import Op
 
 _BRANCHES = (Op.IF_ELSE, Op.MIN, Op.MAX)
+MOST_SWEEPS = 8  # A row gets a reverse sweep if it has more than one in so many of all rows' intermediates.
 
 
 class Intermediates:
@@ -61,19 +64,23 @@ class Intermediates:
         is_nonlinear[terms.linear.rows[terms.linear.columns >= self.first_nonlinear]] = True
         self.is_linear: Mask = ~is_nonlinear[self._nonlinear :]
 
-        in_rows = self._needed(self._rows.columns[self._rows.starts[0] :])
+        owners, columns = self._rows.rows(), self._rows.columns[self._rows.starts[0] :]
+        counts = np.bincount(owners[columns >= n], minlength=self._rows.height)
+        is_swept = (counts > MOST_SWEEPS) & (MOST_SWEEPS * counts > counts.sum()) & ~self.is_linear[:-1]
+        in_rows = self._needed(columns[~is_swept[owners]])
         needed = in_rows | self._needed(terms.forms.columns) if second_order else in_rows
-        self._for_jacobian, self._for_hessian = (_numbers(each[linear:]) for each in (in_rows, needed))
-        self._map_gradients(needed, most)
-        self._map_jacobian(most)
+        self._for_jacobian = _numbers(in_rows[self.first_nonlinear :])
+        self._for_hessian = _numbers(needed[self.first_nonlinear :])
+        self._map_gradients(needed[n:], most)
+        self._map_jacobian(is_swept, most)
 
     def _needed(self, columns: Indices) -> Mask:
-        """The intermediates among these elements of z, and those that they depend on."""
+        """These elements of z, and those that they depend on."""
         needed = np.zeros(self.n + self.count, np.bool_)
         needed[columns] = True
         mark_needed(self._definitions, needed)
         mark_needed(self._matrix, needed[: self.first_nonlinear])
-        return needed[self.n :]
+        return needed
 
     def _map_gradients(self, needed: Mask, most: int) -> None:
         """Those of the linear intermediates are constant."""
@@ -95,11 +102,16 @@ class Intermediates:
         rows = _numbers(needed[: matrix.height])
         substitute(matrix, self._coefficients, pattern, out, pattern, out, rows, False)
 
-    def _map_jacobian(self, most: int) -> None:
+    def _map_jacobian(self, is_swept: Mask, most: int) -> None:
         """Its linear rows are constant."""
         is_linear, rows = self.is_linear[:-1], self._rows
-        self.jacobian_pattern = substituted_pattern(rows, self.pattern, self.n, np.ones_like(is_linear), most)
-        self._nonlinear_rows = _numbers(~is_linear)
+        self._swept_rows, self._nonlinear_rows = _numbers(is_swept), _numbers(~is_linear & ~is_swept)
+        pattern = substituted_pattern(rows, self.pattern, self.n, ~is_swept, most)
+        for row in self._swept_rows:
+            variables = _numbers(self._needed(rows.columns[rows.entries(row)])[: self.n])
+            pattern.starts[row + 1 :] += len(variables)
+            pattern = replace(pattern, columns=np.insert(pattern.columns, pattern.starts[row], variables))
+        self.jacobian_pattern = pattern
         self._linear_rows = np.zeros(len(self.jacobian_pattern.columns))
         self._write_rows(
             _numbers(is_linear), self.expanded.linear_part, self.constant_gradients, self._linear_rows
@@ -132,15 +144,22 @@ class Intermediates:
         return float(np.abs(linear.values[own] * z[linear.columns[own]]).sum())
 
     def derivatives(self, by_z: Derivatives) -> Derivatives:
-        """The same by x. The objective's come by a reverse sweep, which needs no intermediate's gradient."""
-        adjoints, jacobian = by_z.gradient.copy(), self._linear_rows
-        reverse_sweep(self._definitions, by_z.jacobian, adjoints, self._guarded)
-        reverse_sweep(self._matrix, self._coefficients, adjoints[: self.first_nonlinear], True)
+        """The same by x."""
+        jacobian, pattern = self._linear_rows.copy(), self.jacobian_pattern
         if len(self._nonlinear_rows):
-            jacobian = jacobian.copy()
             gradients = self._gradients(by_z, self._for_jacobian)
             self._write_rows(self._nonlinear_rows, by_z.jacobian, gradients, jacobian)
-        return Derivatives(adjoints[: self.n].copy(), jacobian, by_z.outputs, by_z)
+        for row in self._swept_rows:
+            slopes, given, wanted = np.zeros(len(by_z.gradient)), self._rows.entries(row), pattern.entries(row)
+            slopes[self._rows.columns[given]] = by_z.jacobian[given]
+            jacobian[wanted] = self._swept(by_z, slopes)[pattern.columns[wanted]]
+        return Derivatives(self._swept(by_z, by_z.gradient.copy()), jacobian, by_z.outputs, by_z)
+
+    def _swept(self, by_z: Derivatives, slopes: Vector) -> Vector:
+        """One function's slopes by x, from those by z. That needs no intermediate's gradient."""
+        reverse_sweep(self._definitions, by_z.jacobian, slopes, self._guarded)
+        reverse_sweep(self._matrix, self._coefficients, slopes[: self.first_nonlinear], True)
+        return slopes[: self.n].copy()
 
     def gradients(self, by_z: Derivatives) -> Vector:
         """The entries of `pattern`."""

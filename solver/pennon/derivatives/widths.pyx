@@ -12,6 +12,7 @@ import numpy as np
 
 cdef enum:
     LONGEST_COUNT = 10000  # Nodes. A sum with more below it counts as long, whatever its variables.
+    GAIN = 2  # Tuned. Rows must save this factor in entries, since they also cost pivots and fill.
     SAMPLES = 64  # Columns of the Hessian that are counted, one in each bit of a word.
     # Sums are judged together if their widths are within a power of this, and they are nested equally deep,
     WIDTH_RATIO = 4
@@ -105,7 +106,7 @@ cdef class Search:
         return count
 
     cdef bint are_few(self, nodes, double entries) except -1:
-        """Whether these sums, with at least so many entries, have fewer than their Hessian.
+        """Whether these sums, with at least so many entries, have far fewer than their Hessian.
 
         Both are counted in a sample of the variables: the sums that each is in, and the variables in those.
         """
@@ -113,7 +114,7 @@ cdef class Search:
         marks[nodes] = 1
         self.pass_down(marks)
         variables = np.flatnonzero(np.logical_and(marks, self.is_variable))
-        if entries >= 0.5 * len(variables) ** 2:
+        if GAIN * entries >= 0.5 * len(variables) ** 2:
             return False
         bits = np.arange(SAMPLES, dtype=np.uint64)
         sample = variables[(bits * GOLDEN_RATIO % 1 * len(variables)).astype(np.intp)]
@@ -124,7 +125,7 @@ cdef class Search:
         marks[:] = 0
         marks[nodes] = in_sums
         self.pass_down(marks)
-        return 2 * np.bitwise_count(in_sums).sum() < np.bitwise_count(marks[variables]).sum()
+        return 2 * GAIN * np.bitwise_count(in_sums).sum() < np.bitwise_count(marks[variables]).sum()
 
     cdef void pass_up(self, uint64_t[::1] marks) noexcept:
         cdef int node, k

@@ -34,6 +34,9 @@ class Pattern:
         """The row of each entry."""
         return np.repeat(np.arange(self.height, dtype=np.int32), np.diff(self.starts))
 
+    def entries(self, row: int) -> slice:
+        return slice(self.starts[row], self.starts[row + 1])
+
     def part(self, first: int, end: int) -> "Pattern":
         """These rows. Their entries keep their places, so `starts` need not begin with 0."""
         return Pattern(self.starts[first : end + 1], self.columns, self.width)

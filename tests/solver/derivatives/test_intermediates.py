@@ -165,3 +165,14 @@ def test_a_quadratic_form_is_computed_once(monkeypatch):
         hessian = dense(evaluator.hessian_pattern, evaluator.hessian(evaluator.derivatives(x), x[:1], 2.0))
         assert_allclose(hessian, np.tril(4 * A.T @ A + np.diag(12 * x) + x[0] * (Q + Q.T)), atol=1e-11)
     assert calls.count("entries") == 2
+
+
+def test_a_row_of_many_intermediates_needs_none_of_their_gradients():
+    """Each has the mean in it, so they would make a dense matrix of 900 million entries."""
+    n, width = 30_000, 12
+    window = " + ".join(f"x[{k}:{n - width + k}]" for k in range(width))
+    model, x = model_of("x[0]", f"sum(({window} - mean(x))^2)", n=n, unused=0), RANDOM.normal(size=n)
+    evaluator = Evaluator(model.graph, n, model.objective, model.rows, second_order=False)
+    residuals = np.convolve(x, np.ones(width), "valid")[:-1] - x.mean()
+    expected = 2 * np.append(np.convolve(residuals, np.ones(width)), 0) - 2 * residuals.sum() / n
+    assert_allclose(evaluator.derivatives(x).jacobian, expected, atol=1e-9)

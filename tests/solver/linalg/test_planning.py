@@ -62,3 +62,17 @@ def test_a_banded_transport_model_stays_banded():
     jacobian = sp.coo_array((np.ones(len(ends)), (ends, np.tile(np.arange(len(origins)), 2))))
     tree = plan(Case(sp.eye_array(len(origins)), jacobian))[1]
     assert tree.nonzeros < 2 * (2 * len(origins) + 2 * zones * 2 * reach)  # Twice the trips and the band.
+
+
+@pytest.mark.parametrize("filled", [1, 0.7])
+@pytest.mark.parametrize("shape", [(60, 900), (900, 60)])
+def test_the_pivots_under_a_dense_block_share_fronts(shape, filled):
+    """With a front each, their contributions would take 60 times the memory of the block."""
+    rng = np.random.default_rng(0)
+    case = Case(sp.eye_array(shape[1]), rng.normal(size=shape) * (rng.random(shape) < filled), dual=0.5)
+    matrix, unpaired = case.scaled(), np.full(960, -1, np.int32)
+    assert AssemblyTree(matrix, minimum_degree_order(matrix, unpaired, 300), unpaired).count < 60
+    system, rhs = case.system(), rng.normal(size=960)
+    assert system.factorise(*case.values())
+    assert system.solve(rhs) == pytest.approx(np.linalg.solve(case.whole().toarray(), rhs), abs=1e-8)
+    assert system.refinements == system.repairs == 0

@@ -9,8 +9,12 @@ cimport cython
 from libc.stdlib cimport calloc, free
 
 from pennon.linalg.matrix cimport ScaledMatrix
+from pennon.linalg.rows cimport ColumnSet
 
 cdef double FRONT_COST = 150, ENTRY_COST = 1.0, PRODUCT_COST = 0.06  # Roughly, in nanoseconds.
+
+cdef enum:
+    MANY_SIBLINGS = 32  # Tuned. With fewer, their blocks take little memory beside the parent's front.
 
 
 cdef class AssemblyTree:
@@ -22,13 +26,16 @@ cdef class AssemblyTree:
     def __init__(self, ScaledMatrix matrix, const int[::1] order, const int[::1] partners):
         cdef int size = matrix.size
         cdef Triangle triangle = Triangle(matrix, order, by_rows=True)
+        cdef Triangle columns = Triangle(matrix, order, by_rows=False)
         cdef int[::1] parents = elimination_tree(triangle)
         cdef int[::1] visits = postorder(parents)
-        cdef int[::1] heights = column_counts(Triangle(matrix, order, by_rows=False), parents, visits)
+        cdef int[::1] heights = column_counts(columns, parents, visits)
         cdef int[::1] last_pivots = amalgamate(parents, heights, order, partners)
         cdef int[::1] front_of = np.empty(size, np.int32)
         cdef int k, step
 
+        join_siblings(columns, parents, heights, last_pivots)
+        columns = None
         self.partners = partners
         for k in range(size):
             if last_pivots[visits[k]] == visits[k]:
@@ -198,6 +205,65 @@ cdef int[::1] amalgamate(
     for node in reversed(range(size)):
         last_pivots[node] = last_pivots[last_pivots[node]]
     return last_pivots
+
+
+cdef int join_siblings(Triangle columns, const int[::1] parents, int[::1] heights, int[::1] last_pivots) except -1:
+    """Let the childless fronts of one parent share fronts, where they are many and pass on like rows.
+
+    Under a dense block of K, each would leave a contribution as large as the parent on the stack.
+    """
+    cdef int[::1] members = crowded_leaves(parents, heights, last_pivots)
+    if not len(members):
+        return 0
+    cdef ColumnSet own = ColumnSet(columns.size), shared = ColumnSet(columns.size)
+    cdef int first = 0, end, k, entry, front, height, host = -1, pivots = 0
+    while first < len(members):
+        end, front = first, last_pivots[members[first]]
+        own.clear()
+        while end < len(members) and last_pivots[members[end]] == front:
+            for entry in range(columns.starts[members[end]], columns.starts[members[end] + 1]):
+                if last_pivots[columns.others[entry]] != front:
+                    own.add(columns.others[entry])
+            end += 1
+        height = shared.size
+        for k in range(own.size):
+            height += not shared.has(own.members[k])
+        # The pivots have only zeros between them, which soon cost more than a front saves.
+        if (
+            host < 0
+            or last_pivots[parents[host]] != last_pivots[parents[front]]
+            or 2 * pivots > height
+            or front_cost(pivots + end - first, height)
+            > front_cost(pivots, shared.size) + front_cost(end - first, own.size)
+        ):
+            host, pivots = front, 0
+            shared.clear()
+        for k in range(own.size):
+            shared.add(own.members[k])
+        for k in range(first, end):
+            last_pivots[members[k]] = host
+        heights[host], pivots, first = shared.size, pivots + end - first, end
+    return 0
+
+
+cdef int[::1] crowded_leaves(const int[::1] parents, const int[::1] heights, const int[::1] last_pivots):
+    """The pivots of the childless fronts that are tall and have many such siblings, by parent and by front."""
+    cdef int size = parents.shape[0], node, most = 0
+    cdef int[::1] children, leaves
+    children, leaves = np.zeros((2, size), np.int32)
+    for node in range(size):
+        if last_pivots[node] == node and parents[node] >= 0:
+            children[last_pivots[parents[node]]] += 1
+            if not children[node] and heights[node] > LEAF_ROWS:
+                leaves[last_pivots[parents[node]]] += 1
+                most = max(most, leaves[last_pivots[parents[node]]])
+    if most < MANY_SIBLINGS:
+        return children[:0]
+    fronts = np.asarray(last_pivots)
+    above = fronts[np.asarray(parents)[fronts]]
+    is_leaf = (np.asarray(children) == 0) & (np.asarray(heights) > LEAF_ROWS)
+    members = np.flatnonzero(is_leaf[fronts] & (np.asarray(leaves)[above] >= MANY_SIBLINGS))
+    return members[np.lexsort((fronts[members], above[members]))].astype(np.int32)
 
 
 cdef int lay_out(AssemblyTree tree, Triangle rows, const int[::1] front_of) except -1:

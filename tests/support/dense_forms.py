@@ -1,5 +1,10 @@
 """Dense products and recursions, as specs and as Pyomo writes them. `data` multiplies what each is given."""
 
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +15,31 @@ from pennon.linalg.arrays import Vector
 Spec = dict[str, Any]
 WAVES = "sin(outer(arange(m) + 1, arange(n) + 1)^1.1)"
 GROWTH_CURVE = (2.8962, 5.9935, 8.459, 9.527, 9.8665)  # At the times 1 to 5.
+
+# The peak is read from /proc, since getrusage would count that of the parent.
+_MEASURE = """
+import json, re, sys, time
+from pathlib import Path
+from pennon.api import solve
+
+def peak():
+    return int(re.search(r"VmHWM:\\s*(\\d+)", Path("/proc/self/status").read_text())[1]) / 1024
+
+idle, began = peak(), time.process_time()
+result = solve(sys.argv[1])
+found = {"status": result.status, "objective": result.objective, "steps": result.iterations.newton}
+print(json.dumps(found | {"seconds": time.process_time() - began, "mb": peak(), "idle_mb": idle}))
+"""
+
+
+def measured(model: Spec | pyo.ConcreteModel, folder: Path) -> dict[str, Any]:
+    """Writes the model's file, and solves that in a process of its own. Needs Linux."""
+    if isinstance(model, dict):
+        (path := folder / "model.json").write_text(json.dumps(model))
+    else:
+        model.write(str(path := folder / "model.nl"))
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+    return json.loads(subprocess.check_output([sys.executable, "-c", _MEASURE, path], env=environment))
 
 
 def waves(m: int, n: int) -> Vector:

@@ -69,6 +69,8 @@ class Hessian:
             weights = intermediates.weights(by_z, multipliers, objective_weight)
         else:
             weights = np.append(multipliers, objective_weight)
+        if len(self._forms) == 1 and not len(self._owners) and weights[self._forms[0][0]] == 1:
+            return self._forms[0][1]
         parts = (weights[function] * form for function, form in self._forms)
         entries = next(parts) if self._forms else np.zeros(len(self.pattern.columns))
         for part in parts:

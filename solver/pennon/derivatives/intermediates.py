@@ -150,7 +150,11 @@ class Intermediates:
             gradients = self._gradients(by_z, self._for_jacobian)
             self._write_rows(self._nonlinear_rows, by_z.jacobian, gradients, jacobian)
         for row in self._swept_rows:
-            slopes, given, wanted = np.zeros(len(by_z.gradient)), self._rows.entries(row), pattern.entries(row)
+            slopes, given, wanted = (
+                np.zeros(len(by_z.gradient)),
+                self._rows.entries(row),
+                pattern.entries(row),
+            )
             slopes[self._rows.columns[given]] = by_z.jacobian[given]
             jacobian[wanted] = self._swept(by_z, slopes)[pattern.columns[wanted]]
         return Derivatives(self._swept(by_z, by_z.gradient.copy()), jacobian, by_z.outputs, by_z)

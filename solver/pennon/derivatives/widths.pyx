@@ -5,6 +5,7 @@ from libc.stdint cimport uint64_t
 
 from pennon.derivatives.sums cimport FIXED, LINEAR, TERM, Sums
 from pennon.derivatives.uses cimport AGAIN, ALWAYS, IN_OPERATION, IN_TERM, find_uses
+from pennon.model.operations cimport Op
 from pennon.runtime.buffers cimport Ints
 from pennon.runtime.interruption cimport poll, poll_at
 
@@ -26,6 +27,8 @@ def wide_operands(graph, int n, const int[::1] roots, int wide):
 
     Also returns about how many entries the Hessian would have for those sums.
     """
+    if not may_be_wide(graph, n, wide):
+        return np.empty(0, np.intp), 0.0
     cdef Search search = Search(Sums(graph, n), roots)
     nodes, widths, depths = search.long_sums(wide)
     classes = np.minimum(depths, DEEPEST) * SAMPLES + (np.log(widths) / np.log(WIDTH_RATIO)).astype(np.int32)
@@ -37,6 +40,24 @@ def wide_operands(graph, int n, const int[::1] roots, int wide):
             np.asarray(search.is_variable)[nodes[members]] = True
             entries += 0.5 * float(np.square(widths[members], dtype=np.float64).sum())
     return (search.places() if entries else np.empty(0, np.intp)), entries
+
+
+cdef bint may_be_wide(graph, int n, int wide) except -1:
+    """A quick look, which settles it for most models: whether more paths than that go down from an operand."""
+    cdef const unsigned char[::1] ops = graph.ops
+    cdef const int[::1] starts = graph.starts, operands = graph.operands
+    cdef int[::1] paths = np.empty(len(ops), np.int32)
+    cdef int node, k
+    cdef long long total
+    paths[:n] = 1
+    for node in range(n, len(ops)):
+        total = 0
+        for k in range(starts[node], starts[node + 1]):
+            total += paths[operands[k]]
+        if total > wide and ops[node] != Op.SUM:
+            return True
+        paths[node] = min(total, wide + 1)
+    return False
 
 
 @cython.final

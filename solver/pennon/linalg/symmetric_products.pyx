@@ -106,17 +106,21 @@ cdef class SymmetricProduct:
         self.a, self.b = Factor(a), Factor(b)
         lengths_a, lengths_b = np.diff(a.starts), np.diff(b.starts)
         sizes = lengths_a.astype(np.int64) * lengths_b
-        if sizes.max(initial=0) // 2 > most:
-            raise TooManyEntries(int(sizes.argmax()), int(sizes.max()) // 2)
+        widest = int(sizes.argmax())
+        if sizes[widest] // 2 > most:
+            raise TooManyEntries(widest, int(sizes[widest]) // 2)
         rows = np.flatnonzero(sizes).astype(np.int32)
         ends = [each.columns[k] for each in (b, a) for k in (each.starts[rows + 1] - 1, each.starts[rows])]
         rows = rows[np.lexsort(ends)]  # That brings like rows together.
         repeats = self.find_repeats(rows)
         # With the largest first, a full row of the product shows at once.
         distinct = rows[repeats == 0]
-        self.find_pattern(distinct[np.argsort(-sizes[distinct], kind="stable")], Factor(base), most)
+        distinct = distinct[np.argsort(-sizes[distinct], kind="stable")]
+        self.loose_a, self.loose_b = ByColumns(self.a, distinct), ByColumns(self.b, distinct)
+        self.find_pattern(self.loose_a, self.loose_b, Factor(base), widest, most)
         loose = self.find_blocks(rows, repeats)
-        self.loose_a, self.loose_b = ByColumns(self.a, loose), ByColumns(self.b, loose)
+        if not len(loose) == len(distinct) == len(rows):
+            self.loose_a, self.loose_b = ByColumns(self.a, loose), ByColumns(self.b, loose)
 
     cdef object find_repeats(self, const int[::1] rows):
         """Which rows have the same patterns as the one before."""
@@ -127,8 +131,7 @@ cdef class SymmetricProduct:
             repeats[i] = self.a.are_alike(rows[i], rows[i - 1]) and self.b.are_alike(rows[i], rows[i - 1])
         return result
 
-    cdef int find_pattern(self, const int[::1] rows, Factor base, Py_ssize_t most) except -1:
-        cdef ByColumns by_a = ByColumns(self.a, rows), by_b = ByColumns(self.b, rows)
+    cdef int find_pattern(self, ByColumns by_a, ByColumns by_b, Factor base, int widest, Py_ssize_t most) except -1:
         cdef int n = self.a.width, i, k, at, in_use = 0
         cdef ColumnSet found = ColumnSet(n)
         cdef Bytes columns = Bytes()
@@ -142,7 +145,7 @@ cdef class SymmetricProduct:
             add_partners(found, by_b, self.a, i, in_use)
             base.add_to(found, i)
             if ends[i] + <Py_ssize_t>found.size > most:
-                raise TooManyEntries(rows[0] if len(rows) else 0, ends[i] + <Py_ssize_t>found.size)
+                raise TooManyEntries(widest, ends[i] + <Py_ssize_t>found.size)
             found.sort()
             memcpy(columns.extend(found.size * sizeof(int)), &found.members[0], found.size * sizeof(int))
             ends[i + 1], at = ends[i] + found.size, 0

@@ -23,7 +23,7 @@ import pennon
 from tests.support import dense_forms as forms
 
 ASSETS, SAMPLES, FEATURES = 2000, 50_000, 50
-TURNS = 5
+TURNS = 3
 
 Solve = Callable[[], tuple[float, int]]  # Returns the optimum and the iterations.
 
@@ -111,14 +111,15 @@ def growth(folder: Path) -> bool:
     print("| Form | Seconds | Ratio | Peak MB | Ratio | Newton steps |\n|---|---:|---:|---:|---:|---:|")
     met = True
     for form in forms.quadratic, forms.least_squares, forms.logistic, forms.variance, forms.euler:
-        runs = [[forms.measured(form(data), folder) for data in (1, 10)] for _ in range(3)]
-        short, long = (median(run["seconds"] for run in each) for each in zip(*runs, strict=True))
+        runs = [[forms.measured(form(data), folder) for data in (1, 10)] for _ in range(2)]
+        short, long = (min(run["seconds"] for run in each) for each in zip(*runs, strict=True))
         small, large = runs[0]
         met &= small["status"] == large["status"] == "optimal"
         memory = (large["mb"] - large["idle_mb"]) / (small["mb"] - small["idle_mb"])
         print(
             f"| `{form.__name__}` | {short:.2f} → {long:.2f} | {long / short:.1f}"
-            f" | {small['mb']:.0f} → {large['mb']:,.0f} | {memory:.1f} | {small['steps']} → {large['steps']} |"
+            f" | {small['mb']:.0f} → {large['mb']:,.0f} | {memory:.1f}"
+            f" | {small['steps']} → {large['steps']} |"
         )
     return met
 

@@ -10,7 +10,7 @@ from scipy.special import expit
 from threadpoolctl import threadpool_limits
 
 import pennon
-from pennon.formats.spec.checking import declare
+from pennon.formats.spec.checking import check_spec
 from tests.support import dense_forms as forms
 
 needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="The peak is read from /proc.")
@@ -83,7 +83,7 @@ def test_each_form_is_solved_within_its_memory(model, optimum, sizes, most_mb, t
 
 @pytest.mark.parametrize("model", [forms.quadratic, forms.least_squares, forms.logistic])
 def test_ten_times_the_data_is_within_a_specs_limits(model):
-    assert declare(model(10), None, keep=False).objective
+    check_spec(model(10))
 
 
 @pytest.mark.parametrize(

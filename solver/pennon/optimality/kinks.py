@@ -11,6 +11,7 @@ from pennon.model.operations import Op
 from pennon.reformulations.nonsmooth.branches import with_extremes
 from pennon.reformulations.nonsmooth.monotonicity import Monotonicity, first_users
 from pennon.reformulations.nonsmooth.norms import Norms, with_sums_of_squares
+from pennon.reformulations.nonsmooth.piecewise import with_kinks_apart
 from pennon.reformulations.nonsmooth.switches import coinciding, with_one_side
 from pennon.results.solution import Point
 
@@ -24,7 +25,7 @@ class Kinks:
     """
 
     def __init__(self, model: Model, *, cones: bool = True) -> None:
-        self.model = with_sums_of_squares(with_extremes(model))
+        self.model = with_sums_of_squares(with_kinks_apart(with_extremes(model)))
         self._analyse(cones)
         if (shared := self._coinciding()).size:
             self.model = with_one_side(self.model, shared)

@@ -68,16 +68,24 @@ def with_extremes(model):
     cdef const int* own
     cdef const int* compared
     cdef int k, node, sign
-    signs, pieces = np.zeros(len(choices)), {}
+    signs, pieces, tiers = np.zeros(len(choices)), {}, set()
     for k, node in enumerate(choices):
         own = &sums.operands[sums.starts[node]]
         if sums.ops[own[0]] == Op.LESS or sums.ops[own[0]] == Op.LESS_EQUAL:
             compared = &sums.operands[sums.starts[own[0]]]
             condition = difference(sums, compared[0], compared[1])
+            if [leaf < sums.n for leaf in condition if leaf is not None] == [True]:
+                tiers.add(node)
             for sign in (1, -1):
                 first, second = pieces.get((own[1], sign), [own[1]]), pieces.get((own[2], sign), [own[2]])
                 if len(first) + len(second) <= MOST_PIECES and is_extreme(sums, condition, first, second, sign):
                     signs[k], pieces[node, sign] = sign, first + second
+    # The tiers of a cost in one variable stay together, for `with_kinks_apart`.
+    places = {node: k for k, node in enumerate(choices)}
+    for k in reversed(range(len(choices))):
+        own = &sums.operands[sums.starts[choices[k]]]
+        if not signs[k] and choices[k] in tiers:
+            signs[[places[node] for node in (own[1], own[2]) if node in places]] = 0
     if not signs.any():
         return model
     editor = Editor(model)

@@ -1,0 +1,3 @@
+from pennon.model.model import Model
+
+def with_kinks_apart(model: Model) -> Model: ...

@@ -12,7 +12,7 @@ from pennon.driver.conclusion import conclude, explain
 from pennon.driver.driver import Driver
 from pennon.driver.history import Stop, StopReason
 from pennon.driver.initial_point import telling_point
-from pennon.driver.strategies import plan
+from pennon.driver.strategies import is_classic, plan
 from pennon.linalg.arrays import Vector
 from pennon.model.model import Model
 from pennon.optimality import diagnosis
@@ -46,7 +46,8 @@ def solve_model(
     if model.matrices:
         keep_large_blocks()
     pool = ThreadPool(min(options.threads, usable_cores()) if options.threads > 1 else 1)
-    blas = one_blas_thread(with_scipy=bool(model.matrices) or options.hessianmode == 1)
+    may_have_arrows = is_classic(options, has_matrices=False) and may_have_kinks(model.graph)
+    blas = one_blas_thread(with_scipy=bool(model.matrices) or options.hessianmode == 1 or may_have_arrows)
     with np.errstate(all="ignore"), pool, blas:  # Undefined points are ordinary.
         try:
             solution = _solve(model, options, start, observer or Observer(), stopwatch)

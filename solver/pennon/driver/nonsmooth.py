@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from pennon.driver.cones import is_slow_at_tip, plan_cones
+from pennon.driver.cones import LONGEST_ARROW, is_slow_at_tip, plan_cones, warning_of_long_norms
 from pennon.driver.history import Attempt, History, Stop, StopReason
 from pennon.driver.strategies import first_method, is_classic, may_hand_over, plan
 from pennon.driver.strategy import Origin, Strategy
@@ -37,33 +37,36 @@ def plan_nonsmooth(
     model: Model, options: Options, start: Start, stopwatch: Stopwatch
 ) -> tuple[Kinks, Pipeline, Iterable[Strategy]]:
     """A model that pushes a norm down has strategies with cones, and others that take the norm for a root."""
+    classic = is_classic(options, has_matrices=bool(model.matrices))
     with stopwatch.timing("derivatives"):
-        kinks = Kinks(model, cones=not is_classic(options, has_matrices=bool(model.matrices)))
-    if not len(cones := kinks.monotonicity.cones()[0]):
-        return kinks, *_plan_without_cones(kinks, options, start, stopwatch)
+        kinks = Kinks(model, LONGEST_ARROW if classic else np.inf)
+    cones = kinks.monotonicity.cones()[0]
 
     def with_cones(start: Start) -> tuple[Pipeline, list[Strategy]]:
-        pipeline = build_pipeline(kinks.model, stopwatch, [_epigraphs(kinks)])
-        return pipeline, plan_cones(pipeline, options, start)
+        pipeline = build_pipeline(kinks.model, stopwatch, [_epigraphs(kinks, arrows=classic)])
+        strict = replace(options, precision=precision_at_kink(options.precision))
+        return pipeline, (plan if classic else plan_cones)(pipeline, strict, start)
 
     def without_cones(start: Start) -> tuple[Pipeline, list[Strategy]]:
-        return _plan_without_cones(Kinks(model, cones=False), options, start, stopwatch)
+        return _plan_without_cones(Kinks(model, 0) if len(cones) else kinks, options, start, stopwatch)
 
     # With a constant under each root the model is smooth. Arc lengths are solved far sooner without cones.
     is_smooth = kinks.norms.constants[cones].all()
     pipeline, planned = (without_cones if is_smooth else with_cones)(start)
-    if not may_hand_over(pipeline.problem, options):
+    if kinks.norms.left_out:
+        planned = [warning_of_long_norms(each) for each in planned]
+    if not (len(cones) and may_hand_over(pipeline.problem, options)):
         return kinks, pipeline, planned
-    if (
-        not is_smooth and pipeline.problem.functions.structure.linear_rows.all()
-    ):  # Roots would only be harder.
+    if is_smooth:
+        place, rule = (
+            1 + [each.origin for each in planned].index(Origin.START),
+            partial(is_slow_at_tip, kinks),
+        )
+        planned[:place] = [replace(each, rules=(*each.rules, rule)) for each in planned[:place]]
+        return kinks, pipeline, _with_later(planned, place, lambda: with_cones(Start(start.x))[1][:1])
+    if pipeline.problem.functions.structure.linear_rows.all():  # Roots would only be harder.
         return kinks, pipeline, planned
-    if not is_smooth:
-        return kinks, pipeline, _with_later(planned, len(planned), lambda: without_cones(Start(start.x))[1])
-    place = 1 + [each.origin for each in planned].index(Origin.START)
-    rule = partial(is_slow_at_tip, kinks, cones)
-    planned[:place] = [replace(each, rules=(*each.rules, rule)) for each in planned[:place]]
-    return kinks, pipeline, _with_later(planned, place, lambda: with_cones(Start(start.x))[1][:1])
+    return kinks, pipeline, _with_later(planned, len(planned), lambda: without_cones(Start(start.x))[1])
 
 
 def _with_later(
@@ -75,8 +78,8 @@ def _with_later(
     yield from planned[place:]
 
 
-def _epigraphs(kinks: Kinks) -> Rewriter:
-    return partial(Epigraphs, monotonicity=kinks.monotonicity, norms=kinks.norms)
+def _epigraphs(kinks: Kinks, *, arrows: bool = False) -> Rewriter:
+    return partial(Epigraphs, monotonicity=kinks.monotonicity, norms=kinks.norms, arrows=arrows)
 
 
 def _plan_without_cones(

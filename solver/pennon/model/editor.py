@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pennon.linalg.arrays import Indices, Vector
 from pennon.model.cones import Cones
 from pennon.model.graph import Graph
-from pennon.model.model import Model
+from pennon.model.model import MatrixInequality, Model
 from pennon.model.operations import Op
 
 
@@ -70,6 +70,9 @@ class Editor:
         """The nodes are their entries. A model gets all its cones at once."""
         self._model = replace(self._model, cones=Cones(self._model.m, sizes))
         self.add_rows(nodes, np.full(len(nodes), -np.inf), np.full(len(nodes), np.inf))
+
+    def add_matrix(self, matrix: MatrixInequality) -> None:
+        self._model = replace(self._model, matrices=(*self._model.matrices, matrix))
 
     def set_entries(self, matrix: int, nodes: Indices) -> None:
         matrices = list(self._model.matrices)

@@ -19,22 +19,22 @@ _WORDS = {Op.ABS: "abs", Op.MIN: "min", Op.MAX: "max", Op.SQRT: "sqrt", Op.POWER
 
 
 class Kinks:
-    """`model` has the given one's functions, with min and max for the conditionals that are such.
+    """`model` has the given one's functions, written so that each kink is an abs, a min, a max or a root.
 
-    Without `cones`, a norm is a root like any other.
+    A norm of more than `longest` entries is a root like any other.
     """
 
-    def __init__(self, model: Model, *, cones: bool = True) -> None:
+    def __init__(self, model: Model, longest: float = np.inf) -> None:
         self.model = with_sums_of_squares(with_kinks_apart(with_extremes(model)))
-        self._analyse(cones)
+        self._analyse(longest)
         if (shared := self._coinciding()).size:
             self.model = with_one_side(self.model, shared)
-            self._analyse(cones)
+            self._analyse(longest)
             # An epigraph would keep one kink from cancelling another.
             self.monotonicity = Monotonicity(self.model, self.norms, self._coinciding()[0])
 
-    def _analyse(self, cones: bool) -> None:
-        self.norms = Norms(self.model, cones)
+    def _analyse(self, longest: float) -> None:
+        self.norms = Norms(self.model, longest)
         self.monotonicity = Monotonicity(self.model, self.norms)
 
     def _coinciding(self) -> Indices:

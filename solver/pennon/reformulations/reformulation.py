@@ -67,15 +67,14 @@ class Provenance:
 
     @classmethod
     def of_extension(cls, original: Model, extended: Model) -> Self:
-        """For a model to which an Editor has added variables and rows."""
+        """For a model to which an Editor has added variables, rows and matrices."""
 
         def numbers(count: int, place: int, new: int) -> Indices:
             return np.insert(np.arange(count, dtype=np.int32), place, np.full(new, -1))
 
-        return cls(
-            numbers(original.n, original.n, extended.n - original.n),
-            numbers(len(original.rows_and_entries), original.m, extended.m - original.m),
-        )
+        rows = numbers(len(original.rows_and_entries), original.m, extended.m - original.m)
+        rows = np.pad(rows, (0, len(extended.rows_and_entries) - len(rows)), constant_values=-1)
+        return cls(numbers(original.n, original.n, extended.n - original.n), rows)
 
     @cached_property
     def new_variables(self) -> Mask:

@@ -32,6 +32,7 @@ LEAST_GAP = 0.1  # Times `precision`, relative to f.
 CENTRING_STEPS, CLOSER = 2, 0.01  # After so many steps at that gap, it is cut by this factor.
 FIRST_SHIFT = 2  # Times the size of the entries.
 REFINED = 1e-7  # Times the error. At a cone's tip, the step is far smaller than the right-hand side.
+SHORT_PREDICTOR = 0.3  # The ΔS ΔW of a shorter one is mostly of a step that will not be taken.
 MODEL_ERROR = 0.5  # Of the change in f that its quadratic model predicts.
 
 
@@ -149,6 +150,8 @@ class LinearSDP:
         self._damping = min(self._damping, DAMPING / slack[blocks.diagonal].sum())
         if self._problem.cones and self._fall == min(1, needed / gap):  # The step is mostly one of centring.
             return (1 - self._fall) ** 2 * product(ds, dw), min(s, t)
+        if self._problem.cones and min(s, t) < SHORT_PREDICTOR:
+            return min(s, t) / SHORT_PREDICTOR * product(ds, dw), min(s, t)
         return product(ds, dw), min(s, t)
 
     def _correct(self, equations: Equations, second_order: Vector, move: Vector, fraction: float) -> Step:

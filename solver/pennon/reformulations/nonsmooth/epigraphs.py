@@ -9,8 +9,9 @@ import numpy as np
 
 from pennon.derivatives.arithmetic import node_values
 from pennon.linalg.arrays import Indices, Vector
+from pennon.model.cones import Cones
 from pennon.model.editor import Editor
-from pennon.model.model import Model
+from pennon.model.model import MatrixInequality, Model
 from pennon.model.operations import Op
 from pennon.model.problem import Problem
 from pennon.reformulations.nonsmooth.monotonicity import Monotonicity
@@ -20,9 +21,11 @@ from pennon.reformulations.reformulation import Estimate, Guess, Provenance, Sur
 
 
 class Epigraphs:
-    """A Rewrite."""
+    """A Rewrite. With `arrows` the cones are matrices, for the classic method."""
 
-    def __init__(self, original: Model, monotonicity: Monotonicity, norms: Norms) -> None:
+    def __init__(
+        self, original: Model, monotonicity: Monotonicity, norms: Norms, *, arrows: bool = False
+    ) -> None:
         self._graph, self._definitions = original.graph, monotonicity.definitions
         self._keeps_kinks = monotonicity.kinks(two_sided=True).size > 0
         nodes, lower, upper, pieces = monotonicity.one_sided()
@@ -35,7 +38,11 @@ class Epigraphs:
         from_below = original.graph.ops[kinks] == Op.MIN
         editor.add_rows(rows, np.where(from_below, 0.0, -np.inf), np.where(from_below, np.inf, 0.0))
         if len(cones):
-            editor.add_cones(*_entries(editor, norms, cones, t[len(nodes) :]))
+            entries, sizes = _entries(editor, norms, cones, t[len(nodes) :])
+            if arrows:
+                editor.add_matrix(_arrows(entries, sizes))
+            else:
+                editor.add_cones(entries, sizes)
         editor.substitute(self._nodes, t)
         self.model = editor.finished()
         self.origin = Provenance.of_extension(original, self.model)
@@ -44,9 +51,12 @@ class Epigraphs:
         x = np.append(guess.x, self._kink_values(guess.x))
         if guess.y is None:
             return replace(guess, x=x)
-        y = fitted_multipliers(reformulated, x, self.origin.by_row(guess.y), self.origin.new_rows)
-        has_cones_alone = reformulated.cones and not reformulated.layout
-        return Guess(x, y, np.zeros(0) if has_cones_alone else guess.matrix_multiplier)
+        unknown = self.origin.new_rows & (np.arange(reformulated.m) < reformulated.first_entry)
+        y = fitted_multipliers(reformulated, x, self.origin.by_row(guess.y), unknown)
+        matrix = np.zeros(reformulated.layout.blocks.size if reformulated.layout else 0)
+        if guess.matrix_multiplier is not None:
+            matrix[: len(guess.matrix_multiplier)] = guess.matrix_multiplier
+        return Guess(x, y, matrix if reformulated.is_conic else None)
 
     def backward(self, estimate: Estimate, original: Problem) -> Estimate:
         """The z of z = |x| follows the epigraph variable, which may be slack, so it is put back on |x|."""
@@ -56,7 +66,11 @@ class Epigraphs:
             change = np.nan_to_num((original.row_lower - original.functions.values(x).c)[rows] / batch.values)
             x[z] = np.clip(x[z] + change, original.lower[z], original.upper[z])
         surrogate = Surrogate(estimate, self.origin, is_exact=True, has_kinks=self._keeps_kinks)
-        return replace(self.origin.evaluated(estimate, x, original), surrogate=surrogate)
+        matrix = estimate.matrix_multiplier  # The arrows' blocks come last.
+        matrix = matrix[: original.layout.blocks.size] if original.layout and matrix is not None else None
+        return replace(
+            self.origin.evaluated(estimate, x, original), matrix_multiplier=matrix, surrogate=surrogate
+        )
 
     def _kink_values(self, x: Vector) -> Vector:
         values = node_values(self._graph, x)[self._nodes]
@@ -74,3 +88,14 @@ def _entries(editor: Editor, norms: Norms, chosen: Indices, heads: Indices) -> t
     owners = np.concatenate((np.arange(len(chosen)), owners[kept], np.flatnonzero(constants)))
     entries = np.concatenate((heads, tails, last))[np.argsort(owners, kind="stable")]
     return entries, np.bincount(owners).astype(np.int32)
+
+
+def _arrows(entries: Indices, sizes: Indices) -> MatrixInequality:
+    """‖u‖ ≤ t is [[t, uᵀ], [u, t I]] ⪰ 0. They are the blocks of one matrix."""
+    places, heads = np.arange(len(entries), dtype=np.int32), np.repeat(Cones(0, sizes).heads, sizes)
+    listed = np.column_stack((places != heads, np.ones(len(places), np.bool_)))
+    rows, cols, nodes = (
+        np.column_stack(pair)[listed]
+        for pair in ((places, places), (heads, places), (entries, entries[heads]))
+    )
+    return MatrixInequality("cones", len(entries), rows, cols, nodes, positive=True)

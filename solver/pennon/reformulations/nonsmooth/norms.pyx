@@ -51,19 +51,20 @@ cdef int base(Sums sums, int node) noexcept:
 cdef class Norms:
     """Node nodes[k] is ‖(weights × entries, constants[k])‖, with the entries from starts[k] to starts[k + 1].
 
-    Without `recognised` there are none, and a norm is a root like any other.
+    A norm of more than `longest` entries is left out, and so is a root like any other.
     """
 
     cdef readonly object nodes, starts, entries, weights, constants
+    cdef readonly int left_out
 
-    def __init__(self, model, bint recognised=True):
+    def __init__(self, model, double longest=INFINITY):
         cdef Sums sums = Sums(model.graph, model.n)
         cdef Ints nodes = Ints(), starts = Ints(), entries = Ints()
         cdef Reals weights = Reals(), constants = Reals()
         cdef int node, k
         cdef double constant
         starts.push(0)
-        for node in range(sums.n, len(sums.ops) if recognised else 0):
+        for node in range(sums.n, len(sums.ops) if longest else 0):
             if not (sums.kind[node] == TERM and is_power(sums, node, 0.5)):
                 continue
             constant = sums.expand(sums.operands[sums.starts[node]])
@@ -73,6 +74,9 @@ cdef class Norms:
                 if base(sums, sums.leaves.at[k]) < 0 or not 0 <= sums.coefficients.at[k] < INFINITY:
                     break
             else:
+                if sums.leaves.size > longest:
+                    self.left_out += 1
+                    continue
                 for k in range(sums.leaves.size):
                     entries.push(base(sums, sums.leaves.at[k]))
                     weights.push(sqrt(sums.coefficients.at[k]))

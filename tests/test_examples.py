@@ -37,6 +37,19 @@ def test_can():
     assert result.duals["capacity"] == close(2 / radius)
 
 
+def test_least_fuel():
+    """It flies straight. Thrust in step k, and as much against it in the k-th from the end, cover
+    h² (steps − 1 − 2 k) each, so the earliest steps are filled first.
+    """
+    result, data = solved("least_fuel")
+    reaches = data["most"] * data["h"] ** 2 * np.arange(data["steps"] - 1, 0, -2)
+    burns = np.interp(
+        np.linalg.norm(data["offset"]), np.append(0, np.cumsum(reaches)), range(len(reaches) + 1)
+    )
+    assert result.objective == close(2 * burns * data["h"] * data["most"])
+    assert result.variables["thrust"][5:-5] == close(np.zeros((30, 3)))
+
+
 def test_curve_fit():
     result, data = solved("curve_fit")
     (top, half), _ = curve_fit(lambda c, top, half: top * c / (half + c), data["concentration"], data["rate"])

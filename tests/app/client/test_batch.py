@@ -59,3 +59,18 @@ def test_the_examples_of_the_manual_run(server, monkeypatch, capsys):
         assert names["job"].wait().steps <= 3
     assert [one["objective"] for one in names["batch"].optima[:2]] == pytest.approx(2 * [-1.0316285])
     assert "times found" in capsys.readouterr().out
+
+
+def test_a_cone_is_swept_and_started_from_many_points(client):
+    """The nearest point to (3, 4) in a disc is at its radius, or at the tip of the objective's norm."""
+    spec = {
+        "variables": {"x": {"shape": 2}},
+        "parameters": {"radius": 1},
+        "minimize": "norm(x - [3, 4])",
+        "constraints": ["norm(x) <= radius"],
+    }
+    rows = client.sweep(spec, {"radius": [1, 2, 6]}).wait().rows()
+    assert [row["status"] for row in rows] == ["optimal"] * 3
+    assert [row["objective"] for row in rows] == pytest.approx([4, 3, 0], abs=1e-6)
+    optima = client.multistart(spec, 3).wait().optima
+    assert [(each["objective"], each["count"]) for each in optima] == [(pytest.approx(4), 3)]

@@ -72,6 +72,8 @@ class LinearSDP:
         else:
             state.set_shift(blocks.identity(state.warm_shift(a)))
             state.set_warm_dual(guess.y, guess.matrix_multiplier)
+        # The KKT test holds a row far more tightly than a matrix, and cones come with rows.
+        self._has_rows = bool(problem.cones or not cone.scalars.are_bounds.all())
         self._regularisation = DUAL_REGULARISATION * shift / u
         self._damping, self._fall = 1 / shift, 1.0
         self._trace_gradient = cone.adjoint(point, blocks.identity(1.0), no_v)
@@ -107,9 +109,9 @@ class LinearSDP:
         self._check_progress(min(length, dual_length))
 
     def estimates(self) -> tuple[MatrixShiftUpdate]:
-        """With cones U grows as fast as it may, so that the late iterates hold the user's rows strictly."""
+        """With rows U grows as fast as it may, so that the late iterates hold them strictly."""
         primal = self._state.primal
-        return (MatrixShiftUpdate(self._blocks, primal.shift, None if self._problem.cones else primal.a),)
+        return (MatrixShiftUpdate(self._blocks, primal.shift, None if self._has_rows else primal.a),)
 
     def next_penalty(self, multipliers: Multipliers, p: float, k: int) -> float:
         return p * self._fall
@@ -225,8 +227,8 @@ class LinearSDP:
         error = max(slope, max(abs(outside), float(dual.w @ primal.shift) - outside) / self._objective_size())
         moves = error < 0.9 * self._least_error or (self._least_error > NEAR and length > 1e-4)
         self._idle, self._least_error = 0 if moves else self._idle + 1, min(error, self._least_error)
-        is_enough = self._least_error <= 5 * self._options.precision and not self._problem.cones
-        if self._problem.cones and self._idle == CENTRING_STEPS:  # The KKT test has other sizes than these.
+        is_enough = self._least_error <= 5 * self._options.precision and not self._has_rows
+        if self._has_rows and self._idle == CENTRING_STEPS:  # The KKT test has other sizes than these.
             self._least_gap *= CLOSER
         if self._idle >= (1 if is_enough else PATIENCE):
             raise Stalled("rounding allows no further progress")

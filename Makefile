@@ -93,7 +93,7 @@ $(VENV)/.tools: pyproject.toml | $(VENV)/.built
 	@touch $@
 
 $(VENV)/.bench: pyproject.toml | $(VENV)/.built
-	@echo "Installing Pyomo and the power grids."
+	@echo "Installing Pyomo, the power grids and Clarabel."
 	@$(call requirements,["project"]["optional-dependencies"]["bench"])
 	@$(PIP) install --requirement $(VENV)/requirements.txt
 	@touch $@

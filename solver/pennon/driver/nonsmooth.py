@@ -11,7 +11,7 @@ from pennon.driver.cones import LONGEST_ARROW, is_slow_at_tip, plan_cones, warni
 from pennon.driver.history import Attempt, History, Stop, StopReason
 from pennon.driver.strategies import first_method, is_classic, may_hand_over, plan
 from pennon.driver.strategy import Origin, Strategy
-from pennon.driver.termination import no_progress, step_limit
+from pennon.driver.termination import Rule, no_progress, step_limit
 from pennon.model.model import Model
 from pennon.optimality.assessment import precision_at_kink
 from pennon.optimality.kinks import Kinks
@@ -57,16 +57,23 @@ def plan_nonsmooth(
         planned = [warning_of_long_norms(each) for each in planned]
     if not (len(cones) and may_hand_over(pipeline.problem, options)):
         return kinks, pipeline, planned
+    place = 1 + [(each.origin, each.method) for each in planned].index(
+        (Origin.START, first_method(pipeline.problem, options))
+    )
     if is_smooth:
-        place, rule = (
-            1 + [each.origin for each in planned].index(Origin.START),
-            partial(is_slow_at_tip, kinks),
-        )
-        planned[:place] = [replace(each, rules=(*each.rules, rule)) for each in planned[:place]]
-        return kinks, pipeline, _with_later(planned, place, lambda: with_cones(Start(start.x))[1][:1])
-    if pipeline.problem.functions.structure.linear_rows.all():  # Roots would only be harder.
+        slow = _with_rule(planned, place, partial(is_slow_at_tip, kinks))
+        return kinks, pipeline, _with_later(slow, place, lambda: with_cones(Start(start.x))[1][:1])
+    if kinks.has_two_sided:
+        planned = _with_rule(planned, place, partial(_is_idle_at_kink, kinks))
+    elif pipeline.problem.functions.structure.linear_rows.all():  # Roots would only be harder.
         return kinks, pipeline, planned
-    return kinks, pipeline, _with_later(planned, len(planned), lambda: without_cones(Start(start.x))[1])
+    # The first two take the roots as they are, and smoothed.
+    return kinks, pipeline, _with_later(planned, place, lambda: without_cones(Start(start.x))[1][:2])
+
+
+def _with_rule(planned: list[Strategy], place: int, rule: Rule) -> list[Strategy]:
+    """For those before the place."""
+    return [*(replace(each, rules=(*each.rules, rule)) for each in planned[:place]), *planned[place:]]
 
 
 def _with_later(
@@ -105,10 +112,8 @@ def _plan_without_cones(
         units=Units.AS_WRITTEN,  # Beside a kink, the variables would seem as small as the width.
     )
     place = 1 + [(each.origin, each.method) for each in planned].index((Origin.START, smoothing.method))
-    earlier = [
-        replace(each, rules=(*each.rules, partial(_is_idle_at_kink, kinks))) for each in planned[:place]
-    ]
-    return pipeline, [*earlier, smoothing, *planned[place:]]
+    planned = _with_rule(planned, place, partial(_is_idle_at_kink, kinks))
+    return pipeline, [*planned[:place], smoothing, *planned[place:]]
 
 
 def _smoothed(kinks: Kinks, exact: Pipeline, stopwatch: Stopwatch) -> Iterator[Pipeline]:

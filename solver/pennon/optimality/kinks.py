@@ -47,6 +47,11 @@ class Kinks:
         return self.monotonicity.kinks()
 
     @property
+    def has_two_sided(self) -> bool:
+        """Kinks without an epigraph."""
+        return self.monotonicity.kinks(two_sided=True).size > 0
+
+    @property
     def are_all_roots(self) -> bool:
         return bool(np.isin(self.model.graph.ops[self.nodes[0]], (Op.SQRT, Op.POWER)).all())
 

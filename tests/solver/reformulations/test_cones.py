@@ -172,6 +172,13 @@ def test_a_saddle_beside_a_cone_is_left():
     assert (solution.status, solution.point.objective) == ("optimal", pytest.approx(1))
 
 
+def test_a_kink_without_an_epigraph_beside_a_cone_is_rounded_off():
+    solution = solve(scalars("1 + abs(abs(x) - 1) + x / 4 + norm([y, z]) + y / 2", x=3, y=1, z=1))
+    assert solution.status in ("optimal", "acceptable")
+    assert solution.point.objective == pytest.approx(1 + solution.point.x[0] / 4)
+    assert np.abs(solution.point.x) == pytest.approx([1, 0, 0], abs=1e-5)
+
+
 def test_a_root_with_a_tiny_constant_becomes_a_cone():
     solution = solve(scalars("sqrt((x - 1)^2 + y^2 + 1e-20) + x / 2", x=3, y=1))
     assert (solution.status, solution.point.objective) == ("optimal", pytest.approx(0.5))
@@ -200,6 +207,7 @@ def test_unbounded(more):
 
 @pytest.mark.parametrize(("slope", "is_optimal"), [(0.9, True), (1.1, False)])
 @pytest.mark.parametrize("factor", [1e-8, 1, 1e8])
+@np.errstate(all="ignore")
 def test_a_tip_passes_only_with_a_multiplier_in_the_cone(slope, is_optimal, factor):
     """At the tip of ‖(x − 1, y)‖ + slope x, the multiplier (1, slope, 0) makes the Lagrangian stationary."""
     kinks = Kinks(build_model(scalars(f"{factor} * (norm([x - 1, y]) + {slope} * x)", x=0, y=0)))

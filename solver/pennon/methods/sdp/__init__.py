@@ -1,1 +1,1 @@
-"""Matrix inequalities, one more kind of constraint in Algorithm 1. Only models that have them load this."""
+"""Matrix inequalities and second-order cones in Algorithm 1. Only models that have them load this."""

@@ -83,9 +83,10 @@ def with_extremes(model):
     # The tiers of a cost in one variable stay together, for `with_kinks_apart`.
     places = {node: k for k, node in enumerate(choices)}
     for k in reversed(range(len(choices))):
-        own = &sums.operands[sums.starts[choices[k]]]
-        if not signs[k] and choices[k] in tiers:
-            signs[[places[node] for node in (own[1], own[2]) if node in places]] = 0
+        node = choices[k]
+        own = &sums.operands[sums.starts[node]]
+        if not signs[k] and node in tiers:
+            signs[[places[branch] for branch in (own[1], own[2]) if branch in places]] = 0
     if not signs.any():
         return model
     editor = Editor(model)

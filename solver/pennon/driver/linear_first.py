@@ -20,7 +20,7 @@ _MET = Stop(StopReason.STALLED, "so far only the linear constraints hold")
 
 
 def linear_first(cold: Strategy, pipeline: Pipeline) -> tuple[Strategy, Strategy]:
-    """The search, and the solve from its end. Neither counts towards confirming a conflict."""
+    """The search, and the solve from its end."""
     search = replace(
         cold,
         pipelines=lambda: (_without_nonlinear_rows(pipeline),),
@@ -35,9 +35,12 @@ def linear_first(cold: Strategy, pipeline: Pipeline) -> tuple[Strategy, Strategy
         origin=Origin.LAST,
         description="from that point",
         conditions=(lambda history: history.stops[-1] is _MET,),
-        exact=False,
     )
     return search, solve
+
+
+def has_met_linear_rows(history: History) -> bool:
+    return _MET in history.stops
 
 
 def _without_nonlinear_rows(pipeline: Pipeline) -> Pipeline:

@@ -5,7 +5,7 @@ from functools import partial
 
 from pennon.driver.history import History, StopReason
 from pennon.driver.initial_point import SLIGHT
-from pennon.driver.linear_first import linear_first
+from pennon.driver.linear_first import has_met_linear_rows, linear_first
 from pennon.driver.rescaling import RESCALINGS
 from pennon.driver.strategy import Method, Origin, Strategy
 from pennon.driver.termination import step_limit, stuck
@@ -124,6 +124,7 @@ def _for_rows(pipeline: Pipeline, cold: Strategy, perturbed: Strategy) -> list[S
             method=ELASTIC,
             options=replace(options, autoscale=1),
             description="from the start, unscaled and elastic",
+            conditions=(lambda history: not has_met_linear_rows(history),),
         ),
         perturbed,
         replace(

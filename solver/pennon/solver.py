@@ -18,6 +18,7 @@ from pennon.model.model import Model
 from pennon.optimality import diagnosis
 from pennon.optimality.jumps import jump_warnings
 from pennon.optimality.kkt_test import KKTTest
+from pennon.optimality.plateau import plateau_warnings
 from pennon.options import Options, listed
 from pennon.reformulations.nonsmooth import may_have_kinks
 from pennon.reformulations.pipeline import build_pipeline
@@ -117,6 +118,8 @@ def _solve(
     message, findings = explain(conclusion, history, model, pipeline, start.x, kinks)
     point = test.reported(conclusion.found) if conclusion.found else None
     warnings = tuple(dict.fromkeys(driver.warnings))
+    if point and conclusion.status is Status.OPTIMAL:
+        warnings += plateau_warnings(model, pipeline.original, point)
     return Solution(conclusion.status, message, point, warnings, findings, history.iterations)
 
 

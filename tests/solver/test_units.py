@@ -264,3 +264,42 @@ def test_what_rounding_has_left_of_a_zero_is_neither_a_size_nor_a_conflict(dust,
     rows = f"x + y == {-abs(dust)!r}", f"3 * w <= {-abs(dust)!r}", "z + x >= 2"
     result = pennon.solve(scalars("z^2 - x - w", *rows, x=(0, upper), y=(0, upper), w=(0,), z=(0,)))
     assert (result.status, result.objective) == ("optimal", exactly(4))
+
+
+@pytest.mark.parametrize("jitter", [1e-2, 1e-3])
+def test_a_huge_mean_does_not_excuse_a_wrong_spread(jitter):
+    y = 1e9 + jitter * np.sin(np.arange(20))
+    spec = scalars("20 * log(s) + sum((y - m)^2) / (2 * s^2)", m=y.mean(), s=(0, None, y.std()))
+    first = pennon.solve(spec | {"parameters": {"y": y}})
+    for result in first, pennon.solve(spec | {"parameters": {"y": y}}, start=first):
+        assert (result.status, result.variables["s"]) == ("optimal", exactly(y.std(), 1e-3))
+
+
+def test_the_barrier_does_not_drive_a_fit_onto_a_plateau():
+    t = np.linspace(0, 5e-9, 20)
+    spec = scalars("sum((a * exp(-t / tau) - y)^2)", a=1, tau=(0, None, 1e-9))
+    result = pennon.solve(spec | {"parameters": {"t": t, "y": 3e-9 * np.exp(-t / 1.2e-9)}})
+    assert (result.status, result.variables) == ("optimal", exactly({"a": 3e-9, "tau": 1.2e-9}, 1e-4))
+
+
+@pytest.mark.parametrize(("objective", "warned"), [("1 + exp(-k)", True), ("1 + (k - 9)^4", False)])
+def test_a_plateau_gets_a_warning(objective, warned):
+    solution = solve(scalars(objective, k=1))
+    assert any("hardly changes with k" in warning for warning in solution.warnings) == warned
+
+
+@pytest.mark.parametrize("row", ["round(x) >= 3", "12 * floor(x) >= 30", "where(x > 2, 1, 0) >= 1"])
+def test_a_row_that_steps_is_no_constant(row):
+    """It holds at x = 5, and not at 0."""
+    assert solve(scalars("(x - 5)^2", row, x=(0, 10, 6))).status == "optimal"
+    stuck = solve(scalars("x", row, x=(0, 10, 0)))
+    assert "The problem is infeasible" not in stuck.message
+    assert any("feasible points may lie beyond" in warning for warning in stuck.warnings)
+
+
+def test_a_limit_after_a_conflict_says_that_the_problem_may_be_infeasible():
+    """The disc and the half-plane are 1 apart."""
+    spec = scalars("x", "x^2 + y^2 <= 1", "y + y^3 >= 10", x=0, y=0)
+    steps = next(record.step for record in watch(spec)[1].records[2:] if record.step_length == 0)
+    solution, _ = watch(spec, cancel_after=steps + 1)
+    assert (solution.status, "may be infeasible" in solution.message) == ("cancelled", True)

@@ -6,6 +6,7 @@ import numpy as np
 
 from pennon.derivatives.evaluator import ENTRY_BYTES, Evaluator
 from pennon.derivatives.uses import dependents
+from pennon.derivatives.variation import STEPPED, variation
 from pennon.linalg.arrays import TooManyEntries, Vector, largest
 from pennon.model.functions import FirstDerivatives, Structure, Values
 from pennon.model.model import Model
@@ -26,14 +27,16 @@ class GraphFunctions:
         self._evaluator = evaluator = Evaluator(
             model.graph, model.n, model.objective, model.rows_and_entries, second_order=second_order
         )
+        is_stepped = variation(model.graph)[model.rows_and_entries] == STEPPED
         self.structure = Structure(
             evaluator.jacobian_pattern,
             evaluator.hessian_pattern,
-            evaluator.is_linear,
+            evaluator.is_linear & ~is_stepped,
             evaluator.objective_is_linear,
             evaluator.objective_is_constant,
             # Every Newton step keeps a linear definition anyway.
             defines_variables=model.defined is not None and not evaluator.is_linear[model.defined.rows].all(),
+            stepped_rows=is_stepped if is_stepped.any() else None,
         )
 
     def values(self, x: Vector) -> Values:

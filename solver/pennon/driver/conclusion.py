@@ -129,4 +129,6 @@ def explain(
         return _GLOBAL if problem.functions.structure.is_linear else _LOCAL, ()
     if status in (Status.OPTIMAL, Status.ACCEPTABLE):
         return message, ()
+    if history.conflicts and not history.seen_feasible:
+        message += " An attempt ended at a local minimum of the violation, so the problem may be infeasible."
     return message, diagnosis.unfinished(model, problem, found.point, status)

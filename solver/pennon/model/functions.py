@@ -18,6 +18,8 @@ class Structure:
     linear_objective: bool = False
     constant_objective: bool = False
     defines_variables: bool = False  # Only then is `projected` called.
+    # Those with a step function, which may depend on variables that the Jacobian does not list.
+    stepped_rows: Mask | None = None
 
     @property
     def is_linear(self) -> bool:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pennon.derivatives.variation import CONSTANT, variation
 from pennon.model.graph import Graph
 from pennon.model.operations import Op
 
@@ -18,15 +19,17 @@ _WORDS = {
 
 def jump_warnings(graph: Graph) -> tuple[str, ...]:
     ops = graph.ops.tobytes()
-    if not any(op in ops for op in _WORDS):
+    if not any(op in ops for op in (*_WORDS, Op.IF_ELSE)):
         return ()
-    # A node comes after its operands, so one pass finds those that depend on a variable.
-    varies = (graph.ops == int(Op.VARIABLE)).tolist()
-    starts, operands = graph.starts.tolist(), graph.operands.tolist()
-    for node in range(len(varies)):
-        varies[node] = varies[node] or any(varies[k] for k in operands[starts[node] : starts[node + 1]])
-    found = " and ".join(word for op, word in _WORDS.items() if np.any(graph.ops[varies] == int(op)))
+    kinds = variation(graph)
+    words = [word for op, word in _WORDS.items() if np.any(graph.ops[kinds != CONSTANT] == int(op))]
+    # Other conditionals may well be continuous.
+    firsts = graph.starts[:-1][(graph.ops == int(Op.IF_ELSE)) & (kinds != CONSTANT)]
+    branches = graph.operands[firsts[:, None] + [1, 2]]
+    if (kinds[branches] == CONSTANT).all(axis=1).any():
+        words.append("a choice between two constants")
     warning = (
-        f"The model jumps, at {found}. Derivatives do not show a jump, so better points may lie beyond one."
+        f"The model jumps, at {' and '.join(words)}. Derivatives do not show a jump, so better or feasible "
+        "points may lie beyond one."
     )
-    return (warning,) if found else ()
+    return (warning,) if words else ()

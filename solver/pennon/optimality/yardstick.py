@@ -58,6 +58,8 @@ class Yardstick:
     rows: RowSizes
     row_leeways: Vector
     objective: float
+    curvature: Vector  # |∇²f| times the magnitudes,
+    curvature_share: float  # and the share of it that counts in `objective`.
     variation: float  # What f changes by when x changes by its spans.
 
 
@@ -106,7 +108,18 @@ class Yardsticks:
         reach = (
             1.0 if self._problem.layout else REACH
         )  # Without an interior, matrices allow no more accuracy.
-        return Yardstick(magnitudes, spans, reach, least_slopes, self._rows, leeways, objective, variation)
+        return Yardstick(
+            magnitudes,
+            spans,
+            reach,
+            least_slopes,
+            self._rows,
+            leeways,
+            objective,
+            self._curvature,
+            allowance.objective,
+            variation,
+        )
 
     def refresh(self, point: FirstDerivatives) -> None:
         """Compute |∇²f||x|: how ∇f changes with a relative change in x, such as rounding makes."""

@@ -100,6 +100,8 @@ class Presolve:
             moves = (self.lower < self.upper)[pattern.columns]
             free = np.bincount(entry_rows[moves], minlength=len(kept))
             empty, single = kept & (free == 0), kept & (free == 1) & functions.structure.linear_rows
+            if functions.structure.stepped_rows is not None:
+                empty &= ~functions.structure.stepped_rows
             if not (empty.any() or single.any()):
                 break
             # A row's value with its free variable at 0 is its constant.

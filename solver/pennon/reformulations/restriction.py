@@ -19,8 +19,13 @@ class Restriction:
         self.rows = slice(None) if len(rows) == self._height else rows.astype(np.intp)
         jacobian, self._jacobian_entries = _submatrix(whole.jacobian, rows, variables)
         hessian, self._hessian_entries = _submatrix(whole.hessian, variables, variables)
+        stepped = None if whole.stepped_rows is None else whole.stepped_rows[rows]
         self.structure = replace(
-            whole, jacobian=jacobian, hessian=hessian, linear_rows=whole.linear_rows[rows]
+            whole,
+            jacobian=jacobian,
+            hessian=hessian,
+            linear_rows=whole.linear_rows[rows],
+            stepped_rows=stepped,
         )
 
     def whole_point(self, x: Vector) -> Vector:

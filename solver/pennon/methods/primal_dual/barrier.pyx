@@ -53,6 +53,8 @@ cdef class Barrier:
         self.count, self.logarithmic = len(places), np.searchsorted(self.index, problem.n)
         pattern, is_held = problem.jacobian_pattern, np.zeros(self.size, bool)
         is_held[pattern.columns[~problem.functions.structure.linear_rows[pattern.rows()]]] = True
+        if not problem.m:  # Or a fit would be driven onto a plateau.
+            is_held[problem.hessian_pattern.columns] = is_held[problem.hessian_pattern.rows()] = True
         is_held &= np.isfinite(lower) != np.isfinite(upper)
         centres = CENTRE * np.maximum(1, self.distances(x, np.zeros(problem.m)))
         self.dampings = np.where(is_held[self.index], 1 / centres, DAMPING)

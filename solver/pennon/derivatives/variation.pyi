@@ -1,0 +1,10 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from pennon.model.graph import Graph
+
+CONSTANT: int
+VARIES: int
+STEPPED: int
+
+def variation(graph: Graph) -> NDArray[np.uint8]: ...

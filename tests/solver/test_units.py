@@ -282,7 +282,7 @@ def test_the_barrier_does_not_drive_a_fit_onto_a_plateau():
     assert (result.status, result.variables) == ("optimal", exactly({"a": 3e-9, "tau": 1.2e-9}, 1e-4))
 
 
-@pytest.mark.parametrize(("objective", "warned"), [("1 + exp(-k)", True), ("1 + (k - 9)^4", False)])
+@pytest.mark.parametrize(("objective", "warned"), [("1 + exp(-k)", True), ("1e12 + (k - 10)^2", False)])
 def test_a_plateau_gets_a_warning(objective, warned):
     solution = solve(scalars(objective, k=1))
     assert any("hardly changes with k" in warning for warning in solution.warnings) == warned
@@ -303,3 +303,19 @@ def test_a_limit_after_a_conflict_says_that_the_problem_may_be_infeasible():
     steps = next(record.step for record in watch(spec)[1].records[2:] if record.step_length == 0)
     solution, _ = watch(spec, cancel_after=steps + 1)
     assert (solution.status, "may be infeasible" in solution.message) == ("cancelled", True)
+
+
+def test_a_tiny_power_of_two_is_meant_where_nothing_is_larger():
+    result = pennon.solve(scalars("x + 2 * y", f"x + y == {2.0**-34!r}", x=(0,), y=(0,)))
+    assert (result.status, result.objective) == ("optimal", exactly(2.0**-34))
+
+
+def test_a_pole_is_found_at_a_bound_that_is_written_as_a_row():
+    solution = solve(scalars("log(x)", "x >= 0", x=1))
+    assert (solution.status, "x nears 0" in solution.message) == ("unbounded", True)
+
+
+def test_dependent_equations_make_no_square_system():
+    """The start is a maximum along x = -y."""
+    solution = solve(scalars("x^4 - x^2", "x + y == 0", "2 * x + 2 * y == 0", x=0, y=0))
+    assert (solution.status, solution.point.objective) == ("optimal", exactly(-0.25))

@@ -120,7 +120,7 @@ def explain(
         is_convex = bool(pipeline.problem.functions.structure.linear_rows.all())  # With epigraphs and cones.
         return diagnosis.conflict(model, problem, found.point, to_blame, is_convex=is_convex)
     if status is Status.UNBOUNDED and (j := pole(history.test, found)) is not None:
-        return diagnosis.at_pole(model, found.point, j)
+        return diagnosis.at_pole(model, found.point, j, *history.test.bounds)
     if status is Status.UNBOUNDED:
         return diagnosis.runaway(model, found.point)
     if status is Status.ACCEPTABLE and found.as_written and kinks:

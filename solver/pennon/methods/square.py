@@ -21,6 +21,7 @@ HALVINGS, BLOCK_HALVINGS = 10, 30
 DECREASE = 1e-2
 GROWTH = 100  # What a step that shrinks the Newton correction may multiply the residual by.
 PATIENCE = 10  # Steps in which some measure of the error must halve.
+SINGULAR = 1e-4  # The share of a vector that lies in the null space.
 MET, NOISY, ROUNDING = 1e-10, 1e-6, 1e-14  # Residuals of the equilibrated rows.
 
 
@@ -44,7 +45,7 @@ class SquareNewton:
     ) -> None:
         self._problem, self._point, self._stopwatch = problem, point, context.stopwatch
         self._penalty, pattern = context.options.peps, problem.jacobian_pattern
-        self._entry_rows = pattern.rows()
+        self._entry_rows, self._damping = pattern.rows(), DAMPINGS[0]
         self._blocks: list[tuple[Mask, Mask]] = []
         if by_blocks:
             from pennon.linalg.block_triangular import levels  # It loads SciPy's graphs.
@@ -87,7 +88,8 @@ class SquareNewton:
             length, errors = step
             gains = errors < marks / 2
             marks, idle = np.where(gains, errors, marks), 0 if gains.any() else idle + 1
-            yield Iterate(self._point, self._multipliers(equations), self._penalty, length, may_stop=True)
+            may_stop = self._problem.functions.structure.constant_objective or self._is_regular()
+            yield Iterate(self._point, self._multipliers(equations), self._penalty, length, may_stop)
 
     def _equilibrated(self, columns: Mask, rows: Mask) -> _Equations:
         pattern = self._problem.jacobian_pattern
@@ -107,6 +109,7 @@ class SquareNewton:
                 factorised = self._system.factorise(np.zeros(0), equations.jacobian, primal, dual)
             with suppress(WrongInertia):
                 if factorised and (step := self._search(equations, halvings)):
+                    self._damping = damping
                     return step
         return None
 
@@ -140,6 +143,17 @@ class SquareNewton:
 
     def _correction(self, residual: Vector) -> Vector:
         return self._solved(np.zeros(self._problem.n), -residual)[: self._problem.n]
+
+    def _is_regular(self) -> bool:
+        """Dependent equations leave room to move, along which the point may be a saddle or a maximum of f.
+
+        The damped system multiplies any vector's part in their null space by the reciprocal of the damping.
+        """
+        n = self._problem.n
+        with suppress(WrongInertia):
+            image = self._solved(np.sin(np.arange(1.0, n + 1) ** 2), np.zeros(self._problem.m))
+            return self._damping * largest(image[:n]) < SINGULAR
+        return False
 
     def _multipliers(self, equations: _Equations) -> Vector:
         """y with ∇f + Jᵀy = 0. The factors are those of the point before, so it is refined once."""

@@ -77,8 +77,14 @@ class Problem:
     @cached_property
     def remainders(self) -> Vector:
         """Those of the constants that should be 0, but for rounding in whatever wrote the model."""
-        largest: Vector = np.where(is_remainder(self.row_constants), self.row_constants, 0.0).max(axis=0)
-        return largest
+        constants = self.row_constants
+        found: Vector = np.where(is_remainder(constants, self.largest_constant), constants, 0.0).max(axis=0)
+        return found
+
+    @cached_property
+    def largest_constant(self) -> float:
+        sizes = np.abs(np.concatenate((self.row_constants.ravel(), self.lower, self.upper)))
+        return float(sizes.max(where=sizes < NO_BOUND, initial=0.0))
 
     def values(self, x: Vector) -> Values | None:
         """None where a function is undefined."""

@@ -19,12 +19,13 @@ class Sizes:
     objective: float = 0.0
 
 
-def is_remainder(amounts: Vector) -> Mask:
+def is_remainder(amounts: Vector, beside: float) -> Mask:
     """Where rounding has left something of a 0, as of 0.1 + 0.2 − 0.3: it is tiny, and has only a few bits.
 
-    A trace that is meant, such as 1e-14, has all of them.
+    A trace that is meant, such as 1e-14, has all of them. A power of two is meant unless `beside`, the
+    model's largest constant, is far larger.
     """
-    is_tiny: Mask = (np.abs(amounts) < LARGEST_REMAINDER) & (amounts != 0)
+    is_tiny: Mask = (np.abs(amounts) < LARGEST_REMAINDER * min(1.0, beside)) & (amounts != 0)
     if is_tiny.any():
         is_tiny[is_tiny] = np.ldexp(np.frexp(amounts[is_tiny])[0], REMAINDER_BITS) % 1 == 0
     return is_tiny

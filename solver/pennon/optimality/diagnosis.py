@@ -69,9 +69,9 @@ def conflict(model: Model, problem: Problem, point: Point, found: Members, *, is
     return f"The problem is locally infeasible: {text}. Another start may do better.", tuple(findings)
 
 
-def at_pole(model: Model, point: Point, j: int) -> Explanation:
+def at_pole(model: Model, point: Point, j: int, lower: Vector, upper: Vector) -> Explanation:
     name = model.variable_names.label(j)
-    bound = model.lower[j] if point.x[j] - model.lower[j] < model.upper[j] - point.x[j] else model.upper[j]
+    bound = lower[j] if point.x[j] - lower[j] < upper[j] - point.x[j] else upper[j]
     message = f"The problem is unbounded: the objective improves without limit as {name} nears {bound:.6g}."
     finding = Finding("variable", name, f"Variable {name} has reached {point.x[j]:.3g}.", float(point.x[j]))
     return f"{message} A tighter bound may be missing.", (finding,)

@@ -14,6 +14,7 @@ _WORDS = {
     Op.TRUNCATE: "trunc",
     Op.PRECISION: "precision",
     Op.REMAINDER: "mod",
+    Op.QUOTIENT: "div",
 }
 
 

@@ -34,7 +34,7 @@ class KKTTest:
         self, problem: Problem, start: Vector | None = None, bounds: tuple[Vector, Vector] | None = None
     ) -> None:
         self.problem = problem
-        lower, upper = bounds or (problem.lower, problem.upper)
+        lower, upper = self.bounds = bounds or (problem.lower, problem.upper)
         self.start = np.clip(problem.start if start is None else start, lower, upper)
         self.yardsticks = Yardsticks(problem, self.start, lower == upper)
         self._assessed = 0

@@ -6,7 +6,8 @@ from pennon.model.model import Model
 from pennon.model.problem import Problem
 from pennon.results.solution import Point
 
-FLAT = 1e-9  # Of f: what a change of half a variable's value does to it, on a plateau.
+# These are tuned. On a plateau, adding half to a variable lowers or raises f by less than these shares of it.
+FALL, RISE = 1e-9, 1e-12
 MOVED = 2  # Times its start. A variable that never mattered has stayed where it was.
 TRIED = 10
 
@@ -22,7 +23,7 @@ def plateau_warnings(model: Model, problem: Problem, point: Point) -> tuple[str,
     for j in np.flatnonzero(is_far & (problem.lower < 1.5 * x) & (1.5 * x < problem.upper))[:TRIED]:
         further = x.copy()
         further[j] *= 1.5
-        if abs(problem.functions.values(further).f - f) < FLAT * abs(f):
+        if -FALL < problem.sense * (problem.functions.values(further).f - f) / abs(f) < RISE:
             flat.append(model.variable_names.label(int(j)))
     warning = (
         f"The objective hardly changes with {', '.join(flat)} here, so this may be a plateau and no minimum. "

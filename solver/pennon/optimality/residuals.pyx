@@ -15,7 +15,6 @@ cdef double LINEAR = 1e-3  # One full step meets a linear row, so it is held mor
 cdef double SHARE_OF_TERMS = 1e-5  # However small its smallest term, a row is measured against this of all.
 # A violation of 0.1 in the user's own units counts as 1e-6 at least, unless the terms are beyond 1e14.
 cdef double LARGEST_SIZE = 1e5, LEAST_SHARE = 1e-9
-cdef double CANCELLED = 1e-3  # As in yardstick.py.
 cdef double NEGLIGIBLE = 1e-7  # A multiplier with a smaller error leaves no gap that polishing could close.
 
 cdef enum:
@@ -73,7 +72,7 @@ def measure(
     cdef double objective = yardstick.objective, cap = CANCELLING_CAP * yardstick.variation
     cdef const double[::1] leeways = yardstick.row_leeways
     cdef const unsigned char[::1] is_linear = problem.functions.structure.linear_rows.view(np.uint8)
-    cdef double reach = yardstick.reach, curvature_share = yardstick.curvature_share
+    cdef double reach = yardstick.reach, first_share = yardstick.shares[0], second_share = yardstick.shares[1]
     cdef const double[::1] curvature = yardstick.curvature
     cdef double ordinary = max(1, abs(values.f))
     remainder = np.array(gradient)
@@ -119,7 +118,7 @@ def measure(
         weight[j] = 1 / max(1e-300, fabs(gradient[j]), min(weight[j], ratio(cap, spans[j])), slopes[j])
         slack = room(z[j], x[j], lower[j], upper[j])
         # What rounding in a variable near 1e9 does to f must not excuse an error in another.
-        size = max(ordinary, (CANCELLED / weight[j] + curvature_share * curvature[j]) * least[j])
+        size = max(ordinary, (first_share / weight[j] + second_share * curvature[j]) * least[j])
         cost = ratio(fabs(z[j]) * min(slack - ROUNDING * fabs(x[j]), reach * spans[j]), min(objective, size))
         count(&variables, fabs(z[j]) * weight[j], cost)
         if slack <= spans[j] and fabs(z[j]) * weight[j] > NEGLIGIBLE:

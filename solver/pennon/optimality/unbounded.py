@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pennon.linalg.arrays import Vector, largest
+from pennon.linalg.arrays import Vector, defined, largest
 from pennon.linalg.products import product, transposed_product
 from pennon.model.problem import Problem, finite_or_absent
 from pennon.optimality.assessment import Assessment
@@ -36,11 +36,13 @@ def is_unbounded(test: KKTTest, previous: Point, point: Point) -> bool:
 def pole(test: KKTTest, found: Assessment) -> int | None:
     """A variable that is almost on a bound at which the objective, as log x or -1/x, has no limit."""
     problem, point, sense = test.problem, found.point, test.problem.sense
-    bounds = np.where(sense * point.bound_duals > 0, problem.lower, problem.upper)
+    (lower, upper), slopes = test.bounds, point.bound_duals
+    is_from_row = (lower > problem.lower) | (upper < problem.upper)
+    if is_from_row.any():  # That row has the bound's dual.
+        slopes = np.where(is_from_row, defined(problem.evaluate(point.x).gradient), slopes)
+    bounds = np.where(sense * slopes > 0, lower, upper)
     distances = np.abs(point.x - bounds)
-    gains = np.where(
-        distances < AT_POLE * test.yardsticks.typical, np.abs(point.bound_duals) * distances, 0.0
-    )
+    gains = np.where(distances < AT_POLE * test.yardsticks.typical, np.abs(slopes) * distances, 0.0)
     if not largest(gains) > POLE_SHARE * found.objective_size:
         return None
     j, x, last, gain = int(gains.argmax()), point.x.copy(), sense * point.objective, 0.0

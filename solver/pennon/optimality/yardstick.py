@@ -59,7 +59,9 @@ class Yardstick:
     row_leeways: Vector
     objective: float
     curvature: Vector  # |∇²f| times the magnitudes,
-    curvature_share: float  # and the share of it that counts in `objective`.
+    shares: tuple[
+        float, float
+    ]  # and what counts in `objective` of the terms of first and second order.
     variation: float  # What f changes by when x changes by its spans.
 
 
@@ -83,7 +85,7 @@ class Yardsticks:
             pattern = problem.jacobian_pattern
             is_fixed = product(pattern, np.ones(len(pattern.columns)), np.where(fixed, 0.0, 1.0)) == 0
             terms = problem.row_terms(point.jacobian, start)
-            sizes = fixed_row_sizes(problem.row_lower, problem.row_upper, point.values.c, terms)
+            sizes = fixed_row_sizes(problem, point.values.c, terms)
             self._fixed_leeways = is_fixed * sizes
             self._rows = replace(self._rows, ceilings=np.where(is_fixed, np.inf, self._rows.ceilings))
 
@@ -117,7 +119,7 @@ class Yardsticks:
             leeways,
             objective,
             self._curvature,
-            allowance.objective,
+            (CANCELLED, allowance.objective),
             variation,
         )
 
@@ -157,7 +159,9 @@ class Yardsticks:
 
 
 def _row_sizes(problem: Problem, at_start: Vector) -> RowSizes:
-    constants = np.where(is_remainder(problem.row_constants), 0.0, problem.row_constants)
+    constants = np.where(
+        is_remainder(problem.row_constants, problem.largest_constant), 0.0, problem.row_constants
+    )
     constants = np.vstack((constants, problem.sizes.rows)) if problem.sizes else constants
     constants = np.where(constants > 0, constants, np.inf).min(axis=0)
     known = np.maximum(at_start, defined(constants))

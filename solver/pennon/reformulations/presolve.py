@@ -16,7 +16,7 @@ ROUNDS = 10  # Fixing a variable can turn further rows into bounds.
 NARROW = 1e-13  # Bounds this close, relatively, fix their variable.
 TOLERANCE = 1e-9  # Bounds may cross by this much, relatively, through rounding.
 LEAST_SIZE = 1e-6  # So rounding may have made 1e-15 of a 0.
-CANCELLED = 1e12  # The terms over what rounding leaves of their difference, at least.
+LEAST_TERMS = 1e12  # The terms over what rounding leaves of their difference, at least.
 FIXED_TOLERANCE = 1e-7  # For a row of fixed variables, whose data may have only so many digits.
 
 
@@ -45,6 +45,7 @@ class Presolve:
     def __init__(self, original: Problem) -> None:
         self.lower, self.upper = finite_or_absent(original.lower, original.upper)
         self._row_lower, self._row_upper = finite_or_absent(original.row_lower, original.row_upper)
+        self._original = original
         self._rounds: list[_Round] = []
         # How far rounding may have moved each lower and upper bound.
         self._tolerances = TOLERANCE * _size(self.lower), TOLERANCE * _size(self.upper)
@@ -123,7 +124,7 @@ class Presolve:
             np.maximum(self._row_lower[rows], values[rows]),
             np.minimum(self._row_upper[rows], values[rows]),
         )
-        sizes = fixed_row_sizes(self._row_lower[rows], self._row_upper[rows], values[rows], terms[rows])
+        sizes = fixed_row_sizes(self._original, values, terms)[rows]
         if (k := _worst_crossing(lower, upper, FIXED_TOLERANCE * sizes)) is not None:
             raise self._contradiction(
                 [int(rows[k])], columns[entry_rows == rows[k]].tolist(), lower[k] - upper[k]
@@ -133,7 +134,7 @@ class Presolve:
         rows, variables, a = entries.rows[moves], entries.columns[moves], entries.values[moves]
         sides = self._row_lower[rows] - constants[rows], self._row_upper[rows] - constants[rows]
         ends = sides[0] / a, sides[1] / a
-        terms = np.abs(constants[rows]) + terms[rows] + _cancelled(sides[0]) + _cancelled(sides[1])
+        terms = np.abs(constants[rows]) + terms[rows] + sum(_cancelled(self._original, s) for s in sides)
         gave = []
         for sign, bounds, tolerances, implied in (
             (1, self.lower, self._tolerances[0], np.minimum(*ends)),
@@ -175,15 +176,17 @@ class Presolve:
         return Contradiction(sorted(set(rows)), sorted(own_lower | own_upper), float(amount))
 
 
-def fixed_row_sizes(lower: Vector, upper: Vector, values: Vector, terms: Vector) -> Vector:
+def fixed_row_sizes(problem: Problem, values: Vector, terms: Vector) -> Vector:
+    """What each row is measured against, should nothing in it be free to move."""
+    lower, upper = finite_or_absent(problem.row_lower, problem.row_upper)
     sizes = np.maximum(terms, np.minimum(np.abs(lower), np.abs(upper)))
-    sizes = np.maximum(sizes, _cancelled(np.maximum(lower - values, values - upper)))
+    sizes = np.maximum(sizes, _cancelled(problem, np.maximum(lower - values, values - upper)))
     return np.where((sizes > 0) & (sizes < np.inf), sizes, 1.0)
 
 
-def _cancelled(amounts: Vector) -> Vector:
+def _cancelled(problem: Problem, amounts: Vector) -> Vector:
     """The least terms that may have left each amount, if it is a remainder of rounding, or else 0."""
-    return np.where(is_remainder(amounts), CANCELLED * np.abs(amounts), 0.0)
+    return np.where(is_remainder(amounts, problem.largest_constant), LEAST_TERMS * np.abs(amounts), 0.0)
 
 
 def _size(values: Vector) -> Vector:

@@ -96,7 +96,7 @@ class _Evidence:
         x = point.values.x
         shares = np.where((x == problem.lower) == (x == problem.upper), 100 * ROUNDING, 2.0)
         excess[np.abs(excess) <= problem.row_terms(point.jacobian, shares * x)] = 0.0
-        excess[is_remainder(excess)] = 0.0
+        excess[is_remainder(excess, problem.largest_constant)] = 0.0
         self._violations, self._slacks = np.maximum(excess, 0.0), np.abs(excess)
         pattern = problem.hessian_pattern
         self._hessian_rows = pattern.rows()

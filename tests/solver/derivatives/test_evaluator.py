@@ -86,7 +86,7 @@ def of(objective, n, **parameters):
 
 @pytest.mark.parametrize("op", UNARY, ids=lambda op: op.name)
 def test_each_function_of_one_operand(op):
-    positive = op in (Op.SQRT, Op.LOG, Op.LOG10, Op.ACOSH)
+    positive = op in (Op.SQRT, Op.LOG, Op.LOG10, Op.LOG_PIVOT, Op.ACOSH)
     for sign in (1,) if positive else (1, -1):
         node = Nodes(2)
         inner = node.sum(1.0 * (op == Op.ACOSH), (sign, node(Op.MULTIPLY, 0, 1)))
@@ -96,7 +96,7 @@ def test_each_function_of_one_operand(op):
 
 @pytest.mark.parametrize("op", BINARY, ids=lambda op: op.name)
 def test_each_function_of_two_operands(op):
-    for a, b in [(2.3456, 1.3), (0.6789, 2.2)] + [(-2.3456, 1.3)] * (op != Op.POWER):
+    for a, b in [(2.3456, 1.3), (0.6789, 2.2)] + [(-2.3456, 1.3)] * (op not in (Op.POWER, Op.HUBER)):
         b = round(b) if op in TO_DIGITS else b
         node = Nodes(2)
         rows = [node(op, 0, node.constant(b)), node(op, node.constant(a), 1), node(Op.SIN, node(op, 0, 1))]

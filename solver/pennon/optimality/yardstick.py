@@ -59,9 +59,7 @@ class Yardstick:
     row_leeways: Vector
     objective: float
     curvature: Vector  # |∇²f| times the magnitudes,
-    shares: tuple[
-        float, float
-    ]  # and what counts in `objective` of the terms of first and second order.
+    shares: tuple[float, float]  # and what counts in `objective` of the terms of first and second order.
     variation: float  # What f changes by when x changes by its spans.
 
 

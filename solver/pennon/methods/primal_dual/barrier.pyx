@@ -51,11 +51,16 @@ cdef class Barrier:
         self.at, self.side, self.reciprocal = self.index.astype(np.int32), self.sign, options.penalty == 1
         self.n, self.size = problem.n, len(lower)
         self.count, self.logarithmic = len(places), np.searchsorted(self.index, problem.n)
+        self.dampings = np.full(self.count, DAMPING)
+        if x is not None:
+            self.hold_near(problem, x, np.isfinite(lower) != np.isfinite(upper))
+
+    cdef hold_near(self, problem, x, has_one_bound):
         pattern, is_held = problem.jacobian_pattern, np.zeros(self.size, bool)
         is_held[pattern.columns[~problem.functions.structure.linear_rows[pattern.rows()]]] = True
         if not problem.m:  # Or a fit would be driven onto a plateau.
             is_held[problem.hessian_pattern.columns] = is_held[problem.hessian_pattern.rows()] = True
-        is_held &= np.isfinite(lower) != np.isfinite(upper)
+        is_held &= has_one_bound
         centres = CENTRE * np.maximum(1, self.distances(x, np.zeros(problem.m)))
         self.dampings = np.where(is_held[self.index], 1 / centres, DAMPING)
 

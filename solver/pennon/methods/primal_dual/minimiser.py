@@ -39,7 +39,10 @@ TINY_TERMS, LEAST_REGULARISATION = 1e-3, 1e-30
 
 
 class PrimalDual:
-    """A Minimiser, whose multipliers are u and v. With `elastic` it begins in elastic mode."""
+    """A Minimiser, whose multipliers are u and v. With `elastic` it begins in elastic mode.
+
+    Its barrier may then carry the variables far from the start, from which another attempt has failed.
+    """
 
     def __init__(
         self,
@@ -51,7 +54,10 @@ class PrimalDual:
         elastic: bool = False,
     ) -> None:
         self._problem, self._options = problem, context.options
-        options, barrier = context.options, Barrier(problem, context.options, point.values.x)
+        options, barrier = (
+            context.options,
+            Barrier(problem, context.options, None if elastic else point.values.x),
+        )
         conic = None
         if problem.cones:
             from pennon.methods.primal_dual.cones import conic_barrier  # Other models never load it.

@@ -63,7 +63,7 @@ def solve_model(
                 solution = replace(solution, point=_unsolved_point(model, start.x))
     warnings = (
         *model.warnings,
-        *jump_warnings(model.graph),
+        *jump_warnings(model.graph, model.roots),
         *solution.warnings,
         *_option_warnings(model, options),
     )
@@ -108,6 +108,10 @@ def _solve(
         driver = Driver(test, start, observer, stopwatch)
         try:
             history = driver.run(strategies)
+        except TooLarge:  # For a later strategy's pipeline.
+            if (history := driver.history).best is None:
+                raise
+            history.stops.append(Stop(StopReason.STALLED, "the next strategy would not fit in memory"))
         except Interrupted as interrupted:  # In the middle of a step.
             if (history := driver.history).best is None:
                 raise

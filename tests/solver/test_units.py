@@ -319,3 +319,9 @@ def test_dependent_equations_make_no_square_system():
     """The start is a maximum along x = -y."""
     solution = solve(scalars("x^4 - x^2", "x + y == 0", "2 * x + 2 * y == 0", x=0, y=0))
     assert (solution.status, solution.point.objective) == ("optimal", exactly(-0.25))
+
+
+def test_a_spline_does_not_jump():
+    spec = scalars("spline(x, knots, (knots - 1.5)^2)", x=0.5) | {"parameters": {"knots": np.arange(5.0)}}
+    result = pennon.solve(spec)
+    assert (result.variables["x"], list(result.warnings)) == (exactly(1.5), [])

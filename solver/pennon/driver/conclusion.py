@@ -82,7 +82,8 @@ def conclude(history: History, precision: float, *, has_freedom: bool) -> Conclu
         is_global = history.test.problem.functions.structure.linear_rows.all()
         if is_global or conflict.found.infeasibility <= FAR_CLOSER * history.least_infeasibility:
             return Conclusion(Status.INFEASIBLE, conflict.found)
-    return Conclusion(otherwise, best, stop.text)
+    has_left = stop.reason is StopReason.LOCALLY_INFEASIBLE and history.seen_feasible
+    return Conclusion(otherwise, best, "the steps left the feasible set for good" if has_left else stop.text)
 
 
 def _solved(status: Status, found: Assessment, best: Assessment, precision: float) -> Conclusion:

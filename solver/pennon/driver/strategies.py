@@ -14,7 +14,9 @@ from pennon.methods.only_point import OnlyPoint
 from pennon.methods.primal_dual.minimiser import PrimalDual
 from pennon.model.functions import FirstDerivatives
 from pennon.model.problem import Problem
+from pennon.optimality.assessment import ACCEPTABLE
 from pennon.options import Options
+from pennon.reformulations.confinement import Confinement
 from pennon.reformulations.pipeline import Pipeline
 from pennon.reformulations.reformulation import Guess
 from pennon.reformulations.scaling import Units
@@ -109,6 +111,16 @@ def _for_rows(pipeline: Pipeline, cold: Strategy, perturbed: Strategy) -> list[S
     options = cold.options
     return [
         cold,
+        replace(
+            cold,
+            pipelines=lambda: (pipeline.then(Confinement(pipeline.problem)),),
+            origin=Origin.BEST,
+            description="from the best point so far, without leaving the inequalities",
+            conditions=(_has_left_feasibility,),
+            margin=SLIGHT,
+            exact=False,
+            rescalings=0,
+        ),
         _as_written(cold),
         *linear_first(cold, pipeline),
         replace(
@@ -188,3 +200,10 @@ def follows_a_conflict(history: History) -> bool:
 def is_undecided(history: History) -> bool:
     """Every path through a linear problem with matrices or cones leads to the same place."""
     return history.conflicts < 2 and not history.acceptable
+
+
+def _has_left_feasibility(history: History) -> bool:
+    problem = history.test.problem
+    has_curved_inequality = (~problem.equalities & ~problem.functions.structure.linear_rows).any()
+    is_outside = history.last is not None and history.last.violation > ACCEPTABLE
+    return history.seen_feasible and is_outside and bool(has_curved_inequality)

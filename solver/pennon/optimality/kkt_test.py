@@ -8,9 +8,9 @@ import numpy as np
 from pennon.linalg.arrays import ROUNDING, Vector, defined
 from pennon.model.problem import Problem
 from pennon.optimality.assessment import Assessment
+from pennon.optimality.cones import with_cones
 from pennon.optimality.differentiability import is_on_kink
 from pennon.optimality.residuals import measure
-from pennon.optimality.second_order import with_cones
 from pennon.optimality.yardstick import FOR_ROUNDING, STRICT, Yardsticks
 from pennon.reformulations.reformulation import Estimate, Surrogate
 from pennon.results.solution import Point, Residuals

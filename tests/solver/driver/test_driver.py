@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 import pennon
 from pennon.driver.driver import Driver
@@ -170,3 +171,16 @@ def test_multipliers_that_cancel_only_roughly_do_not_hide_an_optimum():
     history = Driver(KKTTest(problem), Start(problem.start), Witness(), Stopwatch()).run([strategy])
     assert history.stops[-1].reason is StopReason.CONVERGED
     assert not history.stops[-1].found.point.duals.any()
+
+
+@pytest.mark.parametrize(
+    ("row", "start", "least"),
+    [
+        ("normcdf(x)", 2, norm.ppf(0.95)),
+        ("normcdf((x - 100) / 20)", 140, norm.ppf(0.95, 100, 20)),
+        ("logistic(x)", 4, np.log(19)),
+    ],
+)
+def test_a_chance_constraint_is_not_left_from_a_feasible_start(row, start, least):
+    solution = solve(scalars("x", f"{row} >= 0.95", x=start))
+    assert (solution.status, solution.point.objective) == ("optimal", pytest.approx(least))

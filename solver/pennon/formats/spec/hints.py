@@ -5,6 +5,8 @@ from string import digits
 
 from pennon.formats.spec.errors import suggestion
 
+_LONG = 8  # A shorter name with a letter left out may well be another function's.
+
 # Each is the same function, with the same arguments.
 _SYNONYMS = {
     "ln": "log",
@@ -13,7 +15,6 @@ _SYNONYMS = {
     "gammaln": "lgamma",
     "loggamma": "lgamma",
     "ndtr": "normcdf",
-    "pnorm": "normcdf",
     "fabs": "abs",
     "absolute": "abs",
     "sgn": "sign",
@@ -37,15 +38,17 @@ _RECIPES = {
     "relu": "max(x, 0)",
     "pos": "max(x, 0)",
     "entr": "-xlogy(x, x)",
-    "norm1": "norm(x, 1)",
-    "norm_inf": "norm(x, inf)",
+    "pnorm": "normcdf(x) for R's pnorm, or sum(abs(x)^p)^(1 / p) for CVXPY's",
+    "norm1": "sum(abs(x))",
+    "norm2": "norm(x, 2)",  # It refuses a matrix, for which CVXPY means the spectral norm.
+    "norm_inf": "max(abs(x))",
     "sum_squares": "sum(x^2)",
     "transpose": "X.T",
 }
 
 
 def for_function(word: str, known: Collection[str]) -> str:
-    """Only a synonym is suggested, or a slip of case or of two neighbouring letters."""
+    """Only a synonym is suggested, or a slip: of case, two swapped letters, or one that a long name lacks."""
     word, by_lowercase = word[:200].lower(), {name.lower(): name for name in known}
     if word in _RECIPES and word not in by_lowercase:
         return f"; write {_RECIPES[word]}"
@@ -54,10 +57,18 @@ def for_function(word: str, known: Collection[str]) -> str:
         for k in range(len(word) - 1)
         if (pair := word[k : k + 2]).isalpha()
     )
-    for name in word, _SYNONYMS.get(word), *swaps:
+    longer = (name for name in by_lowercase if _lacks_a_letter(word, name))
+    for name in word, _SYNONYMS.get(word), *swaps, *longer:
         if name in by_lowercase:
             return f"; did you mean {by_lowercase[name]!r}?"
     return '; define it under "functions", before any that calls it'
+
+
+def _lacks_a_letter(word: str, name: str) -> bool:
+    """Only an inner one counts: a first or a last letter tells functions apart, as in lgamma and arcsinh."""
+    return len(word) + 1 == len(name) >= _LONG and any(
+        name[k].isalpha() and word == name[:k] + name[k + 1 :] for k in range(1, len(word))
+    )
 
 
 def for_name(word: str, known: Iterable[str]) -> str:

@@ -25,6 +25,7 @@ Scope = dict[str, Term | str]  # A text says why the name cannot be used here.
 
 RELATIONS = ("<=", ">=", "==", "=", "<<", ">>")
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_OPERAND = "a number, a name or ("
 _PRODUCTS = {"*": operators.multiply, "/": operators.divide, "@": operators.matmul}
 
 _HINTS = {
@@ -137,7 +138,7 @@ class Parser:
         place = self.at
         token = self.tokens[place]
         if token == END:
-            self._unexpected("a number, a name or (")
+            self._unexpected(_OPERAND)
         self.at += 1
         if isinstance(term := self.scope.get(token), Term) and self.tokens[self.at] != "(":
             return term
@@ -264,6 +265,9 @@ class Parser:
         hint = _HINTS.get(token)
         if token in (")", "]") and wanted == "an operator":
             hint = "no bracket is open"
+        elif token in ("'", '"') and wanted == _OPERAND:
+            is_frobenius = self.tokens[self.at + 1] == "fro"
+            hint = "norm(X) is the Frobenius norm" if is_frobenius else "nothing is written in quotes"
         elif not hint and (token == "(" or is_name(token) or is_number(token)):
             hint = "multiplication needs *"
         self._fail(f"expected {wanted}, not {quoted(token)}" + (f"; {hint}" if hint else ""), self.at)
@@ -273,7 +277,7 @@ class Parser:
         if "²" in token or "³" in token:
             self._fail("write a power with ^, as in x^2", self.at)
         if not is_name(token):
-            self._unexpected("a number, a name or (")
+            self._unexpected(_OPERAND)
         name, following = quoted(token), self.tokens[self.at + 1]
         if following == "(" and token in self.scope:
             reason = f"{name} is not a function; index with [ ], and multiply with *"

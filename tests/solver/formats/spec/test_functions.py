@@ -70,6 +70,16 @@ def test_tails_are_found_behind_an_index_and_a_complement():
     assert gradient == pytest.approx([log_normcdf(-60)[1], -2 * log_normcdf(-70)[1]])
 
 
+@pytest.mark.parametrize(("name", "value"), [("norm1", 10), ("norm_inf", 4)])
+def test_the_suggested_norm_takes_all_elements_of_a_matrix(name, value):
+    spec = {"variables": {"y": {}}, "parameters": {"x": [[1, -2], [3, -4]]}}
+    with pytest.raises(SpecError) as caught:
+        build_model(spec | {"minimize": f"{name}(x)"})
+    recipe = caught.value.reason.partition("; write ")[2]
+    model = build_model(spec | {"minimize": recipe})
+    assert evaluator_of(model).values(model.start)[0] == value
+
+
 def test_a_steep_logsumexp():
     x = np.array([1e5, 1e5 + 1, -1e300, 1e5 - 2, 0])
     value, gradient, hessian = expansion("logsumexp(x)", x)
@@ -195,6 +205,12 @@ def test_defined_functions(text, expected):
         ("sigmoid(x)", "did you mean 'logistic'?"),
         ("Sqrt(x)", "did you mean 'sqrt'?"),
         ("sqtr(x)", "did you mean 'sqrt'?"),
+        ("sofplus(x)", "did you mean 'softplus'?"),
+        ("pnorm(x)", "normcdf(x) for R's pnorm, or sum(abs(x)^p)^(1 / p) for CVXPY's"),
+        ("norm2(v)", "write norm(x, 2)"),
+        ("norm(v, 'fro')", "norm(X) is the Frobenius norm"),
+        ("sum(v, 'all')", "nothing is written in quotes"),
+        ("v' @ v", "the transpose is .T"),
         ("sqr(x)", "square(x) or sqrt(x)"),
         *(
             (f"{name}(x)", '; define it under "functions"')

@@ -44,6 +44,14 @@ def subtract(plan: Plan, a: Term, b: Term) -> Term:
     return add(plan, (a, b), (1.0, -1.0))
 
 
+def complement(plan: Plan, a: Term) -> Term:
+    """1 − a. For a constant normcdf(z) that is normcdf(−z), whose logarithm can then be accurate."""
+    term = subtract(plan, ONE, a)
+    if a.constant and a.quantile:
+        term.quantile = negate(plan, a.quantile)
+    return term
+
+
 def negate(plan: Plan, a: Term) -> Term:
     return Term.known(-a.value) if isinstance(a.value, float) else add(plan, (a,), (-1.0,))
 

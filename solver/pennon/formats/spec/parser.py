@@ -92,6 +92,8 @@ class Parser:
                 self.plan.place = place
                 shape = broadcast((shape, term.shape))
         self.plan.place = start
+        if weights == [1, -1] and isinstance(first.value, float) and first.value == 1:
+            return operators.complement(self.plan, terms[1])
         return operators.add(self.plan, terms, weights, shape)
 
     def _product(self) -> Term:

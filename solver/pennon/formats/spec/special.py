@@ -32,7 +32,7 @@ def softplus(plan: Plan, x: Term) -> Term:
 def huber(plan: Plan, delta: Term, r: Term) -> Term:
     if isinstance(delta.value, float) and delta.value < 0:
         raise SpecError("the form is huber(delta, r), and delta cannot be negative")
-    if r.constant and not r.shape and not delta.constant:
+    if r.constant and not delta.constant:
         plan.warnings[_SWAPPED] = None
     return operators.apply(plan, delta, r, op=Op.HUBER)
 

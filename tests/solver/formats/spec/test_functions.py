@@ -70,6 +70,12 @@ def test_tails_are_found_behind_an_index_and_a_complement():
     assert gradient == pytest.approx([log_normcdf(-60)[1], -2 * log_normcdf(-70)[1]])
 
 
+@pytest.mark.parametrize("z", [8, 10, [-3, 8, 40], np.linspace(0, 50, 200)])
+def test_the_upper_tail_of_a_constant(z):
+    value, _, _ = expansion("x[0] * sum(log(1 - normcdf(z)))", [1], z=z)
+    assert value == pytest.approx(special.log_ndtr(np.negative(z)).sum(), rel=1e-12)
+
+
 @pytest.mark.parametrize(("name", "value"), [("norm1", 10), ("norm_inf", 4)])
 def test_the_suggested_norm_takes_all_elements_of_a_matrix(name, value):
     spec = {"variables": {"y": {}}, "parameters": {"x": [[1, -2], [3, -4]]}}
@@ -145,7 +151,12 @@ def test_solutions_on_kinks(text, x, objective):
 
 
 @pytest.mark.parametrize(
-    ("text", "warning"), [("sign(x) + x^2", "jumps, at sign"), ("huber(x, 1)", "threshold first")]
+    ("text", "warning"),
+    [
+        ("sign(x) + x^2", "jumps, at sign"),
+        ("huber(x, 1)", "threshold first"),
+        ("sum(huber(x * [1, 1], [1, 2]))", "threshold first"),
+    ],
 )
 def test_warnings(text, warning):
     result = pennon.solve({"variables": {"x": {"lower": 1}}, "minimize": text})

@@ -47,6 +47,7 @@ def subtract(plan: Plan, a: Term, b: Term) -> Term:
 def complement(plan: Plan, a: Term) -> Term:
     """1 − a. For a constant normcdf(z) that is normcdf(−z), whose logarithm can then be accurate."""
     term = subtract(plan, ONE, a)
+    term.is_mask = a.is_mask
     if a.constant and a.quantile:
         term.quantile = negate(plan, a.quantile)
     return term
@@ -57,6 +58,12 @@ def negate(plan: Plan, a: Term) -> Term:
 
 
 def multiply(plan: Plan, a: Term, b: Term) -> Term:
+    term = _multiply(plan, a, b)
+    term.is_mask = a.is_mask and b.is_mask
+    return term
+
+
+def _multiply(plan: Plan, a: Term, b: Term) -> Term:
     shape = broadcast((a.shape, b.shape))
     for matrix, factor in (a, b), (b, a):
         if matrix.sparse and matrix.shape == shape:

@@ -26,7 +26,7 @@ class Term:
     constant: bool
     value: Value | None = None  # Known early only for data and cheap constants.
     entries: int | None = None  # For a sparse matrix alone: about how many it lists.
-    is_mask: bool = False  # Given as booleans, which as indices would be taken for the positions 0 and 1.
+    is_mask: bool = False  # Booleans, which as indices would be taken for the positions 0 and 1.
     quantile: "Term | None" = None  # z, if this is known to be normcdf(z).
 
     @classmethod

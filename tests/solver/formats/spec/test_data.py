@@ -35,10 +35,19 @@ def test_boolean_columns_are_ones_and_zeros(value, total):
     assert evaluate(build_model(spec("sum(p) * x", p=value)))[0] == 10 * total
 
 
-@pytest.mark.parametrize("index", ["mask", "mask[::-1]", "masks.T[0]"])
+@pytest.mark.parametrize(
+    "index", ["mask", "mask[::-1]", "masks.T[0]", "1 - mask", "mask * mask", "(mask * (1 - masks))[0]"]
+)
 def test_booleans_are_not_taken_for_positions(index):
     with pytest.raises(SpecError, match="booleans cannot be an index"):
         build_model(spec(f"sum(v[{index}])", v=[5, 6], mask=[True, False], masks=np.eye(2, dtype=bool)))
+
+
+@pytest.mark.parametrize(
+    ("index", "total"), [("2 * mask", 7 + 5), ("2 - mask", 6 + 7), ("mask * [2, 1]", 7 + 5)]
+)
+def test_other_arithmetic_on_booleans_gives_positions(index, total):
+    assert evaluate(build_model(spec(f"sum(v[{index}])", v=[5, 6, 7], mask=[True, False])))[0] == total
 
 
 def test_the_same_labels_in_another_order_get_a_warning():

@@ -42,17 +42,17 @@ def plan_nonsmooth(
         kinks = Kinks(model, LONGEST_ARROW if classic else np.inf)
     cones = kinks.monotonicity.cones()[0]
 
-    def with_cones(start: Start) -> tuple[Pipeline, list[Strategy]]:
+    def as_cones(start: Start) -> tuple[Pipeline, list[Strategy]]:
         pipeline = build_pipeline(kinks.model, stopwatch, [_epigraphs(kinks, arrows=classic)])
         strict = replace(options, precision=precision_at_kink(options.precision))
         return pipeline, (plan if classic else plan_cones)(pipeline, strict, start)
 
-    def without_cones(start: Start) -> tuple[Pipeline, list[Strategy]]:
+    def as_roots(start: Start) -> tuple[Pipeline, list[Strategy]]:
         return _plan_without_cones(Kinks(model, 0) if len(cones) else kinks, options, start, stopwatch)
 
     # With a constant under each root the model is smooth. Arc lengths are solved far sooner without cones.
     is_smooth = kinks.norms.constants[cones].all()
-    pipeline, planned = (without_cones if is_smooth else with_cones)(start)
+    pipeline, planned = (as_roots if is_smooth else as_cones)(start)
     if kinks.norms.left_out:
         planned = [warning_of_long_norms(each) for each in planned]
     if not (len(cones) and may_hand_over(pipeline.problem, options)):
@@ -62,13 +62,13 @@ def plan_nonsmooth(
     )
     if is_smooth:
         slow = _with_rule(planned, place, partial(is_slow_at_tip, kinks))
-        return kinks, pipeline, _with_later(slow, place, lambda: with_cones(Start(start.x))[1][:1])
+        return kinks, pipeline, _with_later(slow, place, lambda: as_cones(Start(start.x))[1][:1])
     if kinks.has_two_sided:
         planned = _with_rule(planned, place, partial(_is_idle_at_kink, kinks))
     elif pipeline.problem.functions.structure.linear_rows.all():  # Roots would only be harder.
         return kinks, pipeline, planned
     # The first two take the roots as they are, and smoothed.
-    return kinks, pipeline, _with_later(planned, place, lambda: without_cones(Start(start.x))[1][:2])
+    return kinks, pipeline, _with_later(planned, place, lambda: as_roots(Start(start.x))[1][:2])
 
 
 def _with_rule(planned: list[Strategy], place: int, rule: Rule) -> list[Strategy]:

@@ -13,7 +13,7 @@ from pennon.model.problem import Problem, finite_or_absent
 
 ITERATIONS = 30  # Tuned. Of conjugate gradients,
 ENOUGH = 0.01  # or fewer, once the units would change by less than this share on average.
-CANCELLED = 1e-13  # A constant that is so small beside its row's terms is their rounding.
+NEGLIGIBLE_CONSTANT = 1e-13  # A constant that is so small beside its row's terms is their rounding.
 
 
 def is_linear_conic(problem: Problem) -> bool:
@@ -87,7 +87,9 @@ def _constants(problem: Problem, point: FirstDerivatives) -> Vector:
     sides = np.where(np.isfinite(lower), lower, defined(upper))
     constants = point.values.c - product(pattern, jacobian, x) - sides
     return np.where(
-        np.abs(constants) < CANCELLED * product(pattern, np.abs(jacobian), np.abs(x)), 0.0, constants
+        np.abs(constants) < NEGLIGIBLE_CONSTANT * product(pattern, np.abs(jacobian), np.abs(x)),
+        0.0,
+        constants,
     )
 
 

@@ -86,7 +86,7 @@ class PrimalDual:
                 Subproblem(problem, conic),
                 update.unit if guess.y is None else update.tau,
             )
-            self._state = start.with_cones(self._subproblem, self._state, guess.y, multiplier)
+            self._state = start.enter_cones(self._subproblem, self._state, guess.y, multiplier)
         self._first_theta = self._state.position.entry.theta
         self._start_elastic = elastic and problem.m > 0
         self._converged = self._is_no_saddle = False

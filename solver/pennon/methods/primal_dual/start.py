@@ -68,7 +68,7 @@ def warm(
     return PrimalDualState(position, point, subproblem.row_multipliers(y, w), w), tau
 
 
-def with_cones(
+def enter_cones(
     subproblem: Subproblem, state: PrimalDualState, y: Vector | None, multiplier: float
 ) -> PrimalDualState:
     """One of those states, which took the cones' rows for free, with the cones' terms."""

@@ -37,7 +37,7 @@ MODEL_ERROR = 0.5  # Of the change in f that its quadratic model predicts.
 
 
 @frozen
-class Step:
+class CorrectedStep:
     """The changes in x, S, W and y, and how far S and W can follow them."""
 
     x: Vector
@@ -48,7 +48,7 @@ class Step:
     dual_length: float
 
 
-class LinearSDP:
+class PredictorCorrector:
     """A Minimiser, whose multiplier is the shift P."""
 
     def __init__(self, problem: Problem, context: Context, point: FirstDerivatives, guess: Guess) -> None:
@@ -156,7 +156,9 @@ class LinearSDP:
             return min(s, t) / SHORT_PREDICTOR * product(ds, dw), min(s, t)
         return product(ds, dw), min(s, t)
 
-    def _correct(self, equations: Equations, second_order: Vector, move: Vector, fraction: float) -> Step:
+    def _correct(
+        self, equations: Equations, second_order: Vector, move: Vector, fraction: float
+    ) -> CorrectedStep:
         """The corrector, with which P changes by `move`. It may go this fraction of the way to a boundary."""
         cone, state, complementarity = self._cone, self._state, equations.complementarity
         point, dual = state.point, state.dual
@@ -179,7 +181,7 @@ class LinearSDP:
             dw += complementarity.quotient(complementarity.product(further), -1)
             d, ds, dv = d + more, ds + further, dv + more_dv
         length = max_step(cone.blocks, state.primal.factor, ds, fraction)
-        return Step(d, ds, dw, dv, length, max_step(cone.blocks, dual.factor, dw, fraction))
+        return CorrectedStep(d, ds, dw, dv, length, max_step(cone.blocks, dual.factor, dw, fraction))
 
     def _solve(self, gradient: Vector, residual: Vector) -> tuple[Vector, Vector]:
         accuracy = min(ACCURATE, REFINED * self._least_error) if self._problem.cones else ACCURATE
@@ -232,3 +234,6 @@ class LinearSDP:
             self._least_gap *= CLOSER
         if self._idle >= (1 if is_enough else PATIENCE):
             raise Stalled("rounding allows no further progress")
+
+
+LinearSDP = PredictorCorrector  # As driver/strategies.py calls it.

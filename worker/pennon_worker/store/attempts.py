@@ -12,6 +12,7 @@ from rq.suspension import WORKERS_SUSPENDED
 from pennon.results.solution import Status
 from pennon_worker.errors import StoreError
 from pennon_worker.limits import MB, Limits
+from pennon_worker.store import keys
 from pennon_worker.store.blobs import size_question
 from pennon_worker.store.connection import QUICK, connect
 from pennon_worker.store.queues import Queues
@@ -118,7 +119,7 @@ class WorkerStore:
         owners = self.queues.owners()
         with self.queues.connection.pipeline(transaction=False) as pipeline:
             for owner in owners:
-                pipeline.zcard(f"pennon:index:{owner}:state:running")
+                pipeline.zcard(keys.index("state:running", owner))
             return dict(zip(owners, pipeline.execute(), strict=True))
 
     def claim(self, lease: Lease, worker: str, limits: Limits) -> Claim | None:

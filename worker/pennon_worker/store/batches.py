@@ -10,8 +10,8 @@ from pennon_worker.errors import NoSuchBatch
 from pennon_worker.offload import offload
 from pennon_worker.records.batch import Batch, BatchSummary
 from pennon_worker.records.job import Job
+from pennon_worker.store import keys
 from pennon_worker.store.connection import unavailable_on_outage
-from pennon_worker.store.jobs import EVERYONE, job_key
 from pennon_worker.store.queues import Queues
 from pennon_worker.store.script import AsyncScript
 
@@ -38,24 +38,23 @@ class BatchStore:
     async def owner(self, batch_id: str) -> str | None:
         """None if there is no such batch."""
         with unavailable_on_outage():
-            owner: Any = await self._redis.hget(_batch_key(batch_id), "owner") if batch_id.isalnum() else None
+            owner: Any = await self._redis.hget(keys.batch(batch_id), "owner") if batch_id.isalnum() else None
         return None if owner is None else owner.decode()
 
     async def scan(self, owner: str | None, limit: int, before: int | None) -> list[BatchSummary]:
         """That owner's or everyone's, with numbers below `before`, newest first."""
-        index, below = f"pennon:index:{owner or EVERYONE}:batches", f"({before or '+inf'}"
+        index, below = keys.index("batches", owner or keys.EVERYONE), f"({before or '+inf'}"
         with unavailable_on_outage():
             ids: Any = await self._redis.zrange(index, below, 0, desc=True, byscore=True, offset=0, num=limit)
-        found = await self._script("read", keys=[_batch_key(batch_id.decode()) for batch_id in ids])
+        found = await self._script("read", keys=[keys.batch(batch_id.decode()) for batch_id in ids])
         return [BatchSummary.from_stored_json(summary) for summary in found if summary]
 
     async def count(self, batch_ids: Sequence[str], statuses: Sequence[str]) -> list[dict[str, int]]:
         """For each batch, how many of its cases have each of those statuses."""
-        index = f"pennon:index:{EVERYONE}"
         with unavailable_on_outage():
             asking = self._redis.pipeline(transaction=False)
             for batch_id, status in product(batch_ids, statuses):
-                asking.zintercard(2, [f"{index}:batch:{batch_id}", f"{index}:status:{status}"])
+                asking.zintercard(2, [keys.index(f"batch:{batch_id}"), keys.index(f"status:{status}")])
             counts = iter(await asking.execute())
         return [{status: next(counts) for status in statuses} for _ in batch_ids]
 
@@ -71,16 +70,12 @@ class BatchStore:
     async def _cases(self, batch_id: str) -> list[str]:
         """Last first: one that ends before its leader does is never queued. A batch never gains a case."""
         with unavailable_on_outage():
-            ids: Any = await self._redis.zrange(f"pennon:index:{EVERYONE}:batch:{batch_id}", 0, -1)
+            ids: Any = await self._redis.zrange(keys.index(f"batch:{batch_id}"), 0, -1)
         return [job_id.decode() for job_id in reversed(ids)]
 
     async def _read(self, batch_id: str, job_ids: Sequence[str]) -> list[bytes]:
         """The summary, and those of the jobs that are still there."""
-        keys = [_batch_key(batch_id), *map(job_key, job_ids)]
-        if not (batch_id.isalnum() and (found := await self._script("read", keys=keys))[0]):
+        wanted = [keys.batch(batch_id), *map(keys.job, job_ids)]
+        if not (batch_id.isalnum() and (found := await self._script("read", keys=wanted))[0]):
             raise NoSuchBatch(batch_id)
         return [stored for stored in found if stored]
-
-
-def _batch_key(batch_id: str) -> str:
-    return f"pennon:batch:{batch_id}"

@@ -3,6 +3,7 @@
 import time
 from typing import Any
 
+from pennon_worker.store import keys
 from pennon_worker.store.queues import Queues
 from pennon_worker.store.script import Script
 
@@ -22,7 +23,7 @@ class Healer:
         if (began := time.monotonic()) < self._next:
             return 0
         in_rq = self._queues.job_ids()
-        queued: Any = self._queues.connection.zrange("pennon:index:*:state:queued", 0, -1, desc=True)
+        queued: Any = self._queues.connection.zrange(keys.index("state:queued"), 0, -1, desc=True)
         absent = [job_id for job_id in map(bytes.decode, queued) if job_id not in in_rq]
         missing = [job_id.decode() for some in _some(absent) for job_id in self._script("ready", ids=some)]
         self._next = began + min(time.monotonic() - began, 1.0) / SHARE

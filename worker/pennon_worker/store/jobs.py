@@ -12,15 +12,15 @@ from pennon_worker.errors import NoSuchJob
 from pennon_worker.offload import offload
 from pennon_worker.records.job import Job, JobFilter, JobProgress, Source, State
 from pennon_worker.records.overview import Overview, StoreFill, WorkerInfo
+from pennon_worker.store import keys
 from pennon_worker.store.attempts import Completion, NotStored
 from pennon_worker.store.blobs import PIECE_BYTES, Unpacker, size_question, unpack
 from pennon_worker.store.connection import unavailable_on_outage
 from pennon_worker.store.healing import Healer
-from pennon_worker.store.queues import OWNERS, Queues
+from pennon_worker.store.queues import Queues
 from pennon_worker.store.script import AsyncScript
 from pennon_worker.store.submission import PackedSubmission
 
-EVERYONE = "*"  # In place of an owner, in the name of an index.
 EXPIRED_AT_ONCE = 200
 
 Admission = tuple[Literal["accepted", "key_reused", "too_many", "full", "too_large"], list[Job]]
@@ -64,7 +64,7 @@ class JobStore:
         if not job_id.isalnum():  # Or it could name a part of a job.
             raise NoSuchJob(job_id)
         with unavailable_on_outage():
-            stored: Any = await self._redis.hgetall(job_key(job_id))
+            stored: Any = await self._redis.hgetall(keys.job(job_id))
         if not stored:
             raise NoSuchJob(job_id)
         return _job(stored)
@@ -76,19 +76,19 @@ class JobStore:
     async def owner(self, job_id: str) -> str | None:
         """None if there is no such job."""
         with unavailable_on_outage():
-            owner: Any = await self._redis.hget(job_key(job_id), "owner") if job_id.isalnum() else None
+            owner: Any = await self._redis.hget(keys.job(job_id), "owner") if job_id.isalnum() else None
         return None if owner is None else owner.decode()
 
     async def by_number(self, number: int) -> Job:
         with unavailable_on_outage():
-            ids: Any = await self._redis.zrange(f"pennon:index:{EVERYONE}:all", number, number, byscore=True)
+            ids: Any = await self._redis.zrange(keys.index("all"), number, number, byscore=True)
         if not ids:
             raise NoSuchJob(number)
         return await self.load(ids[0].decode())
 
     async def last_number(self) -> int:
         with unavailable_on_outage():
-            return int(await self._redis.get("pennon:number") or 0)
+            return int(await self._redis.get(keys.LAST_NUMBER) or 0)
 
     async def scan(self, only: JobFilter, limit: int, before: int | None) -> tuple[list[Job], int]:
         """Jobs whose number is below `before`, newest first, and the number to go on from, or 0 at the end.
@@ -100,7 +100,7 @@ class JobStore:
         ]
         found, reached = await self._script(
             "list",
-            scope=only.owner or EVERYONE,
+            scope=only.owner or keys.EVERYONE,
             facets=facets or ["all"],
             search=only.search.casefold() if only.search else None,
             before=str(before or "+inf"),
@@ -110,18 +110,18 @@ class JobStore:
 
     async def progress(self, job_id: str, log: int | None, records: int | None) -> JobProgress:
         """The log from a byte offset and the iterations from an index. What is None is not read."""
-        key = job_key(job_id)
+        key = keys.job(job_id)
         # In this order each part is read while it exists, even if the job ends between two of the reads.
         reading = self._bulk.pipeline(transaction=False)
         if log is not None:
-            reading.getrange(f"{key}:log", log, -1)
+            reading.getrange(keys.part(job_id, "log"), log, -1)
         if records is not None:
-            reading.lrange(f"{key}:iterations", records, -1)
+            reading.lrange(keys.part(job_id, "iterations"), records, -1)
         reading.hgetall(key)
         if log is not None:
-            reading.get(f"{key}:log.z")
+            reading.get(keys.part(job_id, "log.z"))
         if records is not None:
-            reading.get(f"{key}:iterations.z")
+            reading.get(keys.part(job_id, "iterations.z"))
         reading.exists(key)
         with unavailable_on_outage():
             *found, is_there = await reading.execute()
@@ -139,19 +139,19 @@ class JobStore:
 
     async def source(self, job: Job) -> Source:
         with unavailable_on_outage():
-            blobs: Any = await self._bulk.hmget(f"pennon:source:{job.source}", ["model", "row", "col"])
+            blobs: Any = await self._bulk.hmget(keys.source(job.source), ["model", "row", "col"])
         if None in blobs:
             raise NoSuchJob(job.id)
         return Source(*[await _unpacked(blob) for blob in blobs])
 
     async def source_size(self, job: Job) -> int:
         with unavailable_on_outage():
-            key = f"pennon:source:{job.source}"
+            key = keys.source(job.source)
             return sum([await self._redis.hstrlen(key, file) for file in ("model", "row", "col")])
 
     async def output(self, job_id: str, part: Literal["result", "sol"]) -> AsyncGenerator[bytes, None]:
         """Of a job that is done, a piece at a time."""
-        unpacker, key, read = Unpacker(), f"{job_key(job_id)}:{part}", 0
+        unpacker, key, read = Unpacker(), keys.part(job_id, part), 0
         while not unpacker.is_through:
             with unavailable_on_outage():
                 packed: Any = await self._redis.getrange(key, read, read + PIECE_BYTES - 1)
@@ -172,7 +172,7 @@ class JobStore:
 
     async def has_point(self, job_id: str) -> bool:
         with unavailable_on_outage():
-            return bool(await self._redis.exists(f"{job_key(job_id)}:point"))
+            return bool(await self._redis.exists(keys.part(job_id, "point")))
 
     async def cancel(self, job_id: str) -> None:
         """Only marks it. Its worker ends it or, if it is queued, `finish_queued` does."""
@@ -200,9 +200,7 @@ class JobStore:
         """Queue again the jobs of silent workers. Returns the queued jobs that are marked as cancelled."""
         await self._script("sweep")
         with unavailable_on_outage():
-            ids: Any = await self._redis.zinter(
-                ["pennon:cancelling", f"pennon:index:{EVERYONE}:state:queued"]
-            )
+            ids: Any = await self._redis.zinter([keys.CANCELLING, keys.index("state:queued")])
         return [job_id.decode() for job_id in reversed(ids)]
 
     async def heal(self) -> int:
@@ -215,21 +213,21 @@ class JobStore:
         with unavailable_on_outage():
             whole, micro = await self._redis.time()
             before = whole + micro / 1e6 - seconds
-            ids: Any = await self._redis.zrangebyscore("pennon:finished", "-inf", before, 0, EXPIRED_AT_ONCE)
+            ids: Any = await self._redis.zrangebyscore(keys.FINISHED, "-inf", before, 0, EXPIRED_AT_ONCE)
             if ids:
                 await self._script("delete", ids=[job_id.decode() for job_id in ids])
-                await self._redis.zrem("pennon:finished", *ids)
-            idle: Any = await self._redis.zrangebyscore(OWNERS, "-inf", before)
+                await self._redis.zrem(keys.FINISHED, *ids)
+            idle: Any = await self._redis.zrangebyscore(keys.TURNS, "-inf", before)
             for owner in idle:  # If one submits just now, healing gives it its turn back.
-                if not await self._redis.exists(f"pennon:index:{owner.decode()}:all"):
-                    await self._redis.zrem(OWNERS, owner)
+                if not await self._redis.exists(keys.index("all", owner.decode())):
+                    await self._redis.zrem(keys.TURNS, owner)
         return len(ids)
 
     async def overview(self) -> Overview:
         with unavailable_on_outage():
             asking = self._redis.pipeline(transaction=False)
-            asking.zcard(f"pennon:index:{EVERYONE}:state:queued")
-            asking.zrange(f"pennon:index:{EVERYONE}:state:running", 0, -1)
+            asking.zcard(keys.index("state:queued"))
+            asking.zrange(keys.index("state:running"), 0, -1)
             queued, running = await asking.execute()
             registered = await asyncio.to_thread(self._queues.workers)
         records = [json.loads(job) for job in await self._read([*map(bytes.decode, running)]) if job]
@@ -242,20 +240,16 @@ class JobStore:
     async def counters(self) -> dict[str, float]:
         """scripts/attempts.lua counts them."""
         with unavailable_on_outage():
-            stored: Any = await self._redis.hgetall("pennon:counters")
+            stored: Any = await self._redis.hgetall(keys.COUNTERS)
         return {name.decode(): float(value) for name, value in stored.items()}
 
     async def _read(self, ids: Sequence[str]) -> list[bytes | None]:
-        return list(await self._script("read", keys=[*map(job_key, ids)])) if ids else []
+        return list(await self._script("read", keys=[*map(keys.job, ids)])) if ids else []
 
     async def _part(self, job_id: str, part: str) -> bytes:
         with unavailable_on_outage():
-            blob: Any = await self._bulk.get(f"{job_key(job_id)}:{part}")
+            blob: Any = await self._bulk.get(keys.part(job_id, part))
         return bytes(blob or b"")
-
-
-def job_key(job_id: str) -> str:
-    return f"pennon:job:{job_id}"
 
 
 def _job(stored: dict[bytes, bytes]) -> Job:

@@ -13,11 +13,11 @@ import redis
 import rq
 from rq.exceptions import InvalidJobOperation, NoSuchJobError
 
+from pennon_worker.store import keys
 from pennon_worker.store.connection import OLDEST_REDIS
 
 FUNCTION = "pennon_worker.execution.worker.solve"  # Its one argument is the job's id.
 PREFIX = "pennon:"  # Of a queue's name.
-OWNERS = "pennon:turns"  # Each with the time at which a job of theirs last began.
 PRIORITIES = ("high", "normal")
 NO_TIMEOUT = -1  # The worker holds a job to its own limits.
 
@@ -76,7 +76,7 @@ class Queues:
 
     def owners(self) -> list[str]:
         """First the one that has waited longest for a turn."""
-        owners: Any = self.connection.zrange(OWNERS, 0, -1)
+        owners: Any = self.connection.zrange(keys.TURNS, 0, -1)
         return [owner.decode() for owner in owners]
 
     def job_ids(self) -> set[str]:
@@ -124,12 +124,12 @@ class Queues:
 
     def workers(self) -> list[LiveWorker]:
         """Those that take our jobs. `Worker.all` would take away the connection's time-out."""
-        keys = rq.Worker.all_keys(self.connection)
+        registered = rq.Worker.all_keys(self.connection)
         with self.connection.pipeline(transaction=False) as pipeline:
-            for key in keys:
+            for key in registered:
                 pipeline.hmget(key, "queues", "hostname", "pid")
             return [
                 LiveWorker(key, host.decode(), int(pid))
-                for key, (queues, host, pid) in zip(keys, pipeline.execute(), strict=True)
+                for key, (queues, host, pid) in zip(registered, pipeline.execute(), strict=True)
                 if queues and queues.startswith(PREFIX.encode())
             ]

@@ -11,6 +11,7 @@ from typing import Any
 import redis
 
 from pennon_worker.errors import StoreError
+from pennon_worker.store import keys
 from pennon_worker.store.address import without_password
 from pennon_worker.store.connection import OLDEST_REDIS, OUTAGES, connect
 from pennon_worker.store.credentials import GENERATED_ADMIN_KEY
@@ -21,10 +22,6 @@ from pennon_worker.store.script import Script
 PATIENCE = 5.0  # Seconds for an outside Redis that may be starting at the same moment.
 
 FORMAT = 2  # Of the store as a whole. In format 1, the queue was a list of ids without jobs of RQ's.
-
-_FORMAT_KEY = "pennon:format"
-_FORMAT_1_QUEUE = "rq:queue:pennon"
-_FORMAT_1_KEYS = (_FORMAT_1_QUEUE, f"{_FORMAT_1_QUEUE}:intermediate", "pennon:urgent", "pennon:stranded")
 
 
 def worker_prefix(pid: int) -> str:
@@ -79,9 +76,9 @@ class SupervisorStore:
     def reap(self, pid: int | None = None) -> None:
         """Forget a dead worker of this machine, or else every worker, and queue their jobs again."""
         prefix = "" if pid is None else worker_prefix(pid)
-        held: Any = self.connection.zrange("pennon:leases", 0, -1)
+        held: Any = self.connection.zrange(keys.LEASES, 0, -1)
         for job_id in map(bytes.decode, held):
-            holder: Any = self.connection.hmget(f"pennon:job:{job_id}", ["worker", "token"])
+            holder: Any = self.connection.hmget(keys.job(job_id), ["worker", "token"])
             if all(holder) and holder[0].decode().startswith(prefix):  # The token guards a later holder.
                 self._script("release", id=job_id, token=holder[1].decode(), counts=True)
         for worker in self._queues.workers():
@@ -95,14 +92,14 @@ class SupervisorStore:
         _check_kind(info)
         check_rights(self._script)
 
-        stored = int(self.connection.get(_FORMAT_KEY) or 0)
+        stored = int(self.connection.get(keys.FORMAT) or 0)
         if stored > FORMAT:
             raise StoreError(
                 f"These jobs were stored by a newer pennon, in format {stored}: upgrade this one."
             )
         if stored < FORMAT:  # The records are as they were, so healing gives RQ those that are queued.
-            self.connection.delete(*_FORMAT_1_KEYS)
-            self.connection.srem("rq:queues", _FORMAT_1_QUEUE)
+            self.connection.delete(*keys.FORMAT_1_ONLY)
+            self.connection.srem(keys.RQ_QUEUES, keys.FORMAT_1_QUEUE)
             self._script("set_format", format=FORMAT)
         return _warnings(info)
 

@@ -180,6 +180,12 @@ def test_pages_forbid_inline_script_and_stay_out_of_the_api(server):
     assert {path for path in described if not path.startswith("/v1/")} == {"/healthz", "/readyz", "/metrics"}
 
 
+def test_an_option_without_a_default_has_no_placeholder(server):
+    page = server.http.get("/submit").text
+    placeholders = dict(re.findall(r'<input id="option-(\w+)"[^>]*placeholder="([^"]*)"', page))
+    assert (placeholders["expressions"], placeholders["maxit"]) == ("", "100")
+
+
 def test_what_has_not_changed_is_not_sent_again(server):
     first = server.http.get("/submit")
     assert server.http.get("/submit", headers={"If-None-Match": first.headers["etag"]}).status_code == 304

@@ -8,6 +8,8 @@ from pennon.reformulations.reformulation import Estimate
 from tests.support.problems import compiled
 from tests.support.solving import scalars
 
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # As in solve_model.
+
 # The solution is (1, 2, 0), with the duals (-2, 3, 0) and the bound dual 4 for z.
 SPEC = scalars("(x - 2)^2 + 1.5 * (y - 1)^2 + 4 * z", "x <= 1", "y == 2", "x + y >= 0", x=0, y=0, z=(0, 5))
 

@@ -51,7 +51,9 @@ def _semidefinite(
     from pennon.methods.sdp import linear, nonlinear
 
     is_linear = predicted or problem.functions.structure.is_linear
-    return (linear.LinearSDP if is_linear else nonlinear.NonlinearSDP)(problem, context, point, guess)
+    return (linear.PredictorCorrector if is_linear else nonlinear.NonlinearSDP)(
+        problem, context, point, guess
+    )
 
 
 PRIMAL_DUAL = Method("lifted", PrimalDual)

@@ -234,6 +234,3 @@ class PredictorCorrector:
             self._least_gap *= CLOSER
         if self._idle >= (1 if is_enough else PATIENCE):
             raise Stalled("rounding allows no further progress")
-
-
-LinearSDP = PredictorCorrector  # As driver/strategies.py calls it.

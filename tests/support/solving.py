@@ -30,7 +30,8 @@ class Witness(Observer):
         self.notes.append(text)
 
     def cancelled(self):
-        return self._cancel_after is not None and self.records[-1].step >= self._cancel_after
+        # A slow set-up asks before the first step.
+        return self._cancel_after is not None and len(self.records) > self._cancel_after
 
     @property
     def path(self):

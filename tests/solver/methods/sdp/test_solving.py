@@ -219,6 +219,8 @@ def test_a_warm_start_saves_steps(objective):
 
 def test_cancelling_keeps_a_point_that_can_be_resumed():
     class Impatient(Observer):
+        steps = 0
+
         def step(self, record, best):
             self.steps, self.checkpoint = record.step, best()
 

@@ -146,8 +146,8 @@ class _Evidence:
     def _curved(self, hessian: Vector, sizes: Vector) -> Vector:
         """The reciprocal of the change in each variable that makes a term of second order 1."""
         left, right = self._hessian_rows, self._problem.hessian_pattern.columns
-        rates = row_sizes(
-            self._problem.hessian_pattern, np.where(left == right, np.sqrt(hessian), hessian * sizes[right])
-        )
+        entries = hessian * sizes[right]
+        entries[self._diagonal] = np.sqrt(hessian[self._diagonal])
+        rates = row_sizes(self._problem.hessian_pattern, entries)
         np.maximum.at(rates, right, hessian * sizes[left])
         return rates

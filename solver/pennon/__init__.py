@@ -8,6 +8,7 @@ __all__ = [
     "Busy",
     "Client",
     "Job",
+    "Model",
     "ModelError",
     "NotAllowed",
     "NotFound",
@@ -16,6 +17,7 @@ __all__ = [
     "Result",
     "ServiceError",
     "Unreachable",
+    "compile",
     "solve",
 ]
 
@@ -34,12 +36,14 @@ _HOMES = {
     "ModelError": "pennon.errors",
     "OptionError": "pennon.errors",
     "Result": "pennon.results.result",
+    "Model": "pennon.api",
+    "compile": "pennon.api",
     "solve": "pennon.api",
 }
 
 TYPE_CHECKING = False  # Type checkers take this name for true.
 if TYPE_CHECKING:
-    from pennon.api import solve
+    from pennon.api import Model, compile, solve
     from pennon.errors import ModelError, OptionError
     from pennon.results.result import Result
     from pennon_app.client.batch import Batch

@@ -1,40 +1,120 @@
-"""`pennon.solve`: a model solved in the caller's process."""
+"""`pennon.solve` and `pennon.compile`: a model solved in the caller's process, once or many times."""
 
 import os
 import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from copy import deepcopy
 from functools import partial
 from typing import Any
 
 from pennon.driver.warm_start import match_start
 from pennon.errors import ModelError, OptionError
-from pennon.formats.read import read_path
-from pennon.model.model import Model
-from pennon.options import Options, check_given, listed, make_options
+from pennon.formats.read import Source
+from pennon.model.names import Named, Names
+from pennon.options import check_given, listed, make_options
 from pennon.results.log import TextLog
 from pennon.results.result import Result
+from pennon.results.solution import Observer, Point, Record
 from pennon.runtime.interruption import Interrupted, Watch
 from pennon.runtime.streams import write_escaped
 from pennon.solver import solve_model, stopped_early
 
+Problem = str | os.PathLike[str] | Mapping[str, Any]
+Callback = Callable[[Record, Named], object]
+
 
 def solve(
-    problem: str | os.PathLike[str] | Mapping[str, Any], /, *, start: Result | None = None, **options: object
+    problem: Problem,
+    /,
+    *,
+    parameters: Mapping[str, Any] | None = None,
+    start: Result | Mapping[str, Any] | None = None,
+    callback: Callback | None = None,
+    **options: object,
 ) -> Result:
     """Solve a model file, or a JSON spec given as a dict, here and now.
 
     A dict may hold NumPy arrays, and SciPy sparse matrices as parameters. The options are those that
     `pennon -=` lists. Nothing is printed unless `outlev` or `timing` is given.
 
-    `start` is an earlier result, of this model or of one like it, whose point and multipliers to begin at.
+    `parameters` replace the spec's values. `start` is an earlier result, of this model or of one like it,
+    whose point and multipliers to begin at, or a dict of variables' values. `callback(record, variables)`
+    is called at each iteration, and a true return ends the solve as `cancelled`.
 
     Raises ModelError, OptionError or OSError for what cannot be read, and ModelError for a start that does
     not fit. A solve that does not succeed raises nothing: the result's `status` and `message` say how it
     ended.
     """
-    if not isinstance(start, Result | None):
-        raise TypeError(f"start must be a pennon.Result, not {type(start).__name__}")
+    return _solve(partial(_source, problem), parameters, start, callback, options)
+
+
+class Model:
+    """A model that is read and differentiated once, and solved many times. `pennon.compile` makes one."""
+
+    __module__ = "pennon"
+
+    def __init__(self, problem: Problem, /) -> None:
+        self._source = _source(deepcopy(dict(problem)) if isinstance(problem, Mapping) else problem)
+        self._source.model()
+
+    def solve(
+        self,
+        *,
+        parameters: Mapping[str, Any] | None = None,
+        start: Result | Mapping[str, Any] | None = None,
+        callback: Callback | None = None,
+        **options: object,
+    ) -> Result:
+        """As `pennon.solve`. Nothing that is given here lasts beyond this solve."""
+        return _solve(lambda: self._source, parameters, start, callback, options)
+
+
+def compile(problem: Problem, /) -> Model:
+    """Read a model file, or a JSON spec given as a dict, to be solved many times.
+
+    Later changes to the dict or the file do not reach the model. Raises ModelError or OSError.
+    """
+    return Model(problem)
+
+
+solve.__module__ = compile.__module__ = "pennon"
+
+
+class _Watcher(Observer):
+    """Shows each iteration to the log, and to the user's callback."""
+
+    def __init__(self, log: TextLog, callback: Callback, names: Names) -> None:
+        self._log, self._callback, self._names = log, callback, names
+        self._is_stopped = False
+
+    def reached(self, current: Callable[[], Point]) -> None:
+        self._current = current
+
+    def step(self, record: Record, best: Callable[[], Point]) -> None:
+        self._log.step(record, best)
+        self._is_stopped |= bool(self._callback(record, self._names.split(self._current().x.copy())))
+
+    def note(self, text: str) -> None:
+        self._log.note(text)
+
+    def cancelled(self) -> bool:
+        return self._is_stopped
+
+
+def _solve(
+    source: Callable[[], Source],
+    parameters: Mapping[str, Any] | None,
+    start: Result | Mapping[str, Any] | None,
+    callback: Callback | None,
+    options: Mapping[str, object],
+) -> Result:
+    if not (start is None or isinstance(start, Result | Mapping)):
+        raise TypeError(f"start must be a pennon.Result or a dict of values, not {type(start).__name__}")
+    if not (parameters is None or isinstance(parameters, Mapping)):
+        raise TypeError(f"parameters must be a dict, not {type(parameters).__name__}")
+    if not (callback is None or callable(callback)):
+        raise TypeError(f"callback must be a function, not {type(callback).__name__}")
     given = check_given(options)
     if given.get("server"):
         raise OptionError("pennon.solve solves in this process; use pennon.Client(server).submit(problem)")
@@ -44,29 +124,24 @@ def solve(
     began = time.perf_counter()
     try:
         with Watch(settings.timelimit, log.cancelled):
-            model = _read(problem, settings)
+            model = source().model(parameters, settings.objno, listed(settings.expressions))
     except Interrupted as interrupted:
         log.finish(solution := stopped_early(interrupted), reading=time.perf_counter() - began)
         return Result.from_solution(solution, None)
     model, warm = match_start(model, start) if start else (model, None)
     reading = time.perf_counter() - began
     log.describe(model)
-    solution = solve_model(model, settings, warm, log, reading)
+    observer = log if callback is None else _Watcher(log, callback, model.variable_names)
+    solution = solve_model(model, settings, warm, observer, reading)
     log.finish(solution, reading=reading)
     return Result.from_solution(solution, model)
 
 
-solve.__module__ = "pennon"
-
-
-def _read(problem: str | os.PathLike[str] | Mapping[str, Any], options: Options) -> Model:
-    expressions = listed(options.expressions)
+def _source(problem: Problem) -> Source:
     if isinstance(problem, Mapping):
-        from pennon.formats.spec import build_model
-
-        return build_model(problem, expressions=expressions)
+        return Source(problem)
     if not isinstance(problem, str | os.PathLike):
         raise TypeError(f"expected a path, or a spec as a dict, not {type(problem).__name__}")
     if isinstance(problem, str) and problem.lstrip().startswith("{") and '"variables"' in problem:
         raise ModelError("a text is taken for a path; pass a spec as a dict, with json.loads(text)")
-    return read_path(os.fspath(problem), objno=options.objno, expressions=expressions)
+    return Source.of_path(os.fspath(problem))

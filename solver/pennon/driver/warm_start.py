@@ -1,9 +1,11 @@
 """Turns an earlier result into a start for a model, which may have changed since, by the user's names."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from numbers import Real
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pennon.errors import ModelError
 from pennon.linalg.arrays import Vector
@@ -18,11 +20,13 @@ NAMES_SHOWN = 4
 _POINT_ALONE = (Status.INFEASIBLE, Status.UNBOUNDED, Status.FAILED)
 
 
-def match_start(model: Model, earlier: Result) -> tuple[Model, Start]:
+def match_start(model: Model, earlier: Result | Mapping[str, ArrayLike]) -> tuple[Model, Start]:
     """The start, and the model with a warning for whatever in it the result does not cover.
 
     Raises ModelError if the result has no point or none of the model's variables, or one in another shape.
     """
+    if not isinstance(earlier, Result):
+        return model, _given_values(model, earlier)
     variables, rows = model.variable_names, model.row_names
     if not earlier.variables:
         raise ModelError(f"the start has no point, since its solve ended as {earlier.status}")
@@ -53,13 +57,30 @@ def match_start(model: Model, earlier: Result) -> tuple[Model, Start]:
     return replace(model, warnings=(*model.warnings, *warnings)), start
 
 
+def _given_values(model: Model, values: Mapping[str, ArrayLike]) -> Start:
+    """A dict is written by hand, so an unknown name is a slip, and one number stands for a whole array."""
+    shapes = dict(zip(model.variable_names.names, model.variable_names.shapes, strict=True))
+    if unknown := [str(name) for name in values if name not in shapes]:
+        raise ModelError(
+            f"the start does not fit: the model has no variable {_listed(unknown)}, but {_listed(shapes)}"
+        )
+    whole = {
+        name: np.broadcast_to(value, shapes[name]) if isinstance(value, Real) else value
+        for name, value in values.items()
+    }
+    try:
+        return Start(_joined(model.variable_names, whole, model.start))
+    except ModelError as error:
+        raise ModelError(f"the start does not fit: {error}") from None
+
+
 def _lacks_names(variables: Named, rows: Iterable[str], other: Named) -> bool:
     """Whether these are as an .nl file without its .col file has them, and the others as it has with one."""
     is_bare = list(variables) == ["x"] and np.shape(variables["x"]) == (len(other),)
     return is_bare and list(rows) == ["c"] and not any(map(np.ndim, other.values()))
 
 
-def _joined(names: Names, named: Named, default: Vector) -> Vector:
+def _joined(names: Names, named: Mapping[str, ArrayLike], default: Vector) -> Vector:
     flat = names.join(named, default)
     return np.where(np.isfinite(flat), flat, default)
 

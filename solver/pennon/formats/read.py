@@ -1,9 +1,10 @@
 """Reads a model file of any kind. Its content decides what it is, never its name."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import StrEnum
 from pathlib import Path
+from typing import Any, Self
 
 from pennon.errors import ModelError
 from pennon.formats.encoding import MAX_BYTES, plain_bytes, plain_start
@@ -36,6 +37,9 @@ class Kind(StrEnum):
     MPS = "mps"
 
 
+_FILES = {Kind.NL: ".nl file", Kind.SDPA: "SDPA file", Kind.MPS: "MPS file"}
+
+
 def detect_kind(data: bytes) -> Kind:
     """What the file is, from its first bytes alone. Raises ModelError, with advice, if it is no model."""
     start = plain_start(data).lstrip()
@@ -65,6 +69,69 @@ def detect_kind(data: bytes) -> Kind:
     )
 
 
+class Source:
+    """A model as it was given. It is read again only for what a solve asks to be different."""
+
+    def __init__(
+        self,
+        given: bytes | Mapping[str, Any],
+        row: bytes | None = None,
+        col: bytes | None = None,
+        max_bytes: int = MAX_BYTES,
+    ) -> None:
+        """A spec, or a file, gzipped or not, in any Unicode encoding.
+
+        `row` and `col` are the name files of an .nl file. `max_bytes` limits the unpacked size of each file.
+        """
+        self._row, self._col, self._max_bytes = row, col, max_bytes
+        self._kind, self._data, self.spec = Kind.SPEC, b"", given if isinstance(given, Mapping) else None
+        if not isinstance(given, Mapping):
+            self._kind, self._data = detect_kind(given), plain_bytes(given, max_bytes)
+            if self._kind is Kind.SPEC:
+                from pennon.formats.spec import load_spec
+
+                self.spec, self._data = load_spec(self._data), b""
+        self._last: tuple[object, Model] | None = None
+
+    @classmethod
+    def of_path(cls, path: str | Path) -> Self:
+        """STUB or STUB.nl, with the names in STUB.row and STUB.col. May also raise OSError."""
+        path = find_model(path)
+        row, col = (beside.read_bytes() if beside else None for beside in find_names(path))
+        return cls(path.read_bytes(), row, col)
+
+    def model(
+        self, parameters: Mapping[str, Any] | None = None, objno: int = 1, expressions: Sequence[str] = ()
+    ) -> Model:
+        """Raises ModelError with place and cause. `parameters` replace a spec's, for this model alone."""
+        if parameters:
+            return self._read(parameters, objno, expressions)
+        key = objno if self._kind is Kind.NL else tuple(expressions)
+        if (last := self._last) is None or last[0] != key:
+            self._last = last = key, self._read(None, objno, expressions)
+        return last[1]
+
+    def _read(self, parameters: Mapping[str, Any] | None, objno: int, expressions: Sequence[str]) -> Model:
+        if self._kind is Kind.SPEC:
+            from pennon.formats.spec import build_model
+
+            assert self.spec is not None
+            return build_model(self.spec, parameters, expressions)
+        if parameters:
+            raise ModelError(f"parameters: only a JSON spec has them, and this is an {_FILES[self._kind]}")
+        if self._kind is Kind.SDPA:
+            from pennon.formats.sdpa import read_sdpa
+
+            return read_sdpa(self._data)
+        if self._kind is Kind.MPS:
+            from pennon.formats.mps import read_mps
+
+            return read_mps(self._data)
+        from pennon.formats.nl.reader import read_nl
+
+        return read_nl(self._data, self._row, self._col, objno, self._max_bytes)
+
+
 def read_model(
     data: bytes,
     *,
@@ -74,31 +141,8 @@ def read_model(
     expressions: Sequence[str] = (),
     max_bytes: int = MAX_BYTES,
 ) -> Model:
-    """The model in a file, gzipped or not, in any Unicode encoding. Raises ModelError with place and cause.
-
-    `row` and `col` are the name files of an .nl file. `max_bytes` limits the unpacked size of each file.
-    """
-    kind = detect_kind(data)
-    data = plain_bytes(data, max_bytes)
-    if kind is Kind.SPEC:
-        from pennon.formats.spec import build_model, load_spec
-
-        return build_model(load_spec(data), expressions=expressions)
-    if kind is Kind.SDPA:
-        from pennon.formats.sdpa import read_sdpa
-
-        return read_sdpa(data)
-    if kind is Kind.MPS:
-        from pennon.formats.mps import read_mps
-
-        return read_mps(data)
-    from pennon.formats.nl.reader import read_nl
-
-    return read_nl(data, row, col, objno, max_bytes)
+    return Source(data, row, col, max_bytes).model(None, objno, expressions)
 
 
 def read_path(path: str | Path, *, objno: int = 1, expressions: Sequence[str] = ()) -> Model:
-    """The model in STUB or STUB.nl, with the names in STUB.row and STUB.col. May also raise OSError."""
-    path = find_model(path)
-    row, col = (beside.read_bytes() if beside else None for beside in find_names(path))
-    return read_model(path.read_bytes(), row=row, col=col, objno=objno, expressions=expressions)
+    return Source.of_path(path).model(None, objno, expressions)

@@ -78,6 +78,6 @@ def test_two_specs_get_no_advice_about_col_files():
         pennon.solve({"variables": {"a": {}, "b": {}}, "minimize": "a^2 + b^2"}, start=earlier)
 
 
-def test_only_a_result_is_a_start():
-    with pytest.raises(TypeError, match=r"pennon\.Result, not list"):
+def test_a_list_is_no_start():
+    with pytest.raises(TypeError, match=r"pennon\.Result or a dict of values, not list"):
         pennon.solve(EXAMPLES / "hs071.nl", start=[1, 5, 5, 1])

@@ -1,24 +1,19 @@
 """`pennon.solve` and `pennon.compile`: a model solved in the caller's process, once or many times."""
 
 import os
-import sys
-import time
 from collections.abc import Callable, Mapping
 from copy import deepcopy
 from functools import partial
 from typing import Any
 
-from pennon.driver.warm_start import match_start
-from pennon.errors import ModelError, OptionError
+from pennon.errors import ModelError
 from pennon.formats.read import Source
-from pennon.model.names import Named, Names
-from pennon.options import check_given, listed, make_options
-from pennon.results.log import TextLog
+from pennon.interfaces.in_process import solve_here
+from pennon.model.model import Model as FlatModel
+from pennon.model.names import Named
+from pennon.options import Options, listed
 from pennon.results.result import Result
-from pennon.results.solution import Observer, Point, Record
-from pennon.runtime.interruption import Interrupted, Watch
-from pennon.runtime.streams import write_escaped
-from pennon.solver import solve_model, stopped_early
+from pennon.results.solution import Point, Record
 
 Problem = str | os.PathLike[str] | Mapping[str, Any]
 Callback = Callable[[Record, Named], object]
@@ -81,27 +76,6 @@ def compile(problem: Problem, /) -> Model:
 solve.__module__ = compile.__module__ = "pennon"
 
 
-class _Watcher(Observer):
-    """Shows each iteration to the log, and to the user's callback."""
-
-    def __init__(self, log: TextLog, callback: Callback, names: Names) -> None:
-        self._log, self._callback, self._names = log, callback, names
-        self._is_stopped = False
-
-    def reached(self, current: Callable[[], Point]) -> None:
-        self._current = current
-
-    def step(self, record: Record, best: Callable[[], Point]) -> None:
-        self._log.step(record, best)
-        self._is_stopped |= bool(self._callback(record, self._names.split(self._current().x.copy())))
-
-    def note(self, text: str) -> None:
-        self._log.note(text)
-
-    def cancelled(self) -> bool:
-        return self._is_stopped
-
-
 def _solve(
     source: Callable[[], Source],
     parameters: Mapping[str, Any] | None,
@@ -115,25 +89,14 @@ def _solve(
         raise TypeError(f"parameters must be a dict, not {type(parameters).__name__}")
     if not (callback is None or callable(callback)):
         raise TypeError(f"callback must be a function, not {type(callback).__name__}")
-    given = check_given(options)
-    if given.get("server"):
-        raise OptionError("pennon.solve solves in this process; use pennon.Client(server).submit(problem)")
-    settings = make_options({"outlev": 0, **given})
-    log = TextLog(partial(write_escaped, sys.stdout), settings, partial(write_escaped, sys.stderr))
-    log.begin(given)
-    began = time.perf_counter()
-    try:
-        with Watch(settings.timelimit, log.cancelled):
-            model = source().model(parameters, settings.objno, listed(settings.expressions))
-    except Interrupted as interrupted:
-        log.finish(solution := stopped_early(interrupted), reading=time.perf_counter() - began)
-        return Result.from_solution(solution, None)
-    model, warm = match_start(model, start) if start else (model, None)
-    reading = time.perf_counter() - began
-    log.describe(model)
-    observer = log if callback is None else _Watcher(log, callback, model.variable_names)
-    solution = solve_model(model, settings, warm, observer, reading)
-    log.finish(solution, reading=reading)
+
+    def read(settings: Options) -> FlatModel:
+        return source().model(parameters, settings.objno, listed(settings.expressions))
+
+    def watcher(record: Record, current: Callable[[], Point], model: FlatModel) -> object:
+        return callback and callback(record, model.variable_names.split(current().x.copy()))
+
+    solution, model = solve_here(read, options, start, watcher if callback else None)
     return Result.from_solution(solution, model)
 
 

@@ -14,11 +14,13 @@ Given = dict[str, Value]  # Checked values of the options that a user set. Stric
 _V = TypeVar("_V", int, float, str)
 
 _LARGEST_INTEGER = 2**31 - 1
+_LONGEST_TEXT = 200  # That is kept of a value which is passed over.
 # Other solvers' names, whose nearest in spelling would be the wrong advice.
 _ELSEWHERE = {
-    **dict.fromkeys(("tol", "tolerance", "eps", "opttol", "feastol"), "precision"),
-    **dict.fromkeys(("max_cpu_time", "max_wall_time", "maxtime", "max_time", "timeout"), "timelimit"),
-    **dict.fromkeys(("print_level", "verbose", "disp"), "outlev"),
+    **dict.fromkeys(("tolerance", "eps", "opttol", "feastol"), "precision"),
+    **dict.fromkeys(("maxtime", "max_time", "timeout"), "timelimit"),
+    **dict.fromkeys(("verbose", "disp"), "outlev"),
+    **dict.fromkeys(("maxiter", "max_iters", "iterations"), "maxsteps"),
 }
 
 
@@ -36,11 +38,12 @@ class Option:
     exclusive_maximum: bool = False
     local: bool = False  # It is about the caller's machine, and never acts in a job.
     backwards: bool = False  # Its 0 means yes. A boolean then stays one, for the solver to warn of.
+    whole: bool = False  # It takes integers, although its default is infinite.
 
     @property
     def type(self) -> str:
         """The type's name in JSON Schema."""
-        return {int: "integer", float: "number", str: "string"}[type(self.default)]
+        return {int: "integer", float: "number", str: "string"}[int if self.whole else type(self.default)]
 
     @property
     def range(self) -> str:
@@ -91,7 +94,7 @@ class Option:
             return None
         if (self.exclusive_minimum and number == low) or (self.exclusive_maximum and number == high):
             return None
-        if self.type == "integer":
+        if self.type == "integer" and number != math.inf:
             return min(int(number), _LARGEST_INTEGER) if number.is_integer() else None
         return number
 
@@ -126,6 +129,7 @@ class Options:
     hessianmode: int = _choice(0, "How the Newton system is stored.", "by its density", "dense")
     ignoreinit: int = _choice(0, "Ignore the model's starting point and duals.", "no", "yes")
     maxit: int = _option(100, "Most outer iterations.", minimum=0)
+    maxsteps: float = _option(math.inf, "Most Newton steps in all.", minimum=0, whole=True)
     method: str = _option(
         "auto",
         "Which method solves the model. A named method never falls back on another.",
@@ -152,6 +156,9 @@ class Options:
         "its norm in the inverse Hessian has fallen by the factor alpha",
     )
     objno: int = _option(1, "Which objective of an .nl file to use, from 1; 0 means none.", minimum=0)
+    option_file_name: str = _option(
+        "", "A file of more options, as Ipopt reads it: a name and a value on each line.", local=True
+    )
     outlev: int = _choice(
         1, "How much the log says.", "nothing", "a summary, and a step every 5 s", "every iteration"
     )
@@ -186,9 +193,12 @@ class Options:
         maximum=15,
         local=True,
     )
+    passed_over: tuple[str, ...] = ()  # No option, but those of Ipopt's that were given and have no effect.
 
 
-TABLE: dict[str, Option] = {f.name: replace(f.metadata["option"], name=f.name) for f in fields(Options)}
+TABLE: dict[str, Option] = {
+    f.name: replace(f.metadata["option"], name=f.name) for f in fields(Options) if f.metadata
+}
 
 
 def parse_options(*texts: str) -> Options:
@@ -198,28 +208,48 @@ def parse_options(*texts: str) -> Options:
 
 def make_options(values: Mapping[str, object]) -> Options:
     """Options from Python or JSON values. None stands for the default."""
-    given: dict[str, Any] = check_given(values)
-    return Options(**given)
+    given = check_given(values)
+    own: dict[str, Any] = {name: value for name, value in given.items() if name in TABLE}
+    return Options(**own, passed_over=tuple(name for name in given if name not in TABLE))
 
 
 def parse_given(*texts: str, answer: Callable[[str], None] | None = None) -> Given:
     """Only the options that the strings set. `answer` gets a line for each `key=?`."""
     given: Given = {}
     for text in texts:
-        for option, raw in _assignments(text):
+        for name, raw in _assignments(text):
             if raw != "?":
-                _assign(given, option, raw)
+                _assign(given, name, raw)
             elif answer:
-                answer(f"{option.name}={format_value(given.get(option.name, option.default))}")
-    return given
+                answer(_answer(given, name))
+    return _with_tolerances(given)
 
 
 def check_given(values: Mapping[str, object]) -> Given:
     """Only the options that the mapping sets, checked and under their proper names."""
     given: Given = {}
     for name, raw in values.items():
-        _assign(given, _find(name), raw)
-    return given
+        _assign(given, _known(name), raw)
+    return _with_tolerances(given)
+
+
+def is_local(name: str) -> bool:
+    return name in TABLE and TABLE[name].local
+
+
+def with_option_file(given: Given) -> Given:
+    """With the options of the file that `option_file_name` names, where they are not given already."""
+    if not (path := str(given.get("option_file_name", ""))):
+        return given
+    with open(path, "rb") as file:  # noqa: PTH123 (pathlib would add to each start of the command)
+        data = file.read()
+    text = data.decode("utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig", "replace")
+    try:
+        merged = parse_given(*(line.partition("#")[0] for line in text.splitlines())) | given
+    except OptionError as error:
+        raise OptionError(f"{error} (in {path})") from None
+    del merged["option_file_name"]
+    return merged
 
 
 def format_given(given: Mapping[str, Value]) -> str:
@@ -245,12 +275,49 @@ def joined(raw: object) -> object:
     )
 
 
-def _assign(given: Given, option: Option, raw: object) -> None:
-    value = None if raw is None else option.convert(raw)
-    if value is None or value == math.inf:  # JSON has no infinity, and only a default may be infinite.
-        given.pop(option.name, None)
+def _assign(given: Given, name: str, raw: object) -> None:
+    if name in TABLE:
+        value = None if raw is None else TABLE[name].convert(raw)
     else:
-        given[option.name] = value
+        name, value = _from_ipopt(name, raw)
+    if value is None or value == math.inf:  # JSON has no infinity, and only a default may be infinite.
+        given.pop(name, None)
+    else:
+        given[name] = value
+
+
+def _from_ipopt(name: str, raw: object) -> tuple[str, Value | None]:
+    """One of Ipopt's options under our name, if it has one. None leaves that at its default."""
+    from pennon import ipopt_options as ipopt
+
+    if name in ipopt.TRANSLATED:
+        own, values = ipopt.TRANSLATED[name]
+        theirs = Option(name, next(iter(values)), "", choices=dict.fromkeys(values, ""))
+        return own, None if raw is None else values[theirs.convert(raw)]  # type: ignore[index]
+    if name in ipopt.RENAMED or name in ipopt.TOLERANCES:
+        like = replace(TABLE[ipopt.RENAMED.get(name, "precision")], name=name)
+        return ipopt.RENAMED.get(name, name), None if raw is None else like.convert(raw)
+    number = _to_float(raw)
+    if name == "obj_scaling_factor" and number < 0:
+        raise OptionError("a negative obj_scaling_factor is not supported; maximise, or negate the objective")
+    value = number if math.isfinite(number) else str(raw)[:_LONGEST_TEXT]
+    return name, None if raw is None or value == ipopt.AS_IT_IS.get(name) else value
+
+
+def _with_tolerances(given: Given) -> Given:
+    if given.keys() <= TABLE.keys():
+        return given
+    from pennon.ipopt_options import TOLERANCES
+
+    least = min((float(given.pop(name)) for name in TOLERANCES if name in given), default=math.inf)
+    if least < float(given.get("precision", TABLE["precision"].default)):
+        given["precision"] = least
+    return given
+
+
+def _answer(given: Given, name: str) -> str:
+    own = name if name in TABLE else _from_ipopt(name, None)[0]
+    return f"{own}={format_value(given.get(own, TABLE[own].default if own in TABLE else ''))}"
 
 
 _ASSIGNMENT = re.compile(
@@ -260,22 +327,30 @@ _ASSIGNMENT = re.compile(
 )
 
 
-def _assignments(text: str) -> Iterator[tuple[Option, str]]:
+def _assignments(text: str) -> Iterator[tuple[str, str]]:
     """AMPL's forms: `key=value`, `key = value` and `key value`; in quotes, a doubled quote is one."""
     for match in _ASSIGNMENT.finditer(text):
-        option, value = _find(match["key"]), match["value"]
+        name, value = _known(match["key"]), match["value"]
         if not value:
-            raise OptionError(f"option {option.name} needs a value: {option.range}")
+            raise OptionError(
+                f"option {name} needs a value" + (f": {TABLE[name].range}" if name in TABLE else "")
+            )
         if (quote := value[0]) in "'\"":
             if len(value) < 2 or value[-1] != quote:
-                raise OptionError(f"the value of option {option.name} has no closing quote")
+                raise OptionError(f"the value of option {name} has no closing quote")
             value = value[1:-1].replace(2 * quote, quote)
-        yield option, value
+        yield name, value
 
 
-def _find(name: str) -> Option:
-    if option := TABLE.get(key := str(name).lower()):
-        return option
+def _known(name: str) -> str:
+    """The name of one of our options or of Ipopt's, in lower case."""
+    if (key := str(name).lower()) in TABLE:
+        return key
+    from pennon import ipopt_options as ipopt
+
+    theirs = {*ipopt.RENAMED, *ipopt.TRANSLATED, *ipopt.TOLERANCES, *ipopt.PASSED_OVER}
+    if key in theirs:
+        return key
     if key in ("start", "start_from", "warm_start", "x0"):
         raise OptionError(
             f"unknown option {_shown(name)}; starting values go in the model. To begin at an earlier result, "
@@ -283,7 +358,10 @@ def _find(name: str) -> Option:
         )
     from difflib import get_close_matches
 
-    nearest = get_close_matches(_ELSEWHERE.get(key, key[:40]), TABLE, n=1, cutoff=0.5)
+    like = _ELSEWHERE.get(key, key[:40])
+    nearest = get_close_matches(like, [*TABLE, *theirs], n=1, cutoff=0.85) or get_close_matches(
+        like, TABLE, n=1, cutoff=0.5
+    )
     advice = f"did you mean {nearest[0]}?" if nearest else f"the options are {', '.join(TABLE)}"
     raise OptionError(f"unknown option {_shown(name)}; {advice}")
 

@@ -43,7 +43,7 @@ def solve_model(
     stopwatch = Stopwatch()
     options = replace(options, timelimit=options.timelimit - reading)
     if start is None:
-        start = Start(np.zeros(model.n)) if options.ignoreinit else Start(model.start, model.start_duals)
+        start = Start(np.zeros(model.n)) if options.ignoreinit else _own_start(model)
     if model.matrices:
         keep_large_blocks()
     pool = ThreadPool(min(options.threads, usable_cores()) if options.threads > 1 else 1)
@@ -73,7 +73,15 @@ def solve_model(
     )
 
 
+def _own_start(model: Model) -> Start:
+    """The duals of the bounds follow from the others. Without rows, only they show that a start is warm."""
+    duals = np.zeros(0) if not model.m and model.start_bound_duals is not None else model.start_duals
+    return Start(model.start, duals, model.start_bound_duals)
+
+
 def _option_warnings(model: Model, options: Options) -> Iterator[str]:
+    if options.passed_over:
+        yield f"These options of Ipopt have no effect here: {', '.join(sorted(options.passed_over))}."
     if options.objno != model.objno:
         yield f"objno={options.objno} has no effect: only an .nl file has a choice of objectives."
     if listed(options.expressions) and not model.expressions:

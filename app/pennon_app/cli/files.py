@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pennon.formats.paths import find_model, stub_of
 from pennon_app.cli import COMMANDS
+from pennon_app.cli.invocation import Invocation
 
 
 class Want(IntFlag):
@@ -18,8 +19,9 @@ class Want(IntFlag):
     NO_MESSAGE = 8
 
 
-def wanted(switches: frozenset[str], wantsol: int) -> Want:
-    return Want.SOL if "-AMPL" in switches else Want(wantsol | ("-s" in switches))
+def wanted(invocation: Invocation, wantsol: int) -> Want:
+    switches = invocation.switches
+    return Want.SOL if "-AMPL" in switches else Want(wantsol | ("-s" in switches or bool(invocation.output)))
 
 
 def existing_model(stub: str) -> Path:
@@ -33,9 +35,9 @@ def existing_model(stub: str) -> Path:
     raise OSError(errno.ENOENT, cause, stub)
 
 
-def writable_sol(model: Path) -> Path:
+def writable_sol(model: Path, output: str = "") -> Path:
     """The model's .sol. It is better to hear now than after the solve that it cannot be written."""
-    path = Path(stub_of(model) + ".sol")
+    path = Path(output or stub_of(model) + ".sol")
     if not os.access(path.parent, os.W_OK):
         raise OSError(errno.EACCES, "cannot be written", str(path))
     return path

@@ -48,7 +48,7 @@ def _solve(stub: str, invocation: Invocation) -> int:
     if given.get("server"):
         from pennon_app.cli.delegating import solve_on_server
 
-        return solve_on_server(stub, invocation.switches, given, answers)
+        return solve_on_server(stub, invocation, given, answers)
     # With --json the log goes to stderr, and only when it is asked for.
     options = make_options({"outlev": 0, **given} if "--json" in invocation.switches else given)
 
@@ -61,4 +61,4 @@ def _solve(stub: str, invocation: Invocation) -> int:
     finally:
         gc.freeze()
         gc.enable()
-    return solve_file(stub, invocation.switches, options, given, answers)
+    return solve_file(stub, invocation, options, given, answers)

@@ -19,6 +19,7 @@ from pennon.results.solution import Solution, Status
 from pennon.runtime.interruption import Interrupted, Watch
 from pennon.solver import solve_model, stopped_early
 from pennon_app.cli.files import Want, existing_model, wanted, writable_sol, write_atomically
+from pennon_app.cli.invocation import Invocation
 from pennon_app.terminal import writer
 
 _EXIT_CODES = {Status.INVALID_MODEL: 1, Status.CANCELLED: 128 + signal.SIGINT}
@@ -45,16 +46,15 @@ class InterruptibleLog(TextLog):
             signal.signal(signal.SIGINT, previous)
 
 
-def solve_file(
-    stub: str, switches: frozenset[str], options: Options, given: Given, answers: list[str]
-) -> int:
+def solve_file(stub: str, invocation: Invocation, options: Options, given: Given, answers: list[str]) -> int:
     """Returns the exit code, which is 0 whenever a .sol was written."""
+    switches = invocation.switches
     as_json, for_ampl = "--json" in switches, "-AMPL" in switches
-    want = wanted(switches, options.wantsol)
+    want = wanted(invocation, options.wantsol)
     write = writer(sys.stderr if as_json else sys.stdout)
     log = InterruptibleLog(write, options, None if as_json else writer(sys.stderr))
     path = existing_model(stub)
-    sol_path = writable_sol(path) if Want.SOL in want else None
+    sol_path = writable_sol(path, invocation.output) if Want.SOL in want else None
 
     with log.catching_ctrl_c():
         log.begin(None if "-e" in switches else given)
@@ -74,7 +74,7 @@ def solve_file(
             log.describe(model)
             solution = solve_model(model, options, observer=log, reading=reading)
         if sol_path:
-            write_atomically(sol_path, sol_text(solution, model or file_start(path)))
+            write_atomically(sol_path, invocation.as_asked(sol_text(solution, model or file_start(path))))
 
     # AMPL shows the message of the .sol itself. Pyomo hides that of a failure, so the log has that one.
     message = not for_ampl or solution.status.code >= Status.FAILED.code

@@ -15,6 +15,7 @@ With the option server=URL, that server solves it.
 
   -AMPL     write FILE's .sol, and leave the final message to the caller
   -s        write the .sol
+  -oSOL     write the .sol to SOL, without its status and suffixes, as CasADi wants it
   --json    print the result as JSON, and nothing else on stdout
   -e        do not echo the options
   -=        list the options
@@ -36,6 +37,6 @@ def options_text() -> str:
     for name, option in TABLE.items():
         values = "" if option.choices else f" {option.range.capitalize()}."
         text = f"{option.meaning}{values} Default {format_value(option.default)}."
-        lines.append(fill(text, 100, initial_indent=name.ljust(len(indent)), subsequent_indent=indent))
+        lines.append(fill(text, 100, initial_indent=f"{name} ".ljust(len(indent)), subsequent_indent=indent))
         lines += [f"{indent}  {value} = {meaning}" for value, meaning in option.choices.items()]
     return "\n".join(lines) + "\n"

@@ -19,7 +19,7 @@ from pennon_worker.service.jobs import JobService
 LONGEST_EDITABLE = 200_000  # Bytes.
 DRAWN = "drawn"  # In place of a job's id: the start that a multistart drew for this case.
 
-_LIMITS = {Status.ITERATION_LIMIT: "maxit", Status.TIME_LIMIT: "timelimit"}
+_LIMITS = {Status.ITERATION_LIMIT: ("maxit", "maxsteps"), Status.TIME_LIMIT: ("timelimit",)}
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ async def of_job(caller: Caller, service: JobService, job: Job, warm: bool) -> R
         start = job.id if warm else start
 
     options, notes = dict(job.options), {}
-    if job.status in _LIMITS and (limit := _LIMITS[job.status]) in options:
+    for limit in options.keys() & (_LIMITS.get(job.status, ()) if job.status else ()):
         notes[limit] = f"{limit}={format_value(options[limit])} stopped that job."
         if warm and float(options[limit]) < float(TABLE[limit].default):
             del options[limit]

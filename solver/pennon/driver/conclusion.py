@@ -23,7 +23,7 @@ FAR_CLOSER = 100  # Tuned.
 _MESSAGES = {
     Status.OPTIMAL: "Found a point that passes the test of local optimality.",
     Status.ACCEPTABLE: "Found a feasible, nearly optimal point, and can get no closer.",
-    Status.ITERATION_LIMIT: "Stopped at the limit on outer iterations, with the best point so far.",
+    Status.ITERATION_LIMIT: "Stopped at the limit on {reason}, with the best point so far.",
     Status.TIME_LIMIT: "Stopped at the time limit, with the best point so far.",
     Status.CANCELLED: "Cancelled, with the best point so far.",
     Status.FAILED: "Found no optimum: {reason}.",

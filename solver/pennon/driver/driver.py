@@ -149,7 +149,7 @@ class Driver:
                 return stop
             if run.may_rescale and has_moved_far(attempt, steps, problem, iterate.point):
                 return Stop(StopReason.MOVED_FAR)
-        return Stop(StopReason.ITERATION_LIMIT)
+        return Stop(StopReason.ITERATION_LIMIT, "outer iterations")
 
     def _at_conflict(self, conflict: Conflict, strategy: Strategy) -> Stop:
         if self._is_proof(conflict):

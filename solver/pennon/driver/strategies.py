@@ -81,7 +81,7 @@ def plan(pipeline: Pipeline, options: Options, start: Start) -> list[Strategy]:
     if may_hand_over(problem, options) and not problem.is_conic and problem.equalities.sum() == problem.n:
         barrier = replace(planned[0], description="from the start, with a barrier")
         planned = [*_for_equations(cold), barrier, *planned[1:]]
-    elif start.duals is not None and (start.penalty is not None or start.duals.any()):
+    elif start.is_warm:
         warm = replace(
             cold, origin=Origin.WARM, options=replace(options, pinit=start.penalty or options.peps)
         )

@@ -46,7 +46,15 @@ def converged(attempt: Attempt) -> Stop | None:
     return None
 
 
-ALWAYS: tuple[Rule, ...] = (unbounded, converged)
+def out_of_steps(attempt: Attempt) -> Stop | None:
+    if attempt.history.steps < attempt.options.maxsteps:
+        return None
+    if attempt.passed:  # Only the polishing is cut short.
+        return Stop(StopReason.CONVERGED, found=attempt.passed)
+    return Stop(StopReason.ITERATION_LIMIT, "Newton steps")
+
+
+ALWAYS: tuple[Rule, ...] = (unbounded, converged, out_of_steps)
 
 
 def settled(attempt: Attempt) -> Stop | None:

@@ -9,7 +9,7 @@ from pennon import __version__
 from pennon.errors import ModelError
 from pennon.formats.encoding import plain_start
 from pennon.formats.nl.header import read_header
-from pennon.linalg.arrays import Vector
+from pennon.linalg.arrays import Mask, Vector
 from pennon.model.model import Echo, Model
 from pennon.results.solution import Solution, Status
 
@@ -33,7 +33,7 @@ def sol_text(solution: Solution, source: Model | bytes = b"") -> str:
         n, m = len(unfold(source.start)), sum(map(prod, source.row_names.shapes))
         if point := solution.point:
             duals, primals = _numbers(source.row_names.unfold(point.duals)), _numbers(unfold(point.x))
-            suffixes = list(_bound_duals(unfold(point.bound_duals), source.maximize))
+            suffixes = list(_bound_duals(point.bound_duals, source))
     else:
         warnings, (echo, n, m) = (), _from_header(source)
 
@@ -90,13 +90,23 @@ def _lines(text: str) -> Iterator[str]:
         yield line
 
 
-def _bound_duals(duals: Vector, maximize: bool) -> Iterator[str]:
-    duals = np.nan_to_num(duals, nan=0.0, posinf=0.0, neginf=0.0)
-    towards_lower = -duals if maximize else duals
-    for name, active in (("lower_bound_duals", towards_lower > 0), ("upper_bound_duals", towards_lower < 0)):
-        if len(indices := np.flatnonzero(active)):
-            yield f"suffix {_REAL_VARIABLE_SUFFIX} {len(indices)} {len(name) + 1} 0 0"
-            yield name
-            yield from [
-                f"{j} {dual}" for j, dual in zip(indices.tolist(), _numbers(duals[indices]), strict=True)
-            ]
+def _bound_duals(duals: Vector, model: Model) -> Iterator[str]:
+    """Ours list the active bounds. Ipopt's list every bound, which its users and their tools count on."""
+    unfold = model.variable_names.unfold
+    duals = np.nan_to_num(unfold(duals), nan=0.0, posinf=0.0, neginf=0.0)
+    sides = (
+        ("lower_bound_duals", "ipopt_zL_out", model.lower, model.sense * duals > 0),
+        ("upper_bound_duals", "ipopt_zU_out", model.upper, model.sense * duals < 0),
+    )
+    for name, _, _, active in sides:
+        yield from _suffix(name, duals, active)
+    for _, name, bounds, active in sides:
+        yield from _suffix(name, np.where(active, duals, 0.0), np.isfinite(unfold(bounds)))
+
+
+def _suffix(name: str, values: Vector, listed: Mask) -> list[str]:
+    if not len(indices := np.flatnonzero(listed)):
+        return []
+    pairs = zip(indices.tolist(), _numbers(values[indices]), strict=True)
+    heading = f"suffix {_REAL_VARIABLE_SUFFIX} {len(indices)} {len(name) + 1} 0 0"
+    return [heading, name, *[f"{j} {value}" for j, value in pairs]]

@@ -84,6 +84,7 @@ class Model:
     variable_names: Names
     row_names: Names  # Of the rows, and then of the matrices.
     start_duals: Vector | None = None  # With AMPL's sign.
+    start_bound_duals: Vector | None = None
     sizes: Sizes | None = None  # As the user has stated them.
     objective_name: str = "objective"
     objno: int = 1  # Which of an .nl file's objectives this is, from 1.

@@ -141,7 +141,7 @@ def unfinished(model: Model, problem: Problem, point: Point, status: Status) -> 
 
 
 _ADVICE = {
-    Status.ITERATION_LIMIT: "Raise maxit or nwtiters, or start again from this result.",
+    Status.ITERATION_LIMIT: "Raise maxit, nwtiters or maxsteps, or start again from this result.",
     Status.TIME_LIMIT: "Raise timelimit, or start again from this result.",
     Status.FAILED: (
         "Try a start nearer to the answer, bounds on the variables, or their typical sizes: "

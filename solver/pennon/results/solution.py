@@ -53,6 +53,14 @@ class Start:
     bound_duals: Vector | None = None
     penalty: float | None = None
 
+    @property
+    def is_warm(self) -> bool:
+        """Duals that are all 0 are what modelling tools write where they have none."""
+        has_bound_duals = self.bound_duals is not None and bool(self.bound_duals.any())
+        return self.duals is not None and (
+            self.penalty is not None or bool(self.duals.any()) or has_bound_duals
+        )
+
 
 @frozen
 class Point:

@@ -112,7 +112,7 @@ def test_version_options_and_usage():
         (["absent"], "", "absent: no such file"),
         (["."], "", "Is a directory"),
         (["cut"], "", "cut.nl: line 11, in objective 1: the file ends too early"),
-        (["hs071", "maxiter=5"], "", "did you mean maxit?"),
+        (["hs071", "maxiter=5"], "", "did you mean maxsteps?"),
         (["hs071"], "outlev=9", "must be 0, 1 or 2, not '9' (in the variable pennon_options)"),
         (["hs071", "--maxit=5"], "", "unknown switch '--maxit=5'"),
     ],
@@ -195,3 +195,12 @@ def test_expressions_are_in_the_json_and_the_log():
     done = pennon("fit.json", "--json", "expressions=total,misfit", "outlev=1")
     assert json.loads(done.stdout)["expressions"] == pytest.approx({"total": 11, "misfit": 0})
     assert "Expression  total = 11" in done.stderr
+
+
+def test_casadis_ampl_plugin_reads_the_point_from_the_last_lines():
+    casadi = pytest.importorskip("casadi")
+    x = casadi.SX.sym("x", 2)
+    nlp = {"x": x, "f": -2 * x[0] - 3 * x[1], "g": x[0] * x[0] + x[1] * x[1]}
+    solver = casadi.nlpsol("S", "ampl", nlp, {"solver": " ".join(PENNON)})
+    found = solver(x0=0.1, lbx=0, ubx=1, lbg=0, ubg=1)
+    assert found["x"].full().ravel() == pytest.approx([2 / 13**0.5, 3 / 13**0.5])

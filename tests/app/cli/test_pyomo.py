@@ -11,7 +11,7 @@ from pyomo.environ import TerminationCondition
 @pytest.fixture
 def solver(monkeypatch):
     monkeypatch.setenv("PATH", sysconfig.get_path("scripts"), prepend=os.pathsep)
-    return pyo.SolverFactory("pennon")
+    return pyo.SolverFactory("asl:pennon")  # What "pennon" gives until `pennon.pyomo` is imported.
 
 
 @pytest.fixture

@@ -212,7 +212,7 @@ def test_pyomo_reaches_the_server_through_the_option(server):
     model.cost = pyo.Objective(expr=model.x**2)
     model.floor = pyo.Constraint(expr=model.x >= 3)
     model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-    solver = pyo.SolverFactory("pennon", executable=str(Path(sysconfig.get_path("scripts"), "pennon")))
+    solver = pyo.SolverFactory("asl:pennon", executable=str(Path(sysconfig.get_path("scripts"), "pennon")))
     solver.solve(model, options={"server": server.url, "maxit": 77})
     assert (model.x.value, model.dual[model.floor]) == pytest.approx((3, 6), abs=1e-5)
     assert server.http.get("/v1/jobs").json()["jobs"][0]["options"] == {"maxit": 77}

@@ -20,6 +20,7 @@ def test_layout():
         f"pennon {__version__}, optimal, objective 2.5|Solved.|c[0] is tight.|Warning - beware||"
         "Options|3|1|1|0|1|1|3|3|-0.75|0.1|5.0|0.3333333333333333|objno 0 0|"
         "suffix 4 1 18 0 0|lower_bound_duals|0 2.0|suffix 4 1 18 0 0|upper_bound_duals|1 -3.0|"
+        "suffix 4 1 13 0 0|ipopt_zL_out|0 2.0|suffix 4 1 13 0 0|ipopt_zU_out|1 -3.0|"
     )
 
 
@@ -46,7 +47,10 @@ def test_a_refusal_has_the_sizes_if_the_header_gives_them():
 
 def test_nan_is_never_written():
     bad = solution(Status.FAILED, duals=np.array([np.nan]), bound_duals=np.array([np.nan, np.inf, 0]))
-    assert after_message(sol_text(bad, model())) == "3|1|1|0|1|0|3|3|0.1|5.0|0.3333333333333333|objno 0 500|"
+    assert after_message(sol_text(bad, model())) == (
+        "3|1|1|0|1|0|3|3|0.1|5.0|0.3333333333333333|objno 0 500|"
+        "suffix 4 1 13 0 0|ipopt_zL_out|0 0.0|suffix 4 1 13 0 0|ipopt_zU_out|1 0.0|"
+    )
 
 
 def test_no_message_can_end_early(tmp_path):

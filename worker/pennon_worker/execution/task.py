@@ -56,6 +56,7 @@ class Task:
             asked,
             timelimit=seconds,
             maxit=max(asked.maxit - outer_before(self.job), 0),
+            maxsteps=max(asked.maxsteps - self.job.iterations.newton, 0),
             threads=min(asked.threads, self.limits.max_job_threads),
             ignoreinit=0 if self.checkpoint else asked.ignoreinit,
         )

@@ -12,7 +12,7 @@ from pennon.formats.encoding import plain_bytes
 from pennon.formats.read import Kind, detect_kind
 from pennon.formats.spec import SpecError, check_spec, load_spec
 from pennon.formats.spec.reporting import declared_names
-from pennon.options import TABLE, Given, check_given, listed, parse_given
+from pennon.options import Given, check_given, is_local, listed, parse_given
 from pennon_worker.errors import BadSubmission, TooLarge
 from pennon_worker.limits import MB, Limits
 from pennon_worker.offload import offload_parsing
@@ -27,7 +27,7 @@ def job_options(options: str | Mapping[str, object]) -> Given:
         raise BadSubmission(str(error), "options") from None
     given.pop("wantsol", None)
     for name in given:
-        if TABLE[name].local:
+        if is_local(name):
             raise BadSubmission(
                 f"option {name} is about your own machine, and a job cannot have it", "options"
             )

@@ -79,6 +79,7 @@ def read_nl(
         variable_names=variable_names,
         row_names=row_names,
         start_duals=duals,
+        start_bound_duals=body.start_bound_duals,
         sizes=sizes,
         objective_name=objective_names[objno - 1] if objective_names and objno else "objective",
         objno=objno,

@@ -17,6 +17,7 @@ class Segments:
     upper: Vector
     start: Vector
     start_duals: Vector | None
+    start_bound_duals: Vector | None
     scaling_factors: list[Vector | None]
     def __init__(
         self, data: bytes, header: Header, chosen: int, label: Callable[[str, int], str]

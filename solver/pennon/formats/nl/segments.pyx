@@ -17,6 +17,8 @@ import numpy as np
 
 from pennon.errors import ModelError
 
+BOUND_DUALS = ("lower_bound_duals", "upper_bound_duals", "ipopt_zL_in", "ipopt_zU_in")
+
 
 cdef struct Span:  # Of kept terms.
     bint seen
@@ -36,6 +38,7 @@ cdef class Segments:
 
     cdef readonly object graph, rows, row_lower, row_upper, lower, upper, start, start_duals
     cdef readonly list scaling_factors  # Of the variables, constraints and objectives, or None. 0 is none.
+    cdef readonly object start_bound_duals
     cdef readonly int32_t objective
     cdef readonly bint maximize
 
@@ -224,24 +227,28 @@ cdef class Segments:
         return 0
 
     cdef int read_suffix(self) except -1:
-        """Only `scaling_factor` is kept."""
+        """Only `scaling_factor` and the duals of the bounds are kept."""
         cdef int flags = self.scanner.integer(), owner = flags & 3
         cdef int32_t count = self.scanner.count(), index
         cdef double value
-        cdef double[::1] factors = None
+        cdef double[::1] kept = None
         name = self.scanner.name()
         cdef bint numbers_sets = name in ("sos", "sosno")  # `sosref` and `ref` only order the members.
         self.scanner.end_line()
         if count and name == "scaling_factor" and owner < 3:
             kind = ("variable", "constraint", "objective")[owner]
-            factors = self.scaling_factors[owner] = np.zeros((self.n, self.m, self.objectives)[owner])
+            kept = self.scaling_factors[owner] = np.zeros((self.n, self.m, self.objectives)[owner])
+        elif count and name in BOUND_DUALS and owner == 0:
+            if self.start_bound_duals is None:
+                self.start_bound_duals = np.zeros(self.n)
+            kind, kept = "variable", self.start_bound_duals
         for _ in range(count):
-            index = self.scanner.integer() if factors is None else self.scanner.index(len(factors), kind)
+            index = self.scanner.integer() if kept is None else self.scanner.index(len(kept), kind)
             value = self.scanner.real() if flags & 4 else self.scanner.whole()
             if numbers_sets and value:
                 raise sos_refusal(name)
-            if factors is not None:
-                factors[index] = value
+            if kept is not None:
+                kept[index] += value
             self.scanner.end_line()
         return 0
 

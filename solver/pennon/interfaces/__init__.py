@@ -1,0 +1,1 @@
+"""The ways in from Python: callbacks, and the adapters for SciPy, Pyomo, CVXPY and CasADi."""

@@ -55,7 +55,7 @@ def nanofiltration(tally):
 
 
 def parmest(tally):
-    """The covariance of Rooney and Biegler's two parameters by both methods. They publish 6.23, -0.43, 0.041."""
+    """The covariance of Rooney and Biegler's two parameters, by the reduced Hessian and by differences."""
     import pandas as pd
     from pyomo.contrib.parmest.examples.rooney_biegler.rooney_biegler import RooneyBieglerExperiment
     from pyomo.contrib.parmest.parmest import Estimator

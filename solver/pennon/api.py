@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Mapping
 from copy import deepcopy
-from functools import partial
 from typing import Any
 
 from pennon.errors import ModelError
@@ -14,6 +13,7 @@ from pennon.model.names import Named
 from pennon.options import Options, listed
 from pennon.results.result import Result
 from pennon.results.solution import Point, Record
+from pennon.solver import prepare
 
 Problem = str | os.PathLike[str] | Mapping[str, Any]
 Callback = Callable[[Record, Named], object]
@@ -41,7 +41,7 @@ def solve(
     not fit. A solve that does not succeed raises nothing: the result's `status` and `message` say how it
     ended.
     """
-    return _solve(partial(_source, problem), parameters, start, callback, options)
+    return _solve(lambda *asked: _source(problem).read(*asked), parameters, start, callback, options)
 
 
 class Model:
@@ -51,7 +51,7 @@ class Model:
 
     def __init__(self, problem: Problem, /) -> None:
         self._source = _source(deepcopy(dict(problem)) if isinstance(problem, Mapping) else problem)
-        self._source.model()
+        prepare(self._source.model())
 
     def solve(
         self,
@@ -62,7 +62,7 @@ class Model:
         **options: object,
     ) -> Result:
         """As `pennon.solve`. Nothing that is given here lasts beyond this solve."""
-        return _solve(lambda: self._source, parameters, start, callback, options)
+        return _solve(self._source.model, parameters, start, callback, options)
 
 
 def compile(problem: Problem, /) -> Model:
@@ -77,7 +77,7 @@ solve.__module__ = compile.__module__ = "pennon"
 
 
 def _solve(
-    source: Callable[[], Source],
+    model_for: Callable[[Mapping[str, Any] | None, int, list[str]], FlatModel],
     parameters: Mapping[str, Any] | None,
     start: Result | Mapping[str, Any] | None,
     callback: Callback | None,
@@ -91,7 +91,7 @@ def _solve(
         raise TypeError(f"callback must be a function, not {type(callback).__name__}")
 
     def read(settings: Options) -> FlatModel:
-        return source().model(parameters, settings.objno, listed(settings.expressions))
+        return model_for(parameters, settings.objno, listed(settings.expressions))
 
     def watcher(record: Record, current: Callable[[], Point], model: FlatModel) -> object:
         return callback and callback(record, model.variable_names.split(current().x.copy()))

@@ -1,6 +1,6 @@
 """Solves a model: builds its pipeline and its strategies, and has the driver follow them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
@@ -23,7 +23,7 @@ from pennon.options import Options, listed
 from pennon.reformulations.nonsmooth import may_have_kinks
 from pennon.reformulations.pipeline import build_pipeline
 from pennon.reformulations.presolve import Contradiction
-from pennon.results.solution import Observer, Point, Residuals, Solution, Start, Status
+from pennon.results.solution import Observer, Point, Record, Residuals, Solution, Start, Status
 from pennon.runtime.blas_threads import one_blas_thread
 from pennon.runtime.cores import usable_cores
 from pennon.runtime.heap import keep_large_blocks
@@ -77,6 +77,21 @@ def _own_start(model: Model) -> Start:
     """The duals of the bounds follow from the others. Without rows, only they show that a start is warm."""
     duals = np.zeros(0) if not model.m and model.start_bound_duals is not None else model.start_duals
     return Start(model.start, duals, model.start_bound_duals)
+
+
+def prepare(model: Model) -> None:
+    """Fill the model's cache with what a solve needs before its first step."""
+    solve_model(model, Options(), None, _UntilFirstPoint())
+
+
+class _UntilFirstPoint(Observer):
+    _is_there = False
+
+    def step(self, record: Record, best: Callable[[], Point]) -> None:
+        self._is_there = True
+
+    def cancelled(self) -> bool:
+        return self._is_there
 
 
 def _option_warnings(model: Model, options: Options) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """A model's graph, compiled into Functions."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from pennon.derivatives.evaluator import ENTRY_BYTES, Evaluator
 from pennon.derivatives.uses import dependents
 from pennon.derivatives.variation import STEPPED, variation
 from pennon.linalg.arrays import TooManyEntries, Vector, largest
+from pennon.model.cache import Arrays, are_equal
 from pennon.model.functions import FirstDerivatives, Structure, Values
 from pennon.model.model import Model
 from pennon.model.problem import Problem
@@ -22,7 +24,8 @@ class TooLarge(MemoryError):
 class GraphFunctions:
     """Without `second_order` they are quicker to build and to evaluate, and have an empty Hessian."""
 
-    def __init__(self, model: Model, *, second_order: bool) -> None:
+    def __init__(self, model: Model, earlier: "GraphFunctions | None" = None, *, second_order: bool) -> None:
+        """The `earlier` ones, of a graph of the same form, lend their `structure` if it fits."""
         self._defined = model.defined
         self._evaluator = evaluator = Evaluator(
             model.graph, model.n, model.objective, model.rows_and_entries, second_order=second_order
@@ -38,6 +41,8 @@ class GraphFunctions:
             defines_variables=model.defined is not None and not evaluator.is_linear[model.defined.rows].all(),
             stepped_rows=is_stepped if is_stepped.any() else None,
         )
+        if earlier and _is_same(self.structure, earlier.structure):
+            self.structure = earlier.structure
 
     def values(self, x: Vector) -> Values:
         z = self._evaluator.extended(x)
@@ -68,7 +73,9 @@ class GraphFunctions:
 def compile_model(model: Model, *, second_order: bool = True) -> Problem:
     """Raises TooLarge before it allocates derivatives that cannot fit."""
     try:
-        functions = GraphFunctions(model, second_order=second_order)
+        functions = model.cached(
+            ("functions", second_order), partial(GraphFunctions, model, second_order=second_order)
+        )
     except TooManyEntries as refusal:
         raise TooLarge(
             f"The derivatives of {_owner(model, refusal.row)} are dense, with at least {refusal.entries:,}"
@@ -86,6 +93,23 @@ def compile_model(model: Model, *, second_order: bool = True) -> Problem:
     return Problem(
         functions, model.start, model.lower, model.upper, row_lower, row_upper, model.sense, layout, sizes
     )
+
+
+def _is_same(ours: Structure, theirs: Structure) -> bool:
+    """In what the graph's numbers may change."""
+
+    def arrays(of: Structure) -> Arrays:
+        kinds = np.array([of.linear_objective, of.constant_objective, of.defines_variables])
+        return (
+            of.jacobian.starts,
+            of.jacobian.columns,
+            of.hessian.starts,
+            of.hessian.columns,
+            of.linear_rows,
+            kinds,
+        )
+
+    return are_equal(arrays(ours), arrays(theirs))
 
 
 def _owner(model: Model, function: int) -> str:

@@ -21,6 +21,10 @@ def label_warnings(parameters: object, variables: object) -> list[str]:
     return warnings
 
 
+def has_labels(parameters: object, variables: object) -> bool:
+    return next(_axes(parameters, variables), None) is not None
+
+
 def _axes(parameters: object, variables: object) -> Iterator[tuple[str, list[Hashable]]]:
     values = dict(_items(parameters))
     values |= {f"{name}.{key}": value for name, fields in _items(variables) for key, value in _items(fields)}

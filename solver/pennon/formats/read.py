@@ -2,15 +2,21 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
-from typing import Any, Self
+from threading import Lock
+from typing import TYPE_CHECKING, Any, Self
 
 from pennon.errors import ModelError
 from pennon.formats.encoding import MAX_BYTES, plain_bytes, plain_start
 from pennon.formats.nl.header import OPENING
 from pennon.formats.paths import find_model, find_names
+from pennon.model.cache import Cache
 from pennon.model.model import Model
+
+if TYPE_CHECKING:
+    from pennon.formats.spec.template import Template
 
 _AMPL_TEXT = rb"(?m)^[ \t]*(var|param|set|minimize|maximize|subject to|s\.t\.|model|data)[ \t;]"
 _MPS_OPENING = rb"(?i)(?:\*.*\n\s*)*+(?:NAME|ROWS|OBJSENSE?|OBJNAME)(?:\s|\xc2\xa0)"
@@ -91,7 +97,20 @@ class Source:
                 from pennon.formats.spec import load_spec
 
                 self.spec, self._data = load_spec(self._data), b""
-        self._last: tuple[object, Model] | None = None
+        self._begin()
+
+    def _begin(self) -> None:
+        self._lock, self._cache = Lock(), Cache()
+        self._file: tuple[int, Model] | None = None
+        self._template: tuple[tuple[str, ...], Template] | None = None
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        """Only what was given goes into a pickle."""
+        return self._kind, self._data, self.spec, self._row, self._col, self._max_bytes
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self._kind, self._data, self.spec, self._row, self._col, self._max_bytes = state
+        self._begin()
 
     @classmethod
     def of_path(cls, path: str | Path) -> Self:
@@ -103,15 +122,22 @@ class Source:
     def model(
         self, parameters: Mapping[str, Any] | None = None, objno: int = 1, expressions: Sequence[str] = ()
     ) -> Model:
-        """Raises ModelError with place and cause. `parameters` replace a spec's, for this model alone."""
-        if parameters:
-            return self._read(parameters, objno, expressions)
-        key = objno if self._kind is Kind.NL else tuple(expressions)
-        if (last := self._last) is None or last[0] != key:
-            self._last = last = key, self._read(None, objno, expressions)
-        return last[1]
+        """As `read`, for one of many solves: each model shares with the last what it can, and its `cache`."""
+        with self._lock:
+            if self.spec is None:
+                if parameters or self._file is None or self._file[0] != objno:
+                    self._file = objno, replace(self.read(parameters, objno), cache=self._cache)
+                return self._file[1]
+            if self._template is None or self._template[0] != tuple(expressions):
+                from pennon.formats.spec.template import Template
 
-    def _read(self, parameters: Mapping[str, Any] | None, objno: int, expressions: Sequence[str]) -> Model:
+                self._template = tuple(expressions), Template(self.spec, expressions, self._cache)
+            return self._template[1].model(parameters or {})
+
+    def read(
+        self, parameters: Mapping[str, Any] | None = None, objno: int = 1, expressions: Sequence[str] = ()
+    ) -> Model:
+        """Raises ModelError with place and cause. `parameters` replace a spec's, for this model alone."""
         if self._kind is Kind.SPEC:
             from pennon.formats.spec import build_model
 
@@ -141,8 +167,8 @@ def read_model(
     expressions: Sequence[str] = (),
     max_bytes: int = MAX_BYTES,
 ) -> Model:
-    return Source(data, row, col, max_bytes).model(None, objno, expressions)
+    return Source(data, row, col, max_bytes).read(None, objno, expressions)
 
 
 def read_path(path: str | Path, *, objno: int = 1, expressions: Sequence[str] = ()) -> Model:
-    return Source.of_path(path).model(None, objno, expressions)
+    return Source.of_path(path).read(None, objno, expressions)

@@ -10,6 +10,7 @@ from pennon.model.cones import Cones
 from pennon.model.graph import Graph
 from pennon.model.model import MatrixInequality, Model
 from pennon.model.operations import Op
+from pennon.model.sizes import Sizes
 
 
 class Editor:
@@ -101,16 +102,39 @@ class Editor:
         entries = np.arange(starts[-1]) + np.repeat(firsts[order] - starts[:-1], counts[order])
         operands, weights = np.concatenate(self._operands)[entries], np.concatenate(self._weights)[entries]
         model = self._model
-        if sizes := model.sizes:  # Those of new variables and rows are unknown.
-            variables = np.pad(sizes.variables, (0, model.n - len(sizes.variables)))
-            sizes = replace(
-                sizes, variables=variables, rows=np.pad(sizes.rows, (0, model.m - len(sizes.rows)))
-            )
         return replace(
             model,
             graph=Graph(ops[order], values[order], starts, numbers[operands], weights),
             objective=int(numbers[model.objective]),
             rows=numbers[model.rows],
-            sizes=sizes,
+            sizes=_padded(model.sizes, model),
             matrices=tuple(replace(matrix, nodes=numbers[matrix.nodes]) for matrix in model.matrices),
         )
+
+
+def extended_like(model: Model, extension: Model) -> Model:
+    """The model with what an Editor has added to another with the same functions, to make `extension`."""
+    n, m = model.n, model.m
+    return replace(
+        model,
+        graph=extension.graph,
+        objective=extension.objective,
+        rows=extension.rows,
+        matrices=extension.matrices,
+        defined=extension.defined,
+        cones=model.cones or extension.cones,
+        lower=np.concatenate((model.lower, extension.lower[n:])),
+        upper=np.concatenate((model.upper, extension.upper[n:])),
+        start=np.concatenate((model.start, extension.start[n:])),
+        row_lower=np.concatenate((model.row_lower, extension.row_lower[m:])),
+        row_upper=np.concatenate((model.row_upper, extension.row_upper[m:])),
+        sizes=_padded(model.sizes, extension),
+    )
+
+
+def _padded(sizes: Sizes | None, model: Model) -> Sizes | None:
+    """Those of new variables and rows are unknown."""
+    if sizes is None:
+        return None
+    variables = np.pad(sizes.variables, (0, model.n - len(sizes.variables)))
+    return replace(sizes, variables=variables, rows=np.pad(sizes.rows, (0, model.m - len(sizes.rows))))

@@ -1,15 +1,21 @@
 """A problem as the user wrote it, whatever file it came from."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pennon.linalg.arrays import Indices, Vector
+from pennon.model.cache import Cache
 from pennon.model.cones import Cones
 from pennon.model.graph import Graph
 from pennon.model.names import Names
 from pennon.model.sizes import Sizes
 from pennon.runtime.frozen import frozen
+
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,6 +100,7 @@ class Model:
     expressions: Expressions | None = None  # Those of a spec that the option of this name asks for.
     defined: DefinedVariables | None = None  # Only a reformulation has them,
     cones: Cones | None = None  # or these.
+    cache: Cache | None = None  # Of a model that is solved many times. Whatever is made from it shares it.
 
     @property
     def sense(self) -> float:
@@ -117,6 +124,15 @@ class Model:
     def roots(self) -> Indices:
         """Those, and then the objective."""
         return np.append(self.rows_and_entries, np.int32(self.objective))
+
+    def cached(self, purpose: Hashable, make: Callable[[_T | None], _T], *given: NDArray[Any]) -> _T:
+        """What `make` derives from the functions alone, and from the arrays `given`. See `Cache.get`."""
+        if self.cache is None:
+            return make(None)
+        arrays = [self.rows, *given]
+        for matrix in self.matrices:
+            arrays += matrix.rows, matrix.cols, matrix.nodes
+        return self.cache.get((purpose, self.objective), self.graph, tuple(arrays), make)
 
     def row_label(self, index: int) -> str:
         """What to call one of `rows_and_entries`."""

@@ -1,17 +1,18 @@
 """Expands a checked spec into a model."""
 
 from array import array
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from math import inf
 
 import numpy as np
 
-from pennon.formats.spec.checking import Spec, declare
-from pennon.formats.spec.declarations import Constraint, Formula, MatrixConstraint, Variable
+from pennon.formats.labels import label_warnings
+from pennon.formats.spec.checking import Spec, declare, overridden
+from pennon.formats.spec.declarations import Constraint, Declarations, Formula, MatrixConstraint, Variable
 from pennon.formats.spec.errors import SpecError
 from pennon.formats.spec.expanding import expand, value_of
-from pennon.formats.spec.nodes import Nodes, extend
+from pennon.formats.spec.nodes import Nodes, extend, renumbered
 from pennon.formats.spec.reporting import reported
 from pennon.formats.spec.symmetry import check_symmetry
 from pennon.formats.spec.tails import with_accurate_tails
@@ -22,6 +23,8 @@ from pennon.model.model import MatrixInequality, Model, with_matrices
 from pennon.model.names import Names, triangle_places
 from pennon.model.sizes import LARGEST_SIZE, Sizes
 
+Expand = Callable[[Formula, Nodes], None]
+
 
 def build_model(spec: Spec, parameters: Spec | None = None, expressions: Sequence[str] = ()) -> Model:
     """The model that a spec describes. `parameters` replace those of the same names in the spec.
@@ -29,6 +32,18 @@ def build_model(spec: Spec, parameters: Spec | None = None, expressions: Sequenc
     It keeps the named `expressions` for the result.
     """
     declarations = declare(spec, parameters, expressions, keep=True)
+    return with_label_warnings(
+        finished(unfinished_model(declarations, expand), declarations), spec, parameters
+    )
+
+
+def with_label_warnings(model: Model, spec: Spec, parameters: Spec | None) -> Model:
+    warnings = label_warnings(overridden(spec.get("parameters"), parameters), spec["variables"])
+    return replace(model, warnings=(*warnings, *model.warnings)) if warnings else model
+
+
+def unfinished_model(declarations: Declarations, expand: Expand) -> Model:
+    """Its graph has just the nodes that the steps have made."""
     names = Names(
         [variable.name for variable in declarations.variables],
         [variable.term.shape for variable in declarations.variables],
@@ -38,7 +53,7 @@ def build_model(spec: Spec, parameters: Spec | None = None, expressions: Sequenc
     with np.errstate(all="ignore"):
         for formula in declarations.settings:
             expand(formula, nodes)
-        lower, upper, start, scale = _settings(declarations.variables)
+        lower, upper, start, scale = variable_settings(declarations.variables)
         nodes.lower, nodes.upper = lower, upper
         if declarations.matrices:
             check_symmetry(declarations, names, lower, upper, start)
@@ -47,18 +62,18 @@ def build_model(spec: Spec, parameters: Spec | None = None, expressions: Sequenc
             variable.term.value = _unknowns(variable, first=offset + 1)
         for formula in declarations.expressions:
             expand(formula, nodes)
-        objective = _objective(*declarations.objective, nodes) if declarations.objective else 0
-        rows, row_lower, row_upper = _rows(declarations.constraints, nodes)
-        matrices = tuple(_matrix(matrix, nodes) for matrix in declarations.matrices)
+        objective = _objective(*declarations.objective, nodes, expand) if declarations.objective else 0
+        rows, row_lower, row_upper = _rows(declarations.constraints, nodes, expand)
+        matrices = tuple(_matrix(matrix, nodes, expand) for matrix in declarations.matrices)
 
     row_names = Names(
         [row.name for row in declarations.constraints], [row.shape for row in declarations.constraints]
     )
-    model = Model(
+    return Model(
         graph=nodes.finish(),
-        objective=int(nodes.renumbered(objective)),
+        objective=int(renumbered(objective, nodes.n)),
         maximize=declarations.maximize,
-        rows=nodes.renumbered(rows),
+        rows=renumbered(rows, nodes.n),
         row_lower=row_lower,
         row_upper=row_upper,
         lower=lower,
@@ -70,8 +85,11 @@ def build_model(spec: Spec, parameters: Spec | None = None, expressions: Sequenc
         matrices=matrices,
         warnings=declarations.warnings,
     )
+
+
+def finished(model: Model, declarations: Declarations) -> Model:
     if declarations.reported:
-        model = replace(model, expressions=reported(declarations.reported, model, nodes))
+        model = replace(model, expressions=reported(declarations.reported, model))
     return with_accurate_tails(model)
 
 
@@ -82,7 +100,7 @@ def _unknowns(variable: Variable, first: int) -> Value:
     return np.arange(first, first + variable.term.size, dtype=np.int32).reshape(shape) if shape else first
 
 
-def _settings(variables: list[Variable]) -> tuple[Vector, Vector, Vector, Vector]:
+def variable_settings(variables: list[Variable]) -> tuple[Vector, Vector, Vector, Vector]:
     """The lower and upper bounds, the start and the scale."""
     lowers, uppers, starts, scales = (array("d") for _ in range(4))
     for variable in variables:
@@ -106,27 +124,30 @@ def _settings(variables: list[Variable]) -> tuple[Vector, Vector, Vector, Vector
     return np.asarray(lowers), np.asarray(uppers), np.asarray(starts), np.asarray(scales)
 
 
-def _objective(formula: Formula, term: Term, nodes: Nodes) -> int:
+def _objective(formula: Formula, term: Term, nodes: Nodes, expand: Expand) -> int:
     expand(formula, nodes)
     return int(np.ravel(_as_nodes(value_of(term), formula, nodes))[0])
 
 
-def _rows(constraints: list[Constraint], nodes: Nodes) -> tuple[Array, Vector, Vector]:
+def _rows(constraints: list[Constraint], nodes: Nodes, expand: Expand) -> tuple[Array, Vector, Vector]:
     rows, lowers, uppers = array("i"), array("d"), array("d")
     for constraint in constraints:
         expand(constraint.formula, nodes)
-        lower, upper = _plain(constraint.lower), _plain(constraint.upper)
-        if not (_all(lower < inf) and _all(upper > -inf)):
-            raise constraint.formula.error(
-                "the constant side is undefined, or an infinity that cannot be met"
-            )
+        lower, upper = row_bounds(constraint)
         extend(rows, _as_nodes(value_of(constraint.body), constraint.formula, nodes), constraint.shape)
         extend(lowers, lower, constraint.shape)
         extend(uppers, upper, constraint.shape)
     return np.asarray(rows), np.asarray(lowers), np.asarray(uppers)
 
 
-def _matrix(constraint: MatrixConstraint, nodes: Nodes) -> MatrixInequality:
+def row_bounds(constraint: Constraint) -> tuple[float | Array, float | Array]:
+    lower, upper = _plain(constraint.lower), _plain(constraint.upper)
+    if not (_all(lower < inf) and _all(upper > -inf)):
+        raise constraint.formula.error("the constant side is undefined, or an infinity that cannot be met")
+    return lower, upper
+
+
+def _matrix(constraint: MatrixConstraint, nodes: Nodes, expand: Expand) -> MatrixInequality:
     expand(constraint.formula, nodes)
     matrix = Sparse.of(value_of(constraint.difference), constraint.difference.shape)
     rows, cols = matrix.places()
@@ -136,7 +157,7 @@ def _matrix(constraint: MatrixConstraint, nodes: Nodes) -> MatrixInequality:
         order=matrix.shape[0],
         rows=rows[listed].astype(np.int32),
         cols=cols[listed].astype(np.int32),
-        nodes=nodes.renumbered(_as_nodes(matrix.entries[listed], constraint.formula, nodes)),
+        nodes=renumbered(_as_nodes(matrix.entries[listed], constraint.formula, nodes), nodes.n),
         positive=constraint.positive,
     )
 

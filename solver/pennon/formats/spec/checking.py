@@ -1,14 +1,13 @@
 """Checks a spec's keys, syntax, names and shapes, in time proportional to its text."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from math import inf, pi, prod
 from typing import Any
 
 import numpy as np
 
-from pennon.formats.labels import label_warnings
 from pennon.formats.spec import data, limits, operators
 from pennon.formats.spec.declarations import Constraint, Declarations, Formula, MatrixConstraint, Variable
 from pennon.formats.spec.definitions import Definition, checked_name, definitions, text_of
@@ -36,24 +35,29 @@ def check_spec(spec: Spec, parameters: Spec | None = None) -> None:
     declare(spec, parameters, (), keep=False)
 
 
-def declare(spec: Spec, parameters: Spec | None, expressions: Sequence[str], keep: bool) -> Declarations:
-    """Check a spec. With `keep`, its formulas hold the steps that expand it."""
+def declare(
+    spec: Spec, parameters: Spec | None, expressions: Sequence[str], keep: bool, unknown: Collection[str] = ()
+) -> Declarations:
+    """Check a spec. With `keep`, its formulas hold the steps that expand it.
+
+    The `unknown` parameters have no values yet, so whatever is computed from them is among those steps.
+    """
     if isinstance(spec, Mapping) and "problem" in spec and "variables" not in spec:
         raise SpecError('this is a request to the API; the spec is what stands under "problem"')
     spec = data.members(spec, (), KEYS + REMARKS)
     checker = _Checker(keep, definitions(spec.get("functions")))
-    parameters = _overridden(spec.get("parameters"), parameters)
+    parameters = overridden(spec.get("parameters"), parameters)
     with np.errstate(all="ignore"):
-        checker.parameters(parameters)
+        checker.parameters(parameters, unknown)
         checker.variables(data.members(spec.get("variables"), ("variables",)))
         checker.expressions(data.members(spec.get("expressions"), ("expressions",)), expressions)
         checker.objective(spec.get("minimize"), spec.get("maximize"))
         checker.constraints(spec.get("constraints"))
-    checker.declarations.warnings = (*label_warnings(parameters, spec["variables"]), *checker.plan.warnings)
+    checker.declarations.warnings = tuple(checker.plan.warnings)
     return checker.declarations
 
 
-def _overridden(given: object, overrides: Spec | None) -> Spec:
+def overridden(given: object, overrides: Spec | None) -> Spec:
     parameters = data.members(given, ("parameters",))
     for name in data.members(overrides, ("parameters",)):
         if name not in parameters:
@@ -76,11 +80,12 @@ class _Checker:
         self.declared: dict[str, str] = {}  # Each name's section.
         self.unknowns = self.rows = 0
 
-    def parameters(self, parameters: Spec) -> None:
+    def parameters(self, parameters: Spec, unknown: Collection[str]) -> None:
         for name, value in parameters.items():
             key = self._declare("parameters", name)
-            self.scope[key] = term = Term.known(data.parameter(value, ("parameters", name)))
-            term.is_mask = data.is_mask(value)
+            self.scope[key] = term = data.parameter_term(value, name)
+            if name in unknown:
+                term.value, self.declarations.parameters[name] = None, term
 
     def variables(self, variables: Spec) -> None:
         if not variables:

@@ -10,6 +10,7 @@ import numpy as np
 
 from pennon.formats.spec import limits
 from pennon.formats.spec.errors import Path, SpecError, kind_of, quoted, suggestion
+from pennon.formats.spec.terms import Term
 from pennon.formats.spec.values import Array, Shape, Sparse, runs
 
 SPARSE_KEYS = ("shape", "rows", "cols", "values")
@@ -53,10 +54,18 @@ def parameter(value: object, path: Path) -> float | Array | Sparse:
     return _sparse(value, path) if isinstance(value, Mapping) else numbers(value, path)
 
 
-def is_mask(value: object) -> bool:
+def parameter_term(value: object, name: str) -> Term:
+    term = Term.known(parameter(value, ("parameters", name)))
+    term.is_mask = _is_mask(value)
+    return term
+
+
+def _is_mask(value: object) -> bool:
     """Whether an array that `parameter` has taken holds only booleans. Its first row tells."""
     if hasattr(value, "__array__"):
         value = np.asarray(value)
+        if value.dtype.kind == "f":
+            return False
     while isinstance(value, list | tuple | np.ndarray) and _is_list(value) and len(value):
         if not _is_list(value[0]):
             return all(isinstance(item, bool | np.bool_) for item in value)

@@ -55,6 +55,7 @@ class MatrixConstraint:
 
 @dataclass(slots=True)
 class Declarations:
+    parameters: dict[str, Term] = field(default_factory=dict)  # Those whose values are yet to be given.
     settings: list[Formula] = field(default_factory=list)  # Bounds, starts and scales that are expressions.
     variables: list[Variable] = field(default_factory=list)
     expressions: list[Formula] = field(default_factory=list)

@@ -3,7 +3,7 @@
 from pennon.formats.spec.declarations import Formula
 from pennon.formats.spec.errors import SpecError
 from pennon.formats.spec.nodes import Nodes
-from pennon.formats.spec.terms import Term, compute
+from pennon.formats.spec.terms import PlanStep, Term, compute
 from pennon.formats.spec.values import Sparse, Value
 from pennon.runtime.interruption import poll
 
@@ -14,14 +14,18 @@ def expand(formula: Formula, nodes: Nodes, *, keep: bool = False) -> None:
     if not keep:
         formula.steps.clear()
     while steps:
-        poll()
-        term, function, operands, place = steps.pop()
-        try:
-            term.value = value = compute(nodes, term, function, operands)
-            if isinstance(value, Sparse):
-                nodes.budget.spend(len(value.keys))
-        except SpecError as error:
-            raise formula.error(error.reason, place) from None
+        run_step(formula, steps.pop(), nodes)
+
+
+def run_step(formula: Formula, step: PlanStep, nodes: Nodes) -> None:
+    poll()
+    term, function, operands, place = step
+    try:
+        term.value = value = compute(nodes, term, function, operands)
+        if isinstance(value, Sparse):
+            nodes.budget.spend(len(value.keys))
+    except SpecError as error:
+        raise formula.error(error.reason, place) from None
 
 
 def value_of(term: Term) -> Value:

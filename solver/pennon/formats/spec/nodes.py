@@ -14,6 +14,7 @@ from pennon.formats.spec.values import Array, Value, dense, is_constant
 from pennon.linalg.arrays import Indices
 from pennon.model.graph import Graph
 from pennon.model.operations import Op
+from pennon.runtime.frozen import frozen
 
 _NOT_FINITE = (
     "a constant here is infinite or undefined; look for a division by zero, an overflow,"
@@ -36,6 +37,16 @@ class Budget:
             )
 
 
+@frozen
+class Span:
+    """Consecutive nodes, from the `first` on, without their values and weights."""
+
+    first: int
+    ops: "array[int]"
+    counts: "array[int]"
+    operands: "array[int]"
+
+
 class Nodes:
     """Node 0 is the constant zero and nodes 1 to n are the variables, until `finish` renumbers them."""
 
@@ -45,6 +56,7 @@ class Nodes:
         self._ops, self._values, self._counts = array("B"), array("d"), array("i")
         self._operands, self._weights = array("i"), array("d")
         self.lower = self.upper = np.zeros(0)  # The variables' bounds, once they are known.
+        self.bounds_asked = 0
 
     def one(self, op: Op, operands: Sequence[int], weights: Sequence[float] = (), value: float = 0.0) -> int:
         if not (isfinite(value) and all(map(isfinite, weights))):
@@ -101,17 +113,29 @@ class Nodes:
 
     def bounds(self, nodes: Array) -> tuple[Array, Array]:
         """Those of the variables among the nodes. The others have none."""
+        self.bounds_asked += 1
         least, most = np.full(nodes.shape, -np.inf), np.full(nodes.shape, np.inf)
         known = (nodes > 0) & (nodes <= len(self.lower))
         least[known], most[known] = self.lower[nodes[known] - 1], self.upper[nodes[known] - 1]
         return least, most
 
-    def renumbered(self, nodes: ArrayLike) -> Indices:
-        """Nodes as the finished graph numbers them: the variables first, and then zero."""
-        nodes = np.asarray(nodes, dtype=np.int32)
-        numbers = np.asarray(nodes - (nodes <= self.n))
-        numbers[nodes == 0] = self.n
-        return numbers
+    def end(self) -> tuple[int, int]:
+        """How many nodes and operands have been made so far."""
+        return len(self._ops), len(self._operands)
+
+    def since(self, end: tuple[int, int]) -> Span:
+        nodes, operands = end
+        return Span(self.n + nodes + 1, self._ops[nodes:], self._counts[nodes:], self._operands[operands:])
+
+    def repeats(self, span: Span) -> bool:
+        """Whether these nodes are those of the span, but for their numbers."""
+        return self._ops == span.ops and self._counts == span.counts and self._operands == span.operands
+
+    def write_numbers(self, graph: Graph) -> None:
+        """Into a finished graph that has these nodes already, from node n + 1 on."""
+        first = graph.starts[self.n + 1]
+        graph.values[self.n + 1 : self.n + 1 + len(self._values)] = self._values
+        graph.weights[first : first + len(self._weights)] = self._weights
 
     def finish(self) -> Graph:
         leaves = np.full(self.n + 1, Op.VARIABLE, dtype=np.uint8)
@@ -120,9 +144,17 @@ class Nodes:
             ops=np.concatenate([leaves, self._ops]),
             values=np.concatenate([np.zeros(self.n + 1), self._values]),
             starts=np.concatenate([np.zeros(self.n + 2, np.int32), np.cumsum(self._counts, dtype=np.int32)]),
-            operands=self.renumbered(self._operands),
+            operands=renumbered(self._operands, self.n),
             weights=np.asarray(self._weights),
         )
+
+
+def renumbered(nodes: ArrayLike, n: int) -> Indices:
+    """Nodes as the finished graph numbers them: the n variables first, and then zero."""
+    nodes = np.asarray(nodes, dtype=np.int32)
+    numbers = np.asarray(nodes - (nodes <= n))
+    numbers[nodes == 0] = n
+    return numbers
 
 
 def extend(store: "array[Any]", values: ArrayLike, shape: tuple[int, ...]) -> None:

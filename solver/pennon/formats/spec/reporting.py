@@ -8,7 +8,7 @@ import numpy as np
 from pennon.formats.spec import limits
 from pennon.formats.spec.errors import SpecError, quoted, suggestion
 from pennon.formats.spec.expanding import value_of
-from pennon.formats.spec.nodes import Nodes
+from pennon.formats.spec.nodes import renumbered
 from pennon.formats.spec.tails import with_accurate_tails
 from pennon.formats.spec.terms import Term
 from pennon.formats.spec.tokens import canonical
@@ -34,12 +34,12 @@ def chosen(asked: Sequence[str], terms: Mapping[str, Term]) -> dict[str, Term]:
     return found
 
 
-def reported(terms: Mapping[str, Term], model: Model, nodes: Nodes) -> Expressions:
-    """The model has the graph that `nodes` has just finished."""
+def reported(terms: Mapping[str, Term], model: Model) -> Expressions:
+    """The model has the graph that the terms were expanded into."""
     values = [dense(value_of(term)).ravel() for term in terms.values()]
     roots = np.concatenate([np.zeros(len(part), np.int32) if is_constant(part) else part for part in values])
     constants = np.concatenate([part if is_constant(part) else np.zeros(len(part)) for part in values])
-    own = with_accurate_tails(replace(model, rows=nodes.renumbered(roots), sizes=None))
+    own = with_accurate_tails(replace(model, rows=renumbered(roots, model.n), sizes=None))
     return Expressions(
         Names(list(terms), [term.shape for term in terms.values()]), own.graph, own.rows, constants
     )

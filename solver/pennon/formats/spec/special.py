@@ -30,11 +30,20 @@ def softplus(plan: Plan, x: Term) -> Term:
 
 
 def huber(plan: Plan, delta: Term, r: Term) -> Term:
-    if isinstance(delta.value, float) and delta.value < 0:
-        raise SpecError("the form is huber(delta, r), and delta cannot be negative")
+    _check_threshold(delta.value)
     if r.constant and not delta.constant:
         plan.warnings[_SWAPPED] = None
-    return operators.apply(plan, delta, r, op=Op.HUBER)
+    return operators.by_element(plan, _huber, delta, r)
+
+
+def _huber(nodes: Nodes, delta: Value, r: Value) -> Value:
+    _check_threshold(delta)
+    return elementwise.apply(nodes, delta, r, op=Op.HUBER)
+
+
+def _check_threshold(delta: Value | None) -> None:
+    if isinstance(delta, float) and delta < 0:
+        raise SpecError("the form is huber(delta, r), and delta cannot be negative")
 
 
 def xlogy(plan: Plan, x: Term, y: Term) -> Term:

@@ -23,6 +23,10 @@ RADII = (3.0, 1.0, 0.1, 1e-3)  # Far points see every branch; near ones stay ins
 def check_symmetry(
     declarations: Declarations, names: Names, lower: Vector, upper: Vector, start: Vector
 ) -> None:
+    """The terms have the same values afterwards as before."""
+    formulas = (*declarations.expressions, *(matrix.formula for matrix in declarations.matrices))
+    terms = [variable.term for variable in declarations.variables]
+    before = {term: term.value for term in (*terms, *(step[0] for each in formulas for step in each.steps))}
     undefined: dict[str, Array] = {}  # Of each matrix, the entries that no point has tested.
     for point in _points(lower, upper, start):
         for variable, value in zip(declarations.variables, names.split(point).values(), strict=True):
@@ -34,6 +38,8 @@ def check_symmetry(
             expand(matrix.formula, nodes, keep=True)
             keys = _compare_triangles(matrix)
             undefined[matrix.name] = np.intersect1d(undefined.get(matrix.name, keys), keys)
+    for term, earlier in before.items():
+        term.value = earlier
     for matrix in declarations.matrices:
         if undefined[matrix.name].size:
             i, j = divmod(int(undefined[matrix.name][0]), matrix.difference.shape[0])

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, assert_never
 
 from pennon.driver.history import History, StopReason
 from pennon.driver.initial_point import MARGIN
-from pennon.linalg.arrays import Vector, pushed_into_bounds
+from pennon.linalg.arrays import Vector
+from pennon.linalg.bounds import pushed_into_bounds
 from pennon.model.model import Model
 from pennon.optimality import diagnosis
 from pennon.optimality.assessment import STATIONARY_AT_KINK, Assessment, precision_at_kink
@@ -79,7 +80,7 @@ def conclude(history: History, precision: float, *, has_freedom: bool) -> Conclu
     conflict, confirmed = history.least_conflict, history.attempts > 1 or not has_freedom
     if conflict and confirmed and history.least_infeasibility > 0:
         # A local minimum of the violation says nothing of the problem if some attempt came far closer.
-        is_global = history.test.problem.functions.structure.linear_rows.all()
+        is_global = history.test.problem.functions.structure.has_linear_rows_alone
         if is_global or conflict.found.infeasibility <= FAR_CLOSER * history.least_infeasibility:
             return Conclusion(Status.INFEASIBLE, conflict.found)
     has_left = stop.reason is StopReason.LOCALLY_INFEASIBLE and history.seen_feasible
@@ -118,7 +119,7 @@ def explain(
         return _UNDEFINED, (finding,) if finding else ()
     if status is Status.INFEASIBLE and history.least_conflict:
         to_blame = members(problem, found.point, -history.least_conflict.y, history.test.yardsticks.typical)
-        is_convex = bool(pipeline.problem.functions.structure.linear_rows.all())  # With epigraphs and cones.
+        is_convex = pipeline.problem.functions.structure.has_linear_rows_alone  # With epigraphs and cones.
         return diagnosis.conflict(model, problem, found.point, to_blame, is_convex=is_convex)
     if status is Status.UNBOUNDED and (j := pole(history.test, found)) is not None:
         return diagnosis.at_pole(model, found.point, j, *history.test.bounds)

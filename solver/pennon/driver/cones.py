@@ -37,7 +37,7 @@ def plan_cones(pipeline: Pipeline, options: Options, start: Start) -> list[Strat
     planned = [each for each in plan(pipeline, options, start) if each.method is not CLASSIC]
     structure = problem.functions.structure
     has_them = problem.layout and structure.is_linear
-    if has_them or not (structure.linear_rows.all() and problem.n and may_hand_over(problem, options)):
+    if has_them or not (structure.has_linear_rows_alone and problem.n and may_hand_over(problem, options)):
         return planned
     place = [each.origin for each in planned].index(Origin.START)
     predicted = [

@@ -130,7 +130,9 @@ class Driver:
     def _iterate(self, strategy: Strategy, attempt: Attempt, first: InitialPoint, run: _Run) -> Stop:
         """Each iterate goes back through the pipeline to the KKT test, until something stops them."""
         outer_before, problem = self.history.outer, run.pipeline.problem
-        options = replace(strategy.options, maxit=strategy.options.maxit - outer_before)
+        options = strategy.options
+        if outer_before:
+            options = replace(options, maxit=options.maxit - outer_before)
         context = Context(options, self._stopwatch, self.warnings.append)
         minimiser = strategy.method.minimiser(problem, context, first.point, first.guess)
         for steps, (outer, iterate) in enumerate(iterates(minimiser, options)):

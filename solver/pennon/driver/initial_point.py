@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pennon.linalg.arrays import Vector, largest, pushed_into_bounds
+from pennon.linalg.arrays import Vector, largest
+from pennon.linalg.bounds import clipped, is_inside, pushed_into_bounds
+from pennon.linalg.reductions import are_ones
 from pennon.model.functions import FirstDerivatives
 from pennon.model.problem import Problem
 from pennon.optimality.kkt_test import KKTTest
@@ -41,13 +43,13 @@ class InitialPoint:
     pipeline: Pipeline
     point: FirstDerivatives
     guess: Guess
-    has_new_units: bool  # Of its variables, or of small functions.
+    has_new_units: bool
 
 
 def initial_point(pipeline: Pipeline, guess: Guess, test: KKTTest, placing: Placing) -> InitialPoint | None:
     """None if the model is undefined at the guess and around it. Only a cold start moves off its bounds."""
     margin, problem = placing.margin if guess.y is None else 0.0, pipeline.problem
-    given = np.clip(guess.x, pipeline.lower, pipeline.upper)
+    given = clipped(guess.x, pipeline.lower, pipeline.upper)
     units = variable_units(test.yardsticks.typical, placing.units)
     for x in _candidates(given, units):
         # Before the way forward, since new variables take their values from the user's.
@@ -59,7 +61,7 @@ def initial_point(pipeline: Pipeline, guess: Guess, test: KKTTest, placing: Plac
         scales = None
         if placing.autoscale:
             unmoved = x if guess.y is None else test.start
-            if placing.units is not Units.ESTIMATED and (units == 1).all() and _is_plain(pipeline):
+            if placing.units is not Units.ESTIMATED and are_ones(units) and _is_plain(pipeline):
                 estimate = SizeEstimate.ordinary(problem, test.yardsticks.first_objective)
             else:
                 estimate = _estimate_at(pipeline, unmoved, point)
@@ -69,11 +71,7 @@ def initial_point(pipeline: Pipeline, guess: Guess, test: KKTTest, placing: Plac
             pipeline.then(scaling),
             scaling.scaled(point),
             scaling.forward(forwarded, scaling.problem),
-            bool(
-                (scaling.scales.variables != 1).any()
-                or (scaling.scales.rows > 1).any()
-                or scaling.scales.objective > 1
-            ),
+            scaling.scales.are_new_units,
         )
     return None
 
@@ -86,7 +84,7 @@ def _is_plain(pipeline: Pipeline) -> bool:
 def _estimate_at(pipeline: Pipeline, unmoved: Vector, moved: FirstDerivatives) -> SizeEstimate:
     """A point says more of the variables' sizes before it is moved off its bounds."""
     problem = pipeline.problem
-    x = np.clip(pipeline.forward(Guess(unmoved)).x, problem.lower, problem.upper)
+    x = clipped(pipeline.forward(Guess(unmoved)).x, problem.lower, problem.upper)
     return estimate_sizes(problem, moved if np.array_equal(x, moved.values.x) else problem.evaluate(x))
 
 
@@ -94,8 +92,10 @@ def _off_the_bounds(pipeline: Pipeline, x: Vector, margin: float, units: Vector,
     """x, pushed inside by the margin. If that spoils the equalities, only what lies on a bound is pushed."""
     problem, lower, upper = pipeline.original, pipeline.lower, pipeline.upper
     pushed = pushed_into_bounds(x, lower, upper, margin, units)
+    if not (margin and may_keep and problem.has_equalities):
+        return pushed
     kept = np.where((x > lower) & (x < upper), x, pushed)
-    if not (may_keep and problem.equalities.any()) or np.array_equal(kept, pushed):
+    if np.array_equal(kept, pushed):
         return pushed
     points = problem.evaluate(kept), problem.evaluate(pushed)
     terms = problem.row_terms(points[1].jacobian, pushed)
@@ -107,21 +107,18 @@ def _off_the_bounds(pipeline: Pipeline, x: Vector, margin: float, units: Vector,
 
 def _inside_new_bounds(problem: Problem, x: Vector, margin: float) -> Vector:
     """A variable that a rewrite has added may still lie on a bound."""
+    if is_inside(x, problem.lower, problem.upper):
+        return x
     inside = (x > problem.lower) & (x < problem.upper)
-    return (
-        x
-        if inside.all()
-        else np.where(inside, x, pushed_into_bounds(x, problem.lower, problem.upper, margin))
-    )
+    return np.where(inside, x, pushed_into_bounds(x, problem.lower, problem.upper, margin))
 
 
 def telling_point(own: Vector, start: Start) -> Vector:
     """The point to take sizes from. In an earlier answer, what should be 0 is merely tiny."""
     if start.duals is None and start.penalty is None:
         return start.x
-    return np.where(
-        np.abs(own) > np.abs(start.x), own, np.where(np.abs(start.x) < NOISE * largest(start.x), own, start.x)
-    )
+    sizes = np.abs(start.x)
+    return np.where((np.abs(own) > sizes) | (sizes < NOISE * largest(sizes)), own, start.x)
 
 
 def warm_guess(problem: Problem, start: Start) -> Guess:

@@ -52,7 +52,11 @@ def _without_nonlinear_rows(pipeline: Pipeline) -> Pipeline:
 
 def _is_walled_off(history: History) -> bool:
     conflict = history.least_conflict
-    if not conflict or history.seen_feasible or history.test.problem.functions.structure.linear_rows.all():
+    if (
+        not conflict
+        or history.seen_feasible
+        or history.test.problem.functions.structure.has_linear_rows_alone
+    ):
         return False
     return not _linear_rows_hold(history, conflict.found.point.constraints)
 

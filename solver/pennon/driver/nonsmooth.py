@@ -45,7 +45,7 @@ def plan_nonsmooth(
     def as_cones(start: Start) -> tuple[Pipeline, list[Strategy]]:
         pipeline = build_pipeline(kinks.model, stopwatch, [_epigraphs(kinks, arrows=classic)])
         strict = replace(options, precision=precision_at_kink(options.precision))
-        return pipeline, (plan if classic else plan_cones)(pipeline, strict, start)
+        return pipeline, list((plan if classic else plan_cones)(pipeline, strict, start))
 
     def as_roots(start: Start) -> tuple[Pipeline, list[Strategy]]:
         return _plan_without_cones(Kinks(model, 0) if len(cones) else kinks, options, start, stopwatch)
@@ -65,7 +65,7 @@ def plan_nonsmooth(
         return kinks, pipeline, _with_later(slow, place, lambda: as_cones(Start(start.x))[1][:1])
     if kinks.has_two_sided:
         planned = _with_rule(planned, place, partial(_is_idle_at_kink, kinks))
-    elif pipeline.problem.functions.structure.linear_rows.all():  # Roots would only be harder.
+    elif pipeline.problem.functions.structure.has_linear_rows_alone:  # Roots would only be harder.
         return kinks, pipeline, planned
     # The first two take the roots as they are, and smoothed.
     return kinks, pipeline, _with_later(planned, place, lambda: as_roots(Start(start.x))[1][:2])
@@ -96,7 +96,7 @@ def _plan_without_cones(
     strict = replace(options, precision=precision_at_kink(options.precision))
     rewriters = [_epigraphs(kinks)] if kinks.monotonicity.has_one_sided_kinks() else []
     pipeline = build_pipeline(kinks.model, stopwatch, rewriters)
-    planned = plan(pipeline, strict if rewriters else options, start)
+    planned = list(plan(pipeline, strict if rewriters else options, start))
     if not (may_hand_over(pipeline.problem, options) and pipeline.problem.n):
         return pipeline, planned
     smoothing = Strategy(

@@ -1,11 +1,13 @@
 """Which strategies to follow, and in what order."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from pennon.driver.history import History, StopReason
 from pennon.driver.initial_point import SLIGHT
-from pennon.driver.linear_first import has_met_linear_rows, linear_first
 from pennon.driver.rescaling import RESCALINGS
 from pennon.driver.strategy import Method, Origin, Strategy
 from pennon.driver.termination import step_limit, stuck
@@ -16,7 +18,6 @@ from pennon.model.functions import FirstDerivatives
 from pennon.model.problem import Problem
 from pennon.optimality.assessment import ACCEPTABLE
 from pennon.options import Options
-from pennon.reformulations.confinement import Confinement
 from pennon.reformulations.pipeline import Pipeline
 from pennon.reformulations.reformulation import Guess
 from pennon.reformulations.scaling import Units
@@ -65,32 +66,44 @@ PREDICTOR_CORRECTOR = Method("primal-dual", partial(_semidefinite, predicted=Tru
 CLASSIC = Method("classic", _classic)
 
 
-def plan(pipeline: Pipeline, options: Options, start: Start) -> list[Strategy]:
+def plan(pipeline: Pipeline, options: Options, start: Start) -> Iterator[Strategy]:
+    """Most solves need only the first, so the others are made when they are asked for."""
+    problem, planned = pipeline.problem, _planned(pipeline, options, start)
+    if problem.n and problem.layout and problem.functions.structure.is_linear:
+        return (replace(each, conditions=(*each.conditions, is_undecided)) for each in planned)
+    return planned
+
+
+def _planned(pipeline: Pipeline, options: Options, start: Start) -> Iterator[Strategy]:
     """A named method never hands over to another. It runs again only to confirm infeasibility."""
     problem = pipeline.problem
     rescalings = 0 if problem.layout else RESCALINGS
     cold = Strategy(lambda: (pipeline,), first_method(problem, options), options, rescalings=rescalings)
     if problem.n == 0:
-        return [replace(cold, method=replace(cold.method, minimiser=OnlyPoint))]
-    perturbed = replace(cold, origin=Origin.PERTURBED, description="from a different start")
-    if not may_hand_over(problem, options):
-        planned = [cold, replace(perturbed, conditions=(follows_a_conflict,))]
+        yield replace(cold, method=replace(cold.method, minimiser=OnlyPoint))
+        return
+    hands_over = may_hand_over(problem, options)
+    if hands_over and not problem.is_conic and np.count_nonzero(problem.equalities) == problem.n:
+        yield from _for_equations(cold)
+        yield _making_way(replace(cold, description="from the start, with a barrier"), STEPS)
     else:
-        *earlier, last = (_for_matrices if problem.layout else _for_rows)(pipeline, cold, perturbed)
-        planned = [*(_making_way(strategy, STEPS) for strategy in earlier), last]
-    if may_hand_over(problem, options) and not problem.is_conic and problem.equalities.sum() == problem.n:
-        barrier = replace(planned[0], description="from the start, with a barrier")
-        planned = [*_for_equations(cold), barrier, *planned[1:]]
-    elif start.is_warm:
-        warm = replace(
-            cold, origin=Origin.WARM, options=replace(options, pinit=start.penalty or options.peps)
-        )
-        # An unfinished solve may have any number of steps still to go.
-        is_resumed = (start.penalty or 0.0) > options.peps
-        planned.insert(0, _making_way(warm, STEPS if is_resumed else WARM_STEPS))
-    if problem.layout and problem.functions.structure.is_linear:
-        return [replace(each, conditions=(*each.conditions, is_undecided)) for each in planned]
-    return planned
+        if start.is_warm:
+            yield _warm(cold, start)
+        yield _making_way(cold, STEPS) if hands_over else cold
+    perturbed = replace(cold, origin=Origin.PERTURBED, description="from a different start")
+    if not hands_over:
+        yield replace(perturbed, conditions=(follows_a_conflict,))
+        return
+    *earlier, last = (_for_matrices if problem.layout else _for_rows)(pipeline, cold, perturbed)
+    yield from (_making_way(strategy, STEPS) for strategy in earlier)
+    yield last
+
+
+def _warm(cold: Strategy, start: Start) -> Strategy:
+    options = cold.options
+    warm = replace(cold, origin=Origin.WARM, options=replace(options, pinit=start.penalty or options.peps))
+    # An unfinished solve may have any number of steps still to go.
+    return _making_way(warm, STEPS if (start.penalty or 0.0) > options.peps else WARM_STEPS)
 
 
 def is_classic(options: Options, *, has_matrices: bool) -> bool:
@@ -110,9 +123,12 @@ def may_hand_over(problem: Problem, options: Options) -> bool:
 
 
 def _for_rows(pipeline: Pipeline, cold: Strategy, perturbed: Strategy) -> list[Strategy]:
+    """Those that follow the first cold one. Most solves never load their modules."""
+    from pennon.driver.linear_first import has_met_linear_rows, linear_first
+    from pennon.reformulations.confinement import Confinement
+
     options = cold.options
     return [
-        cold,
         replace(
             cold,
             pipelines=lambda: (pipeline.then(Confinement(pipeline.problem)),),
@@ -165,7 +181,6 @@ def _for_equations(cold: Strategy) -> list[Strategy]:
 def _for_matrices(pipeline: Pipeline, cold: Strategy, perturbed: Strategy) -> list[Strategy]:
     problem, options = pipeline.problem, cold.options
     return [
-        cold,
         replace(
             cold,
             options=replace(options, uinit=DEEPER * options.uinit, pinit=DEEPER * options.pinit),

@@ -1,11 +1,14 @@
 """The array types that the solver's parts hand to each other. All are contiguous."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 
 from pennon.linalg.reductions import absolute_sum
 from pennon.linalg.reductions import largest as largest
 from pennon.runtime.frozen import frozen
+from pennon.runtime.memo import Memo
 
 Vector = NDArray[np.float64]
 Indices = NDArray[np.int32]
@@ -25,6 +28,10 @@ class Pattern:
     starts: Indices
     columns: Indices
     width: int
+
+    @cached_property
+    def memo(self) -> Memo:
+        return Memo()
 
     @property
     def height(self) -> int:
@@ -53,17 +60,3 @@ class TooManyEntries(MemoryError):
 def defined(entries: Vector) -> Vector:
     """The entries, with 0 for each that is not finite."""
     return entries if absolute_sum(entries) < np.inf else np.where(np.isfinite(entries), entries, 0.0)
-
-
-def pushed_into_bounds(
-    z: Vector, lower: Vector, upper: Vector, margin: float, unit: Vector | float = 1.0
-) -> Vector:
-    """z, kept off each bound by this fraction of the bound's size, or of the interval if that is less."""
-    width = upper - lower
-    lowest = np.where(
-        np.isfinite(lower), lower + margin * np.minimum(np.maximum(unit, np.abs(lower)), width), lower
-    )
-    highest = np.where(
-        np.isfinite(upper), upper - margin * np.minimum(np.maximum(unit, np.abs(upper)), width), upper
-    )
-    return np.minimum(np.maximum(z, lowest), highest)

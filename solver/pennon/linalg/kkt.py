@@ -34,7 +34,11 @@ class KKTSystem:
         self._matrix = ScaledMatrix(hessian, jacobian)
         self._scales = np.asarray(self._matrix.scales)
         self._residual = np.empty(self._matrix.size)
-        self._first = LapackFactors(self._matrix) if dense else SparseFactors(self._matrix, equalities)
+        self._first = (
+            LapackFactors(self._matrix)
+            if dense
+            else SparseFactors(self._matrix, equalities, (hessian, jacobian))
+        )
         self._feral: FeralFactors | None = None
         self._factors: SparseFactors | LapackFactors | FeralFactors = self._first
 

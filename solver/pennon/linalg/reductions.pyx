@@ -42,3 +42,39 @@ def largest(vector):
 
 def absolute_sum(vector):
     return norms(vector).one
+
+
+def dot(const double[::1] a, const double[::1] b):
+    return product(a, b, False)
+
+
+def absolute_dot(const double[::1] a, const double[::1] b):
+    """|a|ᵀ|b|"""
+    return product(a, b, True)
+
+
+cdef inline double product(const double[::1] a, const double[::1] b, bint absolute) except? -1:
+    cdef Py_ssize_t k, count = a.shape[0], whole = count - count % LANES
+    cdef double[LANES] sums
+    cdef double term, total = 0
+    cdef int lane
+    if b.shape[0] != count:
+        raise ValueError("The vectors differ in length.")
+    for lane in range(LANES):
+        term = a[whole + lane] * b[whole + lane] if whole + lane < count else 0
+        sums[lane] = fabs(term) if absolute else term
+    for k in range(whole // LANES):
+        for lane in range(LANES):
+            term = a[LANES * k + lane] * b[LANES * k + lane]
+            sums[lane] += fabs(term) if absolute else term
+    for lane in range(LANES):
+        total += sums[lane]
+    return total
+
+
+def are_ones(const double[::1] vector):
+    cdef Py_ssize_t k
+    for k in range(vector.shape[0]):
+        if vector[k] != 1:
+            return False
+    return True

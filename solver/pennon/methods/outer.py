@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from pennon.linalg.arrays import ROUNDING, Vector, largest
+from pennon.linalg.bounds import clipped
 from pennon.methods.minimiser import Iterate, Minimiser
 from pennon.options import Options
 from pennon.runtime.frozen import frozen
@@ -44,7 +45,7 @@ class InequalityUpdate:
 
     def updated(self, options: Options) -> Vector:
         """The update is a product, so a multiplier at zero would stay there."""
-        return np.maximum(np.clip(self.estimate, options.mu * self.u, self.u / options.mu), options.umin)
+        return np.maximum(clipped(self.estimate, options.mu * self.u, self.u / options.mu), options.umin)
 
     def raised(self, outgrown: list[int]) -> Vector:
         """Step (ii) ahead of its time and past û, for multipliers that are far too small.

@@ -1,11 +1,13 @@
 """What the methods evaluate: f, c and their derivatives, whatever computes them."""
 
+from functools import cached_property
 from math import isfinite
 from typing import Any, Protocol, Self
 
 from pennon.linalg.arrays import Mask, Pattern, Vector
 from pennon.linalg.reductions import absolute_sum
 from pennon.runtime.frozen import frozen
+from pennon.runtime.memo import Memo
 
 
 @frozen
@@ -21,9 +23,17 @@ class Structure:
     # Those with a step function, which may depend on variables that the Jacobian does not list.
     stepped_rows: Mask | None = None
 
+    @cached_property
+    def has_linear_rows_alone(self) -> bool:
+        return bool(self.linear_rows.all())
+
     @property
     def is_linear(self) -> bool:
-        return self.linear_objective and bool(self.linear_rows.all())
+        return self.linear_objective and self.has_linear_rows_alone
+
+    @cached_property
+    def memo(self) -> Memo:
+        return Memo()
 
 
 @frozen

@@ -8,14 +8,13 @@ import numpy as np
 from pennon.linalg.arrays import Mask, Pattern, Vector, defined
 from pennon.linalg.products import product
 from pennon.model.cones import Cones
+from pennon.model.constants import Constants
 from pennon.model.functions import FirstDerivatives, Functions, Values
-from pennon.model.sizes import Sizes, is_remainder
+from pennon.model.sizes import Sizes
 from pennon.runtime.frozen import frozen
 
 if TYPE_CHECKING:  # It loads SciPy's BLAS, which only matrices need.
     from pennon.model.layout import Layout
-
-NO_BOUND = 1e19  # Modellers write 1e20 and the like for infinity.
 
 
 @frozen
@@ -61,6 +60,10 @@ class Problem:
         return mask
 
     @cached_property
+    def has_equalities(self) -> bool:
+        return bool(np.count_nonzero(self.equalities))
+
+    @cached_property
     def jacobian_pattern(self) -> Pattern:
         return self.functions.structure.jacobian
 
@@ -69,22 +72,8 @@ class Problem:
         return self.functions.structure.hessian
 
     @cached_property
-    def row_constants(self) -> Vector:
-        """Two rows: from each row's value with the free variables at 0, to its lower and upper bound."""
-        at_zero = self.functions.values(np.where(self.lower == self.upper, self.lower, 0.0)).c
-        return np.abs([self.row_lower - at_zero, self.row_upper - at_zero])
-
-    @cached_property
-    def remainders(self) -> Vector:
-        """Those of the constants that should be 0, but for rounding in whatever wrote the model."""
-        constants = self.row_constants
-        found: Vector = np.where(is_remainder(constants, self.largest_constant), constants, 0.0).max(axis=0)
-        return found
-
-    @cached_property
-    def largest_constant(self) -> float:
-        sizes = np.abs(np.concatenate((self.row_constants.ravel(), self.lower, self.upper)))
-        return float(sizes.max(where=sizes < NO_BOUND, initial=0.0))
+    def constants(self) -> Constants:
+        return Constants(self, self.functions.values(np.where(self.lower == self.upper, self.lower, 0.0)).c)
 
     def values(self, x: Vector) -> Values | None:
         """None where a function is undefined."""
@@ -107,7 +96,3 @@ class Problem:
     def row_terms(self, jacobian: Vector, amounts: Vector) -> Vector:
         """|J| |amounts|. With x for the amounts, that is the sum of each row's terms."""
         return product(self.jacobian_pattern, np.abs(defined(jacobian)), np.abs(amounts))
-
-
-def finite_or_absent(lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
-    return np.where(lower <= -NO_BOUND, -np.inf, lower), np.where(upper >= NO_BOUND, np.inf, upper)

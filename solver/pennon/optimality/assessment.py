@@ -3,7 +3,7 @@
 from math import inf
 
 from pennon.linalg.arrays import Vector
-from pennon.results.solution import Point
+from pennon.results.solution import Point, Residuals
 from pennon.runtime.frozen import frozen
 
 # docs/internals/kkt-test.md gives these their meaning.
@@ -16,6 +16,10 @@ STATIONARY_AT_KINK = 1e-6  # Whatever `precision` is.
 def precision_at_kink(precision: float) -> float:
     """At a loose one, a kink's one-sided slope could pass for stationary."""
     return min(precision, STATIONARY_AT_KINK / LEEWAY)
+
+
+def kkt_error(residuals: Residuals) -> float:
+    return max(residuals.feasibility, residuals.stationarity, residuals.complementarity)
 
 
 @frozen
@@ -36,9 +40,7 @@ class Assessment:
 
     @property
     def error(self) -> float:
-        """The KKT error."""
-        residuals = self.point.residuals
-        return max(residuals.feasibility, residuals.stationarity, residuals.complementarity)
+        return kkt_error(self.point.residuals)
 
     @property
     def violation(self) -> float:

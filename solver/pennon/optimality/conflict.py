@@ -5,7 +5,8 @@ from numpy.typing import NDArray
 
 from pennon.linalg.arrays import Mask, Vector, defined, largest
 from pennon.linalg.products import row_sizes, transposed_product
-from pennon.model.problem import Problem, finite_or_absent
+from pennon.model.constants import finite_or_absent
+from pennon.model.problem import Problem
 from pennon.results.solution import Point
 from pennon.runtime.frozen import frozen
 
@@ -113,7 +114,7 @@ def _irreducible(
     # The KKT test forgives what comes of a bound such as 1e-12 alone.
     traces = np.abs(limits[len(rows) :]) * (np.abs(limits[len(rows) :]) < TRACE * sizes[variables])
     noise += 2 * (np.abs(z[variables]) * traces) @ weights[len(rows) :]
-    noise += 2 * (np.abs(y) * problem.remainders)[rows] @ weights[: len(rows)]
+    noise += 2 * (np.abs(y) * problem.constants.remainders)[rows] @ weights[: len(rows)]
     if not ((np.abs(slopes @ weights) <= EXACT * terms).all() and shortfalls @ weights > noise):
         return None
     kept_rows, kept_bounds = found.rows.copy(), found.bounds.copy()

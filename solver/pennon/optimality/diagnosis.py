@@ -7,8 +7,9 @@ import numpy as np
 
 from pennon.linalg.arrays import Vector, defined, largest
 from pennon.linalg.products import row_sizes
+from pennon.model.constants import finite_or_absent
 from pennon.model.model import Model
-from pennon.model.problem import Problem, finite_or_absent
+from pennon.model.problem import Problem
 from pennon.optimality.assessment import FEASIBLE
 from pennon.optimality.conflict import INVOLVED, Members, excess
 from pennon.reformulations.presolve import Contradiction

@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pennon.linalg.arrays import ROUNDING, Vector, defined
+from pennon.linalg.arrays import ROUNDING, Vector
+from pennon.linalg.bounds import clipped
 from pennon.model.problem import Problem
-from pennon.optimality.assessment import Assessment
+from pennon.optimality.assessment import Assessment, kkt_error
 from pennon.optimality.cones import with_cones
 from pennon.optimality.differentiability import is_on_kink
-from pennon.optimality.residuals import measure
+from pennon.optimality.residuals import held_on_bounds
 from pennon.optimality.yardstick import FOR_ROUNDING, STRICT, Yardsticks
 from pennon.reformulations.reformulation import Estimate, Surrogate
 from pennon.results.solution import Point, Residuals
@@ -35,8 +36,8 @@ class KKTTest:
     ) -> None:
         self.problem = problem
         lower, upper = self.bounds = bounds or (problem.lower, problem.upper)
-        self.start = np.clip(problem.start if start is None else start, lower, upper)
-        self.yardsticks = Yardsticks(problem, self.start, lower == upper)
+        self.start = clipped(problem.start if start is None else start, lower, upper)
+        self.yardsticks = Yardsticks(problem, self.start, self.bounds)
         self._assessed = 0
         self._semidefinite: SemidefiniteTerm | None = None
         self._surrogate_test: KKTTest | None = None
@@ -59,17 +60,11 @@ class KKTTest:
         """An optimal point, with each variable that a bound holds exactly on it, if it passes so too."""
         if estimate.surrogate or self.problem.is_conic:
             return found
-        problem, x, z = self.problem, found.point.x, self.problem.sense * found.point.bound_duals
-        bounds, spans = (
-            np.where(z > 0, problem.lower, problem.upper),
-            np.maximum(np.abs(x), self.yardsticks.typical),
-        )
-        # Of a variable's distance and its multiplier, the smaller is the one that would be 0 at the solution.
-        distances = np.abs(x - bounds) / spans
-        held = (distances > 0) & (distances < np.minimum(precision, np.abs(z) * spans / found.objective_size))
-        if not held.any():
+        problem = self.problem
+        x = held_on_bounds(problem, found.point, self.yardsticks.typical, precision, found.objective_size)
+        if x is None:
             return found
-        point = problem.evaluate(np.where(held, bounds, x))
+        point = problem.evaluate(x)
         moved = self.assess(replace(estimate, point=point, differentiable=point.defined))
         return moved if moved.error <= max(precision, found.error) else found
 
@@ -82,30 +77,27 @@ class KKTTest:
         return not self._semidefinite or self._semidefinite.admits(c)
 
     def _scalar_term(self, estimate: Estimate, allow_for_rounding: bool) -> Assessment:
-        problem, point, sense = self.problem, estimate.point, self.problem.sense
-        x, f, c = point.values.x, point.values.f, point.values.c
-        gradient, jacobian = point.gradient, point.jacobian
-        # A derivative by a fixed variable need not exist, and has no bearing on the test.
-        if not point.defined:
-            gradient, jacobian = defined(gradient), defined(jacobian)
+        problem, point, values = self.problem, estimate.point, estimate.point.values
+        structure = problem.functions.structure
         # AMPL's sign. Without an objective, every feasible point is optimal with the duals 0.
-        y = np.zeros(problem.m) if problem.functions.structure.constant_objective else -_multipliers(estimate)
+        duals = (
+            np.zeros(problem.m) if structure.constant_objective else -problem.sense * _multipliers(estimate)
+        )
         allowance, is_due = FOR_ROUNDING if allow_for_rounding else STRICT, self._assessed % REFRESH == 0
         self._assessed += 1
         for refresh in (allow_for_rounding or is_due, True):
             if refresh:
                 self.yardsticks.refresh(point)
-            yardstick = self.yardsticks.at(point, gradient, allowance)
-            *residuals, gap, z = measure(problem, yardstick, point.values, sense * gradient, jacobian, y)
-            if refresh or max(residuals) > DECISIVE or problem.functions.structure.linear_objective:
+            residuals, gap, bound_duals, objective_size = self.yardsticks.measure(point, duals, allowance)
+            if refresh or kkt_error(residuals) > DECISIVE or structure.linear_objective:
                 break
-        infeasibility = self.yardsticks.infeasibility(point.values)
-        if not point.values.defined:
-            residuals, infeasibility = [np.inf] * 3, np.inf
+        infeasibility = self.yardsticks.infeasibility(values)
+        if not values.defined:
+            residuals, infeasibility = Residuals(np.inf, np.inf, np.inf), np.inf
         elif not estimate.differentiable:
-            residuals[1] = np.inf
-        found = Point(x, f, c, sense * y, sense * z, estimate.penalty, Residuals(*residuals))
-        return Assessment(found, gap, yardstick.objective, infeasibility)
+            residuals = replace(residuals, stationarity=np.inf)
+        found = Point(values.x, values.f, values.c, duals, bound_duals, estimate.penalty, residuals)
+        return Assessment(found, gap, objective_size, infeasibility)
 
     def _nonsmooth_term(self, own: Assessment, surrogate: Surrogate, allow_for_rounding: bool) -> Assessment:
         """On a kink the surrogate has the subgradients. What its Lagrangian differs by is part of the gap."""

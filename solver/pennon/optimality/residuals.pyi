@@ -1,14 +1,25 @@
+from typing import final
+
 from pennon.linalg.arrays import Vector
 from pennon.model.functions import Values
 from pennon.model.problem import Problem
 from pennon.optimality.yardstick import Yardstick
+from pennon.results.solution import Point
 
-def measure(
-    problem: Problem, yardstick: Yardstick, values: Values, gradient: Vector, jacobian: Vector, y: Vector
-) -> tuple[float, float, float, float, Vector]: ...
-def largest_violation(
-    problem: Problem, values: Values, variable_sizes: Vector, row_sizes: Vector
-) -> float: ...
-def first_and_second_order(
-    x: Vector, gradient: Vector, curvature: Vector, zeros: Vector, typical: Vector
-) -> tuple[Vector, Vector, float, float, float]: ...
+@final
+class Measurer:
+    def __init__(
+        self, problem: Problem, zeros: Vector, typical: Vector, rows: tuple[Vector, Vector, Vector, Vector]
+    ) -> None: ...
+    def orders(self, x: Vector, gradient: Vector, curvature: Vector) -> tuple[float, float, float]: ...
+    def measure(
+        self, yardstick: Yardstick, values: Values, gradient: Vector, jacobian: Vector, duals: Vector
+    ) -> tuple[float, float, float, float, Vector]: ...
+    def largest_violation(self, values: Values) -> float: ...
+
+def row_sizes(
+    problem: Problem, at_start: Vector, runaway: float, over_remainder: float, vanishing: float
+) -> tuple[Vector, Vector, Vector, Vector]: ...
+def held_on_bounds(
+    problem: Problem, point: Point, typical: Vector, precision: float, objective: float
+) -> Vector | None: ...

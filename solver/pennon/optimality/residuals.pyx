@@ -4,10 +4,13 @@ Each is a ratio of two amounts in the same unit.
 Signs are AMPL's for a minimisation: ∇f = Jᵀy + z, with y and z positive at lower bounds.
 """
 
+cimport cython
 from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memcpy, memset
 
 import numpy as np
+
+from pennon.linalg.reductions import largest
 
 cdef double CANCELLING_CAP = 100  # Huge multipliers that cancel each other must not hide a residual.
 cdef double ROUNDING = 1e-15  # What a computed value is uncertain by, relative to its terms.
@@ -56,37 +59,89 @@ cdef inline double ratio(double amount, double size) noexcept nogil:
     return amount / size if amount > 0 else 0
 
 
-def measure(
-    problem, yardstick, values, const double[::1] gradient, const double[::1] jacobian, const double[::1] y
-):
-    """(feasibility, stationarity, complementarity, duality gap, z).
+@cython.final
+cdef class Measurer:
+    """For one problem, with the sizes that are known before any point is.
 
-    The entries of matrices and cones enter stationarity alone.
+    A variable's *magnitude* is |x|, but at least its `zero`. Its *span* is |x|, but at least its typical size.
     """
-    cdef const double[::1] x = values.x, c = values.c, lower = problem.lower, upper = problem.upper
-    cdef const double[::1] row_lower = problem.row_lower, row_upper = problem.row_upper
-    cdef const int[::1] starts = problem.jacobian_pattern.starts, columns = problem.jacobian_pattern.columns
-    cdef const double[::1] spans = yardstick.spans, least = yardstick.magnitudes
-    cdef const double[::1] constants = yardstick.rows.constants, slopes = yardstick.least_slopes
-    cdef const double[::1] floors = yardstick.rows.floors, ceilings = yardstick.rows.ceilings
-    cdef double objective = yardstick.objective, cap = CANCELLING_CAP * yardstick.variation
-    cdef const double[::1] leeways = yardstick.row_leeways
-    cdef const unsigned char[::1] is_linear = problem.functions.structure.linear_rows.view(np.uint8)
+
+    cdef const double[::1] lower, upper, row_lower, row_upper, zeros, typical
+    cdef const double[::1] row_sizes, constants, floors, ceilings
+    cdef const int[::1] starts, columns
+    cdef const unsigned char[::1] is_linear
+    cdef double sense
+    cdef int scalar_rows, first_cone, after_cones
+    cdef double[::1] magnitudes, spans  # At the point of the last call of `orders`.
+    cdef double[::1] weight, row_terms, row_spans
+
+    def __init__(self, problem, zeros, typical, rows):
+        structure = problem.functions.structure
+        self.lower, self.upper, self.zeros, self.typical = problem.lower, problem.upper, zeros, typical
+        self.row_lower, self.row_upper, self.sense = problem.row_lower, problem.row_upper, problem.sense
+        self.row_sizes, self.constants, self.floors, self.ceilings = rows
+        self.starts, self.columns = structure.jacobian.starts, structure.jacobian.columns
+        self.is_linear, self.scalar_rows = structure.linear_rows, problem.first_entry
+        if problem.cones:
+            self.first_cone, self.after_cones = problem.cones.rows.start, problem.cones.rows.stop
+        self.magnitudes, self.spans, self.weight = np.empty(problem.n), np.empty(problem.n), np.empty(problem.n)
+        self.row_terms, self.row_spans = np.empty(problem.m), np.empty(problem.m)
+
+    def orders(self, const double[::1] x, const double[::1] gradient, const double[::1] curvature):
+        """|∇f| and the curvature times the magnitudes, and |∇f| times the spans."""
+        cdef double first = 0, second = 0, change = 0
+        cdef int j
+        for j in range(x.shape[0]):
+            self.magnitudes[j], self.spans[j] = max(fabs(x[j]), self.zeros[j]), max(fabs(x[j]), self.typical[j])
+            first += fabs(gradient[j]) * self.magnitudes[j]
+            second += curvature[j] * self.magnitudes[j]
+            change += fabs(gradient[j]) * self.spans[j]
+        return first, second, change
+
+    def measure(self, yardstick, values, gradient, jacobian, duals):
+        """(feasibility, stationarity, complementarity, duality gap, bound duals), right after `orders`.
+
+        The duals have AMPL's sign for the problem's own sense. The entries of matrices and cones enter
+        stationarity alone.
+        """
+        return measure(self, yardstick, values, gradient, jacobian, duals)
+
+    def largest_violation(self, values):
+        """Of any bound or row, against sizes that are the same for every point."""
+        return max(
+            largest_excess(values.x, self.lower, self.upper, self.typical),
+            largest_excess(values.c, self.row_lower, self.row_upper, self.row_sizes),
+        )
+
+
+cdef tuple measure(
+    Measurer self,
+    yardstick,
+    values,
+    const double[::1] gradient,
+    const double[::1] jacobian,
+    const double[::1] y,
+):
+    cdef const double[::1] x = values.x, c = values.c, curvature = yardstick.curvature, leeways = yardstick.row_leeways
+    cdef const double[::1] lower = self.lower, upper = self.upper, spans = self.spans, least = self.magnitudes
+    cdef const double[::1] row_lower = self.row_lower, row_upper = self.row_upper
+    cdef const int[::1] starts = self.starts, columns = self.columns
+    cdef double[::1] weight = self.weight, row_terms = self.row_terms, row_spans = self.row_spans
+    cdef double objective = yardstick.objective, cap = CANCELLING_CAP * yardstick.variation, sense = self.sense
     cdef double reach = yardstick.reach, first_share = yardstick.shares[0], second_share = yardstick.shares[1]
-    cdef const double[::1] curvature = yardstick.curvature
+    cdef double slope_share = yardstick.slope_share, slope_ceiling = yardstick.slope_ceiling
     cdef double ordinary = max(1, abs(values.f))
-    remainder = np.array(gradient)
-    cdef double[::1] z = remainder, weight = np.zeros(len(x))
-    cdef double[::1] row_terms = np.empty(len(c)), row_spans = np.empty(len(c))
+    remainder = np.empty(x.shape[0])
+    cdef double[::1] z = remainder
     cdef double feasibility = 0, gap = 0, violations = 0, terms, vanished, span, smallest, entry
-    cdef double size, excess, effect, slack, cost
-    cdef int i, j, k, scalar_rows = problem.first_entry
-    cdef int first_cone = problem.cones.rows.start if problem.cones else 0
-    cdef int after_cones = problem.cones.rows.stop if problem.cones else 0
+    cdef double size, excess, effect, slack, cost, slope
+    cdef int i, j, k
     cdef Tally variables, rows
     memset(&variables, 0, sizeof(Tally))
     memset(&rows, 0, sizeof(Tally))
 
+    for j in range(x.shape[0]):
+        z[j], weight[j] = gradient[j], 0
     for i in range(c.shape[0]):
         terms, vanished, span, smallest = 0, 0, 0, INFINITY
         for k in range(starts[i], starts[i + 1]):
@@ -101,11 +156,11 @@ def measure(
         row_terms[i], row_spans[i] = terms + fabs(c[i]), span
         excess = max(row_lower[i] - c[i], c[i] - row_upper[i])
         if excess > 0:
-            smallest = min(constants[i], max(min(smallest, row_terms[i]), vanished, floors[i])) or excess
+            smallest = min(self.constants[i], max(min(smallest, row_terms[i]), vanished, self.floors[i])) or excess
             # A variable near 0 with a big M must not excuse the rest of its row.
-            size = min(max(smallest * (LINEAR if is_linear[i] else 1), leeways[i]), max(1, row_terms[i]))
+            size = min(max(smallest * (LINEAR if self.is_linear[i] else 1), leeways[i]), max(1, row_terms[i]))
             size = max(size, SHARE_OF_TERMS * row_terms[i])
-            size = min(size, ceilings[i], max(LARGEST_SIZE, LEAST_SHARE * terms))
+            size = min(size, self.ceilings[i], max(LARGEST_SIZE, LEAST_SHARE * terms))
             feasibility = max(feasibility, excess / size)
             violations += fabs(y[i]) * max(0, excess - ROUNDING * row_terms[i])
     for j in range(x.shape[0]):
@@ -115,17 +170,18 @@ def measure(
     for j in range(x.shape[0]):
         if not isfinite(z[j]):
             return feasibility, INFINITY, INFINITY, INFINITY, remainder
-        weight[j] = 1 / max(1e-300, fabs(gradient[j]), min(weight[j], ratio(cap, spans[j])), slopes[j])
-        slack = room(z[j], x[j], lower[j], upper[j])
+        slope = min(slope_share * curvature[j], slope_ceiling / spans[j])
+        weight[j] = 1 / max(1e-300, fabs(gradient[j]), min(weight[j], ratio(cap, spans[j])), slope)
+        slack = room(sense * z[j], x[j], lower[j], upper[j])
         # What rounding in a variable near 1e9 does to f must not excuse an error in another.
         size = max(ordinary, (first_share / weight[j] + second_share * curvature[j]) * least[j])
         cost = ratio(fabs(z[j]) * min(slack - ROUNDING * fabs(x[j]), reach * spans[j]), min(objective, size))
         count(&variables, fabs(z[j]) * weight[j], cost)
         if slack <= spans[j] and fabs(z[j]) * weight[j] > NEGLIGIBLE:
             gap += cost
-    for i in range(scalar_rows):
-        slack = room(y[i], c[i], row_lower[i], row_upper[i])
-        if y[i] == 0 or slack == 0 or row_lower[i] == row_upper[i] or first_cone <= i < after_cones:
+    for i in range(self.scalar_rows):
+        slack = room(sense * y[i], c[i], row_lower[i], row_upper[i])
+        if y[i] == 0 or slack == 0 or row_lower[i] == row_upper[i] or self.first_cone <= i < self.after_cones:
             continue
         effect = 0
         for k in range(starts[i], starts[i + 1]):
@@ -145,14 +201,6 @@ def measure(
     )
 
 
-def largest_violation(problem, values, const double[::1] variable_sizes, const double[::1] row_sizes):
-    """Of any bound or row, relative to these sizes."""
-    return max(
-        largest_excess(values.x, problem.lower, problem.upper, variable_sizes),
-        largest_excess(values.c, problem.row_lower, problem.row_upper, row_sizes),
-    )
-
-
 cdef double largest_excess(
     const double[::1] values, const double[::1] lower, const double[::1] upper, const double[::1] sizes
 ) noexcept:
@@ -163,21 +211,34 @@ cdef double largest_excess(
     return largest
 
 
-def first_and_second_order(
-    const double[::1] x,
-    const double[::1] gradient,
-    const double[::1] curvature,
-    const double[::1] zeros,
-    const double[::1] typical,
-):
-    """The magnitudes and spans of x; |∇f| and the curvature times the magnitudes; and |∇f| times the spans."""
-    result = np.empty((2, x.shape[0]))
-    cdef double[:, ::1] sizes = result
-    cdef double first = 0, second = 0, change = 0
+def row_sizes(problem, const double[::1] at_start, double runaway, double over_remainder, double vanishing):
+    """For each row: its typical size, the smaller of its constant term and its stated size, a floor and a ceiling."""
+    cdef const double[::1] own = problem.constants.smallest, stated = problem.sizes.rows if problem.sizes else None
+    cdef const unsigned char[::1] is_linear = problem.functions.structure.linear_rows
+    cdef double known, remainder = largest(problem.constants.remainders)
+    result = tuple([np.empty(own.shape[0]) for _ in range(4)])
+    cdef double[::1] typical = result[0], constants = result[1], floors = result[2], ceilings = result[3]
+    cdef int i
+    for i in range(own.shape[0]):
+        constants[i] = own[i] if stated is None or stated[i] == 0 else min(own[i], stated[i])
+        known = max(at_start[i], constants[i] if isfinite(constants[i]) else 0)
+        typical[i], ceilings[i] = known or 1, runaway * known or INFINITY
+        # A nonlinear row's terms may all vanish with its slopes. A linear one may inherit another's remainder.
+        floors[i] = over_remainder * remainder if is_linear[i] else vanishing * at_start[i]
+    return result
+
+
+def held_on_bounds(problem, point, const double[::1] typical, double precision, double objective):
+    """x with each variable that a bound holds exactly on it, or None if that moves none."""
+    cdef const double[::1] z = point.bound_duals, lower = problem.lower, upper = problem.upper
+    result = point.x.copy()
+    cdef double[::1] x = result
+    cdef double sense = problem.sense, bound, span
+    cdef bint has_moved = False
     cdef int j
     for j in range(x.shape[0]):
-        sizes[0, j], sizes[1, j] = max(fabs(x[j]), zeros[j]), max(fabs(x[j]), typical[j])
-        first += fabs(gradient[j]) * sizes[0, j]
-        second += curvature[j] * sizes[0, j]
-        change += fabs(gradient[j]) * sizes[1, j]
-    return result[0], result[1], first, second, change
+        bound, span = lower[j] if sense * z[j] > 0 else upper[j], max(fabs(x[j]), typical[j])
+        # Of a variable's distance and its multiplier, the smaller is the one that would be 0 at the solution.
+        if 0 < fabs(x[j] - bound) / span < min(precision, fabs(z[j]) * span / objective):
+            x[j], has_moved = bound, True
+    return result if has_moved else None

@@ -4,7 +4,8 @@ import numpy as np
 
 from pennon.linalg.arrays import Vector, defined, largest
 from pennon.linalg.products import product, transposed_product
-from pennon.model.problem import Problem, finite_or_absent
+from pennon.model.constants import finite_or_absent
+from pennon.model.problem import Problem
 from pennon.optimality.assessment import Assessment
 from pennon.optimality.kkt_test import KKTTest
 from pennon.results.solution import Point

@@ -1,17 +1,15 @@
 """What the KKT test measures against: sizes that come from the model, in the model's own units."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from pennon.linalg.arrays import Mask, Vector, defined, largest
-from pennon.linalg.products import product, symmetric_product
+from pennon.linalg.arrays import Vector, defined
+from pennon.linalg.products import symmetric_product
 from pennon.model.functions import FirstDerivatives, Values
 from pennon.model.problem import Problem
-from pennon.model.sizes import is_remainder
-from pennon.optimality.residuals import first_and_second_order, largest_violation
-from pennon.reformulations.presolve import fixed_row_sizes
+from pennon.optimality.residuals import Measurer, row_sizes
 from pennon.reformulations.sizing import estimate_sizes
+from pennon.reformulations.tightening import fixed_row_sizes
+from pennon.results.solution import Residuals
 from pennon.runtime.frozen import frozen
 
 # docs/internals/kkt-test.md gives these their meaning. All but the last are tuned, on CUTE in other units.
@@ -38,60 +36,54 @@ STRICT, FOR_ROUNDING = Allowance(slopes=1e-7, objective=1e-8), Allowance(slopes=
 
 
 @frozen
-class RowSizes:
-    """What is known of each row before any point is."""
-
-    typical: Vector
-    constants: Vector  # The smaller of its constant term and its stated size. ∞ if it has neither.
-    floors: Vector
-    ceilings: Vector
-
-
-@frozen
 class Yardstick:
     """The sizes at one point."""
 
-    magnitudes: Vector  # |x|, but not so small as to mean 0.
-    spans: Vector  # |x|, or its typical size if that is more.
-    reach: float
-    least_slopes: Vector
-    rows: RowSizes
-    row_leeways: Vector
     objective: float
+    variation: float  # What f changes by when x changes by its spans.
     curvature: Vector  # |∇²f| times the magnitudes,
     shares: tuple[float, float]  # and what counts in `objective` of the terms of first and second order.
-    variation: float  # What f changes by when x changes by its spans.
+    # A slope is measured against at least this share of the curvature, up to this ceiling over its span.
+    slope_share: float
+    slope_ceiling: float
+    reach: float
+    row_leeways: Vector
 
 
 class Yardsticks:
     """Those of one problem. They keep its sizes at the start, and the curvature of f at a recent point."""
 
-    def __init__(self, problem: Problem, start: Vector, fixed: Mask) -> None:
+    def __init__(self, problem: Problem, start: Vector, bounds: tuple[Vector, Vector]) -> None:
         self._problem, point = problem, problem.evaluate(start)
         estimate = estimate_sizes(problem, point)
         self.typical = estimate.typical.variables
         # A variable that hardly matters at the start seems huge, and must not excuse everything for that.
-        stated = problem.sizes.variables if problem.sizes else 0.0
-        self._zeros = NEAR_ZERO * np.minimum(
-            estimate.least, np.maximum(np.maximum(np.abs(start), stated), 1.0)
-        )
-        self._rows = _row_sizes(problem, estimate.typical.rows)
-        self.row_sizes = self._rows.typical
+        stated = np.maximum(problem.sizes.variables, 1.0) if problem.sizes else 1.0
+        self._zeros = NEAR_ZERO * np.minimum(estimate.least, np.maximum(np.abs(start), stated))
+        rows = row_sizes(problem, estimate.typical.rows, RUNAWAY, OVER_REMAINDER, NEAR_ZERO**2)
+        self.row_sizes, _, _, ceilings = rows
         self.first_objective = estimate.typical.objective or np.inf
-        self._curvature, self._fixed_leeways = np.zeros(problem.n), np.zeros(problem.m)
-        if fixed.any():  # Presolve has judged the rows in which nothing can move.
-            pattern = problem.jacobian_pattern
-            is_fixed = product(pattern, np.ones(len(pattern.columns)), np.where(fixed, 0.0, 1.0)) == 0
-            terms = problem.row_terms(point.jacobian, start)
-            sizes = fixed_row_sizes(problem, point.values.c, terms)
-            self._fixed_leeways = is_fixed * sizes
-            self._rows = replace(self._rows, ceilings=np.where(is_fixed, np.inf, self._rows.ceilings))
+        self._curvature = np.zeros(problem.n)
+        # Presolve has judged the rows in which nothing can move.
+        self._fixed_leeways = fixed_row_sizes(problem, point, *bounds)
+        ceilings[self._fixed_leeways > 0] = np.inf
+        self._measurer = Measurer(problem, self._zeros, self.typical, rows)
 
-    def at(self, point: FirstDerivatives, gradient: Vector, allowance: Allowance) -> Yardstick:
+    def measure(
+        self, point: FirstDerivatives, duals: Vector, allowance: Allowance
+    ) -> tuple[Residuals, float, Vector, float]:
+        """The residuals, the duality gap, the bounds' duals, and what f is measured against."""
+        gradient, jacobian = point.gradient, point.jacobian
+        # A derivative by a fixed variable need not exist, and has no bearing on the test.
+        if not point.defined:
+            gradient, jacobian = defined(gradient), defined(jacobian)
+        yardstick = self._at(point, gradient, allowance)
+        *residuals, gap, z = self._measurer.measure(yardstick, point.values, gradient, jacobian, duals)
+        return Residuals(*residuals), gap, z, yardstick.objective
+
+    def _at(self, point: FirstDerivatives, gradient: Vector, allowance: Allowance) -> Yardstick:
         f = abs(point.values.f)
-        magnitudes, spans, first, second, change = first_and_second_order(
-            point.values.x, gradient, self._curvature, self._zeros, self.typical
-        )
+        first, second, change = self._measurer.orders(point.values.x, gradient, self._curvature)
         noise, leeways = f, self._fixed_leeways
         if allowance is FOR_ROUNDING:
             noise, leeways = (
@@ -103,22 +95,17 @@ class Yardsticks:
         # Beside a pole, or in a hopelessly ill-conditioned model, rounding would excuse anything.
         ceiling = f if f > VANISHED * self.first_objective else self.first_objective
         objective = max(min(objective, ceiling), NOTHING * min(1.0, self.first_objective))
-        least_slopes = np.minimum(allowance.slopes * self._curvature, ceiling / (REACH * spans))
-        variation = change + objective
-        reach = (
-            1.0 if self._problem.layout else REACH
-        )  # Without an interior, matrices allow no more accuracy.
+        # Without an interior, matrices allow no more accuracy.
+        reach, shares = 1.0 if self._problem.layout else REACH, (CANCELLED, allowance.objective)
         return Yardstick(
-            magnitudes,
-            spans,
-            reach,
-            least_slopes,
-            self._rows,
-            leeways,
             objective,
+            change + objective,
             self._curvature,
-            (CANCELLED, allowance.objective),
-            variation,
+            shares,
+            allowance.slopes,
+            ceiling / REACH,
+            reach,
+            leeways,
         )
 
     def refresh(self, point: FirstDerivatives) -> None:
@@ -128,8 +115,8 @@ class Yardsticks:
             return
         magnitudes = np.maximum(np.abs(x), self._zeros)
         if len(problem.hessian_pattern.columns):
-            hessian = np.abs(defined(problem.functions.hessian(point, np.zeros(problem.m), 1.0)))
-            self._curvature = symmetric_product(problem.hessian_pattern, hessian, magnitudes)
+            hessian = defined(problem.functions.hessian(point, np.zeros(problem.m), 1.0))
+            self._curvature = symmetric_product(problem.hessian_pattern, np.abs(hessian), magnitudes)
             return
         # A model that has been rewritten has no Hessian of its own. The smaller side crosses no kink.
         step = DIFFERENCE * magnitudes * np.cos(np.arange(problem.n) ** 2.0)
@@ -143,7 +130,7 @@ class Yardsticks:
 
     def infeasibility(self, values: Values) -> float:
         """The largest violation, against sizes that are the same for every point."""
-        return largest_violation(self._problem, values, self.typical, self.row_sizes)
+        return self._measurer.largest_violation(values)
 
     def _leeways(self, point: FirstDerivatives) -> Vector:
         """A nonlinear row may be noisy, and a bound such as 1e-12 may keep a trace from its true value."""
@@ -154,17 +141,3 @@ class Yardsticks:
         noise = CANCELLED * problem.row_terms(point.jacobian, x) * ~problem.functions.structure.linear_rows
         errors = is_held * zeros + NOISE * np.maximum(np.abs(x), self.typical)
         return noise + problem.row_terms(point.jacobian, errors)
-
-
-def _row_sizes(problem: Problem, at_start: Vector) -> RowSizes:
-    constants = np.where(
-        is_remainder(problem.row_constants, problem.largest_constant), 0.0, problem.row_constants
-    )
-    constants = np.vstack((constants, problem.sizes.rows)) if problem.sizes else constants
-    constants = np.where(constants > 0, constants, np.inf).min(axis=0)
-    known = np.maximum(at_start, defined(constants))
-    ceilings = np.where(known > 0, RUNAWAY * known, np.inf)
-    # A nonlinear row's terms may all vanish with its slopes. A linear one may inherit another's remainder.
-    is_linear = problem.functions.structure.linear_rows
-    floors = np.where(is_linear, OVER_REMAINDER * largest(problem.remainders), NEAR_ZERO**2 * at_start)
-    return RowSizes(np.where(known > 0, known, 1.0), constants, floors, ceilings)

@@ -8,8 +8,9 @@ import numpy as np
 
 from pennon.linalg.arrays import Pattern, Vector, defined
 from pennon.linalg.products import product, transposed_product
+from pennon.model.constants import finite_or_absent
 from pennon.model.functions import FirstDerivatives
-from pennon.model.problem import Problem, finite_or_absent
+from pennon.model.problem import Problem
 
 ITERATIONS = 30  # Tuned. Of conjugate gradients,
 ENOUGH = 0.01  # or fewer, once the units would change by less than this share on average.
@@ -18,7 +19,7 @@ NEGLIGIBLE_CONSTANT = 1e-13  # A constant that is so small beside its row's term
 
 def is_linear_conic(problem: Problem) -> bool:
     """Matrices have units of their own, and a nonlinear row's slopes at the start may be any."""
-    return bool(problem.cones and not problem.layout and problem.functions.structure.linear_rows.all())
+    return bool(problem.cones and not problem.layout and problem.functions.structure.has_linear_rows_alone)
 
 
 def equilibrated_sizes(problem: Problem, point: FirstDerivatives) -> Vector:

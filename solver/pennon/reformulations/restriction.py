@@ -5,27 +5,23 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from pennon.linalg.arrays import Indices, Pattern, Vector
-from pennon.model.functions import FirstDerivatives, Functions, Values
+from pennon.linalg.arrays import Mask, Pattern, Vector
+from pennon.model.functions import FirstDerivatives, Functions, Structure, Values
+
+Selection = slice | NDArray[np.intp]  # A slice takes everything, without a copy.
 
 
 class Restriction:
     """The Functions of these variables and rows. The other variables keep their values in `fixed`."""
 
-    def __init__(self, functions: Functions, variables: Indices, rows: Indices, fixed: Vector) -> None:
-        self._functions, self._fixed, whole = functions, fixed, functions.structure
-        self._height = whole.jacobian.height
-        self.variables = slice(None) if len(variables) == len(fixed) else variables.astype(np.intp)
-        self.rows = slice(None) if len(rows) == self._height else rows.astype(np.intp)
-        jacobian, self._jacobian_entries = _submatrix(whole.jacobian, rows, variables)
-        hessian, self._hessian_entries = _submatrix(whole.hessian, variables, variables)
-        stepped = None if whole.stepped_rows is None else whole.stepped_rows[rows]
-        self.structure = replace(
-            whole,
-            jacobian=jacobian,
-            hessian=hessian,
-            linear_rows=whole.linear_rows[rows],
-            stepped_rows=stepped,
+    def __init__(self, functions: Functions, variables: Mask, rows: Mask, fixed: Vector) -> None:
+        self._functions, self._fixed, self._height, whole = functions, fixed, len(rows), functions.structure
+        self.structure, self.variables, self.rows, self._jacobian_entries, self._hessian_entries = (
+            whole.memo.get(
+                "restriction",
+                (variables.tobytes(), rows.tobytes()),
+                lambda: _restricted(whole, variables, rows),
+            )
         )
 
     def whole_point(self, x: Vector) -> Vector:
@@ -66,12 +62,28 @@ class Restriction:
         return self._functions.projected(self.whole_point(x))[self.variables]
 
 
-def _submatrix(pattern: Pattern, rows: Indices, columns: Indices) -> tuple[Pattern, slice | NDArray[np.intp]]:
-    """The pattern of a submatrix, and how to take its values from the whole matrix's."""
-    if len(rows) == pattern.height and len(columns) == pattern.width:
+def _restricted(
+    whole: Structure, variables: Mask, rows: Mask
+) -> tuple[Structure, Selection, Selection, Selection, Selection]:
+    """With how to take x, c, and the entries of the Jacobian and of the Hessian from the whole ones."""
+    jacobian, jacobian_entries = _submatrix(whole.jacobian, rows, variables)
+    hessian, hessian_entries = _submatrix(whole.hessian, variables, variables)
+    stepped = None if whole.stepped_rows is None else whole.stepped_rows[rows]
+    structure = replace(
+        whole, jacobian=jacobian, hessian=hessian, linear_rows=whole.linear_rows[rows], stepped_rows=stepped
+    )
+    return structure, _selection(variables), _selection(rows), jacobian_entries, hessian_entries
+
+
+def _selection(mask: Mask) -> Selection:
+    return slice(None) if mask.all() else np.flatnonzero(mask)
+
+
+def _submatrix(pattern: Pattern, rows: Mask, columns: Mask) -> tuple[Pattern, Selection]:
+    if rows.all() and columns.all():
         return pattern, slice(None)
-    row_kept, place = np.zeros(pattern.height, np.bool_), np.full(pattern.width, -1, np.int32)
-    row_kept[rows], place[columns] = True, np.arange(len(columns))
-    entries = np.flatnonzero(np.repeat(row_kept, np.diff(pattern.starts)) & (place[pattern.columns] >= 0))
-    starts = np.append(np.searchsorted(entries, pattern.starts[rows]), len(entries)).astype(np.int32)
-    return Pattern(starts, place[pattern.columns[entries]], len(columns)), entries
+    entries = np.flatnonzero(np.repeat(rows, np.diff(pattern.starts)) & columns[pattern.columns])
+    starts = np.append(np.searchsorted(entries, pattern.starts[:-1][rows]), len(entries)).astype(np.int32)
+    places = np.cumsum(columns, dtype=np.int32) - 1
+    kept = slice(None) if len(entries) == len(pattern.columns) else entries
+    return Pattern(starts, places[pattern.columns[kept]], int(columns.sum())), kept

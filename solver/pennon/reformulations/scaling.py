@@ -5,18 +5,24 @@ from enum import Enum, auto
 
 import numpy as np
 
-from pennon.linalg.arrays import Mask, Vector
-from pennon.linalg.products import row_sizes
+from pennon.linalg.arrays import Vector
+from pennon.linalg.reductions import absolute_sum, are_ones, largest
 from pennon.model.functions import FirstDerivatives, Values
 from pennon.model.problem import Problem
-from pennon.model.sizes import LARGEST_SIZE, Sizes
+from pennon.model.sizes import Sizes
 from pennon.reformulations.equilibration import is_linear_conic
 from pennon.reformulations.reformulation import Estimate, Guess
-from pennon.reformulations.sizing import SizeEstimate, estimate_sizes, is_ordinary
+from pennon.reformulations.scale_factors import (
+    count_beyond,
+    outer_entries,
+    row_slopes,
+    scale_for,
+    scales_for,
+    units_for,
+)
+from pennon.reformulations.sizing import SizeEstimate, estimate_sizes
 from pennon.runtime.frozen import frozen
 
-# Scaling brings gradients into this range. The upper end is from Wächter and Biegler (2006).
-SMALLEST_SLOPE, LARGEST_SLOPE = 1e-2, 100.0
 # These are tuned, on CUTE as written and in other units.
 # A modeller's units mostly beat an estimate, unless more than this share of the sizes are beyond this factor.
 OUTLIERS, TRUSTED = 0.1, 1e4
@@ -41,6 +47,11 @@ class Scales:
     objective: float
     matrix: Vector | None = None  # A′ = matrix · A, element by element, as `rows` has it for the entries.
 
+    @property
+    def are_new_units(self) -> bool:
+        """Of the variables, or of small functions."""
+        return not are_ones(self.variables) or max(largest(self.rows), self.objective) > 1
+
 
 class Scaling:
     """A View, and the Functions of its problem. Without scales it scales nothing, but still minimises."""
@@ -49,25 +60,25 @@ class Scaling:
         self._functions, self.structure = original.functions, original.functions.structure
         self.scales = scales = scales or Scales(np.ones(original.n), np.ones(original.m), 1.0)
         self._objective_scale, self._objective_factor = scales.objective, original.sense * scales.objective
-        units, jacobian, hessian = scales.variables, original.jacobian_pattern, original.hessian_pattern
+        units = scales.variables
         # Each is None where it would change nothing.
-        self._units = units if (units != 1).any() else None
-        self._row_scales = scales.rows if (scales.rows != 1).any() else None
+        self._units = None if are_ones(units) else units
+        self._row_scales = None if are_ones(scales.rows) else scales.rows
         self._entry_scales = self._hessian_scales = None
         if self._row_scales is not None or self._units is not None:
-            self._entry_scales = scales.rows[jacobian.rows()] * units[jacobian.columns]
+            self._entry_scales = outer_entries(original.jacobian_pattern, scales.rows, units)
         if self._units is not None:
-            self._hessian_scales = units[hessian.rows()] * units[hessian.columns]
+            self._hessian_scales = outer_entries(original.hessian_pattern, units, units)
         self._to_multiplier = (1.0 if scales.matrix is None else scales.matrix) / scales.objective
         stated = original.sizes
         self.problem = replace(
             original,
             functions=self,
-            start=original.start / units,
-            lower=original.lower / units,
-            upper=original.upper / units,
-            row_lower=original.row_lower * scales.rows,
-            row_upper=original.row_upper * scales.rows,
+            start=self._scaled_point(original.start),
+            lower=self._scaled_point(original.lower),
+            upper=self._scaled_point(original.upper),
+            row_lower=self._scaled_rows(original.row_lower),
+            row_upper=self._scaled_rows(original.row_upper),
             sense=1.0,
             sizes=stated
             and Sizes(
@@ -76,7 +87,7 @@ class Scaling:
         )
 
     def forward(self, guess: Guess, reformulated: Problem) -> Guess:
-        x = guess.x / self.scales.variables
+        x = self._scaled_point(guess.x)
         if guess.y is None:
             return Guess(x)
         y, matrix = guess.y * self._objective_scale, guess.matrix_multiplier
@@ -90,7 +101,7 @@ class Scaling:
         y, matrix, scale = self._scaled_rows(estimate.y), estimate.matrix_multiplier, self._objective_scale
         if matrix is not None and (scale != 1 or self.scales.matrix is not None):
             matrix = matrix * self._to_multiplier
-        return estimate.moved(original, estimate.point.source, y / scale, matrix)
+        return estimate.moved(original, estimate.point.source, y if scale == 1 else y / scale, matrix)
 
     def scaled(self, point: FirstDerivatives) -> FirstDerivatives:
         """A point of the original problem as one of this, without evaluating it again."""
@@ -114,17 +125,21 @@ class Scaling:
     def projected(self, x: Vector) -> Vector:
         return self._functions.projected(_times(x, self._units)) / self.scales.variables
 
+    def _scaled_point(self, x: Vector) -> Vector:
+        return x if self._units is None else x / self._units
+
     def _scaled_rows(self, amounts: Vector) -> Vector:
         return _times(amounts, self._row_scales)
 
     def _scaled_values(self, source: Values) -> Values:
-        f = source.f * self._objective_factor
-        x = source.x if self._units is None else source.x / self._units
+        x, f = self._scaled_point(source.x), source.f * self._objective_factor
         return Values(x, f, self._scaled_rows(source.c), source.defined, source)
 
     def _scaled_derivatives(self, values: Values, source: FirstDerivatives) -> FirstDerivatives:
         jacobian = _times(source.jacobian, self._entry_scales)
-        gradient = _times(source.gradient, self._units) * self._objective_factor
+        gradient = _times(source.gradient, self._units)
+        if self._objective_factor != 1:
+            gradient = gradient * self._objective_factor
         return FirstDerivatives(values, gradient, jacobian, source.defined, source)
 
 
@@ -133,15 +148,12 @@ def _times(amounts: Vector, factors: Vector | None) -> Vector:
 
 
 def variable_units(sizes: Vector, kind: Units) -> Vector:
-    """Powers of two, so that scaling rounds nothing. A variable of ordinary size keeps its unit."""
-    far = np.count_nonzero(_is_beyond(sizes, TRUSTED) & (sizes > 0))
-    if kind is Units.AS_WRITTEN or (kind is Units.TRUSTING and far <= OUTLIERS * len(sizes)):
-        return np.ones(len(sizes))
-    return np.where((sizes == 0) | is_ordinary(sizes), 1.0, np.exp2(np.round(np.log2(sizes))))
+    is_trusted = kind is Units.TRUSTING and count_beyond(sizes, TRUSTED) <= OUTLIERS * len(sizes)
+    return np.ones(len(sizes)) if is_trusted or kind is Units.AS_WRITTEN else units_for(sizes)
 
 
 def scales_at(problem: Problem, point: FirstDerivatives, estimate: SizeEstimate, kind: Units) -> Scales:
-    pattern, stated = problem.jacobian_pattern, problem.sizes
+    stated = problem.sizes
     found = None if kind is Units.AS_WRITTEN else estimate.congruence
     units = variable_units(
         estimate.typical.variables, Units.ESTIMATED if stated and kind is Units.TRUSTING else kind
@@ -152,22 +164,19 @@ def scales_at(problem: Problem, point: FirstDerivatives, estimate: SizeEstimate,
         is_stated = stated.variables > 0 if stated else False
         units = np.where(is_stated, units, found.variables if found else 1.0)
 
-    steepest, c = row_sizes(pattern, point.jacobian * units[pattern.columns]), point.values.c
-    # A nonlinear row may be flat here alone, and then its value tells its size.
-    distances = np.minimum(np.abs(c - problem.row_lower), np.abs(c - problem.row_upper))
-    sizes = np.maximum(steepest, np.where(problem.functions.structure.linear_rows, 0.0, distances))
+    steepest, sizes = row_slopes(problem, point, units)
     if kind is Units.AS_WRITTEN:
         sizes[~problem.functions.structure.linear_rows] = 1.0
     if problem.cones:
         steepest = problem.cones.levelled(steepest)
         sizes[problem.cones.rows] = steepest[problem.cones.rows]
-    rows = _scale_for(steepest, sizes, stated.rows if stated else 0.0)
-    slopes = np.abs(point.gradient) * units
-    size = np.maximum(slopes.sum(), estimate.typical.objective)
+    rows = scales_for(steepest, sizes, stated.rows if stated else None)
+    slopes = point.gradient * units
+    size = max(absolute_sum(slopes), estimate.typical.objective)
     if kind is Units.AS_WRITTEN or (kind is Units.TRUSTING and size > 1 / TRUSTED):
-        size = np.maximum(size, 1.0)
-    objective = float(_scale_for(slopes.max(initial=0.0), size, stated.objective if stated else 0.0))
-    if kind is not Units.ESTIMATED and (units == 1).all():
+        size = max(size, 1.0)
+    objective = scale_for(largest(slopes), size, stated.objective if stated else 0.0)
+    if kind is not Units.ESTIMATED and are_ones(units):
         objective = max(objective, SMALLEST_OBJECTIVE_SCALE)
     if is_equilibrated:  # The steps do not depend on the units, but the start is made for sizes near 1.
         rows, objective = 1 / np.where(sizes > 0, sizes, 1.0), 1 / (estimate.typical.objective or 1.0)
@@ -182,18 +191,4 @@ def scales_at(problem: Problem, point: FirstDerivatives, estimate: SizeEstimate,
 def is_badly_scaled(problem: Problem, point: FirstDerivatives) -> bool:
     """Whether scaling anew would change much."""
     scales = scales_at(problem, point, estimate_sizes(problem, point), Units.ESTIMATED)
-    return bool(
-        _is_beyond(np.concatenate((scales.variables, scales.rows, [scales.objective])), BADLY_SCALED).any()
-    )
-
-
-def _is_beyond(amounts: Vector, factor: float) -> Mask:
-    return (amounts < 1 / factor) | (amounts > factor)
-
-
-def _scale_for(steepest: Vector, sizes: Vector, stated: Vector | float) -> Vector:
-    """A small or stated size is brought to 1, and no function is left too steep."""
-    sizes = np.where(
-        stated, stated, np.where((sizes > 1 / LARGEST_SIZE) & (sizes < SMALLEST_SLOPE), sizes, 1.0)
-    )
-    return np.minimum(1 / sizes, LARGEST_SLOPE / steepest)
+    return count_beyond(np.concatenate((scales.variables, scales.rows, [scales.objective])), BADLY_SCALED) > 0

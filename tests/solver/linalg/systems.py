@@ -10,6 +10,7 @@ from pennon.linalg.arrays import Pattern
 from pennon.linalg.kkt import KKTSystem
 from pennon.linalg.ldl.matching import match_rows
 from pennon.linalg.ldl.ordering import minimum_degree_order
+from pennon.linalg.ldl.subtrees import TaskPartition
 from pennon.linalg.ldl.tree import AssemblyTree
 from pennon.linalg.matrix import ScaledMatrix
 
@@ -73,7 +74,8 @@ class Case:
 def plan(case):
     matrix = case.scaled()
     partners = match_rows(matrix, np.ones(case.m, np.uint8), matrix.size)
-    return matrix, AssemblyTree(matrix, minimum_degree_order(matrix, partners, matrix.size), partners)
+    tree = AssemblyTree(matrix, minimum_degree_order(matrix, partners, matrix.size), partners)
+    return matrix, tree, TaskPartition(tree)
 
 
 def sparse_normal(rng, height, width, per_row):

@@ -22,8 +22,8 @@ def needs_pivoting(rng, n, m):
 def test_every_vector_width_solves_without_refinement(n, lanes):
     rng = np.random.default_rng(n)
     case = needs_pivoting(rng, n, 4 * n // 5)
-    matrix, tree = plan(case)
-    factors = Factors(matrix, tree, lanes)
+    matrix, tree, tasks = plan(case)
+    factors = Factors(matrix, tree, tasks, lanes)
     assert factors.factorise(30.0)
 
     rhs = rng.normal(size=matrix.size)
@@ -35,8 +35,8 @@ def test_every_vector_width_solves_without_refinement(n, lanes):
 def test_a_wrong_inertia_is_noticed_early():
     case = grid_control(40)
     case.primal[:] = -10
-    matrix, tree = plan(case)
-    result = Factors(matrix, tree)
+    matrix, tree, tasks = plan(case)
+    result = Factors(matrix, tree, tasks)
     assert not result.factorise(1e8)
     assert result.work < tree.work / 2
 
@@ -123,14 +123,14 @@ def forest():
 @pytest.mark.slow
 def test_any_number_of_threads_gives_the_same_bits(make, growth):
     case = make()
-    matrix, tree = plan(case)
+    matrix, tree, tasks = plan(case)
     assert TaskPartition(tree).count > 1 or make is wide_front
     expected = np.random.default_rng(0).normal(size=matrix.size)
     rhs = matrix.scales * (case.whole() @ (matrix.scales * expected))
     outcomes = set()
     for threads in (1, 2, 5):
         with ThreadPool(threads):
-            factors, x = Factors(matrix, tree), rhs.copy()
+            factors, x = Factors(matrix, tree, tasks), rhs.copy()
             matrix.load(case.hessian.data, case.jacobian.data, case.primal - 500, case.dual)
             assert not factors.factorise(growth)
             wasted = factors.work

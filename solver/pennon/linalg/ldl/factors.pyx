@@ -38,9 +38,9 @@ cdef class Factors:
     cdef int first_failure
     cdef double* x
 
-    def __init__(self, ScaledMatrix matrix, AssemblyTree tree, int lanes=8):
+    def __init__(self, ScaledMatrix matrix, AssemblyTree tree, TaskPartition tasks, int lanes=8):
         cdef int k
-        self.tree, self.tasks, self.threads = tree, TaskPartition(tree), thread_count()
+        self.tree, self.tasks, self.threads = tree, tasks, thread_count()
         self.by_position = np.empty(self.tasks.labels.shape[0])
         self.eliminators = [Eliminator(matrix, tree, self.tasks, lanes) for _ in range(self.threads)]
         self.results = <TaskResult*>calloc(self.tasks.count + 1, sizeof(TaskResult))

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from pennon.linalg.arrays import Indices, Mask, Vector
+from pennon.linalg.arrays import Indices, Mask, Pattern, Vector
 from pennon.linalg.ldl.factors import Factors
 from pennon.linalg.ldl.matching import match_rows
 from pennon.linalg.ldl.ordering import minimum_degree_order
+from pennon.linalg.ldl.subtrees import TaskPartition
 from pennon.linalg.ldl.tree import AssemblyTree
 from pennon.linalg.matrix import ScaledMatrix
 
@@ -23,11 +24,12 @@ WEAK_DIAGONAL = 10  # A row needs a 2×2 pivot if its scaled diagonal is below t
 class SparseFactors:
     """Plans on the first values that it sees, and again once delayed pivots have cost as much as that."""
 
-    def __init__(self, matrix: ScaledMatrix, equalities: Mask) -> None:
+    def __init__(self, matrix: ScaledMatrix, equalities: Mask, patterns: tuple[Pattern, Pattern]) -> None:
+        """The patterns are the matrix's, of H and J. The next matrix with them may get the same plan."""
         self.analyses = 0
         self._matrix = matrix
-        self._equalities = equalities
-        self._partners: Indices = np.zeros(0, np.int32)
+        self._equalities, self._patterns = equalities, patterns
+        self._partners = b""
         self._delay_budget = 0.0  # Work that delays may yet waste.
         self._strictness = 0
         self._strict_for = 0  # Factorisations.
@@ -71,10 +73,17 @@ class SparseFactors:
         dense_degree = max(LEAST_DENSE_DEGREE, int(DENSE_DEGREE * math.sqrt(matrix.size)))
         weak = np.asarray(matrix.diagonal)[matrix.variables :] > -WEAK_DIAGONAL / GROWTHS[self._strictness]
         partners = match_rows(matrix, (self._equalities | weak).view(np.uint8), dense_degree)
-        if not np.array_equal(partners, self._partners):
-            self._partners = partners
-            self._tree = AssemblyTree(matrix, minimum_degree_order(matrix, partners, dense_degree), partners)
-            self._factors = Factors(matrix, self._tree)
+        if (key := partners.tobytes()) != self._partners:
+            (hessian, jacobian), self._partners = self._patterns, key
+            self._tree, tasks = jacobian.memo.get(
+                "plan", (hessian, key), lambda: _plan(matrix, partners, dense_degree)
+            )
+            self._factors = Factors(matrix, self._tree, tasks)
         # Doubling it bounds the loss where a new plan does not help.
         self._delay_budget = ANALYSIS_COST * (matrix.size + len(matrix.values)) * 2.0**self.analyses
         self.analyses += 1
+
+
+def _plan(matrix: ScaledMatrix, partners: Indices, dense_degree: int) -> tuple[AssemblyTree, TaskPartition]:
+    tree = AssemblyTree(matrix, minimum_degree_order(matrix, partners, dense_degree), partners)
+    return tree, TaskPartition(tree)

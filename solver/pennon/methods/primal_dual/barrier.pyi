@@ -7,11 +7,13 @@ from pennon.linalg.arrays import Vector
 from pennon.model.problem import Problem
 from pennon.options import Options
 
+def penalties(u: Vector, w: Vector, tau: float, floor: float) -> Vector: ...
+
 @final
 class Barrier:
     count: int
     logarithmic: int
-    index: NDArray[np.intp]
+    index: NDArray[np.int32]
     sign: Vector
     u: Vector
     p: Vector

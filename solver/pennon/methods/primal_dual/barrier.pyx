@@ -6,9 +6,11 @@ is the primal-dual estimate of all these multipliers.
 """
 
 cimport cython
-from libc.math cimport fabs, log
+from libc.math cimport fabs, isfinite, log
 
 from pennon.methods.penalty cimport curvature, estimate, phi
+
+from functools import partial
 
 import numpy as np
 
@@ -25,57 +27,92 @@ cdef struct Change:  # sum - τ log(ratio), so that one logarithm serves many te
     double sum, ratio
 
 
+def held_variables(structure):
+    """Those of the nonlinear rows."""
+    jacobian, hessian = structure.jacobian, structure.hessian
+    is_held = np.zeros(jacobian.width, bool)
+    is_held[jacobian.columns[np.repeat(~structure.linear_rows, np.diff(jacobian.starts))]] = True
+    if not jacobian.height:  # Or a fit would be driven onto a plateau.
+        is_held[hessian.columns] = is_held[hessian.rows()] = True
+    return is_held
+
+
+def penalties(const double[::1] u, const double[::1] w, double tau, double floor):
+    """The p of each shifted term that makes its weight u p / 4 this τ, or the floor on φ's quadratic branch."""
+    result = np.empty(u.shape[0])
+    cdef double[::1] out = result
+    cdef int j
+    for j in range(u.shape[0]):
+        out[j] = 4 * (floor if w[j] > u[j] / 2 else tau) / u[j]
+    return result
+
+
 @cython.final
 cdef class Barrier:
-    """`count` terms, each on z[index], for a lower bound where sign > 0. It never changes."""
+    """`count` terms, each on z[at], for a lower bound where side > 0. It never changes."""
 
     cdef readonly int count, logarithmic
-    cdef readonly object index, sign
     cdef readonly object u, p  # Of the shifted terms.
     cdef readonly double tau
-    cdef object bound
     cdef int n, size
-    cdef const int[::1] at
-    cdef const double[::1] side, us, ps
-    cdef const double[::1] dampings  # Over min(τ, 1).
+    cdef int[::1] at
+    cdef double[::1] side, bound
+    cdef const double[::1] us, ps
+    cdef double[::1] dampings  # Over min(τ, 1).
     cdef double damping
     cdef bint reciprocal
 
-    def __init__(self, problem, options, x):
-        lower = np.concatenate((problem.lower, problem.row_lower))
-        upper = np.concatenate((problem.upper, problem.row_upper))
-        bounded = np.concatenate((np.ones(problem.n, bool), ~problem.equalities))
-        places = np.flatnonzero(np.column_stack((np.isfinite(lower) & bounded, np.isfinite(upper) & bounded)))
-        self.index, self.sign = places // 2, 1.0 - 2.0 * (places % 2)
-        self.bound = np.where(self.sign > 0, lower[self.index], upper[self.index])
-        self.at, self.side, self.reciprocal = self.index.astype(np.int32), self.sign, options.penalty == 1
-        self.n, self.size = problem.n, len(lower)
-        self.count, self.logarithmic = len(places), np.searchsorted(self.index, problem.n)
-        self.dampings = np.full(self.count, DAMPING)
+    def __init__(self, problem, options, const double[::1] x):
+        """With the first x, the variables are held near it."""
+        cdef const double[::1] lower = problem.lower, upper = problem.upper
+        cdef const double[::1] row_lower = problem.row_lower, row_upper = problem.row_upper
+        cdef int k
+        self.n, self.size, self.reciprocal = problem.n, problem.n + problem.m, options.penalty == 1
+        self.at, self.side = np.empty(2 * self.size, np.int32), np.empty(2 * self.size)
+        self.bound = np.empty(2 * self.size)
+        for k in range(self.n):
+            self.add_terms(k, lower[k], upper[k])
+        self.logarithmic = self.count
+        for k in range(self.size - self.n):
+            if row_lower[k] != row_upper[k]:
+                self.add_terms(self.n + k, row_lower[k], row_upper[k])
+        self.dampings = np.empty(self.count)
+        self.dampings[:] = DAMPING
         if x is not None:
-            self.hold_near(problem, x, np.isfinite(lower) != np.isfinite(upper))
+            self.hold_near(problem, x)
 
-    cdef hold_near(self, problem, x, has_one_bound):
-        pattern, is_held = problem.jacobian_pattern, np.zeros(self.size, bool)
-        is_held[pattern.columns[~problem.functions.structure.linear_rows[pattern.rows()]]] = True
-        if not problem.m:  # Or a fit would be driven onto a plateau.
-            is_held[problem.hessian_pattern.columns] = is_held[problem.hessian_pattern.rows()] = True
-        is_held &= has_one_bound
-        centres = CENTRE * np.maximum(1, self.distances(x, np.zeros(problem.m)))
-        self.dampings = np.where(is_held[self.index], 1 / centres, DAMPING)
+    cdef inline void add_terms(self, int place, double lower, double upper) noexcept:
+        if isfinite(lower):
+            self.at[self.count], self.side[self.count], self.bound[self.count] = place, 1, lower
+            self.count += 1
+        if isfinite(upper):
+            self.at[self.count], self.side[self.count], self.bound[self.count] = place, -1, upper
+            self.count += 1
+
+    cdef hold_near(self, problem, const double[::1] x):
+        structure = problem.functions.structure
+        cdef const unsigned char[::1] is_held = structure.memo.get("held", None, partial(held_variables, structure))
+        cdef int k
+        for k in range(self.logarithmic):
+            if is_held[self.at[k]] and self.opposite(k) < 0:
+                self.dampings[k] = 1 / (CENTRE * max(1, self.side[k] * (x[self.at[k]] - self.bound[k])))
 
     def with_parameters(self, u, p, double tau):
         """The same terms with this weight, and with a multiplier and a penalty for each shifted one."""
         cdef Barrier other = Barrier.__new__(Barrier)
         other.count, other.logarithmic, other.n, other.size = self.count, self.logarithmic, self.n, self.size
-        other.index, other.sign, other.bound = self.index, self.sign, self.bound
-        other.at, other.side, other.reciprocal = self.at, self.side, self.reciprocal
+        other.at, other.side, other.bound, other.reciprocal = self.at, self.side, self.bound, self.reciprocal
         other.u, other.p, other.us, other.ps = u, p, u, p
         other.tau, other.damping, other.dampings = tau, min(tau, 1), self.dampings
         return other
 
-    def distances(self, x, s):
-        return self.sign * (np.concatenate((x, s))[self.index] - self.bound)
+    def distances(self, const double[::1] x, const double[::1] s):
+        result = np.empty(self.count)
+        cdef double[::1] out = result
+        cdef int k
+        for k in range(self.count):
+            out[k] = self.side[k] * ((x[self.at[k]] if k < self.logarithmic else s[self.at[k] - self.n]) - self.bound[k])
+        return result
 
     cdef inline double multiplier(self, int k, double d) noexcept nogil:
         cdef int j = k - self.logarithmic
@@ -84,6 +121,14 @@ cdef class Barrier:
     cdef inline double sigma(self, int k, double d, double w) noexcept nogil:
         cdef int j = k - self.logarithmic
         return w / d if j < 0 else curvature(self.reciprocal, self.us[j], self.ps[j], -d, w)
+
+    @property
+    def index(self):
+        return np.asarray(self.at[: self.count])
+
+    @property
+    def sign(self):
+        return np.asarray(self.side[: self.count])
 
     def multipliers(self, const double[::1] d):
         result = np.empty(self.count)
@@ -104,13 +149,13 @@ cdef class Barrier:
 
     def linearise(self, const double[::1] d, const double[::1] w):
         """The terms' gradient by z, and their primal-dual Hessian Σ, which is diagonal."""
-        result = np.zeros((2, self.size))
-        cdef double[:, ::1] out = result
+        result = np.zeros(self.size), np.zeros(self.size)
+        cdef double[::1] gradient = result[0], sigma = result[1]
         cdef int k
         for k in range(self.count):
-            out[0, self.at[k]] -= self.side[k] * (self.multiplier(k, d[k]) - self.damping * self.dampings[k])
-            out[1, self.at[k]] += self.sigma(k, d[k], w[k])
-        return result[0], result[1]
+            gradient[self.at[k]] -= self.side[k] * (self.multiplier(k, d[k]) - self.damping * self.dampings[k])
+            sigma[self.at[k]] += self.sigma(k, d[k], w[k])
+        return result
 
     def max_step(self, const double[::1] d, const double[::1] dz, double fraction):
         """α_max ≤ 1, by the fraction-to-the-boundary rule. A shifted term's boundary lies p past its bound."""

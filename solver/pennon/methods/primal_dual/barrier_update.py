@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pennon.linalg.reductions import absolute_sum
 from pennon.model.functions import FirstDerivatives
 from pennon.options import Options
 
@@ -27,7 +28,7 @@ class BarrierUpdate:
     def __init__(self, options: Options, start: FirstDerivatives, terms: int) -> None:
         self._options, self._terms = options, max(1, terms)
         # On a fine mesh each of many bounds has a small part in f, and a weight of 0.1 each would drown it.
-        size = max(abs(start.values.f), float(np.abs(start.gradient).sum())) / self._terms
+        size = max(abs(start.values.f), absolute_sum(start.gradient)) / self._terms
         self.unit = min(max(size, SMALLEST_UNIT), LARGEST_UNIT) if size and terms else 1.0
         self.tau = self.tau_for(options.pinit)
         self._cut, self._ceiling = 1.0, np.inf

@@ -8,10 +8,11 @@ import numpy as np
 
 from pennon.linalg.arrays import Vector
 from pennon.linalg.kkt import ACCURATE, ROUGH
-from pennon.linalg.products import transposed_product
+from pennon.linalg.reductions import dot
 from pennon.methods.primal_dual.barrier import Barrier
 from pennon.methods.primal_dual.newton import NewtonSystem
 from pennon.methods.primal_dual.subproblem import PrimalDualState, Subproblem
+from pennon.methods.primal_dual.vectors import NewtonEquations
 from pennon.runtime.frozen import frozen
 
 CORRECTORS = 2  # Tuned, as are the next two.
@@ -26,7 +27,7 @@ class Direction:
     y: Vector
     slope: float  # Of the subproblem's objective.
     alpha_max: float  # The step length that the bounds allow.
-    corrector: Vector | None  # An addition to the multiplier that each barrier term aims point.
+    corrector: Vector | None  # An addition to the multiplier that each barrier term aims at.
 
 
 class Directions:
@@ -44,38 +45,33 @@ class Directions:
         self._subproblem, self._state, self._system = subproblem, state, system
         problem, point, n = subproblem.problem, state.point, subproblem.problem.n
         self._gradient, sigma = subproblem.barrier.linearise(state.position.d, state.w)
-        self._gradient[:n] += point.gradient
-        self._slack_inverse = ~problem.equalities / np.maximum(sigma[n:], 1e-30)
+        self._equations = NewtonEquations(problem, point, state.y, self._gradient, sigma)
         hessian = problem.hessian(point, state.y)
         self._cones = None
         if not isinstance(subproblem.barrier, Barrier):
             self._cones = subproblem.barrier.equations(point, state.position.d, state.w)
         jacobian = self._cones.jacobian if self._cones else point.jacobian
-        system.factorise(hessian, jacobian, sigma[:n], self._slack_inverse + subproblem.row_pe, least_shift)
-        # The right-hand side: minus the Lagrangian's gradient by z.
-        self._rhs = np.concatenate(
-            (transposed_product(problem.jacobian_pattern, point.jacobian, -state.y), state.y)
-        )
-        self._rhs -= self._gradient
+        dual = self._equations.slack_inverse + subproblem.row_pe
+        system.factorise(hessian, jacobian, sigma[:n], dual, least_shift)
 
     def newton(self, residual: Vector, corrector: Vector | None = None) -> Direction:
         """The step that removes this residual from the linearised rows."""
         subproblem, e, n = self._subproblem, self._state.position.e, self._subproblem.problem.n
-        rhs = self._rhs if corrector is None else self._rhs - subproblem.barrier.gradient_with(corrector)
-        bottom = self._slack_inverse * rhs[n:] - residual
+        rhs = self._equations.rhs
+        if corrector is not None:
+            rhs = rhs - subproblem.barrier.gradient_with(corrector)
+        system_rhs = self._equations.without_slacks(rhs, residual)
         if subproblem.v is not None:
             imbalance = subproblem.row_pe * (self._state.y - subproblem.v) - e
-            bottom += imbalance
-        system_rhs = np.concatenate((rhs[:n], bottom))
+            system_rhs[n:] += imbalance
         if self._cones:
             self._cones.condense(system_rhs, rhs, residual)
         # A corrector is used only where bounds cut the step short, and there the last digits do not matter.
         dz = self._system.solve(system_rhs, ACCURATE if corrector is None else ROUGH)
-        dy = dz[n:].copy()
-        dz[n:] = self._slack_inverse * (rhs[n:] + dy)
+        dy = self._equations.with_slacks(dz, rhs)
         if self._cones:
             self._cones.complete(dz, dy, residual)
-        slope = float(self._gradient @ dz)
+        slope = dot(self._gradient, dz)
         alpha_max = subproblem.barrier.max_step(self._state.position.d, dz, self.fraction)
         if subproblem.v is None:
             return Direction(dz, e, dy, slope, alpha_max, corrector)
@@ -126,7 +122,7 @@ class Directions:
         size = float(np.linalg.norm(dz[:n])) or 1.0
         curvature = float(dz[:n] @ (weights @ np.array(basis))) / size**2 - self._system.shift
         dy = dz[n:] / size
-        dz = np.concatenate((dz[:n] / size, self._slack_inverse * dy))
+        dz = np.concatenate((dz[:n] / size, self._equations.slack_inverse * dy))
         if self._cones:
             self._cones.complete(dz, dy, zero)
         return Direction(dz, self._subproblem.pe * dy, dy, 0.0, 1.0, None), curvature

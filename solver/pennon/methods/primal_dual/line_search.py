@@ -3,9 +3,11 @@
 import numpy as np
 
 from pennon.linalg.arrays import largest
+from pennon.linalg.reductions import absolute_dot, absolute_sum
 from pennon.methods.primal_dual.directions import Direction, Directions
 from pennon.methods.primal_dual.filter import Filter
 from pennon.methods.primal_dual.subproblem import Position, PrimalDualState, Subproblem
+from pennon.methods.primal_dual.vectors import relative_size
 from pennon.runtime.frozen import frozen
 
 EPSILON = 2.2e-16
@@ -28,18 +30,14 @@ class FilterLineSearch:
     def __init__(self, subproblem: Subproblem, state: PrimalDualState, directions: Directions) -> None:
         self._subproblem, self._state, self._directions = subproblem, state, directions
         self._here = here = state.position
-        sensitivity = float(np.abs(state.point.gradient) @ np.abs(here.values.x))
+        sensitivity = absolute_dot(state.point.gradient, here.values.x)
         self._noise = 10 * EPSILON * (abs(here.entry.objective) + sensitivity)
         self._noise_known = False
 
     def along(self, direction: Direction, filter_: Filter) -> Step | None:
         here = self._here
         alpha_max = length = direction.alpha_max
-        n = len(here.values.x)
-        size = max(
-            largest(direction.z[:n] / (1e-3 + np.abs(here.values.x))),
-            largest(direction.z[n:] / (1 + np.abs(here.s))),
-        )
+        size = relative_size(direction.z, here.values.x, here.s)
         for _ in range(HALVINGS):
             trial = self._subproblem.moved(here, direction.z, direction.e, length)
             if trial is not None and trial.entry.objective < here.entry.objective + 1e5 * max(
@@ -83,7 +81,7 @@ class FilterLineSearch:
             or trial.entry.objective > here.entry.objective + 1e3 * self._noise
         ):
             return False
-        residual_noise = 1e-13 * (len(here.s) + float(np.abs(here.values.c).sum()))
+        residual_noise = 1e-13 * (len(here.s) + absolute_sum(here.values.c))
         return trial.entry.theta <= max(here.entry.theta, residual_noise)
 
     def _second_order_correction(

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from pennon.linalg.arrays import ROUNDING, Vector, largest
+from pennon.linalg.reductions import dot
 from pennon.methods.minimiser import Context, Iterate, Multipliers, Stalled
 from pennon.methods.outer import EqualityUpdate, InequalityUpdate
 from pennon.methods.primal_dual import start
-from pennon.methods.primal_dual.barrier import Barrier
+from pennon.methods.primal_dual.barrier import Barrier, penalties
 from pennon.methods.primal_dual.barrier_update import TIGHT, BarrierUpdate
 from pennon.methods.primal_dual.directions import Direction, Directions
 from pennon.methods.primal_dual.elastic import ElasticMode
@@ -17,6 +18,7 @@ from pennon.methods.primal_dual.filter import Filter
 from pennon.methods.primal_dual.line_search import FilterLineSearch, Step
 from pennon.methods.primal_dual.newton import NewtonSystem
 from pennon.methods.primal_dual.subproblem import Subproblem
+from pennon.methods.primal_dual.vectors import largest_row
 from pennon.methods.primal_dual.watchdog import Watchdog
 from pennon.model.functions import FirstDerivatives
 from pennon.model.problem import Problem
@@ -192,7 +194,7 @@ class PrimalDual:
 
     def _has_small_complementarity(self) -> bool:
         w, d = self._state.w, self._state.position.d
-        return float(w @ d) <= SMALL_COMPLEMENTARITY * self._barrier_update.unit * len(w)
+        return dot(w, d) <= SMALL_COMPLEMENTARITY * self._barrier_update.unit * len(w)
 
     def _begin_subproblem(self) -> None:
         """Each shifted term takes the pᵢ that gives its barrier branch the weight τ = uᵢ pᵢ / 4.
@@ -202,8 +204,7 @@ class PrimalDual:
         """
         here, tau, u = self._state.position, self._barrier_update.tau, self._u
         floor = max(tau, self._barrier_update.tau_for(min(self._p, self._options.peps)))
-        weights = np.where(self._shifted_w > u / 2, floor, tau)
-        barrier = self._subproblem.barrier.with_parameters(u, 4 * weights / u, tau)
+        barrier = self._subproblem.barrier.with_parameters(u, penalties(u, self._shifted_w, tau, floor), tau)
         self._subproblem = subproblem = replace(self._subproblem, barrier=barrier)
         e = here.e if subproblem.is_elastic else np.zeros(len(here.e))
         self._state = replace(self._state, position=subproblem.position(here.values, here.s, e, here.d))
@@ -285,7 +286,7 @@ class PrimalDual:
         subproblem, here, pattern = self._subproblem, self._state.position, self._problem.jacobian_pattern
         if subproblem.is_elastic or not self._problem.m:
             return
-        row = int(np.abs(here.residual).argmax())
+        row = largest_row(here.residual)
         residual, own = abs(here.residual[row]), slice(pattern.starts[row], pattern.starts[row + 1])
         if not 2 * subproblem.pe * abs(direction.y[row]) > residual:
             return

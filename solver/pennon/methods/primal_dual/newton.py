@@ -52,4 +52,8 @@ class NewtonSystem:
         """The shift, if it gives the right inertia."""
         hessian, jacobian, primal, dual = self._blocks
         with self._stopwatch.timing("factorising"):
-            return shift if self._system.factorise(hessian, jacobian, primal + shift, dual) else None
+            return (
+                shift
+                if self._system.factorise(hessian, jacobian, primal + shift if shift else primal, dual)
+                else None
+            )

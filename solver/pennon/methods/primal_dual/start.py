@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pennon.linalg.arrays import Vector, largest, pushed_into_bounds
+from pennon.linalg.arrays import Vector, largest
+from pennon.linalg.bounds import pushed_into_bounds
 from pennon.linalg.products import transposed_product
 from pennon.methods.minimiser import is_inactive
 from pennon.methods.primal_dual.barrier import Barrier
@@ -24,7 +25,7 @@ def cold(
     s = pushed_into_bounds(point.values.c, problem.row_lower, problem.row_upper, SLACK_MARGIN)
     position = subproblem.position(point.values, s, np.zeros(problem.m), barrier.distances(point.values.x, s))
     w, y = np.full(barrier.count, multiplier), np.zeros(problem.m)
-    if system and problem.equalities.any() and not problem.functions.structure.linear_rows.all():
+    if system and problem.has_equalities and not problem.functions.structure.has_linear_rows_alone:
         from_bounds = barrier.gradient_with(w)
         flat = np.zeros(len(problem.hessian_pattern.columns))
         system.factorise(flat, point.jacobian, np.ones(n), np.where(problem.equalities, 0.0, 1.0) + 1e-14)

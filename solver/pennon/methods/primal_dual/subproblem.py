@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pennon.linalg.arrays import Vector, largest
-from pennon.linalg.products import transposed_product
-from pennon.linalg.reductions import absolute_sum
+from pennon.linalg.reductions import absolute_dot, absolute_sum
 from pennon.methods.primal_dual.barrier import Barrier
 from pennon.methods.primal_dual.filter import FilterEntry
+from pennon.methods.primal_dual.vectors import add_row_gradients, stepped
 from pennon.model.functions import FirstDerivatives, Values
 from pennon.model.problem import Problem
 from pennon.runtime.frozen import frozen
@@ -47,7 +47,7 @@ class PrimalDualState:
     @property
     def infeasibility_cost(self) -> float:
         """|y|ᵀ|residual|: about what becoming feasible may change f by."""
-        return float(np.abs(self.y) @ np.abs(self.position.residual))
+        return absolute_dot(self.y, self.position.residual)
 
 
 @frozen
@@ -95,16 +95,13 @@ class Subproblem:
 
     def moved(self, here: Position, dz: Vector, de: Vector, length: float) -> Position | None:
         """The position after a step in z = (x, s) and e, or None where the functions are undefined."""
-        problem, n = self.problem, self.problem.n
-        x = here.values.x + length * dz[:n]
-        if self.barrier.logarithmic:  # Rounding must not take x outside.
-            np.minimum(np.maximum(x, problem.lower, out=x), problem.upper, out=x)
+        problem = self.problem
+        x, s = stepped(problem, here.values.x, here.s, dz, length)
         if problem.functions.structure.defines_variables:
             x = problem.functions.projected(x)
         values = problem.values(x)
         if values is None:
             return None
-        s = here.s + length * dz[n:]
         e = here.e if self.v is None else here.e + length * de
         d, change = self.barrier.move(here.d, dz, length)
         change += self.barrier.reset_slacks(values.c if self.v is None else values.c - e, s, d)
@@ -118,8 +115,8 @@ class Subproblem:
 
     def constraint_gradient(self, state: PrimalDualState) -> Vector:
         """∇L − ∇f: Jᵀy and the multipliers of x's own bounds, which together balance ∇f at a solution."""
-        gradient = transposed_product(self.problem.jacobian_pattern, state.point.jacobian, state.y)
-        gradient += self.barrier.gradient_with(state.w)[: self.problem.n]
+        gradient = self.barrier.gradient_with(state.w)[: self.problem.n]
+        add_row_gradients(self.problem.jacobian_pattern, state.point.jacobian, state.y, gradient)
         return gradient
 
     def errors(self, state: PrimalDualState) -> Errors:

@@ -8,12 +8,12 @@ from libc.math cimport INFINITY, fmod
 
 from pennon.runtime.buffers cimport Ints, Reals
 from pennon.derivatives.sums cimport FIXED, TERM, Sums
+from pennon.model.constants cimport NO_BOUND
 from pennon.model.operations cimport Op
 
 import numpy as np
 
 from pennon.linalg.products import Triplets
-from pennon.model.problem import NO_BOUND
 
 cdef enum:
     DOWN = 1

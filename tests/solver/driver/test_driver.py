@@ -57,7 +57,7 @@ class ByHand:
 
 def driven(problem, options="", change=lambda strategies: strategies):
     pipeline, start, seen = presolved([problem]), Start(problem.start), Witness()
-    strategies = change(plan(pipeline, parse_options(options), start))
+    strategies = change(list(plan(pipeline, parse_options(options), start)))
     return Driver(KKTTest(problem), start, seen, Stopwatch()).run(strategies), seen
 
 

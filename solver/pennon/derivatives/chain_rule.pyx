@@ -25,14 +25,20 @@ def jacobian_entries(terms, shapes, const int[::1] first_outputs):
     cdef const int[::1] forms = _starts(terms.forms.rows, len(terms.numbers))
     cdef const int[::1] shape_of = terms.shape_of, first_numbers = terms.first_numbers, gradient_starts
     cdef const int[:, ::1] gradient
-    gradient, gradient_starts = _stacked([shape.gradient for shape in shapes], 2)
+    gradient, gradient_starts = _stacked([each for shape in shapes for each in shape.gradients], 2)
+    cdef const int[::1] first_tables = np.cumsum([0, *[shape.results for shape in shapes]], dtype=np.int32)
+    cdef const int[::1] first_results = terms.first_results, term_of
+    cdef bint has_clusters = terms.result_count > len(shape_of)
+    if has_clusters:
+        term_of = np.repeat(np.arange(len(shape_of), dtype=np.int32), np.diff(first_results))
     cdef Ints rows = Ints(), columns = Ints(), outputs = Ints()
     cdef Reals values = Reals()
-    cdef int use, term, entry, form, k
+    cdef int use, term, table, entry, form, k
     for use in range(len(used)):
         poll_at(use)
-        term = used[use]
-        for entry in range(gradient_starts[shape_of[term]], gradient_starts[shape_of[term] + 1]):
+        term = term_of[used[use]] if has_clusters else used[use]
+        table = first_tables[shape_of[term]] + used[use] - first_results[term]
+        for entry in range(gradient_starts[table], gradient_starts[table + 1]):
             form = first_numbers[term] + gradient[entry, 0]
             for k in range(forms[form], forms[form + 1]):
                 rows.push(functions[use])
@@ -43,7 +49,11 @@ def jacobian_entries(terms, shapes, const int[::1] first_outputs):
 
 
 def hessian_entries(terms, shapes, const int[::1] first_outputs):
-    """Arrays (row, column, output, term, coefficient) for the lower triangle. Output 0 is the number 1."""
+    """Arrays (row, column, output, owner, coefficient) for the lower triangle. Output 0 is the number 1.
+
+    The owner is the term's result, or -1 for a cluster.
+    """
+    cdef const int[::1] first_results = terms.first_results
     cdef const int[::1] variables = terms.forms.columns, forms = _starts(terms.forms.rows, len(terms.numbers))
     cdef const double[::1] coefficients = terms.forms.values
     cdef const double[::1] factors = np.concatenate([np.empty(0), *[shape.factors for shape in shapes]])
@@ -52,10 +62,11 @@ def hessian_entries(terms, shapes, const int[::1] first_outputs):
     hessian, hessian_starts = _stacked([shape.hessian for shape in shapes], 3)
     cdef Ints rows = Ints(), columns = Ints(), outputs = Ints(), owners = Ints()
     cdef Reals values = Reals()
-    cdef int term, entry, output, p, q, i, j
+    cdef int term, owner, entry, output, p, q, i, j
     cdef double value
     for term in range(len(shape_of)):
         poll_at(term)
+        owner = first_results[term] if first_results[term + 1] == first_results[term] + 1 else -1
         for entry in range(hessian_starts[shape_of[term]], hessian_starts[shape_of[term] + 1]):
             p, q = first_numbers[term] + hessian[entry, 0], first_numbers[term] + hessian[entry, 1]
             output = first_outputs[term] + hessian[entry, 2] if hessian[entry, 2] >= 0 else 0
@@ -65,6 +76,6 @@ def hessian_entries(terms, shapes, const int[::1] first_outputs):
                     rows.push(max(variables[i], variables[j]))
                     columns.push(min(variables[i], variables[j]))
                     outputs.push(output)
-                    owners.push(term)
+                    owners.push(owner)
                     values.push(2 * value if p != q and variables[i] == variables[j] else value)
     return rows.array(), columns.array(), outputs.array(), owners.array(), values.array()

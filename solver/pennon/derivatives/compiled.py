@@ -24,11 +24,18 @@ class TooLarge(MemoryError):
 class GraphFunctions:
     """Without `second_order` they are quicker to build and to evaluate, and have an empty Hessian."""
 
+    _evaluator: Evaluator
+    structure: Structure
+
     def __init__(self, model: Model, earlier: "GraphFunctions | None" = None, *, second_order: bool) -> None:
-        """The `earlier` ones, of a graph of the same form, lend their `structure` if it fits."""
+        """The `earlier` ones, of a graph of the same form, lend their programs and `structure`."""
         self._defined = model.defined
+        if earlier and (evaluator := earlier._evaluator.with_numbers(model.graph)):
+            self._evaluator, self.structure = evaluator, earlier.structure
+            return
+        known = earlier._evaluator.shapes if earlier else {} if model.cache else None
         self._evaluator = evaluator = Evaluator(
-            model.graph, model.n, model.objective, model.rows_and_entries, second_order=second_order
+            model.graph, model.n, model.objective, model.rows_and_entries, known, second_order=second_order
         )
         is_stepped = variation(model.graph)[model.rows_and_entries] == STEPPED
         self.structure = Structure(

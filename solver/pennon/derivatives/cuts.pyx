@@ -1,7 +1,8 @@
 """Chooses the subexpressions that are too costly to expand into the terms that use them."""
 
+from pennon.derivatives.clusters cimport Clusters
 from pennon.derivatives.sums cimport FIXED, LINEAR, TERM, Sums
-from pennon.derivatives.uses cimport AGAIN, IN_FUNCTION, IN_OPERATION, find_uses
+from pennon.derivatives.uses cimport AGAIN, IN_FUNCTION, IN_OPERATION
 
 import numpy as np
 
@@ -15,13 +16,12 @@ cdef enum:
     VERY_LONG = 60  # and any other node if it has more than this.
 
 
-def find_cuts(Sums sums, const int[::1] roots):
+def find_cuts(Sums sums, const int[::1] roots, const unsigned char[::1] uses, Clusters clusters):
     """The nodes to cut, and their levels, which ascend. A model that is cheap to expand has none.
 
     A linear node has level 0, and any other is above the cuts that it depends on.
     """
-    cdef unsigned char[::1] uses = find_uses(sums, roots)
-    if expansion(sums, roots, uses) <= <double>SMALL_EXPANSION + <double>GROWTH * len(sums.operands):
+    if expansion(sums, roots, uses, clusters) <= <double>SMALL_EXPANSION + <double>GROWTH * len(sums.operands):
         return np.empty(0, np.int32), np.empty(0, np.int32)
     cdef int[::1] size = np.zeros(len(uses), np.int32)
     all_levels, is_cut = np.zeros(len(uses), np.int32), np.zeros(len(uses), np.bool_)
@@ -48,11 +48,13 @@ def find_cuts(Sums sums, const int[::1] roots):
     return nodes, all_levels[nodes]
 
 
-cdef double expansion(Sums sums, const int[::1] roots, const unsigned char[::1] uses) except -1:
+cdef double expansion(
+    Sums sums, const int[::1] roots, const unsigned char[::1] uses, Clusters clusters
+) except -1:
     """About how large the terms and their Hessians would be. What is shared counts each time it is used."""
     cdef float[::1] size = np.zeros(len(uses), np.float32), width = np.zeros(len(uses), np.float32)
     cdef double operands, variables, total = 0, most = len(sums.operands)
-    cdef int node, child, k
+    cdef int node, child, k, first
     width[: sums.n] = 1
     for node in range(sums.n, len(uses)):
         if not uses[node] or sums.kind[node] == FIXED:
@@ -62,7 +64,12 @@ cdef double expansion(Sums sums, const int[::1] roots, const unsigned char[::1] 
             child = sums.operands[k]
             operands, variables = operands + size[child], variables + width[child]
         size[node], width[node] = min(operands, most), min(variables, most)
-        if sums.kind[node] == TERM and uses[node] & IN_FUNCTION:
+        first = clusters.first_of(node)
+        if first:
+            width[node] = min(width[node], clusters.width[first])
+            if node == first:
+                total += 0.5 * clusters.width[first] * clusters.width[first] + clusters.size[first]
+        elif sums.kind[node] == TERM and uses[node] & IN_FUNCTION:
             total += 0.5 * width[node] * width[node] + size[node]
         elif sums.kind[node] == LINEAR and uses[node] & IN_OPERATION and width[node] > LONG:
             total += MATRIX_GAIN * 0.5 * width[node] * width[node]

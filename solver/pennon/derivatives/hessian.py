@@ -5,6 +5,7 @@ import numpy as np
 from pennon.derivatives.chain_rule import hessian_entries
 from pennon.derivatives.expanded import Derivatives, Expanded
 from pennon.derivatives.intermediates import Intermediates
+from pennon.derivatives.kernels import Curvature
 from pennon.linalg.arrays import Indices, Pattern, TooManyEntries, Vector
 from pennon.linalg.products import Triplets, compress
 from pennon.linalg.substitution import substitute, substituted_pattern
@@ -14,22 +15,25 @@ MOST_FORMS = 8  # Quadratic forms that are kept beside the objective's. Each tak
 
 
 class Hessian:
-    """Raises TooManyEntries, with a function to blame, if intermediates would give it more than `most`."""
+    """Raises TooManyEntries, with a function to blame, if intermediates would give it more than `most`.
+
+    It holds for any functions with the same coefficients of their terms, in them, and of the intermediates.
+    """
 
     pattern: Pattern
 
     def __init__(self, expanded: Expanded, intermediates: Intermediates | None, most: int) -> None:
-        self._expanded, self._intermediates, terms = expanded, intermediates, expanded.terms
+        terms = expanded.terms
         rows, columns, outputs, owners, values = hessian_entries(
-            terms, expanded.shapes, expanded.first_outputs
+            terms, expanded.shapes, expanded.first_second_outputs
         )
         by_z, places = compress(rows, columns, expanded.n, expanded.n)
         del columns
         self._chain = chain = intermediates and _Chain(by_z, intermediates, most)
-        self.pattern, self._size = chain.pattern if chain else by_z, len(by_z.columns)
+        self.pattern, size = chain.pattern if chain else by_z, len(by_z.columns)
 
         # A term's constant entries can be added up in advance if one function alone uses it.
-        users = np.empty(len(terms.shape_of), np.int32)
+        users = np.empty(terms.result_count, np.int32)
         users[terms.uses.columns] = terms.uses.rows
         users[np.bincount(terms.uses.columns) > 1] = -1
         constant, functions = outputs == 0, [expanded.m]
@@ -37,50 +41,58 @@ class Hessian:
             constant &= rows < intermediates.first_nonlinear
             functions += self._large_forms(intermediates, rows[constant], users[owners[constant]])
         del rows
-        self._forms: list[tuple[int, Vector]] = []
+        forms: list[tuple[int, Vector]] = []
         varies = np.ones(len(values), np.bool_)
         for function in functions:
             own = constant & (users == function)[owners]
             if own.any():
-                weights = expanded.term_weights((np.arange(expanded.m + 1) == function).astype(np.float64))
+                weights, is_used = np.zeros(terms.result_count), terms.uses.rows == function
+                weights[terms.uses.columns[is_used]] = terms.uses.values[is_used]
                 parts = np.where(own, weights[owners] * values, 0.0)
-                form = np.asarray(np.bincount(places, parts, self._size), np.float64)
+                form = np.asarray(np.bincount(places, parts, size), np.float64)
                 if chain and intermediates:
                     form = chain.by_x(form, intermediates.constant_gradients)
-                self._forms.append((function, form))
+                forms.append((function, form))
                 varies &= ~own
-        if self._forms:
+        by_clusters = None
+        if expanded.second_output_count:
+            own = owners < 0
+            by_clusters = Triplets(places[own], outputs[own], values[own])
+            varies &= ~own
+        if forms or by_clusters:
             places, outputs, owners, values = places[varies], outputs[varies], owners[varies], values[varies]
         if chain and (places < len(chain.places)).all():  # What is left is between variables alone.
             places, self._chain = chain.places[places], None
-        self._to_entries, self._owners = Triplets(places, outputs, values), owners
+        by_terms = Triplets(places, outputs, values)
+        self._has_forms, self._by_z = bool(forms), Curvature(size, (), by_terms, owners)
+        varying = () if self._chain else (by_terms, owners, by_clusters)
+        self._by_x = Curvature(len(self.pattern.columns), forms, *varying)
 
     def _large_forms(self, intermediates: Intermediates, rows: Indices, users: Indices) -> list[int]:
         """The functions whose constant entries, in these rows, take about a Hessian's worth of data."""
-        chained = (rows >= intermediates.n) & (users >= 0) & (users < self._expanded.m)
+        chained = (rows >= intermediates.n) & (users >= 0) & (users < intermediates.expanded.m)
         lengths = np.diff(intermediates.pattern.starts)[rows[chained] - intermediates.n]
         data = np.bincount(users[chained], lengths)
         largest = np.argsort(-data, kind="stable")[:MOST_FORMS]
         return [int(function) for function in largest if 2 * data[function] > len(self.pattern.columns)]
 
-    def entries(self, derivatives: Derivatives, multipliers: Vector, objective_weight: float) -> Vector:
-        by_z, intermediates = derivatives.expanded, self._intermediates
-        if intermediates and by_z:
-            weights = intermediates.weights(by_z, multipliers, objective_weight)
-        else:
-            weights = np.append(multipliers, objective_weight)
-        if len(self._forms) == 1 and not len(self._owners) and weights[self._forms[0][0]] == 1:
-            return self._forms[0][1]
-        parts = (weights[function] * form for function, form in self._forms)
-        entries = next(parts) if self._forms else np.zeros(len(self.pattern.columns))
-        for part in parts:
-            entries += part
-        if len(self._owners):
-            varying = np.zeros(self._size) if self._chain else entries
-            term_weights = self._expanded.term_weights(weights)
-            self._to_entries.add_weighted_product(derivatives.outputs, self._owners, term_weights, varying)
-            if self._chain and intermediates and by_z:
-                entries += self._chain.by_x(varying, intermediates.gradients(by_z))
+    def entries(
+        self,
+        expanded: Expanded,
+        intermediates: Intermediates | None,
+        at: Derivatives,
+        multipliers: Vector,
+        objective_weight: float,
+    ) -> Vector:
+        if not (intermediates and at.expanded):
+            return self._by_x.entries(expanded.kernels, at.x, at.outputs, multipliers, objective_weight)
+        weights = intermediates.weights(at.expanded, multipliers, objective_weight)
+        arguments = expanded.kernels, at.expanded.x, at.outputs, weights, objective_weight
+        if not self._chain:
+            return self._by_x.entries(*arguments)
+        entries = self._chain.by_x(self._by_z.entries(*arguments), intermediates.gradients(at.expanded))
+        if self._has_forms:
+            entries += self._by_x.entries(*arguments)
         return entries
 
 

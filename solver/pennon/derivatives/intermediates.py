@@ -4,11 +4,13 @@ z is x, then the linear intermediates, and then the nonlinear ones. The linear o
 The nonlinear ones are expanded like the model's functions, and come before those.
 """
 
+from copy import copy
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
-from pennon.derivatives.expanded import Derivatives, Expanded
+from pennon.derivatives.expanded import Derivatives, Expanded, Shapes
 from pennon.derivatives.levels import Levels
 from pennon.derivatives.sums import Sums
 from pennon.derivatives.terms import Terms
@@ -20,6 +22,7 @@ from pennon.linalg.substitution import (
     substitute,
     substituted_pattern,
 )
+from pennon.model.cache import are_equal
 from pennon.model.graph import Graph
 from pennon.model.operations import Op
 
@@ -40,6 +43,7 @@ class Intermediates:
         roots: Indices,
         cuts: Indices,
         levels: Indices,
+        known: Shapes,
         *,
         second_order: bool,
         most: int,
@@ -48,12 +52,13 @@ class Intermediates:
         self.first_nonlinear, self._nonlinear = n + linear, len(cuts) - linear
         self._guarded = any(op in graph.ops.tobytes() for op in _BRANCHES)
 
+        self._cuts, self._nonlinear_levels = cuts, levels[linear:]
         graph, definitions, roots = _with_variables(graph, n, cuts, roots)
         sums = Sums(graph, n + self.count)
         self._matrix, self._coefficients, self._constants = sums.matrix(definitions[:linear])
         terms = Terms(sums, np.append(definitions[linear:], roots))
         del graph, sums
-        self.expanded = expanded = Expanded(terms, n + self.count, second_order=second_order)
+        self.expanded = expanded = Expanded(terms, n + self.count, known, second_order=second_order)
         self._levels = Levels(terms, expanded.shapes, levels[linear:]) if self._nonlinear else None
         self._definitions = expanded.jacobian_pattern.part(0, self._nonlinear)
         self._rows = expanded.jacobian_pattern.part(self._nonlinear, expanded.m)
@@ -73,6 +78,22 @@ class Intermediates:
         self._for_hessian = _numbers(needed[self.first_nonlinear :])
         self._map_gradients(needed[n:], most)
         self._map_jacobian(is_swept, most)
+
+    def with_numbers(self, graph: Graph, roots: Indices) -> Self | None:
+        """For a graph of the same form. None if the intermediates' matrix or a pattern is another."""
+        graph, definitions, roots = _with_variables(graph, self.n, self._cuts, roots)
+        sums, linear, other = Sums(graph, self.n + self.count), self._matrix.height, copy(self)
+        matrix, coefficients, other._constants = sums.matrix(definitions[:linear])
+        ours = self._matrix.starts, self._matrix.columns, self._coefficients
+        if not are_equal(ours, (matrix.starts, matrix.columns, coefficients)):
+            return None
+        roots = np.append(definitions[linear:], roots)
+        if not (terms := self.expanded.terms.with_numbers(sums, roots, np.ones(len(graph.ops), np.bool_))):
+            return None
+        other.expanded = self.expanded.with_terms(terms)
+        other._levels = self._levels and Levels(terms, self.expanded.shapes, self._nonlinear_levels)
+        other._write_linear_rows()
+        return other
 
     def _needed(self, columns: Indices) -> Mask:
         """These elements of z, and those that they depend on."""
@@ -112,10 +133,11 @@ class Intermediates:
             pattern.starts[row + 1 :] += len(variables)
             pattern = replace(pattern, columns=np.insert(pattern.columns, pattern.starts[row], variables))
         self.jacobian_pattern = pattern
-        self._linear_rows = np.zeros(len(self.jacobian_pattern.columns))
-        self._write_rows(
-            _numbers(is_linear), self.expanded.linear_part, self.constant_gradients, self._linear_rows
-        )
+        self._write_linear_rows()
+
+    def _write_linear_rows(self) -> None:
+        rows, self._linear_rows = _numbers(self.is_linear[:-1]), np.zeros(len(self.jacobian_pattern.columns))
+        self._write_rows(rows, self.expanded.linear_part, self.constant_gradients, self._linear_rows)
 
     def _write_rows(self, rows: Indices, by_z: Vector, gradients: Vector, out: Vector) -> None:
         substitute(self._rows, by_z, self.pattern, gradients, self.jacobian_pattern, out, rows, self._guarded)
@@ -157,7 +179,9 @@ class Intermediates:
             )
             slopes[self._rows.columns[given]] = by_z.jacobian[given]
             jacobian[wanted] = self._swept(by_z, slopes)[pattern.columns[wanted]]
-        return Derivatives(self._swept(by_z, by_z.gradient.copy()), jacobian, by_z.outputs, by_z)
+        return Derivatives(
+            by_z.x[: self.n], self._swept(by_z, by_z.gradient.copy()), jacobian, by_z.outputs, by_z
+        )
 
     def _swept(self, by_z: Derivatives, slopes: Vector) -> Vector:
         """One function's slopes by x, from those by z. That needs no intermediate's gradient."""

@@ -7,8 +7,11 @@ from pennon.linalg.arrays import Indices, Vector
 class Shape:
     value: Program
     derivatives: Program
-    gradient: Indices
+    second: Program | None
+    gradients: list[Indices]
     hessian: Indices
     factors: Vector
+    results: int
     outputs: int
+    second_outputs: int
     def __init__(self, shape: bytes, second_order: bool) -> None: ...

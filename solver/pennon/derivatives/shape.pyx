@@ -2,11 +2,14 @@
 
 One reverse sweep gives the gradient and, by edge pushing (Gower and Mello, 2012), the Hessian with its exact
 sparsity: an edge joins two instructions and carries the second derivative by their values.
+
+A cluster has several results. A forward sweep for each input gives all their gradients, and one reverse sweep,
+which begins with their weights, gives the Hessian of their weighted sum.
 """
 
 cimport cython
 
-from pennon.derivatives.arithmetic cimport GUARDED_PRODUCT, INPUT, PARAMETER, WHOLE_POWER
+from pennon.derivatives.arithmetic cimport GUARDED_PRODUCT, INPUT, OUTPUT, PARAMETER, WHOLE_POWER
 from pennon.derivatives.rules cimport Partials, partials
 from pennon.derivatives.tape cimport ONE, ZERO, Program, Tape
 from pennon.model.operations cimport Op
@@ -23,7 +26,7 @@ cdef class Sweep:
 
     cdef Tape tape
     cdef const int[::1] code
-    cdef int size
+    cdef int size, numbers
     cdef int[::1] formula, rank, adjoint, newest_edge, listed_for, gathered
     cdef Ints edges, neighbours  # An edge is (lower end, formula, the previous edge at the higher end).
 
@@ -38,6 +41,7 @@ cdef class Sweep:
             op, a, b, c = code[4 * k], code[4 * k + 1], code[4 * k + 2], code[4 * k + 3]
             if op == INPUT or op == PARAMETER:
                 self.formula[k] = self.tape.emit(INPUT, a, ZERO)
+                self.numbers = max(self.numbers, a + 1)
                 self.rank[k] = k + 1 if op == INPUT else 0
                 continue
             if op == WHOLE_POWER:
@@ -78,20 +82,49 @@ cdef class Sweep:
             edge = self.edges.at[edge + 2]
         return 0
 
+    cdef inline int last_operand(self, int k) noexcept:
+        return self.code[4 * k + (1 if self.code[4 * k] == WHOLE_POWER else 2)]
+
+    cdef Partials slopes(self, int k) except *:
+        """The derivatives of an instruction by those of its operands that a variable moves."""
+        cdef int op = self.code[4 * k], a = self.code[4 * k + 1], b = self.code[4 * k + 2]
+        cdef int second = b if op == WHOLE_POWER else self.formula[b], condition = self.formula[self.code[4 * k + 3]]
+        cdef Partials d = partials(self.tape, op, self.formula[k], self.formula[a], second, condition)
+        if self.rank[a] == 0:
+            d.a = d.aa = d.ab = ZERO
+        if self.rank[self.last_operand(k)] == 0:
+            d.b = d.bb = d.ab = ZERO
+        return d
+
+    cdef object tangents(self, const int[::1] inputs, const int[::1] results):
+        """The derivative of each result, in a row, by each input."""
+        cdef Tape t = self.tape
+        cdef int[:, ::1] tangent = np.full((self.size, len(inputs)), ZERO, np.int32)
+        cdef Partials d
+        cdef int k, i, a, b
+        for i in range(len(inputs)):
+            tangent[inputs[i], i] = ONE
+        for k in range(self.size):
+            poll_at(k)
+            if self.rank[k] > self.size:
+                d, a, b = self.slopes(k), self.code[4 * k + 1], self.last_operand(k)
+                for i in range(len(inputs)):
+                    tangent[k, i] = t.add(t.multiply(d.a, tangent[a, i]), t.multiply(d.b, tangent[b, i]))
+        return np.asarray(tangent)[results]
+
+    cdef int reverse(self, bint second_order) except -1:
+        cdef int k
+        for k in range(self.size - 1, -1, -1):
+            poll_at(k)
+            if self.rank[k] > self.size:
+                self.eliminate(k, second_order)
+        return 0
+
     cdef int eliminate(self, int k, bint second_order) except -1:
         """Pass k's adjoint and edges on to its operands."""
         cdef Tape t = self.tape
-        cdef int op = self.code[4 * k], a = self.code[4 * k + 1], b = self.code[4 * k + 2], other, edge, i
-        cdef int adjoint = self.adjoint[k], condition = self.formula[self.code[4 * k + 3]]
-        cdef Partials d = partials(
-            t, op, self.formula[k], self.formula[a], b if op == WHOLE_POWER else self.formula[b], condition
-        )
-        if op == WHOLE_POWER:
-            b = a
-        if self.rank[a] == 0:
-            d.a = d.aa = d.ab = ZERO
-        if self.rank[b] == 0:
-            d.b = d.bb = d.ab = ZERO
+        cdef int a = self.code[4 * k + 1], b = self.last_operand(k), adjoint = self.adjoint[k], other, edge, i
+        cdef Partials d = self.slopes(k)
         self.adjoint[a] = t.add(self.adjoint[a], t.multiply(adjoint, d.a))
         self.adjoint[b] = t.add(self.adjoint[b], t.multiply(adjoint, d.b))
         if not second_order:
@@ -116,44 +149,71 @@ cdef class Sweep:
 cdef class Shape:
     """Programs for a shape's value and derivatives, and what each output of the second is.
 
-    A row of `gradient` is (input, output) and a row of `hessian` is (input, input, output), for the lower
-    triangle. A constant entry there has the output -1 and its value in `factors`, where the others have 1.
+    Each result has a table in `gradients`, with rows (input, output). A row of `hessian` is (input, input,
+    output), for the lower triangle. A constant entry there has the output -1 and its value in `factors`, where
+    the others have 1. For a cluster these are the outputs of a third program, `second`, which finds the
+    results' weights after the other numbers.
     """
-
-    cdef readonly Program value, derivatives
-    cdef readonly object gradient, hessian, factors
-    cdef readonly int outputs
 
     def __init__(self, bytes shape, bint second_order):
         cdef const int[::1] code = np.frombuffer(shape, np.int32)
-        cdef Sweep sweep = Sweep(code)
-        cdef Tape tape = sweep.tape
-        cdef Ints gradient = Ints(), hessian = Ints()
-        cdef Reals factors = Reals()
-        cdef int k, i, formula
-        cdef dict outputs = {}  # Equal entries share an output.
-        self.value = Program(tape, np.array([sweep.formula[sweep.size - 1]], np.int32))
+        cdef Ints inputs = Ints(), results = Ints()
+        cdef int k, size = len(code) // 4
+        for k in range(size):
+            if code[4 * k] == INPUT:
+                inputs.push(k)
+            elif code[4 * k] == OUTPUT:
+                results.push(code[4 * k + 1])
+        cdef Sweep sweep = Sweep(code[: 4 * (size - results.size)])
+        if not results.size:
+            results.push(size - 1)
+        self.results, self.first_weight = results.size, sweep.numbers
+        self.value = program(sweep.tape, [sweep.formula[k] for k in results.at[: results.size]])
 
-        sweep.adjoint[sweep.size - 1] = ONE
-        for k in range(sweep.size - 1, -1, -1):
-            poll_at(k)
-            if sweep.rank[k] > sweep.size:
-                sweep.eliminate(k, second_order)
-        for k in range(sweep.size):
-            poll_at(k)
-            if code[4 * k] != INPUT:
-                continue
-            if sweep.adjoint[k] != ZERO:
-                gradient.push(code[4 * k + 1])
-                gradient.push(outputs.setdefault(sweep.adjoint[k], len(outputs)))
-            sweep.gather(k)
-            for i in range(sweep.neighbours.size):
-                formula = sweep.gathered[sweep.neighbours.at[i]]
-                hessian.push(code[4 * k + 1])
-                hessian.push(code[4 * sweep.neighbours.at[i] + 1])
-                hessian.push(-1 if tape.is_literal(formula) else outputs.setdefault(formula, len(outputs)))
-                factors.push(tape.value(formula) if tape.is_literal(formula) else 1)
+        cdef dict outputs = {}, second_outputs = {}  # Equal entries share an output.
+        if results.size == 1:
+            sweep.adjoint[size - 1] = ONE
+            sweep.reverse(second_order)
+            slopes = [[sweep.adjoint[k] for k in inputs.at[: inputs.size]]]
+        else:
+            slopes = sweep.tangents(inputs.array(), results.array()).tolist()
+            for k in range(results.size):
+                sweep.adjoint[results.at[k]] = sweep.tape.emit(INPUT, self.first_weight + k, ZERO)
+            if second_order:
+                sweep.reverse(True)
+        self.gradients = [gradient_table(code, inputs, row, outputs) for row in slopes]
+        self.hessian, self.factors = hessian_table(sweep, inputs, outputs if results.size == 1 else second_outputs)
+        self.derivatives, self.outputs = program(sweep.tape, outputs), len(outputs)
+        if second_outputs:
+            self.second, self.second_outputs = program(sweep.tape, second_outputs), len(second_outputs)
 
-        self.derivatives = Program(tape, np.array(list(outputs), np.int32))
-        self.gradient, self.hessian = gradient.array().reshape(-1, 2), hessian.array().reshape(-1, 3)
-        self.factors, self.outputs = factors.array(), len(outputs)
+
+cdef Program program(Tape tape, formulas):
+    return Program(tape, np.array(list(formulas), np.int32))
+
+
+cdef object gradient_table(const int[::1] code, Ints inputs, list slopes, dict outputs):
+    cdef Ints table = Ints()
+    cdef int i
+    for i in range(inputs.size):
+        if slopes[i] != ZERO:
+            table.push(code[4 * inputs.at[i] + 1])
+            table.push(outputs.setdefault(slopes[i], len(outputs)))
+    return table.array().reshape(-1, 2)
+
+
+cdef tuple hessian_table(Sweep sweep, Ints inputs, dict outputs):
+    cdef Tape tape = sweep.tape
+    cdef Ints table = Ints()
+    cdef Reals factors = Reals()
+    cdef int k, other, formula
+    for k in inputs.at[: inputs.size]:
+        poll_at(k)
+        sweep.gather(k)
+        for other in sweep.neighbours.at[: sweep.neighbours.size]:
+            formula = sweep.gathered[other]
+            table.push(sweep.code[4 * k + 1])
+            table.push(sweep.code[4 * other + 1])
+            table.push(-1 if tape.is_literal(formula) else outputs.setdefault(formula, len(outputs)))
+            factors.push(tape.value(formula) if tape.is_literal(formula) else 1)
+    return table.array().reshape(-1, 3), factors.array()

@@ -21,6 +21,7 @@ cdef class Tape:
     cdef double value(self, int a) noexcept
     cdef int call(self, int op, int a) except -1
     cdef int add(self, int a, int b) except -1
+    cdef bint is_negation(self, int a) noexcept
     cdef int subtract(self, int a, int b) except -1
     cdef int multiply(self, int a, int b) except -1
     cdef int scale(self, double factor, int a) except -1

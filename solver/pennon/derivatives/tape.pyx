@@ -62,7 +62,14 @@ cdef class Tape:
             return a + b
         if self.is_literal(a) and self.is_literal(b):
             return self.literal(self.value(a) + self.value(b))
+        if self.is_negation(a):
+            a, b = b, a
+        if self.is_negation(b):
+            return self.subtract(a, self.code.at[4 * b + 2])
         return self.emit(ADD, min(a, b), max(a, b))
+
+    cdef bint is_negation(self, int a) noexcept:
+        return self.code.at[4 * a] == Op.MULTIPLY and self.code.at[4 * a + 1] == MINUS_ONE
 
     cdef int subtract(self, int a, int b) except -1:
         return self.emit(SUBTRACT, a, b)
@@ -102,11 +109,11 @@ cdef class Program:
         cdef const int* code = tape.code.at
         cdef int size = tape.code.size // 4, k, side, source, output
         cdef int[::1] last_use = np.full(size, -1, np.int32), slot = np.zeros(size, np.int32)
-        cdef int[::1] output_of = np.full(size, -1, np.int32)
+        cdef int[::1] output_of = np.full(size, -1, np.int32), same_as = np.empty(len(outputs), np.int32)
         cdef Ints unused = Ints()
         self.code, self.literals, self.slots = Ints(), tape.literals, 0
         for k in range(len(outputs)):
-            last_use[outputs[k]], output_of[outputs[k]] = outputs[k], k
+            last_use[outputs[k]], same_as[k], output_of[outputs[k]] = outputs[k], output_of[outputs[k]], k
         for k in range(size - 1, -1, -1):
             if last_use[k] >= 0 and code[4 * k] < INPUT:
                 for side in range(1, 4):
@@ -126,21 +133,21 @@ cdef class Program:
                 if code[4 * k] < INPUT and last_use[source] == k:
                     unused.push(slot[source])
                     last_use[source] = size
-            if output_of[k] >= 0:
+            while output_of[k] >= 0:
                 for output in (OUTPUT, slot[k], output_of[k], 0, 0):
                     self.code.push(output)
+                output_of[k] = same_as[output_of[k]]
             if last_use[k] == k:
                 unused.push(slot[k])
-
-    def run(self, const double[::1] numbers, const int[::1] sources, double[::1] out, const int[::1] targets):
-        """For each term k, read its numbers from sources[k] on, and write its outputs from targets[k] on."""
-        self.run_terms(&numbers[0], &sources[0], &out[0], &targets[0], len(sources))
 
     cdef int run_terms(
         self, const double* numbers, const int* sources, double* out, const int* targets, int terms
     ) except -1:
+        """For each term k, read its numbers from sources[k] on, and write its outputs from targets[k] on."""
         cdef int cached = CACHED_NUMBERS // (self.slots + 1)
-        cdef int block = min(terms, max(SMALLEST_BLOCK, min(LARGEST_BLOCK, cached)))
+        cdef int block = max(SMALLEST_BLOCK, min(LARGEST_BLOCK, cached))
+        if terms < 2 * block:
+            block = terms
         cdef int span = max(1, SPAN_STEPS // (block * (self.code.size // 5) + 1)) * block
         cdef ProgramCall call = ProgramCall(<void*>self, numbers, sources, out, targets, terms, block, span)
         if terms <= 2 * span:

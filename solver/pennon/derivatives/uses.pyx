@@ -29,6 +29,10 @@ cdef unsigned char[::1] find_uses(Sums sums, const int[::1] roots):
     return uses
 
 
+def node_uses(Sums sums, const int[::1] roots):
+    return np.asarray(find_uses(sums, roots))
+
+
 def dependents(graph, int source):
     """Which nodes have this one below them, or are it."""
     cdef const int[::1] starts = graph.starts, operands = graph.operands
@@ -39,4 +43,17 @@ def dependents(graph, int source):
     for node in range(source + 1, len(depends)):
         for k in range(starts[node], starts[node + 1]):
             depends[node] |= depends[operands[k]]
+    return result
+
+
+def changed_nodes(graph, earlier):
+    """Which nodes have another number than in the earlier graph, of the same form, at or below them."""
+    cdef const int[::1] starts = graph.starts, operands = graph.operands
+    cdef const double[::1] weights = graph.weights, earlier_weights = earlier.weights
+    result = graph.values != earlier.values
+    cdef unsigned char[::1] changed = result
+    cdef int node, k
+    for node in range(len(changed)):
+        for k in range(starts[node], starts[node + 1]):
+            changed[node] |= changed[operands[k]] | (weights[k] != earlier_weights[k])
     return result

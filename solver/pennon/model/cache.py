@@ -37,7 +37,7 @@ class Cache:
 
         Its argument is what it last gave for the same form with other numbers, if anything.
         """
-        form, entries = (*given, graph.ops, graph.starts, graph.operands), self._entries
+        form, entries = (*given, *graph.form), self._entries
         found = next(
             (each for each in entries if each.purpose == purpose and are_equal(each.form, form)), None
         )

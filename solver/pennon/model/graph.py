@@ -21,3 +21,8 @@ class Graph:
     starts: Indices
     operands: Indices
     weights: Vector
+
+    @property
+    def form(self) -> tuple[NDArray[np.uint8], Indices, Indices]:
+        """All but its numbers, the values and weights. A model's parameters change only those."""
+        return self.ops, self.starts, self.operands

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from pennon.derivatives.clusters import Clusters
 from pennon.derivatives.cuts import find_cuts
 from pennon.derivatives.evaluator import Evaluator
 from pennon.derivatives.quadratics import factored
 from pennon.derivatives.sums import Sums
+from pennon.derivatives.uses import node_uses
 from pennon.formats.spec import build_model
 from pennon.linalg.symmetric_products import SymmetricProduct
 from pennon.model.operations import Op
@@ -58,7 +60,8 @@ def forward(model, x):
 
 def assert_agrees(model, x):
     roots = np.append(model.objective, model.rows).astype(np.int32)
-    assert len(find_cuts(Sums(model.graph, model.n), roots)[0])
+    uses = node_uses(sums := Sums(model.graph, model.n), roots)
+    assert len(find_cuts(sums, roots, uses, Clusters(sums, uses))[0])
     weights = np.linspace(0.7, -1.9, len(roots))
     with np.errstate(all="ignore"):
         jets, found = forward(model, x), exact(model, x, weights)

@@ -70,7 +70,9 @@ def useless_factors(monkeypatch):
         def solve(self, x):
             x.fill(1)
 
-    monkeypatch.setattr(sparse, "Factors", lambda matrix, tree, tasks: Useless(work=0, largest=0, forced=False))
+    monkeypatch.setattr(
+        sparse, "Factors", lambda matrix, tree, tasks: Useless(work=0, largest=0, forced=False)
+    )
 
 
 @pytest.mark.usefixtures("useless_factors")

@@ -1,0 +1,289 @@
+"""Runs expanded functions: their values, their first derivatives or their Hessian, each in one call.
+
+A small model spends its time in passing arrays, so each is looked at only once, and then kept by its address.
+"""
+
+cimport cython
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
+from libc.math cimport fabs
+from libc.stdlib cimport free, malloc
+from libc.string cimport memcpy, memset
+
+from pennon.derivatives.shape cimport Shape
+from pennon.runtime.buffers cimport Bytes
+
+import numpy as np
+
+cdef object empty = np.empty, contiguous = np.ascontiguousarray, ARRAY = np.ndarray, FLOAT = np.dtype(np.float64)
+
+
+cdef struct Entries:  # Of a sparse matrix.
+    const int* rows
+    const int* columns
+    const double* values
+    Py_ssize_t count
+
+
+cdef struct Group:  # The terms of one shape, and where each has its numbers, its results and its outputs.
+    void* shape
+    const int* numbers
+    const int* results
+    const int* outputs
+    const int* second_outputs
+    int count
+
+
+cdef void* address(array, Py_ssize_t least=0) except? NULL:
+    """It is valid for as long as the array lives."""
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
+    cdef void* start = view.buf
+    cdef bint is_short = view.len < least * <Py_ssize_t>sizeof(double)
+    PyBuffer_Release(&view)
+    if is_short:
+        raise ValueError(f"expected {least} numbers, not {len(array)}")
+    return start
+
+
+cdef inline object as_vector(given):
+    return given if type(given) is ARRAY and given.dtype is FLOAT else contiguous(given, FLOAT)
+
+
+cdef Entries entries_of(triplets) except *:
+    return Entries(
+        <int*>address(triplets.rows),
+        <int*>address(triplets.columns),
+        <double*>address(triplets.values),
+        len(triplets.values),
+    )
+
+
+cdef double* scratch(size_t count) except NULL:
+    cdef double* work = <double*>malloc((count + 1) * sizeof(double))
+    if work == NULL:
+        raise MemoryError
+    return work
+
+
+cdef void add_product(Entries a, const double* x, double* out) noexcept:
+    cdef Py_ssize_t k
+    for k in range(a.count):
+        out[a.rows[k]] += a.values[k] * x[a.columns[k]]
+
+
+cdef void add_by_rows(Entries a, const double* x, double* out) noexcept:
+    """The same, for entries in the order of their rows. A long row then stays in a register."""
+    cdef Py_ssize_t k = 0
+    cdef int row
+    cdef double total
+    while k < a.count:
+        row = a.rows[k]
+        total = out[row] + a.values[k] * x[a.columns[k]]
+        k += 1
+        while k < a.count and a.rows[k] == row:
+            total += a.values[k] * x[a.columns[k]]
+            k += 1
+        out[row] = total
+
+
+@cython.final
+cdef class Kernels:
+    """They have no state, so any number of threads may call them."""
+
+    cdef tuple owners  # Of what the addresses point to.
+    cdef Bytes groups
+    cdef int n, m, group_count
+    cdef Py_ssize_t number_count, result_count, output_count, second_count, entry_count
+    cdef Entries linear, uses, forms, to_jacobian
+    cdef const double* constants
+    cdef const double* numbers
+    cdef const double* linear_part
+
+    def __init__(self, expanded):
+        terms = expanded.terms
+        self.owners = terms, expanded.groups, expanded.linear_part, expanded.to_jacobian
+        self.n, self.m, self.group_count = expanded.n, expanded.m, len(expanded.groups)
+        self.number_count, self.result_count = len(terms.numbers), terms.result_count
+        self.output_count, self.second_count = expanded.output_count, expanded.second_output_count
+        self.linear, self.uses, self.forms = entries_of(terms.linear), entries_of(terms.uses), entries_of(terms.forms)
+        self.constants, self.numbers = <double*>address(terms.constants), <double*>address(terms.numbers)
+        self.linear_part, self.entry_count = <double*>address(expanded.linear_part), len(expanded.linear_part)
+        self.to_jacobian, self.groups = entries_of(expanded.to_jacobian), Bytes()
+        for group in expanded.groups:
+            shape = group.shape
+            (<Group*>self.groups.extend(sizeof(Group)))[0] = Group(
+                <void*>shape,
+                <int*>address(group.first_numbers),
+                <int*>address(group.first_results),
+                <int*>address(group.first_outputs),
+                <int*>address(group.first_second_outputs),
+                len(group.first_numbers),
+            )
+
+    cdef inline void load_numbers(self, const double* x, double* numbers) noexcept:
+        memcpy(numbers, self.numbers, self.number_count * sizeof(double))
+        add_product(self.forms, x, numbers)
+
+    cdef double* results(self, const double* x) except NULL:
+        """The terms' values. The caller frees them."""
+        cdef double* results = scratch(self.result_count + self.number_count)
+        cdef double* numbers = results + self.result_count
+        cdef Group group
+        self.load_numbers(x, numbers)
+        try:
+            for group in (<Group*>self.groups.at)[: self.group_count]:
+                (<Shape>group.shape).value.run_terms(numbers, group.numbers, results, group.results, group.count)
+        except BaseException:
+            free(results)
+            raise
+        return results
+
+    cdef void weigh(self, const double* multipliers, double objective_weight, double* weights) noexcept:
+        """The weight of each of the terms' results in the Lagrangian."""
+        cdef Entries uses = self.uses
+        cdef Py_ssize_t k
+        cdef int row, m = self.m
+        memset(weights, 0, self.result_count * sizeof(double))
+        for k in range(uses.count):
+            row = uses.rows[k]
+            weights[uses.columns[k]] += uses.values[k] * (multipliers[row] if row < m else objective_weight)
+
+    def values(self, x):
+        """All m + 1 functions."""
+        x, functions = as_vector(x), empty(self.m + 1)
+        cdef const double* point = <double*>address(x, self.n)
+        cdef double* out = <double*>address(functions)
+        cdef double* results = self.results(point)
+        cdef int i
+        memset(out, 0, (self.m + 1) * sizeof(double))
+        add_by_rows(self.linear, point, out)
+        add_by_rows(self.uses, results, out)
+        free(results)
+        for i in range(self.m + 1):
+            out[i] += self.constants[i]
+        return functions
+
+    def objective_size(self, x):
+        """The sum of the magnitudes of the objective's constant and terms."""
+        x = as_vector(x)
+        cdef double* results = self.results(<double*>address(x, self.n))
+        cdef double total = fabs(self.constants[self.m])
+        cdef Py_ssize_t k = self.uses.count - 1
+        while k >= 0 and self.uses.rows[k] == self.m:
+            if self.uses.values[k] != 0:
+                total += fabs(self.uses.values[k] * results[self.uses.columns[k]])
+            k -= 1
+        free(results)
+        return total
+
+    def derivatives(self, x):
+        """The objective's gradient, the entries of the Jacobian, and the terms' outputs."""
+        x, entries, outputs = as_vector(x), empty(self.entry_count), empty(self.output_count)
+        cdef const double* point = <double*>address(x, self.n)
+        cdef double* entry = <double*>address(entries)
+        cdef double* output = <double*>address(outputs)
+        cdef double* numbers = scratch(self.number_count)
+        cdef Group group
+        self.load_numbers(point, numbers)
+        output[0] = 1
+        try:
+            for group in (<Group*>self.groups.at)[: self.group_count]:
+                (<Shape>group.shape).derivatives.run_terms(
+                    numbers, group.numbers, output, group.outputs, group.count
+                )
+        finally:
+            free(numbers)
+        memcpy(entry, self.linear_part, self.entry_count * sizeof(double))
+        add_product(self.to_jacobian, output, entry)
+        return entries[self.entry_count - self.n :], entries[: self.entry_count - self.n], outputs
+
+    cdef int run_clusters(self, const double* x, const double* weights, double* outputs) except -1:
+        """A cluster's last numbers are the weights of its results."""
+        cdef double* numbers = outputs + self.second_count
+        cdef Group group
+        cdef Shape shape
+        cdef int k
+        self.load_numbers(x, numbers)
+        for group in (<Group*>self.groups.at)[: self.group_count]:
+            shape = <Shape>group.shape
+            if shape.second is None:
+                continue
+            for k in range(group.count):
+                memcpy(
+                    numbers + group.numbers[k] + shape.first_weight,
+                    weights + group.results[k],
+                    shape.results * sizeof(double),
+                )
+            shape.second.run_terms(numbers, group.numbers, outputs, group.second_outputs, group.count)
+        return 0
+
+
+@cython.final
+cdef class Curvature:
+    """A Hessian's `size` entries: constant `forms`, each with its function, and what the terms add.
+
+    `by_terms` takes the outputs, each times the weight of its owner, and `by_clusters` the second outputs.
+    """
+
+    cdef tuple owners
+    cdef list forms
+    cdef Py_ssize_t size
+    cdef Entries by_terms, by_clusters
+    cdef const int* owner
+
+    def __init__(self, Py_ssize_t size, forms, by_terms=None, owners=None, by_clusters=None):
+        self.size, self.forms, self.owners = size, list(forms), (by_terms, owners, by_clusters)
+        if by_terms is not None:
+            self.by_terms, self.owner = entries_of(by_terms), <int*>address(owners)
+        if by_clusters is not None:
+            self.by_clusters = entries_of(by_clusters)
+
+    def entries(self, Kernels kernels, x, outputs, multipliers, double objective_weight):
+        multipliers = as_vector(multipliers)
+        cdef const double* y = <double*>address(multipliers, kernels.m)
+        cdef bint varies = self.by_terms.count or self.by_clusters.count
+        cdef double* out = NULL
+        cdef const double* constant
+        cdef double weight
+        cdef Py_ssize_t k
+        cdef int function
+        for function, form in self.forms:
+            weight = y[function] if function < kernels.m else objective_weight
+            if weight == 1 and not varies and len(self.forms) == 1:
+                return form
+            constant = <double*>address(form)
+            if out == NULL:
+                entries = empty(self.size)
+                out = <double*>address(entries)
+                for k in range(self.size):
+                    out[k] = weight * constant[k]
+            else:
+                for k in range(self.size):
+                    out[k] += weight * constant[k]
+        if not self.forms:
+            entries = empty(self.size)
+            out = <double*>address(entries)
+            memset(out, 0, self.size * sizeof(double))
+        if varies:
+            self.add_terms(kernels, as_vector(x), <double*>address(outputs), y, objective_weight, out)
+        return entries
+
+    cdef int add_terms(
+        self, Kernels kernels, x, const double* outputs, const double* y, double objective_weight, double* out
+    ) except -1:
+        cdef Entries a = self.by_terms
+        cdef Py_ssize_t k, room = kernels.second_count + kernels.number_count if self.by_clusters.count else 0
+        cdef double* weights = scratch(kernels.result_count + room)
+        cdef double weight
+        kernels.weigh(y, objective_weight, weights)
+        for k in range(a.count):
+            weight = weights[self.owner[k]]
+            if weight != 0:  # A term without weight may be undefined.
+                out[a.rows[k]] += a.values[k] * weight * outputs[a.columns[k]]
+        try:
+            if room:
+                kernels.run_clusters(<double*>address(x, kernels.n), weights, weights + kernels.result_count)
+                add_product(self.by_clusters, weights + kernels.result_count, out)
+        finally:
+            free(weights)
+        return 0

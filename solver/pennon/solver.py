@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from math import inf
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from pennon.reformulations.presolve import Contradiction
 from pennon.results.solution import Observer, Point, Record, Residuals, Solution, Start, Status
 from pennon.runtime.blas_threads import one_blas_thread
 from pennon.runtime.cores import usable_cores
+from pennon.runtime.frozen import replaced
 from pennon.runtime.heap import keep_large_blocks
 from pennon.runtime.interruption import Interrupted, Watch
 from pennon.runtime.stopwatch import Stopwatch
@@ -41,7 +43,8 @@ def solve_model(
 ) -> Solution:
     """Prints nothing, and gives a status for every model. The seconds of `reading` it count as time used."""
     stopwatch = Stopwatch()
-    options = replace(options, timelimit=options.timelimit - reading)
+    if options.timelimit < inf:
+        options = replace(options, timelimit=options.timelimit - reading)
     if start is None:
         start = Start(np.zeros(model.n)) if options.ignoreinit else _own_start(model)
     if model.matrices:
@@ -63,12 +66,12 @@ def solve_model(
                 solution = replace(solution, point=_unsolved_point(model, start.x))
     warnings = (
         *model.warnings,
-        *jump_warnings(model.graph, model.roots),
+        *jump_warnings(model),
         *solution.warnings,
         *_option_warnings(model, options),
     )
     point = solution.point and _with_real_bounds(model, solution.point)
-    return replace(
+    return replaced(
         solution, point=point, warnings=warnings, seconds=stopwatch.seconds, timings=stopwatch.totals
     )
 
@@ -153,7 +156,7 @@ def _solve(
 def _with_real_bounds(model: Model, point: Point) -> Point:
     """The test takes ∇f − Jᵀy for the bound duals, but a bound that is not there has no dual to report."""
     bounds = np.where((point.bound_duals > 0) != model.maximize, model.lower, model.upper)
-    return replace(point, bound_duals=np.where(np.isfinite(bounds), point.bound_duals, 0.0))
+    return replaced(point, bound_duals=np.where(np.isfinite(bounds), point.bound_duals, 0.0))
 
 
 def _unsolved_point(model: Model, x: Vector) -> Point:

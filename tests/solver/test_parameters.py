@@ -1,6 +1,7 @@
 """A compiled model gives, for any values of its parameters, what a fresh solve gives."""
 
 import pickle
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -97,6 +98,12 @@ CASES = {
         },
         "minimize": "sum((x - a)^2) + w * sum(abs(x - a / 2)) + max(x[0], floor) + max(x[1], x[2])^3 / 99",
         "constraints": ["sum(abs(x)) <= cap"],
+    },
+    "defined kinks": {
+        "variables": {"x": {"start": "s"}, "z": {"lower": "least"}},
+        "parameters": {"least": among(-1, 0, 0.5, 2), "b": real(), "s": real()},
+        "minimize": "(x - 1)^2 + z + x^4 / 9",
+        "constraints": ["z - abs(x) == b"],
     },
     "tables": {
         "variables": {"x": {"lower": "lo", "upper": "hi"}},
@@ -220,6 +227,29 @@ def test_other_bounds_keep_the_functions_and_other_numbers_their_structure():
     assert compile_model(replace(source.model(), lower=np.zeros(26))).functions is first
     for parameters in {"h": 0.3}, {"aim": 0, "g": 1}, {"aim": 2}:
         assert compile_model(source.model(parameters)).functions.structure is first.structure
+
+
+@pytest.mark.parametrize(
+    ("case", "values"),
+    [
+        ("control", [{"z0": [k, 1], "h": 0.1 * k, "aim": k, "g": 1.5 * k} for k in (0.7, 1.1, 1.3)]),
+        ("dense", [{"b": np.full(90, k), "w": k} for k in (2, 3, 4)]),
+        ("long sums", [{"top": k} for k in (2, 3, 4)]),
+        ("signs at kinks", [{"cap": k, "w": 1, "lo": -k} for k in (2, 3, 4)]),
+        ("matrices", [{"least": k} for k in (2, 3, 4)]),
+    ],
+)
+def test_a_parameter_that_has_changed_once_is_not_read_differentiated_or_rewritten_again(case, values):
+    model, called = pennon.compile(spec_of(case)), set()
+    model.solve(parameters=values[0])
+    sys.setprofile(lambda frame, *_: called.add(frame.f_code.co_qualname))
+    try:
+        statuses = {model.solve(parameters=each).status for each in values[1:]}
+    finally:
+        sys.setprofile(None)
+    assert statuses == {"optimal"}
+    assert "solve_model" in called
+    assert not called & {"declare", "Evaluator.__init__", "Editor.__init__", "Kinks.__init__"}
 
 
 def test_an_array_that_is_changed_in_place_is_seen():

@@ -7,7 +7,7 @@ import numpy as np
 
 from pennon.derivatives.evaluator import ENTRY_BYTES, Evaluator
 from pennon.derivatives.uses import dependents
-from pennon.derivatives.variation import STEPPED, variation
+from pennon.derivatives.variation import STEPPED, STEPS, variation
 from pennon.linalg.arrays import TooManyEntries, Vector, largest
 from pennon.model.cache import Arrays, are_equal
 from pennon.model.functions import FirstDerivatives, Structure, Values
@@ -37,7 +37,9 @@ class GraphFunctions:
         self._evaluator = evaluator = Evaluator(
             model.graph, model.n, model.objective, model.rows_and_entries, known, second_order=second_order
         )
-        is_stepped = variation(model.graph)[model.rows_and_entries] == STEPPED
+        is_stepped = np.zeros(evaluator.m, np.bool_)
+        if not model.graph.operations.isdisjoint(STEPS):
+            is_stepped = variation(model.graph)[model.rows_and_entries] == STEPPED
         self.structure = Structure(
             evaluator.jacobian_pattern,
             evaluator.hessian_pattern,

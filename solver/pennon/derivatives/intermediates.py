@@ -50,7 +50,7 @@ class Intermediates:
     ) -> None:
         self.n, self.count, linear = n, len(cuts), int(np.count_nonzero(levels == 0))
         self.first_nonlinear, self._nonlinear = n + linear, len(cuts) - linear
-        self._guarded = any(op in graph.ops.tobytes() for op in _BRANCHES)
+        self._guarded = not graph.operations.isdisjoint(_BRANCHES)
 
         self._cuts, self._nonlinear_levels = cuts, levels[linear:]
         graph, definitions, roots = _with_variables(graph, n, cuts, roots)

@@ -23,4 +23,5 @@ cdef class Sums:
 
     cdef void classify(self, int node) noexcept
     cdef double expand(self, int root) except? -1
+    cdef bint expand_flat(self, int root) except -1
     cdef double factor(self, int node, int entry) noexcept

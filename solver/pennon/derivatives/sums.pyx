@@ -116,6 +116,12 @@ cdef class Sums:
         self.leaves.size = self.coefficients.size = 0
         if self.kind[root] == FIXED:
             return self.constant[root]
+        if root < self.n or self.kind[root] == TERM:
+            self.leaves.push(root)
+            self.coefficients.push(1)
+            return 0
+        if self.expand_flat(root):
+            return self.constant[root]
         self.stack.push(root)
         while self.stack.size:
             node = self.stack.pop()
@@ -146,3 +152,24 @@ cdef class Sums:
                     if self.waiting[child] == 0:
                         self.stack.push(child)
         return total
+
+    cdef bint expand_flat(self, int root) except -1:
+        """Most sums have only leaves for operands, and none twice. False if this one is not so."""
+        cdef int k, child, first = self.starts[root], end = self.starts[root + 1]
+        cdef bint is_flat = True
+        cdef double share
+        for k in range(first, end):
+            child = self.operands[k]
+            if self.kind[child] == FIXED:
+                continue
+            if self.waiting[child] or not (child < self.n or self.kind[child] == TERM):
+                self.leaves.size = self.coefficients.size = 0
+                is_flat, end = False, k
+                break
+            self.waiting[child], share = 1, self.factor(root, k)
+            if share != 0 or child >= self.n:
+                self.leaves.push(child)
+                self.coefficients.push(share)
+        for k in range(first, end):
+            self.waiting[self.operands[k]] = 0
+        return is_flat

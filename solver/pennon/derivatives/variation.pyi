@@ -6,5 +6,6 @@ from pennon.model.graph import Graph
 CONSTANT: int
 VARIES: int
 STEPPED: int
+STEPS: frozenset[int]
 
 def variation(graph: Graph) -> NDArray[np.uint8]: ...

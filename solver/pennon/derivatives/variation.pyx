@@ -14,6 +14,9 @@ cdef inline bint is_step(int op) noexcept:
     )
 
 
+STEPS = frozenset([op for op in range(256) if is_step(op)])
+
+
 def variation(graph):
     """For each node, one of the three. It is STEPPED if a variable reaches it through a step function."""
     cdef const unsigned char[::1] ops = graph.ops

@@ -16,9 +16,8 @@ from pennon.model.model import Model
 from pennon.optimality.assessment import precision_at_kink
 from pennon.optimality.kinks import Kinks
 from pennon.options import Options
-from pennon.reformulations.nonsmooth.epigraphs import Epigraphs
 from pennon.reformulations.nonsmooth.smoothing import Smoothing
-from pennon.reformulations.pipeline import Pipeline, Rewriter, build_pipeline
+from pennon.reformulations.pipeline import Pipeline, build_pipeline
 from pennon.reformulations.presolve import Contradiction
 from pennon.reformulations.scaling import Units
 from pennon.results.solution import Start
@@ -39,16 +38,16 @@ def plan_nonsmooth(
     """A model that pushes a norm down has strategies with cones, and others that take the norm for a root."""
     classic = is_classic(options, has_matrices=bool(model.matrices))
     with stopwatch.timing("derivatives"):
-        kinks = Kinks(model, LONGEST_ARROW if classic else np.inf)
+        kinks = Kinks.of(model, LONGEST_ARROW if classic else np.inf)
     cones = kinks.monotonicity.cones()[0]
 
     def as_cones(start: Start) -> tuple[Pipeline, list[Strategy]]:
-        pipeline = build_pipeline(kinks.model, stopwatch, [_epigraphs(kinks, arrows=classic)])
+        pipeline = build_pipeline(kinks.model, stopwatch, [partial(kinks.epigraphs, arrows=classic)])
         strict = replace(options, precision=precision_at_kink(options.precision))
         return pipeline, list((plan if classic else plan_cones)(pipeline, strict, start))
 
     def as_roots(start: Start) -> tuple[Pipeline, list[Strategy]]:
-        return _plan_without_cones(Kinks(model, 0) if len(cones) else kinks, options, start, stopwatch)
+        return _plan_without_cones(Kinks.of(model, 0) if len(cones) else kinks, options, start, stopwatch)
 
     # With a constant under each root the model is smooth. Arc lengths are solved far sooner without cones.
     is_smooth = kinks.norms.constants[cones].all()
@@ -85,16 +84,12 @@ def _with_later(
     yield from planned[place:]
 
 
-def _epigraphs(kinks: Kinks, *, arrows: bool = False) -> Rewriter:
-    return partial(Epigraphs, monotonicity=kinks.monotonicity, norms=kinks.norms, arrows=arrows)
-
-
 def _plan_without_cones(
     kinks: Kinks, options: Options, start: Start, stopwatch: Stopwatch
 ) -> tuple[Pipeline, list[Strategy]]:
     """The usual strategies, on the model with epigraphs, and smoothing after the first cold one."""
     strict = replace(options, precision=precision_at_kink(options.precision))
-    rewriters = [_epigraphs(kinks)] if kinks.monotonicity.has_one_sided_kinks() else []
+    rewriters = [kinks.epigraphs] if kinks.monotonicity.has_one_sided_kinks() else []
     pipeline = build_pipeline(kinks.model, stopwatch, rewriters)
     planned = list(plan(pipeline, strict if rewriters else options, start))
     if not (may_hand_over(pipeline.problem, options) and pipeline.problem.n):

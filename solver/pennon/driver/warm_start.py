@@ -30,6 +30,8 @@ def match_start(model: Model, earlier: Result | Mapping[str, ArrayLike]) -> tupl
     variables, rows = model.variable_names, model.row_names
     if not earlier.variables:
         raise ModelError(f"the start has no point, since its solve ended as {earlier.status}")
+    if earlier.status not in _POINT_ALONE and (whole := _whole_start(model, earlier)):
+        return model, whole
     new = [name for name in variables.names if name not in earlier.variables]
     if len(new) == len(variables.names):
         ours, theirs = variables.split(model.start), earlier.variables
@@ -54,7 +56,16 @@ def match_start(model: Model, earlier: Result | Mapping[str, ArrayLike]) -> tupl
         if duals or not rows.offsets[-1]:
             bound_duals = _joined(variables, earlier.bound_duals, np.zeros(model.n))
             start = Start(x, _joined(rows, duals, np.zeros(rows.offsets[-1])), bound_duals, earlier.penalty)
-    return replace(model, warnings=(*model.warnings, *warnings)), start
+    return replace(model, warnings=(*model.warnings, *warnings)) if warnings else model, start
+
+
+def _whole_start(model: Model, earlier: Result) -> Start | None:
+    """The quick way, for a result that has a number for everything in the model."""
+    x = model.variable_names.whole(earlier.variables)
+    duals, bound_duals = model.row_names.whole(earlier.duals), model.variable_names.whole(earlier.bound_duals)
+    if x is None or duals is None or bound_duals is None:
+        return None
+    return Start(x, duals, bound_duals, earlier.penalty)
 
 
 def _given_values(model: Model, values: Mapping[str, ArrayLike]) -> Start:

@@ -3,13 +3,13 @@
 import sys
 import time
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 from pennon.driver.warm_start import match_start
 from pennon.errors import OptionError
 from pennon.model.model import Model
-from pennon.options import Options, check_given, make_options, with_option_file
+from pennon.options import Options, Value, check_given, make_options, with_option_file
 from pennon.results.log import TextLog, Write
 from pennon.results.result import Result
 from pennon.results.solution import Observer, Point, Record, Solution, Start
@@ -32,7 +32,7 @@ def solve_here(
     given = with_option_file(check_given(options))
     if given.get("server"):
         raise OptionError("pennon.solve solves in this process; use pennon.Client(server).submit(problem)")
-    settings = make_options({"outlev": 0, **given})
+    settings = _settings(**given)
     log = TextLog(write or partial(write_escaped, sys.stdout), settings, partial(write_escaped, sys.stderr))
     log.begin(given)
     began = time.perf_counter()
@@ -49,6 +49,11 @@ def solve_here(
     solution = solve_model(model, settings, start, _Watched(log, watcher, model) if watcher else log, reading)
     log.finish(solution, reading=reading)
     return solution, model
+
+
+@lru_cache(maxsize=16, typed=True)
+def _settings(**given: Value) -> Options:
+    return make_options({"outlev": 0, **given})
 
 
 class _Watched(Observer):

@@ -52,6 +52,9 @@ class Cache:
         self._entries = (_Entry(purpose, form, graph, made), *others)[:MOST_ENTRIES]
         return made
 
+    def clear(self) -> None:
+        self._entries = ()
+
 
 def are_equal(ours: Arrays, theirs: Arrays) -> bool:
     if len(ours) != len(theirs):

@@ -11,6 +11,7 @@ from pennon.model.graph import Graph
 from pennon.model.model import MatrixInequality, Model
 from pennon.model.operations import Op
 from pennon.model.sizes import Sizes
+from pennon.runtime.frozen import replaced
 
 
 class Editor:
@@ -115,7 +116,7 @@ class Editor:
 def extended_like(model: Model, extension: Model) -> Model:
     """The model with what an Editor has added to another with the same functions, to make `extension`."""
     n, m = model.n, model.m
-    return replace(
+    return replaced(
         model,
         graph=extension.graph,
         objective=extension.objective,

@@ -4,14 +4,16 @@ from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import accumulate, islice, product
-from math import prod
+from itertools import accumulate, islice, pairwise, product
+from math import inf, prod
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pennon.errors import ModelError
 from pennon.linalg.arrays import Indices, Vector
+from pennon.linalg.reductions import absolute_sum
 
 Named = dict[str, float | Vector]
 
@@ -76,14 +78,23 @@ class Names:
     def split(self, flat: Vector) -> Named:
         """The flat vector under the user's names."""
         named: Named = {}
-        for name, shape, start in zip(self.names, self.shapes, self.offsets, strict=False):
+        for name, shape, (start, end) in zip(self.names, self.shapes, pairwise(self.offsets), strict=False):
             if not shape:
                 named[name] = float(flat[start])
             elif name in self.symmetric:
                 named[name] = flat[start + triangle_places(shape[0])]
             else:
-                named[name] = flat[start : start + prod(shape)].reshape(shape)
+                named[name] = flat[start:end].reshape(shape)
         return named
+
+    def whole(self, named: Named) -> Vector | None:
+        """As `join`, but None unless each has a finite value in its shape, and none is a symmetric matrix."""
+        values: list[Any] = [named.get(name) for name in self.names]
+        shapes = [() if type(value) is float else getattr(value, "shape", None) for value in values]
+        if self.symmetric or shapes != self.shapes:
+            return None
+        flat = np.concatenate(values, axis=None) if values else np.zeros(0)
+        return flat if flat.dtype == np.float64 and absolute_sum(flat) < inf else None
 
     def join(self, named: Mapping[str, ArrayLike], default: Vector) -> Vector:
         """The inverse of `split`, matched by name, for values that may come from another model.

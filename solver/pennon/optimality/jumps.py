@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from pennon.derivatives.variation import CONSTANT, STEPPED, variation
 from pennon.linalg.arrays import Indices
 from pennon.model.graph import Graph
+from pennon.model.model import Model
 from pennon.model.operations import Op
 
 EXAMINED = 1000  # Functions with conditionals. A warning is not worth more time.
@@ -19,15 +20,15 @@ _WORDS = {
     Op.REMAINDER: "mod",
     Op.QUOTIENT: "div",
 }
+_JUMPS = frozenset((*_WORDS, Op.IF_ELSE))
 
 
-def jump_warnings(graph: Graph, roots: Indices) -> tuple[str, ...]:
-    ops = graph.ops.tobytes()
-    if not any(op in ops for op in (*_WORDS, Op.IF_ELSE)):
+def jump_warnings(model: Model) -> tuple[str, ...]:
+    if (graph := model.graph).operations.isdisjoint(_JUMPS):
         return ()
     kinds = variation(graph)
     words = [word for op, word in _WORDS.items() if np.any(graph.ops[kinds != CONSTANT] == int(op))]
-    if _has_lone_choice(graph, kinds, roots):
+    if _has_lone_choice(graph, kinds, model.roots):
         words.append("a choice between two constants")
     warning = (
         f"The model jumps, at {' and '.join(words)}. Derivatives do not show a jump, so better or feasible "

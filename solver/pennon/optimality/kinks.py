@@ -1,15 +1,18 @@
 """A model's kinks: how far a point is from them, and which function has the one that it lies on."""
 
-from functools import cached_property
+from copy import copy
+from functools import cache, cached_property
 
 import numpy as np
 
 from pennon.derivatives.arithmetic import node_values
 from pennon.linalg.arrays import Indices, Vector, largest
+from pennon.model.editor import extended_like
 from pennon.model.model import Model
 from pennon.model.operations import Op
 from pennon.reformulations.nonsmooth.branches import with_extremes
-from pennon.reformulations.nonsmooth.monotonicity import Monotonicity, first_users
+from pennon.reformulations.nonsmooth.epigraphs import Epigraphs
+from pennon.reformulations.nonsmooth.monotonicity import Monotonicity, bound_signs, first_users
 from pennon.reformulations.nonsmooth.norms import Norms, with_sums_of_squares
 from pennon.reformulations.nonsmooth.piecewise import with_kinks_apart
 from pennon.reformulations.nonsmooth.switches import coinciding, with_one_side
@@ -24,14 +27,39 @@ class Kinks:
     A norm of more than `longest` entries is a root like any other.
     """
 
+    monotonicity: Monotonicity
+
     def __init__(self, model: Model, longest: float = np.inf) -> None:
         self.model = with_sums_of_squares(with_kinks_apart(with_extremes(model)))
+        self._epigraphs: dict[bool, Epigraphs] = {}
         self._analyse(longest)
-        if (shared := self._coinciding()).size:
+        shared = self._coinciding()
+        self._needs_only_signs = not (shared.size or self.monotonicity.has_compared_bounds)
+        if shared.size:
             self.model = with_one_side(self.model, shared)
             self._analyse(longest)
             # An epigraph would keep one kink from cancelling another.
             self.monotonicity = Monotonicity(self.model, self.norms, self._coinciding()[0])
+
+    @classmethod
+    def of(cls, model: Model, longest: float = np.inf) -> "Kinks":
+        """As the constructor, but with the analysis of an earlier solve, where that still holds."""
+        if model.cache is None:
+            return cls(model, longest)
+        analyse = cache(lambda: cls(model, longest))
+        kinks: Kinks = model.cached(("kinks", longest), lambda _: analyse(), bound_signs(model))
+        if not kinks._needs_only_signs:
+            return analyse()
+        kinks = copy(kinks)
+        kinks.model = extended_like(model, kinks.model)
+        return analyse() if kinks._coinciding().size else kinks  # That is tried at points near the start.
+
+    def epigraphs(self, model: Model, *, arrows: bool = False) -> Epigraphs:
+        """A Rewriter, of `self.model`."""
+        if arrows in self._epigraphs:
+            return self._epigraphs[arrows].of(model)
+        self._epigraphs[arrows] = made = Epigraphs(model, self.monotonicity, self.norms, arrows=arrows)
+        return made
 
     def _analyse(self, longest: float) -> None:
         self.norms = Norms(self.model, longest)

@@ -1,7 +1,6 @@
 """Chains reformulations, from the user's model to the problem that a method solves."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Self
 
 import numpy as np
@@ -14,7 +13,7 @@ from pennon.model.timed import TimedFunctions
 from pennon.reformulations.long_sums import long_sums
 from pennon.reformulations.presolve import Contradiction, Presolve
 from pennon.reformulations.reformulation import Estimate, Guess, Reformulation, Rewrite, View
-from pennon.runtime.frozen import frozen
+from pennon.runtime.frozen import frozen, replaced
 from pennon.runtime.stopwatch import Stopwatch
 
 Rewriter = Callable[[Model], Rewrite | None]  # None leaves the model as it is.
@@ -43,7 +42,7 @@ class Pipeline:
         return self.problems[-1]
 
     def then(self, view: View) -> Self:
-        return replace(self, problems=(*self.problems, view.problem), steps=(*self.steps, view))
+        return replaced(self, problems=(*self.problems, view.problem), steps=(*self.steps, view))
 
     def forward(self, guess: Guess) -> Guess:
         for step, reformulated in zip(self.steps, self.problems[1:], strict=True):
@@ -74,7 +73,7 @@ def build_pipeline(
         for each in models[len(problems) :]:
             problem = compile_model(each, second_order=each is models[-1])
             functions = TimedFunctions(problem.functions, stopwatch)
-            problems.append(replace(problem, functions=functions, cones=each.cones))
+            problems.append(replaced(problem, functions=functions, cones=each.cones))
     return presolved(problems, rewrites)
 
 

@@ -38,6 +38,8 @@ class TextLog(Observer):
 
     def begin(self, given: Mapping[str, Value] | None = None) -> None:
         """The version, and an echo of the options that were given."""
+        if not self._options.outlev:
+            return
         if self._options.version == 0:
             self._say(f"pennon {__version__}")
         if given:
@@ -46,6 +48,8 @@ class TextLog(Observer):
     def describe(self, model: Model) -> None:
         """The model's sizes, and the warnings from reading it."""
         self._model = model
+        if not self._options.outlev:
+            return
         bounded = np.count_nonzero(np.isfinite(model.lower) | np.isfinite(model.upper))
         equalities = np.count_nonzero(model.row_lower == model.row_upper)
         variables = _count(model.n, "variable") + (f" ({bounded:,} bounded)" if bounded else "")
@@ -98,10 +102,11 @@ class TextLog(Observer):
         """
         if self._last:
             self._say("")
-        self._warn(solution.warnings)
-        if summary:
+        if solution.warnings:
+            self._warn(solution.warnings)
+        if summary and self._options.outlev:
             self._say(*(_message(solution) if message else ()), *_figures(solution))
-            if self._model and solution.point and self._options.outlev:
+            if self._model and solution.point:
                 self._say(*_expressions(self._model, solution.point))
         if timing := self._options.timing:
             text = _timing(solution, reading)

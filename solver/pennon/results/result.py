@@ -52,18 +52,19 @@ class Result:
     @classmethod
     def from_solution(cls, solution: Solution, model: Model | None = None) -> Self:
         """Put the model's names on a solution. Without the model there are no values."""
-        result = cls(
-            solution.status,
-            solution.message,
-            warnings=list(dict.fromkeys((model.warnings if model else ()) + solution.warnings)),
-            diagnosis=list(solution.diagnosis),
+        status, message, diagnosis = solution.status, solution.message, list(solution.diagnosis)
+        warnings = list(dict.fromkeys((model.warnings if model else ()) + solution.warnings))
+        if model is None or (point := solution.point) is None:
+            return cls(
+                status, message, warnings, diagnosis, iterations=solution.iterations, seconds=solution.seconds
+            )
+        return cls(
+            status,
+            message,
+            warnings,
+            diagnosis,
             iterations=solution.iterations,
             seconds=solution.seconds,
-        )
-        if model is None or (point := solution.point) is None:
-            return result
-        return replace(
-            result,
             objective=float(point.objective),
             variables=model.variable_names.split(point.x),
             constraints=model.row_names.split(point.constraints),

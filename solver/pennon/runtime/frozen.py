@@ -1,7 +1,9 @@
 """Dataclasses that mypy holds to be frozen, and that cost less to define and to make."""
 
-from dataclasses import dataclass
-from typing import TypeVar, dataclass_transform
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, TypeVar, dataclass_transform
+
+__all__ = ["frozen", "replaced"]
 
 _T = TypeVar("_T")
 
@@ -14,3 +16,17 @@ def frozen(cls: type[_T]) -> type[_T]:
     run time sets each field through a call, at every step.
     """
     return dataclass(cls, repr=False, eq=False)
+
+
+if TYPE_CHECKING:
+    from dataclasses import replace as replaced  # So that mypy checks the fields.
+else:
+
+    def replaced(given, /, **changes):
+        """`dataclasses.replace` for a `frozen` one, several times as fast."""
+        fields = given.__dict__ | changes
+        if len(fields) != len(given.__dataclass_fields__):  # It has cached a property, or a name is wrong.
+            return replace(given, **changes)
+        other = object.__new__(type(given))
+        other.__dict__ = fields
+        return other

@@ -174,4 +174,4 @@ def _plain(term: Term) -> float | Array:
 
 
 def _all(holds: bool | np.bool_ | Array) -> bool:
-    return holds if isinstance(holds, bool) else bool(holds.all())
+    return holds if isinstance(holds, bool) else np.count_nonzero(holds) == holds.size

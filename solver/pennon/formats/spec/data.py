@@ -82,7 +82,7 @@ def numbers(value: object, path: Path, null: float | None = None) -> float | Arr
     array = _from_array(value, path) if hasattr(value, "__array__") else _from_lists(value, path, null)
     if array.ndim > limits.DIMENSIONS:
         raise SpecError(f"an array may have at most {limits.DIMENSIONS} dimensions", path)
-    if np.isnan(array).any():
+    if np.count_nonzero(np.isnan(array)):
         raise SpecError("NaN is not a number", _inside(path, int(np.isnan(array).argmax()), array.shape))
     return array if array.ndim else float(array)
 
@@ -90,7 +90,7 @@ def numbers(value: object, path: Path, null: float | None = None) -> float | Arr
 def _from_array(value: object, path: Path) -> Array:
     array = np.asarray(value)
     _check_size(array.size, path)
-    if np.any(getattr(value, "_mask", False)):
+    if hasattr(value, "_mask") and np.any(value._mask):
         raise SpecError("the array has masked elements; fill them", path)
     if array.dtype.kind == "O" and array.ndim:  # As a table is whose columns differ in type.
         return _from_lists(array.tolist(), path, None)

@@ -9,7 +9,7 @@ from pennon.model.operations import Op
 
 def with_accurate_tails(model: Model) -> Model:
     graph = model.graph
-    if Op.NORMCDF not in graph.ops.tobytes():
+    if Op.NORMCDF not in graph.operations:
         return model
     logs = np.flatnonzero(graph.ops == Op.LOG).astype(np.int32)
     arguments = graph.operands[graph.starts[logs]]

@@ -6,7 +6,6 @@ has set a pattern or an index, and the spec is expanded anew.
 """
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -27,10 +26,10 @@ from pennon.formats.spec.nodes import Nodes, Span
 from pennon.formats.spec.symmetry import check_symmetry
 from pennon.formats.spec.terms import PlanStep, Term
 from pennon.formats.spec.values import Sparse, Value, is_constant
-from pennon.model.cache import Cache
+from pennon.model.cache import Cache, are_equal
 from pennon.model.model import Model
 from pennon.model.sizes import Sizes
-from pennon.runtime.frozen import frozen
+from pennon.runtime.frozen import frozen, replaced
 
 Values = Mapping[str, Term]
 
@@ -51,15 +50,18 @@ class Template:
         values = self._own | {name: self._read(name, value) for name, value in parameters.items()}
         expansion, self._expansion = self._expansion, None  # An error may leave it half changed.
         with np.errstate(all="ignore"):
-            if not (expansion and expansion.update(values, self._own)):
-                earlier = expansion.values if expansion else {}
-                changed = {
-                    n for n, term in values.items() if not _is_same(term, earlier.get(n, self._own[n]))
-                }
+            if expansion is None:
+                expansion = self._expanded(parameters, values, {})
+            elif not expansion.update(values, self._own):
+                earlier, form = expansion.values, expansion.model.graph.form
                 del expansion
-                expansion = self._expanded(parameters, values, changed)
+                expansion = self._expanded(parameters, values, earlier)
+                if not are_equal(
+                    form, expansion.model.graph.form
+                ):  # Or a sweep over sizes would keep them all.
+                    self._cache.clear()
         self._expansion = expansion
-        if self._has_labels or has_labels(parameters, None):
+        if self._has_labels or any(hasattr(value, "axes") for value in parameters.values()):
             return with_label_warnings(expansion.model, self._spec, parameters)
         return expansion.model
 
@@ -72,7 +74,10 @@ class Template:
             term.value = term.value.copy()
         return term
 
-    def _expanded(self, parameters: Spec, values: Values, changed: set[str]) -> "_Expansion":
+    def _expanded(self, parameters: Spec, values: Values, earlier: Values) -> "_Expansion":
+        changed = {
+            name for name, term in values.items() if not _is_same(term, earlier.get(name, self._own[name]))
+        }
         self._open |= changed - self._shaping
         try:
             return self._expansion_of(parameters, values, self._open)
@@ -117,8 +122,11 @@ class _Expansion:
         self._settings: list[_KeptStep] = []
         self._steps: list[_KeptStep] = []
         self._is_setting = set(map(id, declared.settings))
-        self._unfinished = replace(unfinished_model(declared, self._expand), cache=cache)
+        self._unfinished = replaced(unfinished_model(declared, self._expand), cache=cache)
         self.model = finished(self._unfinished, declared)
+        self._under_matrices = {matrix.formula.path for matrix in declared.matrices}
+        if declared.matrices:
+            self._under_matrices.update(formula.path for formula in declared.expressions)
         # Constants that were made into nodes outside any step.
         self._roots = {
             *(row.body for row in declared.constraints),
@@ -186,7 +194,7 @@ class _Expansion:
             return model
         lower, upper, start, scale = arrays
         sizes = Sizes(scale, np.zeros(model.m)) if scale.any() else None
-        return replace(model, lower=lower, upper=upper, start=start, sizes=sizes)
+        return replaced(model, lower=lower, upper=upper, start=start, sizes=sizes)
 
     def _with_numbers(self, model: Model, changed: set[Term], *, has_new_bounds: bool) -> Model | None:
         graph, formulas = model.graph, set()
@@ -200,19 +208,17 @@ class _Expansion:
             formulas.add(kept.formula.path)
             if is_constant(before) and is_constant(value_of(term)):
                 changed.add(term)
-            elif not _are_equal(before, value_of(term)):
+            elif not _is_same_value(before, value_of(term)):
                 return None
             if not nodes.repeats(kept.span):
                 return None
             if kept.span.ops:
                 if graph is model.graph:
-                    graph = replace(graph, values=graph.values.copy(), weights=graph.weights.copy())
+                    graph = replaced(graph, values=graph.values.copy(), weights=graph.weights.copy())
                 nodes.write_numbers(graph)
-        matrices = self._declarations.matrices
-        paths = (each.path for each in (*self._declarations.expressions, *(m.formula for m in matrices)))
-        if matrices and not formulas.isdisjoint(paths):
+        if formulas and not formulas.isdisjoint(self._under_matrices):
             check_symmetry(self._declarations, model.variable_names, model.lower, model.upper, model.start)
-        return model if graph is model.graph else replace(model, graph=graph)
+        return model if graph is model.graph else replaced(model, graph=graph)
 
     def _with_row_bounds(self, model: Model, changed: set[Term]) -> Model:
         lower, upper, offsets = model.row_lower, model.row_upper, model.row_names.offsets
@@ -222,7 +228,7 @@ class _Expansion:
                     lower, upper = lower.copy(), upper.copy()
                 own = slice(offsets[k], offsets[k + 1])
                 lower[own].reshape(row.shape)[...], upper[own].reshape(row.shape)[...] = row_bounds(row)
-        return model if lower is model.row_lower else replace(model, row_lower=lower, row_upper=upper)
+        return model if lower is model.row_lower else replaced(model, row_lower=lower, row_upper=upper)
 
 
 def _is_alike(a: Term, b: Term) -> bool:
@@ -231,12 +237,12 @@ def _is_alike(a: Term, b: Term) -> bool:
 
 
 def _is_same(a: Term, b: Term) -> bool:
-    return _is_alike(a, b) and _are_equal(value_of(a), value_of(b))
+    return _is_alike(a, b) and _is_same_value(value_of(a), value_of(b))
 
 
-def _are_equal(a: Value, b: Value) -> bool:
+def _is_same_value(a: Value, b: Value) -> bool:
     if isinstance(a, Sparse) and isinstance(b, Sparse):
-        return _are_equal(a.keys, b.keys) and _are_equal(a.entries, b.entries)
+        return _is_same_value(a.keys, b.keys) and _is_same_value(a.entries, b.entries)
     if isinstance(a, np.ndarray) and isinstance(b, np.ndarray):
         return a.dtype == b.dtype and a.shape == b.shape and a.tobytes() == b.tobytes()
     return type(a) is type(b) and a == b

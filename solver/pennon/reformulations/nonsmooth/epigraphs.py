@@ -3,14 +3,16 @@
 Likewise a norm ‖u‖ is a variable t with (t, u) in a second-order cone.
 """
 
+from copy import copy
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
 from pennon.derivatives.arithmetic import node_values
 from pennon.linalg.arrays import Indices, Vector
 from pennon.model.cones import Cones
-from pennon.model.editor import Editor
+from pennon.model.editor import Editor, extended_like
 from pennon.model.model import MatrixInequality, Model
 from pennon.model.operations import Op
 from pennon.model.problem import Problem
@@ -46,6 +48,13 @@ class Epigraphs:
         editor.substitute(self._nodes, t)
         self.model = editor.finished()
         self.origin = Provenance.of_extension(original, self.model)
+
+    def of(self, original: Model) -> Self:
+        """The same rewrite, of a model with the same functions and monotonicity."""
+        other = copy(self)
+        other.model = extended_like(original, self.model)
+        other.model.start[original.n :] = self._kink_values(original.start)
+        return other
 
     def forward(self, guess: Guess, reformulated: Problem) -> Guess:
         x = np.append(guess.x, self._kink_values(guess.x))

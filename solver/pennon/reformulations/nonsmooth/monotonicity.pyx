@@ -36,6 +36,7 @@ cdef class Monotonicity:
     cdef int[::1] users
     cdef const int[::1] norm_of, first_entries, entries  # A node's place among the norms, or -1.
     cdef readonly list definitions  # Batches of (row, variable, coefficient). Earlier ones use later ones.
+    cdef readonly bint has_compared_bounds  # Otherwise it holds for all bounds with the same `bound_signs`.
 
     def __init__(self, model, norms, barred=()):
         """The `barred` nodes are not one-sided, whatever their direction."""
@@ -102,6 +103,7 @@ cdef class Monotonicity:
                 if z >= self.sums.n or appearances[z] > 1 or a == 0:
                     continue
                 direction = self.direction[z] & BOTH
+                self.has_compared_bounds |= direction == DOWN and lower[z] > -NO_BOUND and self.only_adds_to(k)
                 if (direction == UP and upper[z] >= NO_BOUND) or (
                     direction == DOWN
                     and (lower[z] <= -NO_BOUND or (lower[z] <= side / a and self.only_adds_to(k)))
@@ -308,6 +310,13 @@ cdef class Monotonicity:
                 found.push(self.first(node))
                 found.push(self.last(node))
         return found.array().reshape(-1, 3).T
+
+
+def bound_signs(model):
+    """What Monotonicity asks of the bounds."""
+    lower, upper, row_lower, row_upper = model.lower, model.upper, model.row_lower, model.row_upper
+    of_variables = lower >= 0, lower > 0, lower <= -NO_BOUND, upper >= NO_BOUND
+    return np.concatenate((*of_variables, row_lower > -NO_BOUND, row_upper < NO_BOUND, row_lower == row_upper))
 
 
 def first_users(graph, const int[::1] roots):

@@ -77,7 +77,7 @@ class ClassicSolver(ASL):  # type: ignore[misc]
     def __init__(self, **keywords: Any) -> None:
         keywords.pop("executable", None)
         super().__init__(**{"type": "pennon", **keywords})
-        self.options.solver, self._metasolver = "pennon", False
+        self._metasolver = False
         self._capabilities.integer = self._capabilities.sos1 = self._capabilities.sos2 = False
 
     def available(self, exception_flag: bool = True) -> bool:
@@ -97,6 +97,7 @@ class ClassicSolver(ASL):  # type: ignore[misc]
 
     def _presolve(self, *models: Any, **keywords: Any) -> None:
         keywords.pop("warmstart", None)  # The file has the variables' values, and any exported duals, anyway.
+        self.options.solver = "pennon"  # Scripts replace `options` as a whole, so it is set for each solve.
         super()._presolve(*models, **keywords)
 
     def _execute_command(self, command: Any) -> tuple[int, str]:

@@ -44,7 +44,7 @@ def valley():
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_script_for_ipopt_gets_the_point_and_all_duals(name, sign, capsys):
     model, solver = utility(sign), pyo.SolverFactory(name)
-    solver.options.update({"tol": 1e-9, "linear_solver": "ma27", "OF_mu_init": 1e-3, "max_iter": 200})
+    solver.options = {"tol": 1e-9, "linear_solver": "ma27", "OF_mu_init": 1e-3, "max_iter": 200}
     assert solver.available()
     pyo.assert_optimal_termination(solver.solve(model))
     assert [model.x(), model.y(), model.z(), model.w(), model.v()] == pytest.approx([1, 2, 1, 4, 5])

@@ -6,6 +6,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Batch",
     "Busy",
+    "Callbacks",
     "Client",
     "Job",
     "Model",
@@ -18,6 +19,7 @@ __all__ = [
     "ServiceError",
     "Unreachable",
     "compile",
+    "minimize",
     "solve",
 ]
 
@@ -38,6 +40,8 @@ _HOMES = {
     "Result": "pennon.results.result",
     "Model": "pennon.api",
     "compile": "pennon.api",
+    "Callbacks": "pennon.interfaces.callbacks",
+    "minimize": "pennon.interfaces.scipy_minimize",
     "solve": "pennon.api",
 }
 
@@ -45,6 +49,8 @@ TYPE_CHECKING = False  # Type checkers take this name for true.
 if TYPE_CHECKING:
     from pennon.api import Model, compile, solve
     from pennon.errors import ModelError, OptionError
+    from pennon.interfaces.callbacks import Callbacks
+    from pennon.interfaces.scipy_minimize import minimize
     from pennon.results.result import Result
     from pennon_app.client.batch import Batch
     from pennon_app.client.client import Client

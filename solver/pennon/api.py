@@ -7,6 +7,7 @@ from typing import Any
 
 from pennon.errors import ModelError
 from pennon.formats.read import Source
+from pennon.interfaces.callbacks import Callbacks, solve_callbacks
 from pennon.interfaces.in_process import solve_here
 from pennon.model.model import Model as FlatModel
 from pennon.model.names import Named
@@ -20,7 +21,7 @@ Callback = Callable[[Record, Named], object]
 
 
 def solve(
-    problem: Problem,
+    problem: Problem | Callbacks,
     /,
     *,
     parameters: Mapping[str, Any] | None = None,
@@ -28,7 +29,7 @@ def solve(
     callback: Callback | None = None,
     **options: object,
 ) -> Result:
-    """Solve a model file, or a JSON spec given as a dict, here and now.
+    """Solve a model file, a JSON spec given as a dict, or `Callbacks`, here and now.
 
     A dict may hold NumPy arrays, and SciPy sparse matrices as parameters. The options are those that
     `pennon -=` lists. Nothing is printed unless `outlev` or `timing` is given.
@@ -41,6 +42,8 @@ def solve(
     not fit. A solve that does not succeed raises nothing: the result's `status` and `message` say how it
     ended.
     """
+    if isinstance(problem, Callbacks):
+        return _solve(problem, parameters, start, callback, options)
     return _solve(lambda *asked: _source(problem).read(*asked), parameters, start, callback, options)
 
 
@@ -77,7 +80,7 @@ solve.__module__ = compile.__module__ = "pennon"
 
 
 def _solve(
-    model_for: Callable[[Mapping[str, Any] | None, int, list[str]], FlatModel],
+    model_for: Callable[[Mapping[str, Any] | None, int, list[str]], FlatModel] | Callbacks,
     parameters: Mapping[str, Any] | None,
     start: Result | Mapping[str, Any] | None,
     callback: Callback | None,
@@ -90,14 +93,20 @@ def _solve(
     if not (callback is None or callable(callback)):
         raise TypeError(f"callback must be a function, not {type(callback).__name__}")
 
-    def read(settings: Options) -> FlatModel:
-        return model_for(parameters, settings.objno, listed(settings.expressions))
-
     def watcher(record: Record, current: Callable[[], Point], model: FlatModel) -> object:
         return callback and callback(record, model.variable_names.split(current().x.copy()))
 
-    solution, model = solve_here(read, options, start, watcher if callback else None)
-    return Result.from_solution(solution, model)
+    if isinstance(model_for, Callbacks):
+        if parameters:
+            raise ModelError("parameters: only a JSON spec has them, and these are callbacks")
+        return Result.from_solution(
+            *solve_callbacks(model_for, options, start, watcher if callback else None)
+        )
+
+    def read(settings: Options) -> FlatModel:
+        return model_for(parameters, settings.objno, listed(settings.expressions))
+
+    return Result.from_solution(*solve_here(read, options, start, watcher if callback else None))
 
 
 def _source(problem: Problem) -> Source:

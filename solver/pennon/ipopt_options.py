@@ -15,6 +15,7 @@ TRANSLATED: dict[str, tuple[str, dict[int | str, int | str]]] = {
         "autoscale",
         {"none": 1, "gradient-based": 0, "user-scaling": 0, "equilibration-based": 0},
     ),
+    "hessian_approximation": ("hessian", {"exact": "auto", "limited-memory": "lbfgs"}),
     "print_timing_statistics": ("timing", {"yes": 1, "no": 0}),
     "sb": ("version", {"yes": 1, "no": 0}),
 }
@@ -35,16 +36,16 @@ _PASSED_OVER = """
     bound_push bound_relax_factor check_derivatives_for_naninf chi_cup chi_hat chi_tilde
     constr_mult_init_max constr_mult_reset_threshold constraint_violation_norm_type
     corrector_compl_avrg_red_fact corrector_type delta delta_y_max dependency_detection_with_rhs
-    dependency_detector derivative_test derivative_test_first_index derivative_test_perturbation
-    derivative_test_print_all derivative_test_tol diverging_iterates_tol epsilon_c eta_min eta_penalty
-    eta_phi evaluate_orig_obj_at_resto_trial expect_infeasible_problem expect_infeasible_problem_ctol
+    dependency_detector derivative_test_first_index derivative_test_perturbation derivative_test_print_all
+    derivative_test_tol diverging_iterates_tol epsilon_c eta_min eta_penalty eta_phi
+    evaluate_orig_obj_at_resto_trial expect_infeasible_problem expect_infeasible_problem_ctol
     expect_infeasible_problem_ytol fast_des_fact fast_step_computation file_append file_print_level
     filter_margin_fact filter_max_margin filter_reset_trigger findiff_perturbation
     first_hessian_perturbation fixed_mu_oracle fixed_variable_treatment gamma_hat gamma_phi gamma_theta
-    gamma_tilde grad_f_constant gradient_approximation halt_on_ampl_error hessian_approximation
-    hessian_approximation_space hessian_constant honor_original_bounds hsllib inf_pr_output jac_c_constant
-    jac_d_constant jacobian_approximation jacobian_regularization_exponent jacobian_regularization_value
-    kappa_d kappa_sigma kappa_soc kappa_x_dis kappa_y_dis least_square_init_duals least_square_init_primal
+    gamma_tilde grad_f_constant gradient_approximation halt_on_ampl_error hessian_approximation_space
+    hessian_constant honor_original_bounds hsllib inf_pr_output jac_c_constant jac_d_constant
+    jacobian_approximation jacobian_regularization_exponent jacobian_regularization_value kappa_d
+    kappa_sigma kappa_soc kappa_x_dis kappa_y_dis least_square_init_duals least_square_init_primal
     limited_memory_aug_solver limited_memory_init_val limited_memory_init_val_max
     limited_memory_init_val_min limited_memory_initialization limited_memory_max_history
     limited_memory_max_skipping limited_memory_special_for_resto limited_memory_update_type

@@ -125,7 +125,27 @@ class Options:
         backwards=True,
     )
     convex: int = _choice(0, "Promise that the model is convex, for a cheaper path.", "no", "yes")
+    derivative_test: str = _option(
+        "none",
+        "Compare the derivatives near the start with finite differences, and warn of each that differs.",
+        choices={
+            "none": "no",
+            "first-order": "the first",
+            "second-order": "also the Hessian",
+            "only-second-order": "the Hessian alone",
+        },
+    )
     expressions: str = _option("", "A spec's expressions whose values the result is to have, as NAME,NAME.")
+    hessian: str = _option(
+        "auto",
+        "Where the second derivatives come from.",
+        choices={
+            "auto": "exact if the model has them, or else bfgs for up to 300 variables and lbfgs for more",
+            "exact": "the model's own",
+            "bfgs": "a dense estimate from the first derivatives",
+            "lbfgs": "an estimate from the last ten steps",
+        },
+    )
     hessianmode: int = _choice(0, "How the Newton system is stored.", "by its density", "dense")
     ignoreinit: int = _choice(0, "Ignore the model's starting point and duals.", "no", "yes")
     maxit: int = _option(100, "Most outer iterations.", minimum=0)

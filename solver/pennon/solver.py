@@ -1,7 +1,7 @@
 """Solves a model: builds its pipeline and its strategies, and has the driver follow them."""
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from math import inf
 
@@ -47,12 +47,15 @@ def solve_model(
         options = replace(options, timelimit=options.timelimit - reading)
     if start is None:
         start = Start(np.zeros(model.n)) if options.ignoreinit else _own_start(model)
+    if options.hessian in ("bfgs", "lbfgs"):
+        model = replace(model, first_order=True)
     if model.matrices:
         keep_large_blocks()
     pool = ThreadPool(min(options.threads, usable_cores()) if options.threads > 1 else 1)
     may_have_arrows = is_classic(options, has_matrices=False) and may_have_kinks(model.graph)
     blas = one_blas_thread(with_scipy=bool(model.matrices) or options.hessianmode == 1 or may_have_arrows)
-    with np.errstate(all="ignore"), pool, blas:  # Undefined points are ordinary.
+    # Undefined points are ordinary. The user's own code keeps the threads that they have given it.
+    with np.errstate(all="ignore"), pool, nullcontext() if model.functions else blas:
         try:
             solution = _solve(model, options, start, observer or Observer(), stopwatch)
         except Contradiction as found:
@@ -130,6 +133,18 @@ def _solve(
             from pennon.driver.phase_one import with_phase_one
 
             strategies = with_phase_one(strategies, model, pipeline, stopwatch)
+        if model.first_order:
+            from pennon.driver.hessians import estimate_for, with_estimates
+
+            strategies = with_estimates(strategies, estimate_for(model, options))
+        faults: list[str] = []
+        if options.derivative_test != "none":
+            from pennon.optimality.derivative_test import derivative_faults
+
+            faults = derivative_faults(model, start.x, options.derivative_test)
+            observer.note(
+                "The derivative test found no fault." if not faults else "The derivative test failed."
+            )
         test = KKTTest(pipeline.original, telling_point(model.start, start), (pipeline.lower, pipeline.upper))
         driver = Driver(test, start, observer, stopwatch)
         try:
@@ -147,7 +162,7 @@ def _solve(
     conclusion = conclude(history, options.precision, has_freedom=pipeline.problem.n > 0)
     message, findings = explain(conclusion, history, model, pipeline, start.x, kinks)
     point = test.reported(conclusion.found) if conclusion.found else None
-    warnings = tuple(dict.fromkeys(driver.warnings))
+    warnings = tuple(dict.fromkeys(faults + driver.warnings))
     if point and conclusion.status is Status.OPTIMAL:
         warnings += plateau_warnings(model, pipeline.original, point)
     return Solution(conclusion.status, message, point, warnings, findings, history.iterations)

@@ -27,6 +27,11 @@ def model_files(problem: Problem) -> Files:
     if isinstance(problem, bytes):
         return {"model": ("model", problem)}
     if not isinstance(problem, str | os.PathLike):
+        from pennon.interfaces.callbacks import Callbacks
+        from pennon.interfaces.user_code import NOT_FOR_A_SERVER
+
+        if isinstance(problem, Callbacks) or callable(problem):
+            raise TypeError(NOT_FOR_A_SERVER)
         raise TypeError(f"expected a path, a file's bytes, or a spec as a dict, not {type(problem).__name__}")
     if isinstance(problem, str) and problem.lstrip().startswith("{") and '"variables"' in problem:
         raise ModelError("a text is taken for a path; pass a spec as a dict, with json.loads(text)")

@@ -81,8 +81,9 @@ class GraphFunctions:
 
 def compile_model(model: Model, *, second_order: bool = True) -> Problem:
     """Raises TooLarge before it allocates derivatives that cannot fit."""
+    second_order = second_order and not model.first_order
     try:
-        functions = model.cached(
+        functions = model.functions or model.cached(
             ("functions", second_order), partial(GraphFunctions, model, second_order=second_order)
         )
     except TooManyEntries as refusal:

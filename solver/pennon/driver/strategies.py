@@ -27,6 +27,7 @@ from pennon.results.solution import Start
 STEPS = 2500  # After so many, a strategy makes way for the next.
 WARM_STEPS = 100  # A warm start that needs more is no better than a cold one.
 NEWTON_STEPS, BLOCK_STEPS = 200, 1000
+WELL_INSIDE = 0.1  # A margin.
 TRUST_REGION_PENALTY = 1e-3  # Times `pinit`, to hold the last resort near the constraints.
 DEEPER = 100  # With matrices, the second strategy has multipliers and shifts this many times as large.
 
@@ -175,7 +176,19 @@ def _for_equations(cold: Strategy) -> list[Strategy]:
         description="block by block",
         conditions=(lambda history: not history.seen_feasible,),
     )
-    return [_making_way(newton, NEWTON_STEPS), _making_way(blocks, BLOCK_STEPS)]
+    # A flow that an earlier, failed solve has left at 1e-20 hides the effect of whatever it multiplies.
+    inside = replace(
+        blocks,
+        method=SQUARE,
+        margin=WELL_INSIDE,
+        keeps_start=False,
+        description="from well inside the bounds",
+    )
+    return [
+        _making_way(newton, NEWTON_STEPS),
+        _making_way(blocks, BLOCK_STEPS),
+        _making_way(inside, NEWTON_STEPS),
+    ]
 
 
 def _for_matrices(pipeline: Pipeline, cold: Strategy, perturbed: Strategy) -> list[Strategy]:

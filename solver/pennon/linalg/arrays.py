@@ -1,5 +1,6 @@
 """The array types that the solver's parts hand to each other. All are contiguous."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -47,6 +48,22 @@ class Pattern:
     def part(self, first: int, end: int) -> "Pattern":
         """These rows. Their entries keep their places, so `starts` need not begin with 0."""
         return Pattern(self.starts[first : end + 1], self.columns, self.width)
+
+
+def full_pattern(height: int, width: int) -> Pattern:
+    starts = np.arange(height + 1, dtype=np.int32) * np.int32(width)
+    return Pattern(starts, np.tile(np.arange(width, dtype=np.int32), height), width)
+
+
+def empty_pattern(height: int, width: int) -> Pattern:
+    return Pattern(np.zeros(height + 1, np.int32), np.zeros(0, np.int32), width)
+
+
+def stacked(patterns: Sequence[Pattern], width: int) -> Pattern:
+    """One below another."""
+    lengths = np.concatenate([[0], *(np.diff(each.starts) for each in patterns)])
+    columns = np.concatenate([np.zeros(0, np.int32), *(each.columns for each in patterns)])
+    return Pattern(np.cumsum(lengths, dtype=np.int32), columns, width)
 
 
 class TooManyEntries(MemoryError):

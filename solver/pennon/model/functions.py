@@ -22,6 +22,9 @@ class Structure:
     defines_variables: bool = False  # Only then is `projected` called.
     # Those with a step function, which may depend on variables that the Jacobian does not list.
     stepped_rows: Mask | None = None
+    # The user's own code. Each call may be costly, and one at a point such as 0 may raise.
+    is_opaque: bool = False
+    hessian_rank: int = 0  # With one, the Hessian's entries are those that a LowRankSystem takes.
 
     @cached_property
     def has_linear_rows_alone(self) -> bool:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pennon.linalg.arrays import Indices, Vector
 from pennon.model.cache import Cache
 from pennon.model.cones import Cones
+from pennon.model.functions import Functions
 from pennon.model.graph import Graph
 from pennon.model.names import Names
 from pennon.model.sizes import Sizes
@@ -100,6 +101,8 @@ class Model:
     expressions: Expressions | None = None  # Those of a spec that the option of this name asks for.
     defined: DefinedVariables | None = None  # Only a reformulation has them,
     cones: Cones | None = None  # or these.
+    functions: Functions | None = None  # The user's own code, for which the graph only stands in.
+    first_order: bool = False  # It is to be solved without its Hessian.
     cache: Cache | None = None  # Of a model that is solved many times. Whatever is made from it shares it.
 
     @property

@@ -1,5 +1,6 @@
 """Functions with their bounds: what a view reformulates, a method solves and the KKT test measures."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -73,7 +74,17 @@ class Problem:
 
     @cached_property
     def constants(self) -> Constants:
+        if self.functions.structure.is_opaque:  # Only its bounds are known.
+            return Constants(self, np.zeros(self.m))
         return Constants(self, self.functions.values(np.where(self.lower == self.upper, self.lower, 0.0)).c)
+
+    def at_origin(self, origin: Vector, lower: Vector, upper: Vector) -> FirstDerivatives:
+        """For the rows that are linear in the variables which these bounds leave free. Those are 0 here."""
+        if not self.functions.structure.is_opaque:
+            return self.evaluate(origin)
+        near = self.evaluate(np.clip(self.start, lower, upper))
+        c = near.values.c + product(self.jacobian_pattern, defined(near.jacobian), origin - near.values.x)
+        return replace(near, values=replace(near.values, x=origin, c=c))
 
     def values(self, x: Vector) -> Values | None:
         """None where a function is undefined."""

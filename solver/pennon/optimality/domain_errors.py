@@ -24,6 +24,9 @@ def evaluation_error(model: Model, problem: Problem, x: Vector) -> Finding | Non
         text = f"{title} cannot be evaluated: {_written(model.graph, values, node)} {outcome}."
         return Finding("evaluation", name, text)
     point, pattern = problem.evaluate(x), problem.jacobian_pattern
+    for index in np.flatnonzero(~np.isfinite(np.append(point.values.f, point.values.c)))[:1].tolist():
+        name, title = _function(model, index - 1 if index else problem.m)  # One of the user's own code.
+        return Finding("evaluation", name, f"{title} cannot be evaluated: it is NaN or infinite.")
     rows = np.append(pattern.rows(), np.full(model.n, problem.m))
     columns = np.append(pattern.columns, np.arange(model.n))
     for k in np.flatnonzero(~np.isfinite(np.append(point.jacobian, point.gradient)))[:1]:

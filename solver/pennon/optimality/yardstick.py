@@ -21,6 +21,7 @@ NOTHING = 1e-18  # Of its first size, or of 1. An objective that only tends to 0
 NOISE = 1e-4  # Of its span, times `precision`: what an ill-conditioned solve may leave in a variable.
 OVER_REMAINDER = 1e11  # A row of this size may be violated by 100 times a remainder of rounding.
 REACH = 100  # A span is a guess, so a variable may move this many.
+MOVED = 0.5  # Relative to x. So far away, the curvature of opaque functions is measured anew.
 DIFFERENCE = 1e-4  # Relative to x. Only the size of the quotient matters.
 
 
@@ -64,6 +65,7 @@ class Yardsticks:
         self.row_sizes, _, _, ceilings = rows
         self.first_objective = estimate.typical.objective or np.inf
         self._curvature = np.zeros(problem.n)
+        self._differenced_at: Vector | None = None
         # Presolve has judged the rows in which nothing can move.
         self._fixed_leeways = fixed_row_sizes(problem, point, *bounds)
         ceilings[self._fixed_leeways > 0] = np.inf
@@ -120,9 +122,16 @@ class Yardsticks:
             return
         # A model that has been rewritten has no Hessian of its own. The smaller side crosses no kink.
         step = DIFFERENCE * magnitudes * np.cos(np.arange(problem.n) ** 2.0)
-        near = (np.clip(x + side * step, problem.lower, problem.upper) for side in (1, -1))
+        sides: tuple[Vector | int, ...] = (1, -1)
+        if problem.functions.structure.is_opaque:  # One call must do, and only once x has moved.
+            last = self._differenced_at
+            if last is not None and (np.abs(x - last) <= MOVED * magnitudes).all():
+                return
+            self._differenced_at = x
+            sides = (np.where((problem.lower < x + step) & (x + step < problem.upper), 1.0, -1.0),)
+        near = (np.clip(x + side * step, problem.lower, problem.upper) for side in sides)
         changes = [np.abs(problem.evaluate(each).gradient - point.gradient) for each in near]
-        self._curvature = defined(np.minimum(*changes) / DIFFERENCE)
+        self._curvature = defined(np.min(changes, axis=0) / DIFFERENCE)
 
     def terms(self, point: FirstDerivatives) -> Vector:
         """The sum of each row's terms."""

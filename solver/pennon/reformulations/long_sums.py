@@ -22,7 +22,7 @@ WORTHWHILE = 3e5  # Hessian entries. With fewer, a model is solved as it was wri
 
 
 def long_sums(model: Model) -> "LongSums | None":
-    if model.n <= WIDE:
+    if model.n <= WIDE or model.first_order:
         return None
     places = model.cached("long sums", partial(_places, model))
     return (

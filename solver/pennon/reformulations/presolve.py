@@ -64,7 +64,7 @@ class Presolve:
                 raise self._contradiction([], {crossed[0]}, crossed[1])
             if not (left and bounds.find_removable()):
                 break
-            origin = original.evaluate(bounds.origin())
+            origin = original.at_origin(bounds.origin(), bounds.lower, bounds.upper)
             if crossed := bounds.remove_empty(origin):
                 raise self._contradiction([crossed[0]], self._variables_of(crossed[0]), crossed[1])
             bounds.make_bounds(origin)

@@ -43,6 +43,7 @@ class Result:
     seconds: float = 0.0
     dimacs: list[float] | None = None  # The six errors, for a linear problem with matrix inequalities.
     expressions: Named | None = None  # Those of a spec that the option of this name asks for.
+    evaluations: dict[str, int] | None = None  # The calls of each method of a `Callbacks`.
 
     @property
     def code(self) -> int:
@@ -56,7 +57,13 @@ class Result:
         warnings = list(dict.fromkeys((model.warnings if model else ()) + solution.warnings))
         if model is None or (point := solution.point) is None:
             return cls(
-                status, message, warnings, diagnosis, iterations=solution.iterations, seconds=solution.seconds
+                status,
+                message,
+                warnings,
+                diagnosis,
+                iterations=solution.iterations,
+                seconds=solution.seconds,
+                evaluations=solution.evaluations,
             )
         return cls(
             status,
@@ -65,6 +72,7 @@ class Result:
             diagnosis,
             iterations=solution.iterations,
             seconds=solution.seconds,
+            evaluations=solution.evaluations,
             objective=float(point.objective),
             variables=model.variable_names.split(point.x),
             constraints=model.row_names.split(point.constraints),
@@ -92,6 +100,7 @@ class Result:
             "seconds": self.seconds,
             **({"dimacs": list(map(_plain, self.dimacs))} if self.dimacs else {}),
             **({"expressions": _plain_values(self.expressions)} if self.expressions else {}),
+            **({"evaluations": dict(self.evaluations)} if self.evaluations else {}),
         }
 
     @classmethod
@@ -111,6 +120,7 @@ class Result:
             seconds=data.get("seconds", 0.0),
             dimacs=[math.nan if error is None else error for error in data.get("dimacs") or ()] or None,
             expressions=_numpy_values(data.get("expressions") or {}) or None,
+            evaluations=data.get("evaluations"),
             **named,
         )
 

@@ -2,6 +2,7 @@
 
 from pennon.linalg.arrays import Pattern, Vector, largest
 from pennon.linalg.kkt import ACCURATE, KKTSystem, WrongInertia
+from pennon.linalg.low_rank import LowRankSystem
 from pennon.methods.inertia import WAECHTER_BIEGLER, InertiaCorrection
 from pennon.methods.minimiser import NOT_CONVEX_WARNING, Context
 from pennon.model.problem import Problem
@@ -16,11 +17,10 @@ class NewtonSystem:
     def __init__(self, problem: Problem, context: Context, jacobian: Pattern | None = None) -> None:
         self._stopwatch, self._warn = context.stopwatch, context.warn
         with self._stopwatch.timing("factorising"):
-            self._system = KKTSystem(
-                problem.hessian_pattern,
-                jacobian or problem.jacobian_pattern,
-                problem.equalities,
-                dense=context.options.hessianmode == 1,
+            blocks = problem.hessian_pattern, jacobian or problem.jacobian_pattern, problem.equalities
+            rank, dense = problem.functions.structure.hessian_rank, context.options.hessianmode == 1
+            self._system = (
+                LowRankSystem(*blocks, rank, dense=dense) if rank else KKTSystem(*blocks, dense=dense)
             )
         self.convex = bool(context.options.convex)
         self.inertia = InertiaCorrection(WAECHTER_BIEGLER)

@@ -1,0 +1,49 @@
+"""A tool's own tests, from where it is installed, with pennon in place of the solver that they name.
+
+python -m benchmarks.adapters.suites scipy|cvxpy|cvxpy-nlp|pyomo [ARGUMENTS FOR PYTEST]
+"""
+
+import inspect
+import sys
+import tempfile
+from contextlib import chdir
+
+import pytest
+
+import pennon
+
+
+class SciPy:
+    """Every call of `minimize` in its tests of SLSQP and trust-constr."""
+
+    modules = ("scipy.optimize.tests.test_slsqp", "scipy.optimize.tests.test_minimize_constrained")
+
+    @staticmethod
+    def minimize(*arguments, **keywords):
+        found = pennon.minimize(*arguments, **keywords)
+        if keywords.get("method") == "trust-constr":  # Its status is 1 for success, and 0 at the limit.
+            found.status = int(found.success)
+        return found
+
+    def pytest_collection_modifyitems(self, items):
+        for item in items:
+            item.module.minimize = self.minimize
+        items[:] = [
+            item
+            for item in items
+            if "minimize(" in inspect.getsource(item.function) and "NelderMead" not in item.nodeid
+        ]
+
+
+SUITES = {"scipy": SciPy}
+
+
+def main(name, *arguments):
+    plugin = SUITES[name]()
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        flags = ["-q", "--tb=line", "-rf", "-p", "no:cacheprovider", "--disable-warnings", "--pyargs"]
+        return pytest.main([*flags, *plugin.modules, *arguments], plugins=[plugin])
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

@@ -180,6 +180,7 @@ def _for_equations(cold: Strategy) -> list[Strategy]:
     inside = replace(
         blocks,
         method=SQUARE,
+        units=Units.AS_WRITTEN,
         margin=WELL_INSIDE,
         keeps_start=False,
         description="from well inside the bounds",

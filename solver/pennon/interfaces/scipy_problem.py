@@ -94,10 +94,8 @@ class SciPyProblem:
     ) -> None:
         self._code, self._n = code, len(start)
         self._bounds, self._has_bounds = _variable_bounds(bounds, self._n), bounds is not None
-        if (self._bounds[0] > self._bounds[1]).any():
-            raise ModelError(
-                f"the upper bound of x[{np.argmax(self._bounds[0] > self._bounds[1])}] is less than its lower bound"
-            )
+        for j in np.flatnonzero(self._bounds[0] > self._bounds[1]):
+            raise ModelError(f"the upper bound of x[{j}] is less than its lower bound")
         self._inside = np.minimum(np.maximum(start, self._bounds[0]), self._bounds[1])
         self._objective = self._objective_block(code.wrapped("fun", fun, *extra), jac, extra)
         self._hess = code.wrapped("hess", hess, *extra) if callable(hess) else None

@@ -16,6 +16,7 @@ cdef double CANCELLING_CAP = 100  # Huge multipliers that cancel each other must
 cdef double ROUNDING = 1e-15  # What a computed value is uncertain by, relative to its terms.
 cdef double LINEAR = 1e-3  # One full step meets a linear row, so it is held more tightly.
 cdef double SHARE_OF_TERMS = 1e-5  # However small its smallest term, a row is measured against this of all.
+cdef double ROUNDED = 1e-7  # Of a row's terms. However tiny they were at the start, rounding must pass.
 # A violation of 0.1 in the user's own units counts as 1e-6 at least, unless the terms are beyond 1e14.
 cdef double LARGEST_SIZE = 1e5, LEAST_SHARE = 1e-9
 cdef double NEGLIGIBLE = 1e-7  # A multiplier with a smaller error leaves no gap that polishing could close.
@@ -160,7 +161,8 @@ cdef tuple measure(
             # A variable near 0 with a big M must not excuse the rest of its row.
             size = min(max(smallest * (LINEAR if self.is_linear[i] else 1), leeways[i]), max(1, row_terms[i]))
             size = max(size, SHARE_OF_TERMS * row_terms[i])
-            size = min(size, self.ceilings[i], max(LARGEST_SIZE, LEAST_SHARE * terms))
+            ceiling = max(self.ceilings[i], min(1.0, ROUNDED * terms))
+            size = min(size, ceiling, max(LARGEST_SIZE, LEAST_SHARE * terms))
             feasibility = max(feasibility, excess / size)
             violations += fabs(y[i]) * max(0, excess - ROUNDING * row_terms[i])
     for j in range(x.shape[0]):

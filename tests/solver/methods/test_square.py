@@ -59,3 +59,16 @@ def test_the_levels_of_a_matrix():
 
 def test_a_structurally_singular_matrix_has_none():
     assert levels(pattern([0], [0], [1, 2, 3], [1, 2, 3]), np.ones(4, bool)) == []
+
+
+def test_flows_that_were_left_at_nothing_are_moved_well_inside_their_bounds():
+    rows, nothing = ("f * a == 1", "f * b == 2", "a + b == 1"), 1e-20
+    solution, seen = watch(scalars("0", *rows, f=(nothing, None, 0), a=(nothing, 1, 0), b=(nothing, 1, 0)))
+    assert (solution.status, methods(seen)[0], seen.records[-1].method) == ("optimal", "newton", "newton")
+    assert solution.point.x == pytest.approx([3, 1 / 3, 2 / 3])
+
+
+def test_a_row_that_was_tiny_at_the_start_need_not_hold_to_less_than_rounding():
+    rows = "x == 7", "3 * y == 1", "z == 0.1 * x * y"
+    solution, _ = watch(scalars("0", *rows, "w == 0.7 * z + y * z", x=1e-15, y=1e-15, z=1e-31, w=1e-31))
+    assert (solution.status, solution.point.x[3]) == ("optimal", pytest.approx(0.7 / 3 * (0.7 + 1 / 3)))

@@ -135,7 +135,7 @@ cdef tuple measure(
     remainder = np.empty(x.shape[0])
     cdef double[::1] z = remainder
     cdef double feasibility = 0, gap = 0, violations = 0, terms, vanished, span, smallest, entry
-    cdef double size, excess, effect, slack, cost, slope
+    cdef double size, ceiling, excess, effect, slack, cost, slope
     cdef int i, j, k
     cdef Tally variables, rows
     memset(&variables, 0, sizeof(Tally))

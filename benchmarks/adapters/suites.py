@@ -7,6 +7,7 @@ import inspect
 import sys
 import tempfile
 from contextlib import chdir
+from pathlib import Path
 
 import pytest
 
@@ -35,7 +36,27 @@ class SciPy:
         ]
 
 
-SUITES = {"scipy": SciPy}
+class Conic:
+    """The standard problems with which CVXPY tests each of its solvers."""
+
+    modules = (str(Path(__file__).with_name("cvxpy_standard.py")),)
+
+
+class Nonlinear:
+    """CVXPY's tests of `nlp=True`, which ask for Ipopt."""
+
+    modules = ("cvxpy.tests.nlp_tests",)
+
+    def __init__(self):
+        from cvxpy.reductions.solvers import defines
+
+        import pennon.cvxpy  # noqa: F401
+
+        defines.SOLVER_MAP_NLP["IPOPT"] = defines.SOLVER_MAP_NLP["PENNON"]
+        defines.INSTALLED_SOLVERS.append("IPOPT")
+
+
+SUITES = {"scipy": SciPy, "cvxpy": Conic, "cvxpy-nlp": Nonlinear}
 
 
 def main(name, *arguments):

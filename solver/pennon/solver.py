@@ -126,6 +126,11 @@ def _solve(
             from pennon.driver.nonsmooth import plan_nonsmooth  # Other models never load it.
 
             kinks, pipeline, strategies = plan_nonsmooth(model, options, start, stopwatch)
+        elif model.cones:
+            from pennon.driver.cones import plan_own_cones
+
+            kinks, pipeline = None, build_pipeline(model, stopwatch)
+            strategies = plan_own_cones(pipeline, options, start)
         else:
             kinks, pipeline = None, build_pipeline(model, stopwatch)
             strategies = plan(pipeline, options, start)

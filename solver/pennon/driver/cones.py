@@ -8,12 +8,14 @@ from pennon.driver.strategies import (
     CLASSIC,
     PREDICTOR_CORRECTOR,
     follows_a_conflict,
+    is_classic,
     is_undecided,
     may_hand_over,
     plan,
 )
 from pennon.driver.strategy import Origin, Strategy
 from pennon.driver.termination import step_limit
+from pennon.errors import OptionError
 from pennon.linalg.arrays import largest
 from pennon.methods.minimiser import Context, Minimiser
 from pennon.model.functions import FirstDerivatives
@@ -55,6 +57,15 @@ def plan_cones(pipeline: Pipeline, options: Options, start: Start) -> list[Strat
     searching = replace(planned[place], description="from the start, with a line search")
     later = [confirming, searching, *planned[place + 1 :]]
     return [*predicted, *(replace(each, conditions=(*each.conditions, is_undecided)) for each in later)]
+
+
+def plan_own_cones(pipeline: Pipeline, options: Options, start: Start) -> list[Strategy]:
+    """For a model that comes with cones, and has no norms that the classic method could fall back on."""
+    if is_classic(options, has_matrices=bool(pipeline.problem.layout)):
+        raise OptionError(
+            "method=classic cannot take second-order cones in this form; use the default method"
+        )
+    return plan_cones(pipeline, options, start)
 
 
 def is_slow_at_tip(kinks: Kinks, attempt: Attempt) -> Stop | None:

@@ -17,6 +17,7 @@ class Cones:
 
     first: int
     sizes: Indices  # With the head.
+    are_given: bool = False  # They are constraints of the user's, and no surrogate's form of norms.
 
     @cached_property
     def rows(self) -> slice:
@@ -35,6 +36,10 @@ class Cones:
         squares = entries**2
         squares[self.heads] = 0.0
         return np.sqrt(np.add.reduceat(squares, self.heads))
+
+    def excess(self, c: Vector) -> Vector:
+        """By how much each is violated, given the values of all rows."""
+        return np.maximum(0.0, self.tail_norms(c[self.rows]) - c[self.rows][self.heads])
 
     def levelled(self, by_row: Vector) -> Vector:
         """These sizes of all rows, with the largest of each cone for all its entries, which share a unit."""

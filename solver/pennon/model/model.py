@@ -99,8 +99,8 @@ class Model:
     matrices: tuple[MatrixInequality, ...] = ()
     echo: Echo = field(default_factory=Echo)
     expressions: Expressions | None = None  # Those of a spec that the option of this name asks for.
-    defined: DefinedVariables | None = None  # Only a reformulation has them,
-    cones: Cones | None = None  # or these.
+    defined: DefinedVariables | None = None  # Only a reformulation has them.
+    cones: Cones | None = None  # A reformulation makes them of norms, and a conic form has its own.
     functions: Functions | None = None  # The user's own code, for which the graph only stands in.
     first_order: bool = False  # It is to be solved without its Hessian.
     cache: Cache | None = None  # Of a model that is solved many times. Whatever is made from it shares it.

@@ -9,7 +9,7 @@ from pennon.linalg.arrays import ROUNDING, Vector
 from pennon.linalg.bounds import clipped
 from pennon.model.problem import Problem
 from pennon.optimality.assessment import Assessment, kkt_error
-from pennon.optimality.cones import with_cones
+from pennon.optimality.cones import with_cones, with_violation
 from pennon.optimality.differentiability import is_on_kink
 from pennon.optimality.residuals import held_on_bounds
 from pennon.optimality.yardstick import FOR_ROUNDING, STRICT, Yardsticks
@@ -54,6 +54,10 @@ class KKTTest:
             found = self._semidefinite.added_to(found, estimate.matrix_multiplier, terms)
         if self.problem.cones:
             found = with_cones(found, self.problem)
+            if (cones := self.problem.cones).are_given:
+                found = with_violation(
+                    found, cones, self.yardsticks.row_sizes, self.yardsticks.terms(estimate.point)
+                )
         return self._nonsmooth_term(found, surrogate, allow_for_rounding) if surrogate else found
 
     def on_its_bounds(self, estimate: Estimate, found: Assessment, precision: float) -> Assessment:
@@ -73,7 +77,10 @@ class KKTTest:
         return self._semidefinite.reported(found) if self._semidefinite else found.point
 
     def admits(self, c: Vector) -> bool:
-        """Whether the matrices, with these values of the rows and entries, hold to within rounding."""
+        """Whether the matrices and cones, with these values of c, hold to within rounding."""
+        cones = self.problem.cones
+        if cones and (cones.excess(c) > ROUNDING * cones.tail_norms(c[cones.rows])).any():
+            return False
         return not self._semidefinite or self._semidefinite.admits(c)
 
     def _scalar_term(self, estimate: Estimate, allow_for_rounding: bool) -> Assessment:

@@ -20,6 +20,9 @@ from pennon.model.operations import Op
 from pennon.results.solution import Point
 from pennon.runtime.frozen import frozen
 
+# Tuned. Where both of those entries are 0 the row has no derivative, so their copies exceed them by this.
+OFF_THE_TIP = 1e-9
+
 
 @frozen
 class ConicProgram:
@@ -79,13 +82,14 @@ class ConicForm:
         triples = first + np.arange(3 * (program.exponential + len(program.powers))).reshape(-1, 3)
         self._exponential, self._power = triples[: program.exponential], triples[program.exponential :]
         self._copied = np.append(self._exponential[:, 1:], self._power[:, :2])
-        new = len(self._copied)
+        new, varies = len(self._copied), np.diff(self._a.indptr)[self._copied] > 0
+        margins = OFF_THE_TIP * np.repeat(varies[::2] & varies[1::2], 2)
         self._graph = graph = GraphParts(self._n + new)
         copies = self._n + np.arange(new, dtype=np.int32)
-        blocks = {
+        blocks: dict[str, tuple[Indices, Any, Any]] = {
             "zero": (self._entries(np.arange(program.zero)), 0.0, 0.0),
             "nonnegative": (self._entries(np.arange(program.zero, linear)), 0.0, np.inf),
-            "copy": (graph.sums((1.0, self._entries(self._copied)), (-1.0, copies)), 0.0, 0.0),
+            "copy": (graph.sums((1.0, self._entries(self._copied)), (-1.0, copies)), -margins, -margins),
             "exponential": (self._exponential_rows(copies[: 2 * program.exponential]), 0.0, np.inf),
             "power": (self._power_rows(copies[2 * program.exponential :]), 0.0, np.inf),
             "second_order": (self._entries(np.arange(linear, self._first_matrix)), -np.inf, np.inf),
@@ -106,9 +110,9 @@ class ConicForm:
             objective,
             False,
             rows,
-            np.repeat([each[1] for each in blocks.values()], counts),
-            np.repeat([each[2] for each in blocks.values()], counts),
-            np.append(program.lower, np.zeros(new)),
+            np.concatenate([np.full(len(nodes), lower) for nodes, lower, _ in blocks.values()]),
+            np.concatenate([np.full(len(nodes), upper) for nodes, _, upper in blocks.values()]),
+            np.append(program.lower, margins),
             np.append(program.upper, np.full(new, np.inf)),
             np.append(np.zeros(self._n), np.ones(new)),
             Names(("x", "copy"), ((self._n,), (new,))),

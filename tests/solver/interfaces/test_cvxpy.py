@@ -49,6 +49,14 @@ def test_exponential_cones():
     assert (p.value[2], np.ravel(cone.dual_value)) == (near(2 * np.e), near([-np.e, 0, 1]))
 
 
+def test_exponential_cones_that_end_at_their_tips():
+    """All of u goes where the cost is least, and w follows it in Gibbs's proportions."""
+    w, u, cost = cp.Variable(12), cp.Variable(12), np.arange(12) / 4
+    objective = cp.Minimize(cp.sum(cp.rel_entr(w, u)) + cost @ w)
+    problem = solved(objective, cp.sum(u) == 1, cp.sum(w) == 1, u <= 0.25, maxsteps=100)
+    assert (problem.status, problem.solution.opt_val) == ("optimal", near(-np.log(np.exp(-cost[:4]).mean())))
+
+
 def test_a_power_cone():
     x = cp.Variable(3)
     solved(cp.Minimize(x[2]), x[0] + x[1] <= 4, cone := cp.PowCone3D(*x, 0.25))

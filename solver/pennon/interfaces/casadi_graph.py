@@ -10,7 +10,10 @@ from pennon.model.graph import Graph
 from pennon.model.operations import Op
 from pennon.runtime.frozen import frozen, replaced
 
-_SAME = "SQRT EXP EXPM1 LOG LOG1P ERF SIN COS TAN ASIN ACOS ATAN SINH COSH TANH ASINH ACOSH ATANH ATAN2 SIGN FLOOR CEIL NOT AND OR"
+_SAME = """
+    SQRT EXP EXPM1 LOG LOG1P ERF SIN COS TAN ASIN ACOS ATAN SINH COSH TANH ASINH ACOSH ATANH
+    ATAN2 SIGN FLOOR CEIL NOT AND OR
+"""
 _RENAMED = {
     "FABS": Op.ABS,
     "MUL": Op.MULTIPLY,
@@ -25,8 +28,17 @@ _RENAMED = {
     "EQ": Op.EQUAL,
     "NE": Op.NOT_EQUAL,
 }
-_OPS = {getattr(casadi, f"OP_{name}"): op for name, op in ({name: Op[name] for name in _SAME.split()} | _RENAMED).items()}
-_WEIGHTS = {casadi.OP_ADD: (1, 1), casadi.OP_SUB: (1, -1), casadi.OP_NEG: (-1,), casadi.OP_TWICE: (2,), casadi.OP_ASSIGN: (1,)}
+_OPS = {
+    getattr(casadi, f"OP_{name}"): op
+    for name, op in ({name: Op[name] for name in _SAME.split()} | _RENAMED).items()
+}
+_WEIGHTS = {
+    casadi.OP_ADD: (1, 1),
+    casadi.OP_SUB: (1, -1),
+    casadi.OP_NEG: (-1,),
+    casadi.OP_TWICE: (2,),
+    casadi.OP_ASSIGN: (1,),
+}
 
 
 class NotInGraph(Exception):
@@ -56,7 +68,11 @@ def translated(function: Any) -> ParametricGraph:
     nodes, work = _Nodes(n, count), {}
     outputs = [np.zeros(function.nnz_out(k), np.int32) for k in (0, 1)]
     for k in range(function.n_instructions()):
-        code, given, result = function.instruction_id(k), function.instruction_input(k), function.instruction_output(k)
+        code, given, result = (
+            function.instruction_id(k),
+            function.instruction_input(k),
+            function.instruction_output(k),
+        )
         if code == casadi.OP_INPUT:
             work[result[0]] = given[0] * n + given[1]
         elif code == casadi.OP_OUTPUT:
@@ -94,12 +110,20 @@ class _Nodes:
         if code == casadi.OP_IF_ELSE_ZERO:
             return self._add(Op.IF_ELSE, a, *b, self.constant(0))
         if code == casadi.OP_HYPOT:
-            return self._add(Op.SQRT, self.of(casadi.OP_ADD, *(self.of(casadi.OP_SQ, each) for each in (a, *b))))
+            return self._add(
+                Op.SQRT, self.of(casadi.OP_ADD, *(self.of(casadi.OP_SQ, each) for each in (a, *b)))
+            )
         raise NotInGraph
 
     def finished(self) -> Graph:
         starts, operands = np.array(self._starts, np.int32), np.array(self._operands, np.int32)
-        return Graph(np.array(self._ops, np.uint8), np.array(self._values, float), starts, operands, np.array(self._weights, float))
+        return Graph(
+            np.array(self._ops, np.uint8),
+            np.array(self._values, float),
+            starts,
+            operands,
+            np.array(self._weights, float),
+        )
 
     def _add(self, op: Op, *operands: int, weights: tuple[int, ...] = (), value: float = 0.0) -> int:
         self._ops.append(op)

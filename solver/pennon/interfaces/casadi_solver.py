@@ -44,9 +44,9 @@ _RETURNS = {
 }
 # CasADi's own options that bear only on how it evaluates and reports.
 _PASSED_OVER = """
-    bound_consistency calc_f calc_g calc_lam_x calc_multipliers compiler detect_simple_bounds eval_errors_fatal
-    jit jit_cleanup jit_options no_nlp_grad print_time record_time show_eval_warnings verbose verbose_init
-    warn_initial_bounds
+    bound_consistency calc_f calc_g calc_lam_x calc_multipliers compiler detect_simple_bounds equality
+    eval_errors_fatal jit jit_cleanup jit_options no_nlp_grad print_time record_time show_eval_warnings
+    verbose verbose_init warn_initial_bounds
 """
 
 
@@ -70,7 +70,11 @@ class Solver:
         self._options, self._function = check_given(own), _function(nlp)
         if self._options.get("server"):
             raise OptionError("the solver for CasADi works in this process, and has no option server")
-        self._sizes = {"x": self._function.nnz_in(0), "p": self._function.nnz_in(1), "g": self._function.nnz_out(1)}
+        self._sizes = {
+            "x": self._function.nnz_in(0),
+            "p": self._function.nnz_in(1),
+            "g": self._function.nnz_out(1),
+        }
         self._names = Names(("x",), ((self._sizes["x"],),)), Names(("g",), ((self._sizes["g"],),))
         self._graph: ParametricGraph | None = None
         if expands or self._function.is_a("SXFunction"):
@@ -112,17 +116,34 @@ class Solver:
     def _solved(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
         if unknown := arguments.keys() - _INPUTS.keys():
             raise TypeError(f"unknown argument {min(unknown)}; the arguments are {', '.join(_INPUTS)}")
-        x0, p, lbx, ubx, lbg, ubg, lam_x0, lam_g0 = (self._vector(name, arguments.get(name)) for name in _INPUTS)
+        x0, p, lbx, ubx, lbg, ubg, lam_x0, lam_g0 = (
+            self._vector(name, arguments.get(name)) for name in _INPUTS
+        )
         start = Start(x0, -lam_g0, -lam_x0) if lam_g0.any() or lam_x0.any() else Start(x0)
         if own := self._graph:
-            model = Model(own.at(p), own.objective, False, own.rows, lbg, ubg, lbx, ubx, x0, *self._names, cache=self._cache)
+            model = Model(
+                own.at(p),
+                own.objective,
+                False,
+                own.rows,
+                lbg,
+                ubg,
+                lbx,
+                ubx,
+                x0,
+                *self._names,
+                cache=self._cache,
+            )
             self._last = solve_here(lambda _: model, self._options, start)
         else:
             self._methods.p = p
-            self._last = solve_callbacks(Callbacks(self._methods, x0, lbx, ubx, lbg, ubg), self._options, start)
+            self._last = solve_callbacks(
+                Callbacks(self._methods, x0, lbx, ubx, lbg, ubg), self._options, start
+            )
         solution = self._last[0]
         if self._raises and solution.status not in (Status.OPTIMAL, Status.ACCEPTABLE):
             raise RuntimeError(f"{self._name} did not succeed: {solution.message}")
+        values: list[Any]
         if point := solution.point:
             values = [point.x, point.objective, point.constraints, -point.bound_duals, -point.duals]
         else:
@@ -137,7 +158,9 @@ class Solver:
             raise TypeError(f"{name} must be numbers: this solver cannot be part of an expression")
         if isinstance(given, list) and any(isinstance(each, casadi.DM) for each in given):
             given = casadi.vertcat(*given)
-        plain = np.array(() if given is None else given if isinstance(given, _PLAIN) else casadi.DM(given).full(), float)
+        plain = np.array(
+            () if given is None else given if isinstance(given, _PLAIN) else casadi.DM(given).full(), float
+        )
         if plain.size not in (0, 1, size := self._sizes[like]):
             raise ModelError(f"{name} has {plain.size:,} elements, but {like} has {size:,}")
         if np.isnan(plain).any() or (not default and np.isinf(plain).any()):
@@ -162,7 +185,7 @@ _PLAIN = (np.ndarray, list, tuple, int, float)
 
 
 class _Methods:
-    """Those of a `Callbacks`, for a problem that our graph cannot hold. It has what CasADi can differentiate."""
+    """Those of a `Callbacks`, with the derivatives that CasADi can give."""
 
     p: Vector
 
@@ -206,7 +229,7 @@ def _function(nlp: Mapping[str, Any]) -> Any:
 
 
 def _flat(options: Mapping[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in options.items():
         if name in ("ipopt", "pennon"):
             flat |= value

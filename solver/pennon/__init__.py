@@ -20,7 +20,9 @@ __all__ = [
     "Unreachable",
     "compile",
     "minimize",
+    "multistart",
     "solve",
+    "sweep",
 ]
 
 # Each name is imported at its first use, so that `pennon -v` loads neither NumPy nor `typing`.
@@ -43,6 +45,8 @@ _HOMES = {
     "Callbacks": "pennon.interfaces.callbacks",
     "minimize": "pennon.interfaces.scipy_minimize",
     "solve": "pennon.api",
+    "multistart": "pennon_app.local",
+    "sweep": "pennon_app.local",
 }
 
 TYPE_CHECKING = False  # Type checkers take this name for true.
@@ -56,6 +60,7 @@ if TYPE_CHECKING:
     from pennon_app.client.client import Client
     from pennon_app.client.errors import Busy, NotAllowed, NotFound, Rejected, ServiceError, Unreachable
     from pennon_app.client.job import Job
+    from pennon_app.local import multistart, sweep
 else:
 
     def __getattr__(name):

@@ -16,8 +16,31 @@ from pennon.results.result import Result
 from pennon.results.solution import Point, Record
 from pennon.solver import prepare
 
-Problem = str | os.PathLike[str] | Mapping[str, Any]
 Callback = Callable[[Record, Named], object]
+
+
+class Model:
+    """A model that is read and differentiated once, and solved many times. `pennon.compile` makes one."""
+
+    __module__ = "pennon"
+
+    def __init__(self, problem: "Problem", /) -> None:
+        self._source = source_of(deepcopy(dict(problem)) if isinstance(problem, Mapping) else problem)
+        prepare(self._source.model())
+
+    def solve(
+        self,
+        *,
+        parameters: Mapping[str, Any] | None = None,
+        start: Result | Mapping[str, Any] | None = None,
+        callback: Callback | None = None,
+        **options: object,
+    ) -> Result:
+        """As `pennon.solve`. Nothing that is given here lasts beyond this solve."""
+        return _solve(self._source.model, parameters, start, callback, options)
+
+
+Problem = str | os.PathLike[str] | Mapping[str, Any] | Model
 
 
 def solve(
@@ -44,28 +67,9 @@ def solve(
     """
     if isinstance(problem, Callbacks):
         return _solve(problem, parameters, start, callback, options)
-    return _solve(lambda *asked: _source(problem).read(*asked), parameters, start, callback, options)
-
-
-class Model:
-    """A model that is read and differentiated once, and solved many times. `pennon.compile` makes one."""
-
-    __module__ = "pennon"
-
-    def __init__(self, problem: Problem, /) -> None:
-        self._source = _source(deepcopy(dict(problem)) if isinstance(problem, Mapping) else problem)
-        prepare(self._source.model())
-
-    def solve(
-        self,
-        *,
-        parameters: Mapping[str, Any] | None = None,
-        start: Result | Mapping[str, Any] | None = None,
-        callback: Callback | None = None,
-        **options: object,
-    ) -> Result:
-        """As `pennon.solve`. Nothing that is given here lasts beyond this solve."""
-        return _solve(self._source.model, parameters, start, callback, options)
+    if isinstance(problem, Model):
+        return problem.solve(parameters=parameters, start=start, callback=callback, **options)
+    return _solve(lambda *asked: source_of(problem).read(*asked), parameters, start, callback, options)
 
 
 def compile(problem: Problem, /) -> Model:
@@ -86,10 +90,7 @@ def _solve(
     callback: Callback | None,
     options: Mapping[str, object],
 ) -> Result:
-    if not (start is None or isinstance(start, Result | Mapping)):
-        raise TypeError(f"start must be a pennon.Result or a dict of values, not {type(start).__name__}")
-    if not (parameters is None or isinstance(parameters, Mapping)):
-        raise TypeError(f"parameters must be a dict, not {type(parameters).__name__}")
+    check_arguments(parameters, start)
     if not (callback is None or callable(callback)):
         raise TypeError(f"callback must be a function, not {type(callback).__name__}")
 
@@ -109,7 +110,16 @@ def _solve(
     return Result.from_solution(*solve_here(read, options, start, watcher if callback else None))
 
 
-def _source(problem: Problem) -> Source:
+def check_arguments(parameters: object, start: object) -> None:
+    if not (start is None or isinstance(start, Result | Mapping)):
+        raise TypeError(f"start must be a pennon.Result or a dict of values, not {type(start).__name__}")
+    if not (parameters is None or isinstance(parameters, Mapping)):
+        raise TypeError(f"parameters must be a dict, not {type(parameters).__name__}")
+
+
+def source_of(problem: Problem) -> Source:
+    if isinstance(problem, Model):
+        return problem._source
     if isinstance(problem, Mapping):
         return Source(problem)
     if not isinstance(problem, str | os.PathLike):

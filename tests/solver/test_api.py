@@ -18,7 +18,7 @@ HS071 = 17.0140173  # Hock and Schittkowski's problem 71.
 def test_the_public_names():
     assert set(pennon.__all__) == {
         *("solve", "Result", "ModelError", "OptionError", "Client", "Job", "Batch"),
-        *("compile", "Model", "Callbacks", "minimize"),
+        *("compile", "Model", "sweep", "multistart", "Callbacks", "minimize"),
         *("ServiceError", "Busy", "NotAllowed", "NotFound", "Rejected", "Unreachable"),
     }
     assert [getattr(pennon, name).__name__ for name in pennon.__all__] == pennon.__all__

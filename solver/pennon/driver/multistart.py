@@ -1,14 +1,18 @@
 """The mathematics of a multistart: where each solve begins, and whether two ended at the same optimum."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from math import dist, isqrt, log
+from typing import Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pennon.linalg.arrays import Vector
 from pennon.model.model import Model
+from pennon.results.solution import Start, Status
+
+SOLVED = (Status.OPTIMAL, Status.ACCEPTABLE)
 
 # Both are in units of a variable's size: that of its own start, or 1 if that is less.
 REACH = 10.0  # How far the starts go on a side without a bound.
@@ -19,6 +23,11 @@ SAME_POINT = 1e-2  # A minimum as flat as that of x⁴ is found no closer than t
 SAME_OBJECTIVE = 1e-5  # Relative, or absolute below 1.
 
 _DIGITS = 20  # Of a number in base 2, which tells a million starts apart.
+
+
+def drawn(model: Model, seed: int, case: int) -> tuple[Model, Start]:
+    """The start of a case after the first, which has the model's own. It takes none of the model's duals."""
+    return replace(model, start_duals=None), Start(drawn_start(model, seed, case - 1))
 
 
 def drawn_start(model: Model, seed: int, number: int) -> Vector:
@@ -85,6 +94,25 @@ class Found:
     def is_at(self, other: "Found") -> bool:
         gap = abs(self.objective - other.objective) / max(1.0, abs(other.objective))
         return gap <= SAME_OBJECTIVE and dist(self.sketch, other.sketch) <= SAME_POINT
+
+
+class Ending(Protocol):
+    @property
+    def status(self) -> str | None: ...
+
+    @property
+    def objective(self) -> float | None: ...
+
+
+_E = TypeVar("_E", bound=Ending)
+
+
+def best_first(cases: Iterable[_E], maximize: bool) -> list[tuple[_E, float]]:
+    """Those that are solved, with their objectives."""
+    solved = [
+        (each, each.objective) for each in cases if each.status in SOLVED and each.objective is not None
+    ]
+    return sorted(solved, key=lambda pair: -pair[1] if maximize else pair[1])
 
 
 def number_optima(found: Sequence[Found]) -> list[int]:

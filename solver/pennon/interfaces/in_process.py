@@ -19,12 +19,14 @@ from pennon.solver import solve_model, stopped_early
 
 # It gets each iteration, with a function that builds its point. A true return cancels the solve.
 Watcher = Callable[[Record, Callable[[], Point], Model], object]
+# It makes a start for the model that has been read, and may add to its warnings.
+Starter = Callable[[Model], tuple[Model, Start | None]]
 
 
 def solve_here(
     read: Callable[[Options], Model],
     options: Mapping[str, object],
-    start: Start | Result | Mapping[str, Any] | None = None,
+    start: Start | Result | Mapping[str, Any] | Starter | None = None,
     watcher: Watcher | None = None,
     write: Write | None = None,
 ) -> tuple[Solution, Model | None]:
@@ -42,7 +44,9 @@ def solve_here(
     except Interrupted as interrupted:
         log.finish(solution := stopped_early(interrupted), reading=time.perf_counter() - began)
         return solution, None
-    if not isinstance(start, Start):
+    if callable(start):
+        model, start = start(model)
+    elif not isinstance(start, Start):
         model, start = match_start(model, start) if start else (model, None)
     reading = time.perf_counter() - began
     log.describe(model)

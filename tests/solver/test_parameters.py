@@ -139,6 +139,11 @@ CASES = {
         "parameters": {"A": real(90, 60), "b": real(90), "w": positive()},
         "minimize": "sum((A @ x - b)^2) + w * log(sum(exp(x)))",
     },
+    "written out": {
+        "variables": {"x": {"shape": 145}},
+        "parameters": {"w": positive(), "c": real(145), "S": among(np.eye(145) + 0.01)},
+        "minimize": "w * sum(S * outer(x, x)) + c @ x",
+    },
     "long sums": {
         "variables": {"x": {"shape": 900, "upper": "top"}},
         "parameters": {"top": positive(), "total": real(), "w": positive()},

@@ -41,9 +41,10 @@ class Evaluator:
         second_order: bool = True,
     ) -> None:
         self.n, self.m = n, len(rows)
-        given, self._roots = graph, np.append(rows, objective).astype(np.int32)
-        graph, roots = factored(given, n, self._roots)
-        self._is_factored, self._compiled = graph is not given, None if known is None else (graph, roots)
+        given, given_roots = graph, np.append(rows, objective).astype(np.int32)
+        graph, roots = factored(given, n, given_roots)
+        self._is_factored = graph is not given
+        self._compiled = None if known is None else (graph, roots, given_roots)
         sums = Sums(graph, n)
         uses = node_uses(sums, roots)
         clusters = Clusters(sums, uses)
@@ -77,9 +78,9 @@ class Evaluator:
     def with_numbers(self, graph: Graph) -> Self | None:
         """For a graph of the same form, with the same programs and patterns. None if those would not do."""
         assert self._compiled
-        (earlier, roots), other, own = self._compiled, copy(self), self._expanded.terms
+        (earlier, roots, given_roots), other, own = self._compiled, copy(self), self._expanded.terms
         if self._is_factored:
-            graph, new_roots = factored(graph, self.n, self._roots)
+            graph, new_roots = factored(graph, self.n, given_roots)
             if not are_equal((*graph.form, new_roots), (*earlier.form, roots)):
                 return None
         if self._intermediates:
@@ -90,7 +91,7 @@ class Evaluator:
             other._expanded = self._expanded.with_terms(terms)
         else:
             return None
-        other._compiled, terms = (graph, roots), other._expanded.terms
+        other._compiled, terms = (graph, roots, given_roots), other._expanded.terms
         if terms.uses is not own.uses or terms.forms is not own.forms:
             other._hessian = Hessian(other._expanded, other._intermediates, MOST_ENTRIES)
         return other

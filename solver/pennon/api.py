@@ -117,11 +117,13 @@ def check_arguments(parameters: object, start: object) -> None:
         raise TypeError(f"parameters must be a dict, not {type(parameters).__name__}")
 
 
-def source_of(problem: Problem) -> Source:
+def source_of(problem: Problem | Callbacks) -> Source:
     if isinstance(problem, Model):
         return problem._source
     if isinstance(problem, Mapping):
         return Source(problem)
+    if isinstance(problem, Callbacks):
+        raise TypeError("Callbacks have nothing to compile or to vary; give them to pennon.solve")
     if not isinstance(problem, str | os.PathLike):
         raise TypeError(f"expected a path, or a spec as a dict, not {type(problem).__name__}")
     if isinstance(problem, str) and problem.lstrip().startswith("{") and '"variables"' in problem:

@@ -42,6 +42,14 @@ def test_a_compiled_model_keeps_its_own_copy():
     assert model.solve().objective == pytest.approx(16)
 
 
+def test_a_compiled_model_takes_other_options_at_each_solve():
+    model = pennon.compile(NEAREST | {"expressions": {"length": "norm(p)"}})
+    for options in {"hessian": "bfgs"}, {"method": "classic"}, {"expressions": "length"}, {}:
+        result = pennon.solve(model, parameters={"p": [0, 2]}, **options)
+        assert result.objective == pytest.approx(1, abs=1e-5)
+        assert result.expressions == ({"length": 2} if "expressions" in options else None)
+
+
 def test_a_dict_gives_the_start_of_some_variables(solver):
     found = solver(WELLS)(start={"x": [-2, 2]}).variables
     assert [*found["x"], found["y"]] == pytest.approx([-1, 1, 1], abs=1e-5)

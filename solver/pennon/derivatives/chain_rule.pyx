@@ -1,6 +1,7 @@
 """Lists what each output of each term adds to the Jacobian and to the Hessian, through its linear forms."""
 
-from pennon.runtime.buffers cimport Ints, Reals
+from libc.limits cimport INT_MAX
+
 from pennon.runtime.interruption cimport poll_at
 
 import numpy as np
@@ -17,6 +18,13 @@ def _stacked(tables, int width):
     return np.concatenate([np.empty((0, width), np.int32), *tables]), starts
 
 
+def _lists(Py_ssize_t count, int indices):
+    """Room for so many entries, each with its indices and a value. Counting first is quicker than growing."""
+    if count > INT_MAX:
+        raise MemoryError
+    return *[np.empty(count, np.int32) for _ in range(indices)], np.empty(count)
+
+
 def jacobian_entries(terms, shapes, const int[::1] first_outputs):
     """Arrays (function, variable, output, coefficient)."""
     cdef const int[::1] functions = terms.uses.rows, used = terms.uses.columns
@@ -31,21 +39,29 @@ def jacobian_entries(terms, shapes, const int[::1] first_outputs):
     cdef bint has_clusters = terms.result_count > len(shape_of)
     if has_clusters:
         term_of = np.repeat(np.arange(len(shape_of), dtype=np.int32), np.diff(first_results))
-    cdef Ints rows = Ints(), columns = Ints(), outputs = Ints()
-    cdef Reals values = Reals()
+    cdef int[::1] rows, columns, outputs
+    cdef double[::1] values
     cdef int use, term, table, entry, form, k
-    for use in range(len(used)):
-        poll_at(use)
-        term = term_of[used[use]] if has_clusters else used[use]
-        table = first_tables[shape_of[term]] + used[use] - first_results[term]
-        for entry in range(gradient_starts[table], gradient_starts[table + 1]):
-            form = first_numbers[term] + gradient[entry, 0]
-            for k in range(forms[form], forms[form + 1]):
-                rows.push(functions[use])
-                columns.push(variables[k])
-                outputs.push(first_outputs[term] + gradient[entry, 1])
-                values.push(weights[use] * coefficients[k])
-    return rows.array(), columns.array(), outputs.array(), values.array()
+    cdef Py_ssize_t at = 0
+    cdef int is_counting
+    for is_counting in range(1, -1, -1):
+        if not is_counting:
+            rows, columns, outputs, values = lists = _lists(at, 3)
+            at = 0
+        for use in range(len(used)):
+            poll_at(use)
+            term = term_of[used[use]] if has_clusters else used[use]
+            table = first_tables[shape_of[term]] + used[use] - first_results[term]
+            for entry in range(gradient_starts[table], gradient_starts[table + 1]):
+                form = first_numbers[term] + gradient[entry, 0]
+                if is_counting:
+                    at += forms[form + 1] - forms[form]
+                    continue
+                for k in range(forms[form], forms[form + 1]):
+                    rows[at], columns[at] = functions[use], variables[k]
+                    outputs[at], values[at] = first_outputs[term] + gradient[entry, 1], weights[use] * coefficients[k]
+                    at += 1
+    return lists
 
 
 def hessian_entries(terms, shapes, const int[::1] first_outputs):
@@ -60,10 +76,18 @@ def hessian_entries(terms, shapes, const int[::1] first_outputs):
     cdef const int[::1] shape_of = terms.shape_of, first_numbers = terms.first_numbers, hessian_starts
     cdef const int[:, ::1] hessian
     hessian, hessian_starts = _stacked([shape.hessian for shape in shapes], 3)
-    cdef Ints rows = Ints(), columns = Ints(), outputs = Ints(), owners = Ints()
-    cdef Reals values = Reals()
+    cdef int[::1] rows, columns, outputs, owners
+    cdef double[::1] values
     cdef int term, owner, entry, output, p, q, i, j
+    cdef Py_ssize_t length, at = 0
     cdef double value
+    for term in range(len(shape_of)):
+        for entry in range(hessian_starts[shape_of[term]], hessian_starts[shape_of[term] + 1]):
+            p, q = first_numbers[term] + hessian[entry, 0], first_numbers[term] + hessian[entry, 1]
+            length = forms[p + 1] - forms[p]
+            at += length * (length + 1) // 2 if p == q else length * (forms[q + 1] - forms[q])
+    rows, columns, outputs, owners, values = lists = _lists(at, 4)
+    at = 0
     for term in range(len(shape_of)):
         poll_at(term)
         owner = first_results[term] if first_results[term + 1] == first_results[term] + 1 else -1
@@ -73,9 +97,8 @@ def hessian_entries(terms, shapes, const int[::1] first_outputs):
             for i in range(forms[p], forms[p + 1]):
                 for j in range(forms[q], i + 1 if p == q else forms[q + 1]):
                     value = factors[entry] * coefficients[i] * coefficients[j]
-                    rows.push(max(variables[i], variables[j]))
-                    columns.push(min(variables[i], variables[j]))
-                    outputs.push(output)
-                    owners.push(owner)
-                    values.push(2 * value if p != q and variables[i] == variables[j] else value)
-    return rows.array(), columns.array(), outputs.array(), owners.array(), values.array()
+                    rows[at], columns[at] = max(variables[i], variables[j]), min(variables[i], variables[j])
+                    outputs[at], owners[at] = output, owner
+                    values[at] = 2 * value if p != q and variables[i] == variables[j] else value
+                    at += 1
+    return lists

@@ -59,7 +59,8 @@ def jacobian_entries(terms, shapes, const int[::1] first_outputs):
                     continue
                 for k in range(forms[form], forms[form + 1]):
                     rows[at], columns[at] = functions[use], variables[k]
-                    outputs[at], values[at] = first_outputs[term] + gradient[entry, 1], weights[use] * coefficients[k]
+                    outputs[at] = first_outputs[term] + gradient[entry, 1]
+                    values[at] = weights[use] * coefficients[k]
                     at += 1
     return lists
 

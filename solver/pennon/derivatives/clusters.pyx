@@ -21,13 +21,13 @@ cdef enum:
     MOST_NODES = 10_000
     MOST_VARIABLES = 40
     SHARING = 2  # Apart, the terms would have at least so many times the nodes.
-    WORK_PER_COPY = 2000  # Nodes times variables. A large cluster pays only where it runs with others like it.
+    WORK_PER_COPY = 2000  # Nodes times variables. A large cluster pays only with others like it.
 
 
 @cython.final
 cdef class Clusters:
-    """By node: `first` is the lowest result of its cluster, or 0 if it is in none, and `following` is the next
-    result after this one, or 0. `width` and `size` are the variables and nodes of a first result's cluster.
+    """By node: `first` is the lowest result of its cluster, and `following` is the next result after it.
+    Each is 0 for none. `width` and `size` are the variables and nodes of a first result's cluster.
     """
 
     def __init__(self, Sums sums, const unsigned char[::1] uses):
@@ -48,7 +48,9 @@ cdef class Clusters:
         cdef int node, child, k
         cdef long long paths
         for node in range(sums.n, len(uses)):
-            if sums.kind[node] == FIXED or not (uses[node] & IN_TERM or (uses[node] and sums.kind[node] == TERM)):
+            if sums.kind[node] == FIXED:
+                continue
+            if not (uses[node] & IN_TERM or (uses[node] and sums.kind[node] == TERM)):
                 continue
             paths = 1
             for k in range(sums.starts[node], sums.starts[node + 1]):

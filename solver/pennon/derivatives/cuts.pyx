@@ -21,7 +21,8 @@ def find_cuts(Sums sums, const int[::1] roots, const unsigned char[::1] uses, Cl
 
     A linear node has level 0, and any other is above the cuts that it depends on.
     """
-    if expansion(sums, roots, uses, clusters) <= <double>SMALL_EXPANSION + <double>GROWTH * len(sums.operands):
+    cdef double allowed = <double>SMALL_EXPANSION + <double>GROWTH * len(sums.operands)
+    if expansion(sums, roots, uses, clusters) <= allowed:
         return np.empty(0, np.int32), np.empty(0, np.int32)
     cdef int[::1] size = np.zeros(len(uses), np.int32)
     all_levels, is_cut = np.zeros(len(uses), np.int32), np.zeros(len(uses), np.bool_)

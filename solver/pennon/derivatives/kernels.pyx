@@ -14,7 +14,8 @@ from pennon.runtime.buffers cimport Bytes
 
 import numpy as np
 
-cdef object empty = np.empty, contiguous = np.ascontiguousarray, ARRAY = np.ndarray, FLOAT = np.dtype(np.float64)
+cdef object empty = np.empty, contiguous = np.ascontiguousarray
+cdef object ARRAY = np.ndarray, FLOAT = np.dtype(np.float64)
 
 
 cdef struct Entries:  # Of a sparse matrix.
@@ -105,7 +106,8 @@ cdef class Kernels:
         self.n, self.m, self.group_count = expanded.n, expanded.m, len(expanded.groups)
         self.number_count, self.result_count = len(terms.numbers), terms.result_count
         self.output_count, self.second_count = expanded.output_count, expanded.second_output_count
-        self.linear, self.uses, self.forms = entries_of(terms.linear), entries_of(terms.uses), entries_of(terms.forms)
+        self.linear, self.uses = entries_of(terms.linear), entries_of(terms.uses)
+        self.forms = entries_of(terms.forms)
         self.constants, self.numbers = <double*>address(terms.constants), <double*>address(terms.numbers)
         self.linear_part, self.entry_count = <double*>address(expanded.linear_part), len(expanded.linear_part)
         self.to_jacobian, self.groups = entries_of(expanded.to_jacobian), Bytes()
@@ -132,7 +134,9 @@ cdef class Kernels:
         self.load_numbers(x, numbers)
         try:
             for group in (<Group*>self.groups.at)[: self.group_count]:
-                (<Shape>group.shape).value.run_terms(numbers, group.numbers, results, group.results, group.count)
+                (<Shape>group.shape).value.run_terms(
+                    numbers, group.numbers, results, group.results, group.count
+                )
         except BaseException:
             free(results)
             raise

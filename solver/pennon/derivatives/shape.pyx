@@ -3,8 +3,8 @@
 One reverse sweep gives the gradient and, by edge pushing (Gower and Mello, 2012), the Hessian with its exact
 sparsity: an edge joins two instructions and carries the second derivative by their values.
 
-A cluster has several results. A forward sweep for each input gives all their gradients, and one reverse sweep,
-which begins with their weights, gives the Hessian of their weighted sum.
+A cluster has several results. A forward sweep for each input gives all their gradients, and one reverse
+sweep, which begins with their weights, gives the Hessian of their weighted sum.
 """
 
 cimport cython
@@ -88,7 +88,8 @@ cdef class Sweep:
     cdef Partials slopes(self, int k) except *:
         """The derivatives of an instruction by those of its operands that a variable moves."""
         cdef int op = self.code[4 * k], a = self.code[4 * k + 1], b = self.code[4 * k + 2]
-        cdef int second = b if op == WHOLE_POWER else self.formula[b], condition = self.formula[self.code[4 * k + 3]]
+        cdef int second = b if op == WHOLE_POWER else self.formula[b]
+        cdef int condition = self.formula[self.code[4 * k + 3]]
         cdef Partials d = partials(self.tape, op, self.formula[k], self.formula[a], second, condition)
         if self.rank[a] == 0:
             d.a = d.aa = d.ab = ZERO
@@ -150,8 +151,8 @@ cdef class Shape:
     """Programs for a shape's value and derivatives, and what each output of the second is.
 
     Each result has a table in `gradients`, with rows (input, output). A row of `hessian` is (input, input,
-    output), for the lower triangle. A constant entry there has the output -1 and its value in `factors`, where
-    the others have 1. For a cluster these are the outputs of a third program, `second`, which finds the
+    output), for the lower triangle. A constant entry there has the output -1 and its value in `factors`,
+    where the others have 1. For a cluster these are the outputs of a third program, `second`, which finds the
     results' weights after the other numbers.
     """
 
@@ -182,7 +183,9 @@ cdef class Shape:
             if second_order:
                 sweep.reverse(True)
         self.gradients = [gradient_table(code, inputs, row, outputs) for row in slopes]
-        self.hessian, self.factors = hessian_table(sweep, inputs, outputs if results.size == 1 else second_outputs)
+        self.hessian, self.factors = hessian_table(
+            sweep, inputs, outputs if results.size == 1 else second_outputs
+        )
         self.derivatives, self.outputs = program(sweep.tape, outputs), len(outputs)
         if second_outputs:
             self.second, self.second_outputs = program(sweep.tape, second_outputs), len(second_outputs)

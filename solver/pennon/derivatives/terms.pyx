@@ -148,7 +148,7 @@ cdef class ShapeWriter:
     cdef int written_out(
         self, double constant, const int* leaves, const double* weights, int count
     ) except -2:
-        """The same as a formula. A cluster has many linear forms of few variables, so those are its inputs."""
+        """The same as a formula. A cluster has many linear forms of few variables, which are its inputs."""
         cdef int k, variable, total = self.number(PARAMETER, constant) if constant != 0 else -1
         for k in range(count):
             variable = leaves[k]
@@ -214,7 +214,7 @@ cdef class ShapeWriter:
 @cython.final
 @cython.internal
 cdef class Refill:
-    """Goes through a matrix whose entries are in the order of their rows, and gives some rows other values."""
+    """Goes through a matrix whose entries are in the order of their rows, and gives some other values."""
 
     cdef object matrix, changed
     cdef const int[::1] rows, columns
@@ -258,7 +258,8 @@ cdef class Terms:
     Term k has the results from `first_results[k]` to the next term's, and they are the graph's `nodes`.
     """
 
-    cdef readonly object constants, linear, uses, numbers, forms, first_numbers, first_results, shape_of, shapes
+    cdef readonly object constants, linear, uses, numbers, forms, first_numbers, first_results
+    cdef readonly object shape_of, shapes
     cdef readonly int result_count
     cdef object nodes
 
@@ -312,7 +313,8 @@ cdef class Terms:
         None if that changes a pattern or a shape, as a coefficient does that has become 0.
         """
         cdef Terms other = Terms.__new__(Terms)
-        other.first_numbers, other.first_results, other.nodes = self.first_numbers, self.first_results, self.nodes
+        other.first_numbers, other.first_results = self.first_numbers, self.first_results
+        other.nodes = self.nodes
         other.shape_of, other.shapes, other.result_count = self.shape_of, self.shapes, self.result_count
         if other.refill_functions(self, sums, roots, changed) and other.refill_terms(self, sums, changed):
             return other
@@ -364,7 +366,8 @@ cdef class Terms:
             if writer is None:
                 writer, forms, self.numbers = ShapeWriter(sums), Refill(earlier.forms), earlier.numbers.copy()
                 numbers, shape_of, first_numbers = self.numbers, self.shape_of, self.first_numbers
-            writer.numbers.size = writer.forms.rows.size = writer.forms.columns.size = writer.forms.values.size = 0
+            writer.numbers.size = 0
+            writer.forms.rows.size = writer.forms.columns.size = writer.forms.values.size = 0
             if writer.write(&nodes[first], end - first) != self.shapes[shape_of[term]]:
                 return False
             first = first_numbers[term]

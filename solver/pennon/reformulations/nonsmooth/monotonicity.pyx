@@ -103,7 +103,8 @@ cdef class Monotonicity:
                 if z >= self.sums.n or appearances[z] > 1 or a == 0:
                     continue
                 direction = self.direction[z] & BOTH
-                self.has_compared_bounds |= direction == DOWN and lower[z] > -NO_BOUND and self.only_adds_to(k)
+                if direction == DOWN and lower[z] > -NO_BOUND and self.only_adds_to(k):
+                    self.has_compared_bounds = True
                 if (direction == UP and upper[z] >= NO_BOUND) or (
                     direction == DOWN
                     and (lower[z] <= -NO_BOUND or (lower[z] <= side / a and self.only_adds_to(k)))
@@ -316,7 +317,8 @@ def bound_signs(model):
     """What Monotonicity asks of the bounds."""
     lower, upper, row_lower, row_upper = model.lower, model.upper, model.row_lower, model.row_upper
     of_variables = lower >= 0, lower > 0, lower <= -NO_BOUND, upper >= NO_BOUND
-    return np.concatenate((*of_variables, row_lower > -NO_BOUND, row_upper < NO_BOUND, row_lower == row_upper))
+    of_rows = row_lower > -NO_BOUND, row_upper < NO_BOUND, row_lower == row_upper
+    return np.concatenate((*of_variables, *of_rows))
 
 
 def first_users(graph, const int[::1] roots):

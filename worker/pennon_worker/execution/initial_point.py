@@ -1,9 +1,8 @@
 """Decides where a job's solve begins."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
-from pennon.driver.multistart import drawn_start
+from pennon.driver.multistart import drawn
 from pennon.driver.warm_start import match_start
 from pennon.errors import ModelError
 from pennon.model.model import Model
@@ -33,7 +32,7 @@ def initial_point(task: Task, model: Model, note: Callable[[str], None]) -> tupl
     job = task.job
     if job.seed is not None and job.case:
         note(f"Starting from point {job.case} of seed {job.seed}.")
-        return replace(model, start_duals=None), Start(drawn_start(model, job.seed, job.case - 1))
+        return drawn(model, job.seed, job.case)
     if job.start_from is None:
         return model, None
     if not task.claim.start:

@@ -8,11 +8,10 @@ from typing import Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from pennon.driver.multistart import Found, number_optima
+from pennon.driver.multistart import SOLVED as SOLVED
+from pennon.driver.multistart import Found, best_first, number_optima
 from pennon.results.solution import Iterations, Status
 from pennon_worker.records.job import Job, State
-
-SOLVED = (Status.OPTIMAL, Status.ACCEPTABLE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,8 +89,7 @@ class Batch(BatchSummary):
 
     @classmethod
     def of(cls, summary: BatchSummary, jobs: Sequence[Job]) -> Self:
-        solved = [(job, job.objective) for job in jobs if job.status in SOLVED and job.objective is not None]
-        solved.sort(key=lambda pair: -pair[1] if pair[0].maximize else pair[1])
+        solved = best_first(jobs, any(job.maximize for job in jobs))
         optima: list[Optimum] = []
         places: dict[str, int] = {}
         if summary.kind == "multistart":

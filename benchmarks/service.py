@@ -1,14 +1,18 @@
 """What the service costs, as ratios within one run. The two sides of each ratio take turns.
 
-    python -m benchmarks.service [latency] [workers] [scale]
+    python -m benchmarks.service [latency] [stored] [memory] [costs] [workers] [scale]
 
 latency   a tiny job from POST to result, against an empty job on plain RQ
+stored    a stored model of 2 MB with one number changed, against the solve in process and a tiny job
+memory    what 200 jobs of 40,000 variables add to Redis, and to the object store
+costs     the CPU that a tiny job takes of each process, with a tag and a webhook
 workers   throughput of two workers against one, on jobs that are bound by the solver
 scale     listing and polling with 100,000 stored jobs against 100, and with 200 clients waiting against none
 """
 
 import http.client
 import json
+import math
 import socket
 import statistics
 import subprocess
@@ -17,15 +21,20 @@ import tempfile
 import time
 from contextlib import ExitStack, closing
 from functools import partial
+from itertools import count
 from pathlib import Path
 
 import httpx
+import numpy as np
 import redis
 import rq
 
+import pennon
+from pennon.formats.spec import EXAMPLE
 from pennon_app.server.valkey import find_program
 from pennon_worker.store.script import SCRIPT
 from tests.support.servers import HS071, SLOW_OPTIONS, Server, slow_spec, until
+from tests.support.webhooks import Receiver
 
 FSYNCS = ("always", "everysec")  # Our default, and that of the store under plain RQ.
 
@@ -99,6 +108,125 @@ def latency(stack, folder):
         report(f"hs071's round trip, fsync={fsync} / an empty RQ job", seconds, base, "at most 1.6")
 
 
+def factor_portfolio(assets=1000, factors=100):
+    """The best mean return for a risk. The loadings take 2 MB as JSON."""
+    rng = np.random.default_rng(1)
+    data = {"F": rng.normal(0, 0.02, (factors, assets)), "d": rng.uniform(0.01, 0.04, assets)}
+    data["mean"] = rng.uniform(0.02, 0.12, assets)
+    return {
+        "variables": {"w": {"shape": assets, "lower": 0, "start": 1 / assets}, "y": {"shape": factors}},
+        "parameters": {name: values.tolist() for name, values in data.items()} | {"risk": 0.002},
+        "maximize": "mean @ w",
+        "constraints": ["y == F @ w", "sum(w) == 1", "sum(y^2) + sum(d * w^2) <= risk"],
+    }
+
+
+def mean_returns(days=1000, assets=100):
+    """As much data, of which only the means count. The solve is short, and the service's share large."""
+    history = np.random.default_rng(1).normal(0.05, 0.2, (days, assets))
+    return {
+        "variables": {"w": {"shape": assets, "lower": 0, "start": 1 / assets}},
+        "parameters": {"history": history.tolist(), "risk": 0.002},
+        "maximize": f"sum(history, axis=0) @ w / {days} - 100 * risk * sum(w^2)",
+        "constraints": ["sum(w) == 1"],
+    }
+
+
+def stored(stack, folder):
+    ask = light_client(stack, started(stack, folder))
+    for make in (factor_portfolio, mean_returns):
+        _stored(ask, make.__name__, make())
+
+
+def _stored(ask, name, spec):
+    compiled, found = pennon.compile(spec), {}
+
+    def post(path, **fields):
+        return json.loads(ask("POST", path, json.dumps(fields), {"Content-Type": "application/json"}))
+
+    def solved(**fields):
+        return json.loads(ask("GET", f"/v1/jobs/{post('/v1/jobs?wait=60', **fields)['id']}/result"))
+
+    def with_each_risk(solve):
+        """Every side gets the same risks, and must find the same optima."""
+        risks = (0.002 + k * 1e-5 for k in count())
+
+        def action():
+            objective = solve({"risk": (risk := next(risks))})
+            assert math.isclose(objective, found.setdefault(risk, objective), rel_tol=1e-6)
+
+        return action
+
+    model = post("/v1/models", problem=spec)
+    sides = (
+        with_each_risk(lambda values: solved(model_id=model["id"], parameters=values)["objective"]),
+        with_each_risk(lambda values: compiled.solve(parameters=values).objective),
+        with_each_risk(lambda values: pennon.solve(spec, parameters=values).objective),
+        lambda: solved(problem=EXAMPLE),
+    )
+    ours, in_process, uncompiled, tiny = medians(*sides, rounds=25, rest=0.02)
+    [sent] = medians(
+        with_each_risk(lambda values: solved(problem=spec, parameters=values)["objective"]), rounds=3
+    )
+    print(f"{name} has {model['size'] / 1e6:.1f} MB. A tiny job's round trip takes {tiny * 1e3:.1f} ms.")
+    report("stored, less a tiny job / Model.solve in process", ours - tiny, in_process, "at most 1.3")
+    report("stored, less a tiny job / pennon.solve in process", ours - tiny, uncompiled, "no aim")
+    report("sent whole / stored", sent, ours, "no aim")
+
+
+def memory(stack, folder, jobs=200, size=40_000):
+    """Each has a model of its own, with a number for each variable."""
+    server, rng = started(stack, folder), np.random.default_rng(1)
+
+    def solve():
+        target = {"target": rng.normal(size=size).round(6).tolist()}
+        spec = {"variables": {"x": {"shape": size}}, "parameters": target, "minimize": "sum((x - target)^2)"}
+        assert server.solve(spec)["status"] == "optimal"
+
+    def used():
+        server.collect_objects()
+        with server.store() as store:
+            info = store.info("memory")
+        files = sum(file.stat().st_size for file in (folder / "data" / "blobs").iterdir())
+        return np.array([info["used_memory"] - info["mem_clients_normal"], files])
+
+    solve()  # Redis sets up its statistics at the first use of each command.
+    before = used()
+    for _ in range(jobs):
+        solve()
+    in_redis, in_files = (used() - before) / jobs / 1000
+    print(f"Each of {jobs} jobs adds {in_redis:.1f} kB to Redis (under 20), and {in_files:,.0f} kB of files")
+
+
+def costs(stack, folder, jobs=300):
+    """CPU time, which other work on the machine changes little."""
+    receiver, server = (
+        stack.enter_context(closing(Receiver())),
+        started(stack, folder, webhook_hosts="127.0.0.1"),
+    )
+    ask = light_client(stack, server)
+
+    def run(times, **fields):
+        for _ in range(times):
+            body = json.dumps({"problem": EXAMPLE, **fields})
+            job = json.loads(ask("POST", "/v1/jobs?wait=60", body, {"Content-Type": "application/json"}))
+            ask("GET", f"/v1/jobs/{job['id']}/result")
+
+    def spent():
+        tops = [server.children(role)[0] for role in ("valkey", "api", "worker")]
+        return np.array([sum(sum(each.cpu_times()[:4]) for each in (top, *top.children())) for top in tops])
+
+    for title, fields in (
+        ("plain", {}),
+        ("with a tag and a webhook", {"tags": ["a"], "webhook": receiver.url}),
+    ):
+        run(10, **fields)
+        before = spent()
+        run(jobs, **fields)
+        store, api, worker = (spent() - before) / jobs * 1e3
+        print(f"A tiny job, {title}: Redis {store:.1f} ms, the API {api:.1f} ms, its worker {worker:.1f} ms")
+
+
 def workers(stack, folder, jobs=6):
     def solve_all(server):
         submitted = [server.submit(slow_spec(700), options=SLOW_OPTIONS | {"outlev": 1}) for _ in range(jobs)]
@@ -124,16 +252,16 @@ end
 )
 
 
-def fill(server, count):
+def fill(server, jobs):
     with server.store() as store:
-        for first in range(0, count, 1000):
-            store.eval(FILL, 0, first, min(first + 1000, count) - 1)
+        for first in range(0, jobs, 1000):
+            store.eval(FILL, 0, first, min(first + 1000, jobs) - 1)
 
 
 def scale(stack, folder):
     few, many, awaited = (started(stack, folder / name, workers=0) for name in ("few", "many", "awaited"))
-    for server, count in ((few, 100), (many, 100_000), (awaited, 100)):
-        fill(server, count)
+    for server, size in ((few, 100), (many, 100_000), (awaited, 100)):
+        fill(server, size)
     jobs = {server: server.submit() for server in (few, many, awaited)}  # With no worker, they stay queued.
     for _ in range(200):
         waiter = stack.enter_context(socket.create_connection(("127.0.0.1", awaited.port)))
@@ -153,7 +281,9 @@ def scale(stack, folder):
 
 
 if __name__ == "__main__":
-    benchmarks = {benchmark.__name__: benchmark for benchmark in (latency, workers, scale)}
+    benchmarks = {
+        benchmark.__name__: benchmark for benchmark in (latency, stored, memory, costs, workers, scale)
+    }
     if not set(sys.argv[1:]) <= set(benchmarks):
         sys.exit(__doc__)
     for name in sys.argv[1:] or benchmarks:

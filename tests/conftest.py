@@ -32,7 +32,7 @@ def pytest_itemcollected(item):
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
     """Shared, without keys, with one worker. Leave no job of yours running, and kill nothing of it."""
-    shared = Server(tmp_path_factory.mktemp("server"))
+    shared = Server(tmp_path_factory.mktemp("server"), webhook_hosts="127.0.0.1")
     yield shared
     shared.close()
 
@@ -40,18 +40,24 @@ def server(tmp_path_factory):
 @pytest.fixture(scope="session")
 def keyed_server(tmp_path_factory):
     """As `server`, but it needs keys. `.http` has the admin key; `.client(.new_key(name))` has another."""
-    shared = Server(tmp_path_factory.mktemp("keyed"), admin_key="the-admin-key-of-the-tests")
+    limits = {"max_models": 3, "max_models_mb": 0.1}
+    shared = Server(
+        tmp_path_factory.mktemp("keyed"), forked=True, admin_key="the-admin-key-of-the-tests", **limits
+    )
     yield shared
     shared.close()
 
 
 @pytest.fixture
 def start_server(tmp_path_factory):
-    """`start_server(*flags, **settings)` gives a server of the test's own, which it may kill and restart."""
+    """`start_server(*flags, **settings)` gives a server of the test's own, which it may kill and restart.
+
+    With `forked=False` it is started as a user would, at ten times the cost.
+    """
     servers = []
 
-    def start(*flags, **settings):
-        servers.append(Server(tmp_path_factory.mktemp("own"), *flags, **settings))
+    def start(*flags, forked=True, **settings):
+        servers.append(Server(tmp_path_factory.mktemp("own"), *flags, forked=forked, **settings))
         return servers[-1]
 
     yield start

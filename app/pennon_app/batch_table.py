@@ -4,29 +4,40 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from pennon_app.tables import Cell, csv_text, table
+from pennon_app.tables import Cell, csv_text, elements, table
 
 
 def rows(batch: Mapping[str, Any]) -> list[dict[str, Cell]]:
-    """A row for each case. A parameter that is called like another column becomes `parameters.NAME`."""
-    return [_row(job, batch["kind"]) for job in batch["jobs"]]
+    """A row for each case, with a column for each element of the variables that the batch came with.
+
+    A parameter or a variable that has another column's name becomes `parameters.NAME` or `variables.NAME`.
+    """
+    jobs = batch["jobs"]
+    values = [dict(elements(job.get("variables") or {})) for job in jobs]
+    nothing = {label: None for each in values for label in each}
+    is_named = batch["kind"] == "scenarios" and any(
+        job["name"] != f"{batch['name']} #{job['case']}" for job in jobs
+    )
+    return [_row(job, batch, is_named, nothing | own) for job, own in zip(jobs, values, strict=True)]
 
 
-def _row(job: Mapping[str, Any], kind: str) -> dict[str, Cell]:
+def _row(
+    job: Mapping[str, Any], batch: Mapping[str, Any], is_named: bool, values: dict[str, Any]
+) -> dict[str, Cell]:
+    row: dict[str, Cell] = {"case": job["case"], **({"name": job["name"]} if is_named else {})}
     outcome = {
         "status": job["status"] or job["state"],
         "objective": job["objective"],
-        **({"optimum": job["optimum"]} if kind == "multistart" else {}),
-        **job["iterations"],
-        "seconds": job["seconds"],
-        "id": job["id"],
-        "message": job["message"],
+        **({"optimum": job["optimum"]} if batch["kind"] == "multistart" else {}),
     }
-    row: dict[str, Cell] = {"case": job["case"]}
-    for name, value in job["parameters"].items():
-        column = f"parameters.{name}" if name == "case" or name in outcome else name
-        row[column] = value if isinstance(value, int | float) else json.dumps(value)
-    return row | outcome
+    effort = {**job["iterations"], "seconds": job["seconds"], "id": job["id"], "message": job["message"]}
+    taken = {*row, *outcome, *effort}
+    for name in batch["swept"]:
+        value = job["parameters"].get(name)
+        cell = value if isinstance(value, int | float | None) else json.dumps(value)
+        row[f"parameters.{name}" if name in taken else name] = cell
+    chosen = {f"variables.{label}" if label in taken else label: value for label, value in values.items()}
+    return row | outcome | chosen | effort
 
 
 def as_text(batch: Mapping[str, Any]) -> str:

@@ -1,6 +1,7 @@
 """Every setting of `pennon serve` and `pennon worker`. docs/reference/settings.md is made from this class."""
 
 import ipaddress
+import re
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -33,6 +34,11 @@ class Settings(BaseSettings, Limits):
     redis: SecretStr | None = Field(
         default=None, description="The URL of a Redis 7 or Valkey to use in place of the embedded one."
     )
+    blobs: str | None = Field(
+        default=None,
+        description="Where large models and results go: `file:///FOLDER` or `s3://BUCKET/PREFIX`. By default "
+        "`blobs` in the data folder, or with an outside Redis into that.",
+    )
     store_mb: float = Field(
         default=4096,
         ge=4,
@@ -50,6 +56,10 @@ class Settings(BaseSettings, Limits):
         default=[],
         description="More names of this server, with commas between. A server without keys answers to them, "
         "and the certificate that `--tls` makes is valid for them.",
+    )
+    webhook_hosts: Annotated[list[str], NoDecode] = Field(
+        default=[],
+        description="The hosts that webhooks may call, with commas between. `HOST:PORT` allows one port.",
     )
     tls: bool = Field(
         default=False,
@@ -81,10 +91,25 @@ class Settings(BaseSettings, Limits):
         description="How long a client may send nothing of its request, or take nothing of the answer.",
     )
 
-    @field_validator("allowed_hosts", mode="before")
+    @field_validator("allowed_hosts", "webhook_hosts", mode="before")
     @classmethod
     def _split(cls, value: object) -> object:
         return value.lower().replace(",", " ").split() if isinstance(value, str) else value
+
+    @field_validator("webhook_hosts")
+    @classmethod
+    def _only_hosts(cls, hosts: list[str]) -> list[str]:
+        for host in hosts:
+            if not re.fullmatch(r"[a-z0-9_.:\[\]-]+", host):
+                raise ValueError(f"expected hosts like example.org or example.org:8443, not {host!r}")
+        return hosts
+
+    @field_validator("blobs")
+    @classmethod
+    def _an_object_store(cls, address: str | None) -> str | None:
+        if address and not re.fullmatch(r"file:///.+|s3://[\w.-]+(/[^?#]*)?", address):
+            raise ValueError("expected file:///FOLDER or s3://BUCKET/PREFIX")
+        return address and address.rstrip("/")
 
     @field_validator("port", mode="before")
     @classmethod

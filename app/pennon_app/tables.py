@@ -2,9 +2,10 @@
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from itertools import chain
+from typing import Any
 
 from pennon_app.terminal import one_line
 
@@ -30,6 +31,19 @@ def _cell(value: object) -> str:
     if isinstance(value, datetime):
         return f"{value.astimezone():%Y-%m-%d %H:%M:%S}"
     return "-" if value is None else one_line(str(value))
+
+
+def elements(named: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Each number of these nested lists, under a name like x[2,0]."""
+    return (entry for name, value in named.items() for entry in _elements(name, value))
+
+
+def _elements(name: str, value: Any, index: tuple[int, ...] = ()) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, list):
+        for k, item in enumerate(value):
+            yield from _elements(name, item, (*index, k))
+    else:
+        yield (f"{name}[{','.join(map(str, index))}]" if index else name), value
 
 
 def csv_text(header: Iterable[str], lines: Iterable[Iterable[Cell]]) -> str:

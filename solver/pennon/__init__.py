@@ -4,6 +4,9 @@ from importlib import import_module
 
 __version__ = "0.1.0"
 __all__ = [
+    "AsyncBatch",
+    "AsyncClient",
+    "AsyncJob",
     "Batch",
     "Busy",
     "Callbacks",
@@ -17,6 +20,7 @@ __all__ = [
     "Rejected",
     "Result",
     "ServiceError",
+    "StoredModel",
     "Unreachable",
     "compile",
     "minimize",
@@ -28,15 +32,19 @@ __all__ = [
 # Each name is imported at its first use, so that `pennon -v` loads neither NumPy nor `typing`.
 # Each sets its `__module__` to this package, so that tracebacks and pickles name no module that may move.
 _HOMES = {
-    "Batch": "pennon_app.client.batch",
-    "Client": "pennon_app.client.client",
+    "AsyncBatch": "pennon_app.client.batch",
+    "AsyncClient": "pennon_app.client.client",
+    "AsyncJob": "pennon_app.client.job",
+    "StoredModel": "pennon_app.client.stored_model",
+    "Batch": "pennon_app.client.blocking",
+    "Client": "pennon_app.client.blocking",
     "Busy": "pennon_app.client.errors",
     "NotAllowed": "pennon_app.client.errors",
     "NotFound": "pennon_app.client.errors",
     "Rejected": "pennon_app.client.errors",
     "ServiceError": "pennon_app.client.errors",
     "Unreachable": "pennon_app.client.errors",
-    "Job": "pennon_app.client.job",
+    "Job": "pennon_app.client.blocking",
     "ModelError": "pennon.errors",
     "OptionError": "pennon.errors",
     "Result": "pennon.results.result",
@@ -56,10 +64,12 @@ if TYPE_CHECKING:
     from pennon.interfaces.callbacks import Callbacks
     from pennon.interfaces.scipy_minimize import minimize
     from pennon.results.result import Result
-    from pennon_app.client.batch import Batch
-    from pennon_app.client.client import Client
+    from pennon_app.client.batch import AsyncBatch
+    from pennon_app.client.blocking import Batch, Client, Job
+    from pennon_app.client.client import AsyncClient
     from pennon_app.client.errors import Busy, NotAllowed, NotFound, Rejected, ServiceError, Unreachable
-    from pennon_app.client.job import Job
+    from pennon_app.client.job import AsyncJob
+    from pennon_app.client.stored_model import StoredModel
     from pennon_app.local import multistart, sweep
 else:
 

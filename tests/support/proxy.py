@@ -1,4 +1,4 @@
-"""A TCP proxy on loopback, to stand for the network or the load balancer before a Redis."""
+"""A TCP proxy on loopback, to stand for the network or the load balancer before a store."""
 
 import socket
 import threading

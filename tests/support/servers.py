@@ -16,7 +16,11 @@ import psutil
 import redis
 import rq.suspension
 
+from pennon_worker.store import keys
+from pennon_worker.store.objects import Objects
+from pennon_worker.store.queues import Queues
 from pennon_worker.store.snapshots import unpack_point
+from tests.support.forking import CAN_FORK, ForkedServe
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 HS071 = (EXAMPLES / "hs071.nl").read_bytes()
@@ -71,10 +75,24 @@ def is_gone(process):
         return True
 
 
-class Server:
-    """`settings` are those of docs/reference/settings.md. `http` is its client, with the admin key if any."""
+def at_work(children):
+    """Of a busy worker's children, not those that rest with another key's models."""
+    if len(children := [child for child in children if not is_gone(child)]) < 2:
+        return children
+    before = [child.cpu_times() for child in children]
+    return until(
+        lambda: [each for each, spent in zip(children, before, strict=True) if each.cpu_times() != spent]
+    )
 
-    def __init__(self, folder, *flags, **settings):
+
+class Server:
+    """`settings` are those of docs/reference/settings.md. `http` is its client, with the admin key if any.
+
+    One that is `forked` starts far sooner: see forking.py.
+    """
+
+    def __init__(self, folder, *flags, forked=False, **settings):
+        self._is_forked = forked and CAN_FORK
         self.folder = Path(folder)
         self.folder.mkdir(parents=True, exist_ok=True)
         self.flags = flags
@@ -88,14 +106,12 @@ class Server:
         """Also after `stop` or `kill`: it comes back on the same port, with the same data."""
         with (self.folder / "output.txt").open("ab") as output:
             earlier = output.tell()
-            self.process = psutil.Popen(
-                [*PENNON, "serve", *self.flags],
-                env=environment(**self.settings),
-                cwd=self.folder,
-                stdin=subprocess.DEVNULL,
-                stdout=output,
-                stderr=output,
-            )
+            place = {"env": environment(**self.settings), "cwd": self.folder}
+            if self._is_forked:
+                self.process = ForkedServe(self.flags, output=output.name, **place)
+            else:
+                streams = {"stdin": subprocess.DEVNULL, "stdout": output, "stderr": output}
+                self.process = psutil.Popen([*PENNON, "serve", *self.flags], **place, **streams)
 
         def greeted():
             assert self.process.poll() is None, self.output()
@@ -131,6 +147,29 @@ class Server:
 
     def store(self):
         return redis.Redis.from_url(self.store_url, socket_timeout=2 * PATIENCE)
+
+    def part(self, job, name):
+        """A job's blob, from Redis or from the object store. Empty if there is none."""
+        with self.store() as store:
+            return Objects(Queues(store)).fetch(store.get(f"pennon:job:{job['id']}:{name}") or b"")
+
+    def objects(self):
+        """The names of those that Redis holds, and of those that it knows to be loose."""
+        with self.store() as store:
+            found = store.pipeline().hkeys(keys.HELD_OBJECTS).zrange(keys.LOOSE_OBJECTS, 0, -1).execute()
+        return [{name.decode() for name in names} for names in found]
+
+    def collect_objects(self):
+        """Have the loose objects removed now, and not after a while."""
+        with self.store() as store:
+            if loose := self.objects()[1]:
+                store.zadd(keys.LOOSE_OBJECTS, dict.fromkeys(loose, 0), xx=True)
+        until(lambda: not loose & self.objects()[1], "the loose objects to go")
+
+    def keep_all_in_redis(self):
+        """As a server with an outside Redis does, until its next start."""
+        with self.store() as store:
+            store.delete(keys.OBJECT_STORE)
 
     @contextmanager
     def suspended(self):
@@ -179,8 +218,7 @@ class Server:
         job = self.submit(slow_spec(size), options=SLOW_OPTIONS | options, client=client)
 
         def has_checkpoint():
-            with self.store() as store:
-                packed = store.get(f"pennon:job:{job['id']}:point")
+            packed = self.part(job, "point")
             return packed and unpack_point(packed).objective < size - 1
 
         def stepping():
@@ -210,7 +248,7 @@ class Server:
         """The children of the busy workers. An idle worker has one too, which waits for the next job."""
         busy = {worker["pid"] for worker in self.http.get("/v1/workers").json()["workers"] if worker["busy"]}
         workers = (worker for worker in self.children("worker") if worker.pid in busy)
-        return [child for worker in workers for child in worker.children() if not is_gone(child)]
+        return [child for worker in workers for child in at_work(worker.children())]
 
     def stop(self, by=signal.SIGINT):
         """Signal the supervisor alone. Returns its exit code, once all that it started is gone."""

@@ -23,6 +23,22 @@ class NoSuchBatch(Refusal):
         )
 
 
+class NoSuchModel(Refusal):
+    def __init__(self, model: str) -> None:
+        super().__init__(f"There is no stored model {model}. It may have been deleted.")
+
+
+class LostObject(Refusal):
+    def __init__(self, whose: str) -> None:
+        super().__init__(
+            f"A file of {whose} is missing from the object store. Whoever runs the server may have a backup."
+        )
+
+
+class OverQuota(Refusal):
+    """The caller must delete something first. Waiting will not help."""
+
+
 class OtherKind(Refusal):
     """A batch's id where a job's belongs, or the reverse. They look alike."""
 

@@ -19,7 +19,15 @@ class Limits(BaseModel):
         default=0, ge=0, description="Jobs of one key that run at once, on all workers. 0 is no limit."
     )
     max_batch_cases: int = Field(
-        default=1000, ge=1, le=5000, description="The cases of one sweep or multistart. Above it: 422."
+        default=1000, ge=1, le=5000, description="The cases of one batch. Above it: 422."
+    )
+    max_models: int = Field(
+        default=100, ge=0, le=10_000, description="Stored models for each key. Above it: 409."
+    )
+    max_models_mb: float = Field(
+        default=1024,
+        gt=0,
+        description="The size of one key's stored models together, as sent. Above it: 409.",
     )
     retention_days: float = Field(default=7, gt=0, description="How long a job is kept after it is done.")
 

@@ -36,3 +36,10 @@ def cap_memory(extra: int) -> None:
         _, hard = resource.getrlimit(resource.RLIMIT_DATA)
         soft = held + extra if hard == resource.RLIM_INFINITY else min(held + extra, hard)
         resource.setrlimit(resource.RLIMIT_DATA, (soft, hard))
+
+
+def resident_bytes(pid: int) -> int:
+    """Of a child that has not been waited for. Only Linux tells; elsewhere it is 0."""
+    if sys.platform != "linux":
+        return 0
+    return int(Path(f"/proc/{pid}/statm").read_bytes().split()[1]) * resource.getpagesize()

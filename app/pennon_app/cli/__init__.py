@@ -20,8 +20,10 @@ COMMANDS: dict[str, tuple[str, str]] = {
     "log": ("jobs", "print a job's log"),
     "result": ("jobs", "wait for a job, and print its result"),
     "cancel": ("jobs", "stop jobs, and keep their best points"),
-    "batches": ("batches", "list your sweeps and multistarts on a server"),
-    "batch": ("batches", "wait for a sweep or multistart, and print its table"),
+    "batches": ("batches", "list your sweeps, scenarios and multistarts on a server"),
+    "batch": ("batches", "wait for a batch, and print its table"),
+    "models": ("models", "list, store and delete your models on a server"),
+    "usage": ("account", "print the jobs and seconds of each key and day"),
     "keys": ("keys", "list, create and revoke a server's keys"),
 }
 

@@ -7,20 +7,20 @@ import sys
 from datetime import datetime
 from functools import partial
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
+from pennon_app.batch_table import as_csv, as_text
 from pennon_app.cli.display import print_json, print_text
 from pennon_app.cli.following import cancelling_on_ctrl_c
 from pennon_app.cli.local import INTERRUPTED
 from pennon_app.cli.remote import add_limit, exit_code, parser_for, reporting_errors
-from pennon_app.client.batch import Batch
-from pennon_app.client.client import Client
+from pennon_app.client.blocking import Batch, Client, record_with
 from pennon_app.tables import table
 from pennon_app.terminal import writer
 
 LONGEST_RANGE = 100_000  # Far past any server's limit on cases, which it is left to state.
 
-_CSV_HELP = "Print a batch's table as CSV."
 _FORMS = "NAME=1,2,5, NAME=FIRST:LAST:COUNT or NAME=[a JSON list]"
 
 
@@ -55,7 +55,7 @@ def _show(arguments: list[str]) -> int:
     parser = parser_for("batch", "Wait until a batch is done, and print its table. Ctrl-C leaves it alone.")
     parser.add_argument("id", metavar="ID")
     parser.add_argument("--cancel", action="store_true", help="First cancel the cases that are not done.")
-    parser.add_argument("--csv", action="store_true", help=_CSV_HELP)
+    _add_table_flags(parser)
     flags = parser.parse_args(arguments)
 
     def run() -> int:
@@ -79,24 +79,32 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUES",
         help=f"Solve a spec for each value of a parameter: {_FORMS}. Repeat it for a grid.",
     )
+    kind.add_argument("--cases", type=Path, metavar="CSV", help="Solve a spec for each row of this file.")
     kind.add_argument("--starts", type=int, metavar="N", help="Solve from N starts, with the model's own.")
     group.add_argument("--seed", type=int, help="Decides where the other starts lie. By default 0.")
-    group.add_argument("--csv", action="store_true", help=_CSV_HELP)
+    _add_table_flags(group)
+
+
+def _add_table_flags(parser: "argparse._ActionsContainer") -> None:
+    parser.add_argument("--csv", action="store_true", help="Print a batch's table as CSV.")
+    parser.add_argument(
+        "--variables", default="", metavar="NAME,NAME", help="Put their values into the table."
+    )
 
 
 def is_batch(flags: argparse.Namespace) -> bool:
-    return flags.sweep is not None or flags.starts is not None
+    return any(flag is not None for flag in (flags.sweep, flags.cases, flags.starts))
 
 
 def check_flags(parser: argparse.ArgumentParser, flags: argparse.Namespace, models: int) -> None:
     if is_batch(flags) and models > 1:
-        parser.error("--sweep and --starts take one model")
+        parser.error("--sweep, --cases and --starts take one model")
     if flags.sweep and len(dict(flags.sweep)) < len(flags.sweep):
         parser.error("--sweep names a parameter twice")
     if flags.seed is not None and flags.starts is None:
         parser.error("--seed goes with --starts")
-    if flags.csv and not is_batch(flags):
-        parser.error("--csv goes with --sweep or --starts")
+    if (flags.csv or flags.variables) and not is_batch(flags):
+        parser.error(f"--{'csv' if flags.csv else 'variables'} goes with --sweep, --cases or --starts")
 
 
 def see_through(batch: Batch, flags: argparse.Namespace) -> int:
@@ -111,10 +119,11 @@ def see_through(batch: Batch, flags: argparse.Namespace) -> int:
 
 def _report(batch: Batch, flags: argparse.Namespace) -> int:
     """A sweep has succeeded if every case is solved, and a multistart if any is."""
+    record = record_with(batch, flags.variables)
     if flags.json:
-        print_json(batch.to_dict())
+        print_json(record)
     else:
-        print_text(batch.csv() if flags.csv else f"{batch}\n")
+        print_text(as_csv(record) if flags.csv else f"{as_text(record)}\n")
     return 0 if batch.optima else exit_code(row["status"] for row in batch.rows())
 
 
@@ -124,6 +133,17 @@ def _swept(text: str) -> tuple[str, list[Any]]:
         return name.strip(), _values(values)
     except (ValueError, RecursionError):
         raise argparse.ArgumentTypeError(f"expected {_FORMS}, not {text[:60]!r}") from None
+
+
+def assigned(text: str) -> tuple[str, Any]:
+    """The argument of --set."""
+    name, _, value = text.partition("=")
+    try:
+        return name.strip(), json.loads(value) if value.startswith(("[", "{")) else _number(value)
+    except (ValueError, RecursionError):
+        raise argparse.ArgumentTypeError(
+            f"expected NAME=NUMBER or NAME=[a JSON list], not {text[:60]!r}"
+        ) from None
 
 
 def _values(text: str) -> list[Any]:

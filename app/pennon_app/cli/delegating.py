@@ -12,8 +12,7 @@ from pennon_app.cli.following import Follower, cancelling_on_ctrl_c
 from pennon_app.cli.invocation import Invocation
 from pennon_app.cli.local import INTERRUPTED
 from pennon_app.cli.remote import reporting_errors
-from pennon_app.client.client import Client
-from pennon_app.client.job import Job, fetch
+from pennon_app.client.blocking import Client, Job, fetch
 from pennon_app.terminal import writer
 
 

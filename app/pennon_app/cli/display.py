@@ -2,11 +2,11 @@
 
 import json
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from itertools import islice
 from typing import Any
 
-from pennon_app.tables import table
+from pennon_app.tables import elements, table
 from pennon_app.terminal import writer
 
 
@@ -20,16 +20,8 @@ def print_json(value: object) -> None:
 
 def value_table(what: str, title: str, named: Mapping[str, Any], most: int | None = None) -> str:
     """A result's variables or duals, an element to a row."""
-    entries = (entry for name, value in named.items() for entry in _elements(name, value))
+    entries = elements(named)
     rows = list(islice(entries, most))
     left = sum(1 for _ in entries)
     more = f"and {left:,} more; --json prints them all\n" if left else ""
     return f"\n{table((what, title), rows)}{more}" if rows else ""
-
-
-def _elements(name: str, value: Any, index: tuple[int, ...] = ()) -> Iterator[tuple[str, object]]:
-    if isinstance(value, list):
-        for k, item in enumerate(value):
-            yield from _elements(name, item, (*index, k))
-    else:
-        yield (f"{name}[{','.join(map(str, index))}]" if index else name), value

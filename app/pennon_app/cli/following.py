@@ -4,9 +4,8 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from pennon_app.cli.remote import complain
-from pennon_app.client.batch import Batch
+from pennon_app.client.blocking import Batch, Job, LogReader
 from pennon_app.client.connection import LONG_POLL
-from pennon_app.client.job import Job, LogReader
 from pennon_app.terminal import REDRAW_SECONDS, ProgressLine
 
 _LOOK_AHEAD = 16  # Jobs run about in order, so only the first few that are left can have ended.

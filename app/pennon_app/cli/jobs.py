@@ -2,6 +2,7 @@
 
 import argparse
 import json
+from datetime import datetime
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,7 @@ from pennon_app.cli.display import print_json, print_text, value_table
 from pennon_app.cli.files import write_atomically
 from pennon_app.cli.following import Follower, cancel_all, wait_for_all
 from pennon_app.cli.remote import add_limit, exit_code, parser_for, reporting_errors
-from pennon_app.client.client import Client
-from pennon_app.client.job import Job, fetch
+from pennon_app.client.blocking import Client, Job, fetch
 from pennon_app.tables import table
 
 VALUES_SHOWN = 40
@@ -36,6 +36,14 @@ def _parser(command: str) -> argparse.ArgumentParser:
             parser.add_argument("--status", help="Such as optimal or infeasible.")
             parser.add_argument("--search", metavar="TEXT", help="Part of the name or id.")
             parser.add_argument("--owner", metavar="NAME", help="The name of a key.")
+            parser.add_argument("--tag", action="append", help="Repeat it for jobs that have each.")
+            for side in ("after", "before"):
+                parser.add_argument(
+                    f"--created-{side}",
+                    type=moment,
+                    metavar="TIME",
+                    help="As 2026-01-31 or 2026-01-31T14:00. Without a zone it is local.",
+                )
             add_limit(parser)
             parser.set_defaults(command=_jobs)
         case "log":
@@ -57,8 +65,14 @@ def _parser(command: str) -> argparse.ArgumentParser:
     return parser
 
 
+def moment(text: str) -> datetime:
+    """argparse shows this function's name in its complaint."""
+    return datetime.fromisoformat(text).astimezone()
+
+
 def _jobs(client: Client, flags: argparse.Namespace) -> int:
-    jobs = client.jobs(state=flags.state, status=flags.status, search=flags.search, owner=flags.owner)
+    filters = ("state", "status", "search", "owner", "tag", "created_after", "created_before")
+    jobs = client.jobs(**{name: getattr(flags, name) for name in filters})
     _print_jobs(list(islice(jobs, flags.limit or None)), flags.json)
     return 0
 
@@ -96,6 +110,7 @@ def _print_jobs(jobs: list[Job], as_json: bool) -> None:
     if as_json:
         print_json([job.to_dict() for job in jobs])
         return
+    has_tags = any(job.tags for job in jobs)
     rows = [
         (
             job.id,
@@ -105,10 +120,12 @@ def _print_jobs(jobs: list[Job], as_json: bool) -> None:
             round(job.seconds, 3),
             job.created_at,
             job.name,
+            *([",".join(job.tags)] if has_tags else []),
         )
         for job in jobs
     ]
-    print_text(table(("job", "status", "objective", "steps", "seconds", "submitted", "name"), rows))
+    titles = ("job", "status", "objective", "steps", "seconds", "submitted", "name")
+    print_text(table((*titles, "tags") if has_tags else titles, rows))
 
 
 def _summary(result: dict[str, Any]) -> str:

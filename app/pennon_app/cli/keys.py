@@ -7,7 +7,7 @@ from functools import partial
 
 from pennon_app.cli.display import print_json, print_text
 from pennon_app.cli.remote import parser_for, reporting_errors
-from pennon_app.client.client import Client
+from pennon_app.client.blocking import Client
 from pennon_app.tables import table
 from pennon_app.terminal import writer
 

@@ -81,7 +81,7 @@ def _serve(settings: Settings, only_check: bool) -> int:
 def _work(settings: Settings, only_check: bool) -> int:
     if settings.redis is None:
         raise ServeError(f"A worker needs the server's Redis: give --redis URL, or set {PREFIX}REDIS.")
-    store, warnings = open_store(settings.redis_url)
+    store, warnings = open_store(settings.redis_url, blobs=None if only_check else settings.blobs)
     if only_check:
         if not any(host == socket.gethostname() for host, _ in store.live_workers()):
             raise ServeError("No worker of this machine has reported lately.")

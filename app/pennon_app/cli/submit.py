@@ -22,10 +22,9 @@ from pennon_app.cli.invocation import Invocation
 from pennon_app.cli.local import INTERRUPTED
 from pennon_app.cli.remote import REFUSED, complain, exit_code, parser_for, reporting_errors
 from pennon_app.client import ampl
-from pennon_app.client.batch import Batch
-from pennon_app.client.client import Client
+from pennon_app.client.blocking import Batch, Client, Job, fetch
 from pennon_app.client.errors import Rejected
-from pennon_app.client.job import Job, fetch
+from pennon_app.client.stored_model import StoredModel
 from pennon_app.tables import table
 from pennon_app.terminal import ProgressLine, writer
 
@@ -42,21 +41,22 @@ class Request:
     def want(self) -> Want:
         return Want(int(self.given.get("wantsol", 0)) | self.flags.sol)
 
-    def submit(self, path: Path, name: str | None = None) -> Job:
+    def submit(self, path: Path | StoredModel, name: str | None = None) -> Job:
         return self.client.submit(path, **self._fields(path, name))
 
-    def submit_batch(self, path: Path) -> Batch:
-        if self.flags.sweep:
-            return self.client.sweep(path, dict(self.flags.sweep), **self._fields(path))
+    def submit_batch(self, path: Path | StoredModel) -> Batch:
+        if self.flags.starts is None:
+            return self.client.sweep(path, self.flags.cases or dict(self.flags.sweep), **self._fields(path))
         return self.client.multistart(
             path, self.flags.starts, seed=self.flags.seed or 0, **self._fields(path)
         )
 
-    def _fields(self, path: Path, name: str | None = None) -> dict[str, Any]:
-        if Want.SOL in self.want:
+    def _fields(self, path: Path | StoredModel, name: str | None = None) -> dict[str, Any]:
+        if Want.SOL in self.want and isinstance(path, Path):
             writable_sol(path)
         flags = self.flags
         fields = {"name": flags.name or name, "priority": flags.priority, "start_from": flags.start_from}
+        fields |= {"parameters": dict(flags.set) or None, "tags": flags.tag, "webhook": flags.webhook}
         return fields | job_options(self.given)
 
     def keep_sol(self, path: Path, job: Job) -> None:
@@ -68,13 +68,26 @@ def main(arguments: list[str]) -> int:
     parser = parser_for("submit", "Solve files on a server. Ctrl-C cancels, and keeps the best point.")
     parser.add_argument(
         "words",
-        nargs="+",
+        nargs="*",
         metavar="FILE|key=value",
         help="Models, and options for them all. AMPL's .mod and .dat files together make one model.",
     )
     parser.add_argument("--name", help="By default, after the file.")
     parser.add_argument("--priority", choices=("normal", "high"), default="normal")
     parser.add_argument("--start-from", metavar="ID", help="Begin at this job's point and multipliers.")
+    parser.add_argument("--model", metavar="ID", help="Solve this stored model, in place of a file.")
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        type=batches.assigned,
+        metavar="NAME=VALUE",
+        help="Replace the value of a spec's parameter.",
+    )
+    parser.add_argument(
+        "--tag", action="append", default=[], help="A text to find it by. Repeat it for more."
+    )
+    parser.add_argument("--webhook", metavar="URL", help="What the server is to call once it is done.")
     batches.add_flags(parser)
     ending = parser.add_mutually_exclusive_group()
     ending.add_argument("-s", "--sol", action="store_true", help="Write each .sol beside its model.")
@@ -82,7 +95,9 @@ def main(arguments: list[str]) -> int:
     flags = parser.parse_intermixed_args(arguments[1:])
     assignments = [word for word in flags.words if "=" in word and not os.path.exists(word)]  # noqa: PTH110 (Path raises for a long word)
     stubs = [word for word in flags.words if word not in assignments]
-    if not stubs:
+    if flags.model and (stubs or flags.sol):
+        parser.error("--model stands in place of a file, so it goes with neither one nor --sol")
+    if not (stubs or flags.model):
         parser.error("name a model's file")
     batches.check_flags(parser, flags, len(stubs))
     return reporting_errors(partial(_run, flags, stubs, assignments))
@@ -98,6 +113,10 @@ def _run(flags: argparse.Namespace, stubs: list[str], assignments: list[str]) ->
             raise OSError(errno.EACCES, "is not a file that can be read", str(path))
     with Client(flags.server or str(given.get("server", ""))) as client:
         request = Request(client, flags, given)
+        if flags.model and batches.is_batch(flags):
+            return batches.see_through(request.submit_batch(client.model(flags.model)), flags)
+        if flags.model:
+            return _see_through(request, request.submit(client.model(flags.model)))
         if batches.is_batch(flags):
             return _submit_batch(request, paths[0])
         if any(path.suffix.lower() in ampl.SUFFIXES for path in paths) and _is_ampl_text(paths):

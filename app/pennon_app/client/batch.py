@@ -1,16 +1,17 @@
-"""`pennon.Batch`: a sweep or a multistart on a server, as it was when the client last asked."""
+"""A sweep, scenarios or a multistart on a server, as it was when the client last asked."""
 
+from collections.abc import Iterable
 from typing import Any, Self
 
 from pennon_app import batch_table
 from pennon_app.client.connection import LONG_POLL
-from pennon_app.client.handle import Handle
-from pennon_app.client.job import Job
+from pennon_app.client.handle import AsyncHandle
+from pennon_app.client.job import AsyncJob
 from pennon_app.terminal import REDRAW_SECONDS, ProgressLine
 
 
-class Batch(Handle):
-    """`Client` makes these, and `print` shows the table. It changes with `refresh`, `wait` and `cancel`."""
+class AsyncBatch(AsyncHandle):
+    """`AsyncClient` makes these. It prints as a table, and changes with `refresh`, `wait` and `cancel`."""
 
     __module__ = "pennon"
 
@@ -22,35 +23,37 @@ class Batch(Handle):
     @property
     def optima(self) -> list[dict[str, Any]]:
         """Of a multistart, best first: `objective`, `count` and the id of a `job`."""
-        return list(self._with_cases()["optima"])
+        if "optima" not in self._record:
+            raise RuntimeError("A batch from a listing has no cases yet: await batch.refresh() first.")
+        return list(self._record["optima"])
 
-    def rows(self) -> list[dict[str, Any]]:
-        """A row for each case, as `pandas.DataFrame` takes them."""
-        return batch_table.rows(self._with_cases())
+    async def rows(self, variables: str | Iterable[str] = ()) -> list[dict[str, Any]]:
+        """A row for each case, as `pandas.DataFrame` takes them, with the values of those variables."""
+        return batch_table.rows(await table_of(self, variables))
 
-    def csv(self) -> str:
-        return batch_table.as_csv(self._with_cases())
+    async def csv(self, variables: str | Iterable[str] = ()) -> str:
+        return batch_table.as_csv(await table_of(self, variables))
 
-    def jobs(self) -> list[Job]:
+    async def jobs(self) -> list[AsyncJob]:
         """The cases, in the order of the table."""
-        records = list(self._connection.listing("jobs", batch=self.id))
-        return [Job(self._connection, record) for record in reversed(records)]
+        records = [record async for record in self._connection.listing("jobs", batch=self.id)]
+        return [AsyncJob(self._connection, record) for record in reversed(records)]
 
-    def best(self) -> Job | None:
+    async def best(self) -> AsyncJob | None:
         """The solved case with the best objective, or None if none is solved. Waits as `wait` does."""
-        if (best := self.wait()._with_cases()["best"]) is None:
+        if (best := (await table_of(await self.wait()))["best"]) is None:
             return None
-        return Job(self._connection, self._connection.request("GET", f"/v1/jobs/{best}").json())
+        return AsyncJob(self._connection, await self._connection.json("GET", f"/v1/jobs/{best}"))
 
-    def wait(self, timeout: float | None = None, *, progress: bool = False) -> Self:
+    async def wait(self, timeout: float | None = None, *, progress: bool = False) -> Self:
         """Until every case is done. After `timeout` seconds it raises TimeoutError, and the batch goes on.
 
         With `progress`, a bar is drawn on stderr if that is a terminal.
         """
         line = ProgressLine(progress)
+        longest = REDRAW_SECONDS if line.visible else LONG_POLL
         try:
-            for _ in self._polls(timeout, REDRAW_SECONDS if line.visible else LONG_POLL):
-                line.show_bar(self.finished, self.size, self.name)
+            await self._poll(timeout, longest, lambda: line.show_bar(self.finished, self.size, self.name))
         finally:
             line.clear()
         if not self.done:
@@ -58,15 +61,18 @@ class Batch(Handle):
         return self
 
     def __str__(self) -> str:
-        return batch_table.as_text(self._with_cases())
+        return batch_table.as_text(self._record) if "jobs" in self._record else repr(self)
 
     def __repr__(self) -> str:
         return f"<Batch {self.id} {self.name!r}, {self.finished} of {self.size} done>"
 
-    def _with_cases(self) -> dict[str, Any]:
-        """A batch from a listing comes without them."""
-        return self._record if "jobs" in self._record else self.refresh()._record
-
     def _take(self, record: dict[str, Any]) -> Self:
         self.size, self.finished = record["size"], record["finished"]
         return super()._take(record)
+
+
+async def table_of(batch: AsyncBatch, variables: str | Iterable[str] = ()) -> dict[str, Any]:
+    """Its record with the cases, which a batch from a listing comes without."""
+    if names := variables if isinstance(variables, str) else ",".join(variables):
+        return dict(await batch._connection.json("GET", batch._path, query={"variables": names}))
+    return batch._record if "jobs" in batch._record else (await batch.refresh())._record

@@ -4,7 +4,7 @@ import math
 import random
 import ssl
 import time
-from collections.abc import Iterator
+from collections.abc import AsyncIterator
 from contextlib import suppress
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
@@ -14,6 +14,7 @@ import httpx
 
 from pennon import __version__
 from pennon_app.client.errors import Busy, NotAllowed, NotFound, Rejected, ServiceError, Unreachable
+from pennon_app.client.transport import Blocking, Suspending, Transport
 
 PAGE = 200
 LONG_POLL = 20.0  # Seconds. Proxies commonly drop a request that is silent for 30 or 60.
@@ -35,7 +36,9 @@ _ERRORS: dict[int, type[ServiceError]] = {
 
 
 class Connection:
-    def __init__(self, address: str, key: str | None, patience: float | None) -> None:
+    """With a transport that blocks, none of its coroutines ever suspends: see blocking.py."""
+
+    def __init__(self, address: str, key: str | None, patience: float | None, blocks: bool) -> None:
         url = _parsed(address)
         self.url = str(url.copy_with(userinfo=b"")).rstrip("/")
         self._has_key = bool(key)
@@ -43,7 +46,7 @@ class Connection:
         self._patience_now = FIRST_PATIENCE if patience is None else patience
         if key and not (key.isascii() and key.isprintable()):
             raise NotAllowed("The key has a character that no key has. Copy it again.")
-        self._http = httpx.Client(
+        self.transport: Transport = (Blocking if blocks else Suspending)(
             base_url=url,
             headers={"User-Agent": f"pennon/{__version__}"}
             | ({"Authorization": f"Bearer {key}"} if key else {}),
@@ -51,20 +54,21 @@ class Connection:
             trust_env=url.host not in _LOOPBACK,  # A proxy has another loopback.
         )
 
-    def listing(self, kind: str, **filters: str | None) -> Iterator[dict[str, Any]]:
-        """The records of `jobs` or `batches`, newest first, fetched a page at a time."""
+    async def listing(self, kind: str, **filters: object) -> AsyncIterator[dict[str, Any]]:
+        """The records of `jobs`, `batches` or `models`, newest first, fetched a page at a time."""
         query: dict[str, Any] = filters | {"limit": PAGE}
         while True:
-            page = self.request("GET", f"/v1/{kind}", query=query).json()
-            yield from page[kind]
+            page = await self.json("GET", f"/v1/{kind}", query=query)
+            for record in page[kind]:
+                yield record
             if not page["next"]:
                 return
             query["cursor"] = page["next"]
 
-    def close(self) -> None:
-        self._http.close()
+    async def json(self, method: str, path: str, **request: Any) -> Any:
+        return (await self.request(method, path, **request)).json()
 
-    def request(
+    async def request(
         self,
         method: str,
         path: str,
@@ -87,7 +91,9 @@ class Connection:
             )
             asked_pause = 0.0
             try:
-                response = self._http.request(method, path, params=query, timeout=timeout, **content)
+                response = await self.transport.request(
+                    method, path, params=query, timeout=timeout, **content
+                )
             except httpx.RequestError as cause:
                 error: ServiceError = Unreachable(self._no_answer(cause))
                 may_repeat = (repeatable or isinstance(cause, _NOT_SENT)) and not _is_tls_fault(cause)
@@ -106,7 +112,7 @@ class Connection:
                 raise error
             if now + sleep > deadline:
                 raise TimeoutError(f"The time ran out. {error}")
-            time.sleep(sleep)
+            await self.transport.sleep(sleep)
             pause = min(2 * pause, _LONGEST_PAUSE)
 
     def _from_pennon(self, response: httpx.Response) -> httpx.Response:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, ClassVar, Literal, Self
 
@@ -12,7 +12,7 @@ from pennon_app.client.errors import NotFound
 State = Literal["queued", "running", "done"]
 
 
-class Handle:
+class AsyncHandle:
     id: str
     name: str
     state: State
@@ -37,25 +37,25 @@ class Handle:
         """All that the server says of it, as the HTTP API gives it."""
         return dict(self._record)
 
-    def refresh(self) -> Self:
-        return self._take(self._connection.request("GET", self._path).json())
+    async def refresh(self) -> Self:
+        return self._take(await self._connection.json("GET", self._path))
 
-    def cancel(self) -> Self:
+    async def cancel(self) -> Self:
         """Ask whatever is not done to stop after its current step. Each job keeps its best point so far."""
-        return self._take(self._connection.request("POST", f"{self._path}/cancel").json())
+        return self._take(await self._connection.json("POST", f"{self._path}/cancel"))
 
-    def delete(self) -> None:
+    async def delete(self) -> None:
         """Remove it and all that it stored. Whatever is running is killed."""
         with suppress(NotFound):  # The answer to an earlier attempt may have been lost.
-            self._connection.request("DELETE", self._path)
+            await self._connection.request("DELETE", self._path)
 
-    def _polls(self, timeout: float | None, longest: float) -> Iterator[None]:
-        """Yields before each wait of at most `longest` seconds, until it is done or the time is up."""
+    async def _poll(self, timeout: float | None, longest: float, show: Callable[[], object] = object) -> None:
+        """Calls `show` before each wait of at most `longest` seconds, until it is done or the time is up."""
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         while not self.done:
-            yield
+            show()
             query = {"wait": min(max(deadline - time.monotonic(), 0.0), longest)}
-            self._take(self._connection.request("GET", self._path, query=query, deadline=deadline).json())
+            self._take(await self._connection.json("GET", self._path, query=query, deadline=deadline))
             if time.monotonic() >= deadline:
                 return
 

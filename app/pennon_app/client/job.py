@@ -1,18 +1,18 @@
-"""`pennon.Job`: a job on a server, as it was when the client last asked."""
+"""A job on a server, as it was when the client last asked."""
 
-from collections.abc import Iterator
+from collections.abc import AsyncIterator
 from datetime import datetime
 from typing import TYPE_CHECKING, Any, Self
 
 from pennon_app.client.connection import LONG_POLL
-from pennon_app.client.handle import Handle
+from pennon_app.client.handle import AsyncHandle
 
 if TYPE_CHECKING:
     from pennon.results.result import Result
 
 
-class Job(Handle):
-    """`Client` makes these. The attributes change only with `refresh`, `wait`, `result` and `cancel`."""
+class AsyncJob(AsyncHandle):
+    """`AsyncClient` makes these. The attributes change only with `refresh`, `wait`, `result` and `cancel`."""
 
     __module__ = "pennon"
 
@@ -21,42 +21,44 @@ class Job(Handle):
     objective: float | None  # While the job runs, the latest step's.
     steps: int
     seconds: float
+    tags: list[str]
     created_at: datetime
 
     _KIND = "jobs"
 
-    def wait(self, timeout: float | None = None) -> Self:
+    async def wait(self, timeout: float | None = None) -> Self:
         """Until it is done. After `timeout` seconds it raises TimeoutError, and the job goes on."""
-        for _ in self._polls(timeout, LONG_POLL):
-            pass
+        await self._poll(timeout, LONG_POLL)
         if not self.done:
             raise TimeoutError(f"Job {self.id} is still {self.state} after {timeout:g} s.")
         return self
 
-    def result(self, timeout: float | None = None) -> "Result":
+    async def result(self, timeout: float | None = None) -> "Result":
         """Waits as `wait` does. A solve that did not succeed raises nothing: look at its `status`."""
         from pennon.results.result import Result
 
-        return Result.from_json(fetch(self.wait(timeout), "result"))
+        text = await fetch(await self.wait(timeout), "result")
+        return await self._connection.transport.offload(lambda: Result.from_json(text))
 
-    def sol(self, timeout: float | None = None) -> str:
+    async def sol(self, timeout: float | None = None) -> str:
         """The result as the text of an AMPL .sol file. Waits as `wait` does."""
-        return fetch(self.wait(timeout), "solution.sol").decode()
+        return (await fetch(await self.wait(timeout), "solution.sol")).decode()
 
-    def model(self) -> bytes:
+    async def model(self) -> bytes:
         """What was uploaded."""
-        return fetch(self, "model")
+        return await fetch(self, "model")
 
-    def iterations(self) -> list[dict[str, Any]]:
+    async def iterations(self) -> list[dict[str, Any]]:
         """A record for each step so far, whatever `outlev`."""
-        return list(self._connection.request("GET", f"{self._path}/iterations").json()["iterations"])
+        return list((await self._connection.json("GET", f"{self._path}/iterations"))["iterations"])
 
-    def log(self, follow: bool = False) -> Iterator[str]:
+    async def log(self, follow: bool = False) -> AsyncIterator[str]:
         """The lines so far, without their ends. With `follow`, each as it comes, until the job is done."""
-        reader = LogReader(self)
-        yield from reader.read()
-        while follow and not reader.finished:
-            yield from reader.read(LONG_POLL)
+        reader, wait = LogReader(self), 0.0
+        while not wait or (follow and not reader.finished):
+            for line in await reader.read(wait):
+                yield line
+            wait = LONG_POLL
 
     def __repr__(self) -> str:
         return f"<Job {self.id} {self.name!r}, {self.status or self.state}>"
@@ -64,27 +66,28 @@ class Job(Handle):
     def _take(self, record: dict[str, Any]) -> Self:
         self.status, self.message, self.objective = record["status"], record["message"], record["objective"]
         self.steps, self.seconds = record["iterations"]["newton"], record["seconds"]
+        self.tags = record.get("tags", [])  # An older server has none.
         self.created_at = datetime.fromisoformat(record["created_at"])
         return super()._take(record)
 
 
-def fetch(job: Job, part: str) -> bytes:
-    return job._connection.request("GET", f"{job._path}/{part}").content
+async def fetch(job: AsyncJob, part: str) -> bytes:
+    return (await job._connection.request("GET", f"{job._path}/{part}")).content
 
 
 class LogReader:
     """A place in a job's log. The server only appends, so no byte is lost or repeated over a restart."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: AsyncJob) -> None:
         self.finished = False
         self._job = job
         self._offset = 0
         self._open_line = b""
 
-    def read(self, wait: float = 0.0) -> list[str]:
+    async def read(self, wait: float = 0.0) -> list[str]:
         """The new whole lines, as soon as there are any, or none after that many seconds."""
         query = {"offset": self._offset, "wait": wait}
-        response = self._job._connection.request("GET", f"{self._job._path}/log", query=query)
+        response = await self._job._connection.request("GET", f"{self._job._path}/log", query=query)
         self._offset += len(response.content)
         self.finished = response.headers.get("Pennon-State") == "done"
         *lines, self._open_line = (self._open_line + response.content).split(b"\n")

@@ -3,8 +3,10 @@
 import json
 import os
 import re
+import sys
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 from pennon.errors import ModelError
@@ -13,6 +15,7 @@ from pennon.formats.paths import find_model, find_names
 from pennon.options import format_given, joined
 
 Problem = str | os.PathLike[str] | bytes | Mapping[str, Any]
+Cases = Iterable[Mapping[str, Any]] | str | os.PathLike[str]  # Or a data frame.
 Files = dict[str, tuple[str, bytes]]
 
 _TEXT_OR_INFINITY = re.compile(r'("(?:[^"\\]++|\\.)*+")|Infinity')
@@ -21,8 +24,6 @@ _TEXT_OR_INFINITY = re.compile(r'("(?:[^"\\]++|\\.)*+")|Infinity')
 def model_files(problem: Problem) -> Files:
     """They are read once, so that a request that is repeated sends the same bytes."""
     if isinstance(problem, Mapping):
-        for warning in label_warnings(problem.get("parameters"), problem.get("variables")):
-            warnings.warn(warning, stacklevel=4)  # The labels are not sent, so the result cannot say it.
         return {"model": ("model.json", json_text(problem).encode())}
     if isinstance(problem, bytes):
         return {"model": ("model", problem)}
@@ -40,6 +41,35 @@ def model_files(problem: Problem) -> Files:
     return {
         part: (path.name.encode(errors="replace").decode(), path.read_bytes()) for part, path in paths if path
     }
+
+
+def warn_of_labels(problem: Problem) -> None:
+    """They are not sent, so the result cannot say it. The warning points at the client's caller."""
+    if isinstance(problem, Mapping):
+        frame, level = sys._getframe(), 1
+        while frame.f_back and frame.f_globals.get("__package__") == __package__:
+            frame, level = frame.f_back, level + 1
+        for warning in label_warnings(problem.get("parameters"), problem.get("variables")):
+            warnings.warn(warning, stacklevel=level)
+
+
+def is_table(values: object) -> bool:
+    """A data frame has `items` too, but its rows belong together."""
+    return hasattr(values, "columns") or not hasattr(values, "items")
+
+
+def cases_file(cases: Cases) -> bytes:
+    """A CSV file as it is, and anything else as JSON."""
+    if isinstance(cases, str | os.PathLike):
+        return Path(cases).read_bytes()
+    if not hasattr(cases, "columns"):
+        return json_text(list(cases)).encode()
+    frame: Any = cases
+    columns = {str(name): list(frame[name]) for name in frame.columns}
+    if len(columns) < len(frame.columns):
+        raise ModelError("two columns of the data frame have the same name")
+    rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+    return json_text(list(rows)).encode()
 
 
 def option_text(options: Mapping[str, object]) -> str:

@@ -102,7 +102,7 @@ async def batch_page(
         sentences=sentences(batch, tally),
         best=next((case for case in batch.jobs if case.id == batch.best), None),
         axes=axes,
-        plot=plot(batch, against if against in axes else next(iter(axes), None)),
+        plot=plot(batch, against if against in axes else _first_axis(batch, axes)),
         status=status,
         sort=sort,
         cases=ordered(cases, sort, orders)[paging.rows],
@@ -111,6 +111,11 @@ async def batch_page(
         optima=ordered(enumerate(batch.optima), optima_sort, _OPTIMUM_ORDERS)[optima_paging.rows],
         optima_paging=optima_paging,
     )
+
+
+def _first_axis(batch: Batch, axes: list[str]) -> str | None:
+    """Scenarios that vary several parameters lie on no curve."""
+    return axes[0] if axes and (batch.kind == "sweep" or len(batch.swept) == 1) else None
 
 
 def _value_of(name: str) -> Callable[[Case], Any]:
@@ -138,7 +143,7 @@ async def get_cases(batches: Batches, summary: TheBatch) -> Response:
 
 def numeric_parameters(batch: Batch) -> list[str]:
     """Those that can be an axis, with the one that takes the most values first."""
-    values = {name: [case.parameters[name] for case in batch.jobs] for name in batch.swept}
+    values = {name: [case.parameters.get(name) for case in batch.jobs] for name in batch.swept}
     numeric = [name for name in values if all(isinstance(value, int | float) for value in values[name])]
     return sorted(numeric, key=lambda name: -len(set(values[name])))
 
@@ -148,7 +153,7 @@ def plot(batch: Batch, axis: str | None) -> dict[str, Any]:
 
     A case that is not solved leaves a gap, for its objective is that of no optimum.
     """
-    others = [name for name in batch.swept if name != axis] if axis else []
+    others = [name for name in batch.swept if name != axis] if axis and batch.kind == "sweep" else []
     groups: dict[str, dict[float, float | None]] = {}
     for case in batch.jobs:
         line = groups.setdefault(json.dumps([case.parameters[name] for name in others]), {})

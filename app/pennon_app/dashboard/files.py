@@ -3,6 +3,7 @@
 import asyncio
 import json
 import shlex
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Literal
 
@@ -13,6 +14,7 @@ from pennon.formats.spec import load_spec
 from pennon.options import format_given
 from pennon_app.dashboard.pages import page_router, render
 from pennon_app.http.access import Service, TheJob, Who
+from pennon_app.http.batches import Batches
 from pennon_app.http.jobs import attachment
 from pennon_app.http.large_jobs import WHOLE_MODEL
 from pennon_app.http.submission import FILES
@@ -22,15 +24,15 @@ from pennon_worker.service.jobs import JobService
 router = page_router()
 
 
-async def solved_source(service: JobService, job: Job) -> Source:
-    """What the job solved: for a case of a sweep, the spec with that case's values."""
+async def solved_source(service: JobService, job: Job, but: Collection[str] = ()) -> Source:
+    """What the job solved: the spec with the job's values of its parameters, but for those named."""
     source = await service.source(job)
-    if not job.parameters:
+    if not (values := {name: value for name, value in job.parameters.items() if name not in but}):
         return source
 
     def with_parameters() -> bytes:
         spec = load_spec(plain_bytes(source.model))
-        spec["parameters"] = spec.get("parameters", {}) | job.parameters
+        spec["parameters"] = spec.get("parameters", {}) | values
         return json.dumps(spec, indent=2, ensure_ascii=False).encode()
 
     return replace(source, model=await asyncio.to_thread(with_parameters))
@@ -49,9 +51,16 @@ def _filename(job: Job, part: str) -> str:
 
 @router.get("/jobs/{id}/files/{part}", dependencies=[WHOLE_MODEL])
 async def get_file(
-    service: Service, job: TheJob, part: Literal["model", "row", "col"], as_sent: bool = False
+    service: Service,
+    job: TheJob,
+    part: Literal["model", "row", "col"],
+    caller: Who,
+    batches: Batches,
+    as_sent: bool = False,
 ) -> Response:
-    source = await (service.source(job) if as_sent else solved_source(service, job))
+    """`as_sent` leaves out the values that the job's batch varies."""
+    swept = (await batches.get(caller, job.batch)).swept if as_sent and job.batch else ()
+    source = await solved_source(service, job, swept)
     headers = attachment(_filename(job, part))
     return Response(getattr(source, part), headers=headers, media_type="application/octet-stream")
 
@@ -67,6 +76,7 @@ def curl_command(job: Job, files: dict[str, str]) -> str:
     parts = [("-F", f"{part}=@{_for_curl(filename)}") for part, filename in files.items()]
     fields = {"name": job.name, "options": format_given(job.options), "start_from": job.start_from}
     fields["priority"] = None if job.priority == "normal" else job.priority
+    fields["tags"] = ",".join(job.tags)
     # After -F, a name that starts with @ or < would make curl read a file.
     parts += [("--form-string", f"{name}={value}") for name, value in fields.items() if value]
     return " \\\n  ".join(map(shlex.join, parts))

@@ -1,6 +1,7 @@
 """The pages about many jobs: the list, and the comparison. And the API's reference."""
 
 from collections.abc import Callable
+from datetime import UTC, date, datetime, time
 from typing import Annotated, Any, Literal
 
 from fastapi import HTTPException, Query, Request, Response
@@ -44,9 +45,19 @@ async def jobs_page(
     search: Annotated[str, Query(max_length=200)] = "",
     state: Annotated[State | Literal[""], _AS_LABELLED] = "",
     status: Annotated[Status | Literal[""], _AS_LABELLED] = "",
+    tag: Annotated[str, Query(max_length=64)] = "",
+    since: date | Literal[""] = "",
+    until: date | Literal[""] = "",
     sort: str = "",
 ) -> Response:
-    only = JobFilter(state or None, status or None, search=search.strip() or None)
+    only = JobFilter(
+        state or None,
+        status or None,
+        search=search.strip() or None,
+        tags=[tag] if (tag := tag.strip()) else (),
+        created_after=datetime.combine(since, time.min, UTC) if since else None,
+        created_before=datetime.combine(until, time.max, UTC) if until else None,
+    )
     found, _ = await service.page(caller, only, JOBS_ON_A_PAGE + 1, trail.cursor)
     jobs = found[:JOBS_ON_A_PAGE]
     return render(
@@ -56,7 +67,14 @@ async def jobs_page(
         jobs=ordered(jobs, sort, _ORDERS),
         overview=await service.overview(),
         may_see=caller.may_see,
-        filters={"search": search, "state": state, "status": status},
+        filters={
+            "search": search,
+            "state": state,
+            "status": status,
+            "tag": tag,
+            "since": since,
+            "until": until,
+        },
         sort=sort,
         trail=trail,
         older=jobs[-1].number if len(found) > len(jobs) else None,

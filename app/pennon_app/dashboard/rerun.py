@@ -58,7 +58,7 @@ async def of_batch(caller: Caller, service: JobService, batch: Batch) -> Rerun:
         (case for case in batch.jobs if case.start_from and case.start_from not in own), batch.jobs[0]
     )
     job = await service.get(caller, head.id)
-    source = await service.source(job)
+    source = await solved_source(service, job, batch.swept)
     starts = await _same_start(caller, service, job) if job.start_from and job.start_from not in own else {}
     sweep = {name: _as_typed(batch, name) for name in batch.swept}
     spec, files = _editable(source.model), filenames(job, source)

@@ -1,9 +1,9 @@
 """All of the dashboard's routes."""
 
-from pennon_app.dashboard import assets, batch, files, job, keys, overview, sign_in, submit
+from pennon_app.dashboard import assets, batch, files, job, keys, models, overview, sign_in, submit, usage
 
 ROUTERS = (
-    *(part.router for part in (overview, job, files, batch, submit, keys, sign_in, assets)),
+    *(part.router for part in (overview, job, files, batch, models, usage, submit, keys, sign_in, assets)),
     batch.actions,
     submit.actions,
 )

@@ -45,8 +45,9 @@ async def submit_page(
     earlier, gone = None, None
     try:
         job = await service.get(caller, job_id) if job_id else None
-        if job and job.batch and whole_batch:
-            batch = await batches.table(await batches.get(caller, job.batch))
+        summary = await batches.get(caller, job.batch) if job and job.batch and whole_batch else None
+        if summary and summary.kind != "scenarios":  # The form would make a grid of them.
+            batch = await batches.table(summary)
             earlier = await rerun.of_batch(caller, service, batch)
             runs = "sweep" if batch.swept else "starts"
         elif job:
@@ -89,7 +90,7 @@ async def submit_from_drawn_start(
     """As POST /v1/jobs, but it begins where this case of a multistart began."""
     if not has_drawn_start(case):
         raise HTTPException(409, "No multistart drew the start of this job.")
-    submission = await read_submission(request, JobFields)
+    submission = await read_submission(request, caller, JobFields)
     asked = replace(submission.job_request(), seed=case.seed, case=case.case)
     [job] = await service.submit(caller, submission.source, [asked], idempotency_key=idempotency_key or None)
     return job

@@ -44,7 +44,7 @@ class Tally:
 
 def sentences(batch: Batch, tally: Tally) -> tuple[str, str]:
     """Where the batch stands, and what there is to add."""
-    noun = "case" if batch.swept else "start"
+    noun = "start" if batch.kind == "multistart" else "case"
     size = counted(batch.size, noun)
     if tally.cancelling:
         return f"Cancelling: {counted(batch.size - batch.finished, noun)} still to stop.", ""

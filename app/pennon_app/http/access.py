@@ -14,6 +14,8 @@ from pennon_app.auth.rate_limiter import RateLimiter
 from pennon_app.auth.sessions import Sessions
 from pennon_worker.records.job import Caller, Job
 from pennon_worker.service.jobs import JobService
+from pennon_worker.service.models import ModelService
+from pennon_worker.service.webhooks import WebhookService
 
 _T = TypeVar("_T")
 _BEARER = HTTPBearer(
@@ -24,6 +26,16 @@ _BEARER = HTTPBearer(
 async def service_of(request: Request) -> JobService:
     service: JobService = request.app.state.service
     return service
+
+
+async def models_of(request: Request) -> ModelService:
+    models: ModelService = request.app.state.models
+    return models
+
+
+def webhooks_of(request: Request) -> WebhookService:
+    webhooks: WebhookService = request.app.state.webhooks
+    return webhooks
 
 
 async def keyring_of(request: Request) -> KeyRing:
@@ -65,6 +77,7 @@ async def _caller(
 
 
 Service = Annotated[JobService, Depends(service_of)]
+Models = Annotated[ModelService, Depends(models_of)]
 Keys = Annotated[KeyRing, Depends(keyring_of)]
 Who = Annotated[Caller, Depends(_caller)]
 Wait = Annotated[float, Query(ge=0, le=86_400, description="The most seconds to wait before answering.")]

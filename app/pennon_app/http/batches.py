@@ -1,29 +1,34 @@
 """The routes of /v1/batches."""
 
+import re
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Header, Query, Request, Response
 from pydantic import BaseModel, Field, field_validator
 
-from pennon.formats.spec import SpecError, load_spec
 from pennon_app.batch_table import as_csv
 from pennon_app.http.access import Wait, Who, held_open
 from pennon_app.http.jobs import Cursor, attachment
 from pennon_app.http.schemas import request_body
-from pennon_app.http.submission import JobFields, read_submission
+from pennon_app.http.submission import BATCH_FIELDS, JobFields, from_json_text, read_submission
 from pennon_worker.errors import BadSubmission, TooMany
 from pennon_worker.records.batch import Batch, BatchSummary
 from pennon_worker.service.batches import BatchService
+from pennon_worker.service.chosen_variables import check_variables
 
 router = APIRouter(prefix="/v1/batches", tags=["batches"])
 
 
 class BatchFields(JobFields):
-    """Either `sweep` or `starts`."""
+    """One of `sweep`, `cases` and `starts`."""
 
     sweep: dict[str, list[Any]] | None = Field(
         default=None, description="The values of each parameter to be swept. In a form, as JSON."
+    )
+    cases: list[dict[str, Any]] | None = Field(
+        default=None, description="Each case's parameters, and perhaps its `name`. In a form, a CSV file."
     )
     starts: int | None = Field(default=None, ge=1, description="How many, with the model's own among them.")
     seed: int | None = Field(
@@ -32,12 +37,18 @@ class BatchFields(JobFields):
 
     @field_validator("sweep", mode="before")
     @classmethod
-    def _parse(cls, value: object) -> object:
-        try:
-            return load_spec(value) if isinstance(value, str) else value
-        except SpecError as error:
-            place = f"; {error}" if error.line or error.path else ""
-            raise BadSubmission(f'sweep: expected JSON like {{"risk": [1, 2]}}{place}', "sweep") from None
+    def _parse_sweep(cls, value: object) -> object:
+        return from_json_text(value, "sweep", '{"risk": [1, 2]}')
+
+    @field_validator("cases", mode="wrap")
+    @classmethod
+    def _parse_cases(cls, value: object, check: Callable[[object], object]) -> object:
+        """A CSV file stays as it is until the spec's parameters are known."""
+        if isinstance(value, bytes):
+            if not re.match(rb"\s*\[\s*[{\]]", value):
+                return value
+            value = value.decode(errors="replace")
+        return check(from_json_text(value, "cases", '[{"risk": 1}], or a CSV file (-F cases=@FILE)'))
 
     @field_validator("starts", "seed", mode="before")
     @classmethod
@@ -69,7 +80,19 @@ async def _summary(id: str, caller: Who, batches: Batches) -> BatchSummary:
     return await batches.get(caller, id)
 
 
+async def _variables(
+    variables: Annotated[
+        str,
+        Query(max_length=4000, description="Those whose values each case is to show, with commas between."),
+    ] = "",
+) -> list[str]:
+    """The names of an .nl file may have commas of their own, as in x[1,2]."""
+    names = re.findall(r"(?:\[[^\]]*\]|[^,])+", variables)
+    return list(dict.fromkeys(filter(None, map(str.strip, names))))
+
+
 TheBatch = Annotated[BatchSummary, Depends(_summary)]
+Variables = Annotated[list[str], Depends(_variables)]
 
 
 @router.post("", status_code=202, openapi_extra=request_body(BatchFields, starts=5))
@@ -78,28 +101,34 @@ async def submit_batch(
     response: Response,
     caller: Who,
     batches: Batches,
+    variables: Variables,
     wait: Wait = 0,
     idempotency_key: Annotated[
         str | None, Header(max_length=255, description="A repeat with the same key gets the same batch.")
     ] = None,
 ) -> Batch:
-    """Queue a sweep over a spec's parameters, or a multistart of any model. Each case is an ordinary job."""
-    submission = await read_submission(request, BatchFields)
-    fields, key = submission.fields, idempotency_key or None
+    """Queue a sweep or scenarios of a spec, or a multistart of any model. Each case is an ordinary job."""
+    submission = await read_submission(request, caller, BatchFields)
+    fields, declared, key = submission.fields, submission.declared, idempotency_key or None
     given = caller, submission.source, submission.job_request()
-    if fields.starts is not None and fields.sweep is None:
-        summary = await batches.multistart(*given, fields.starts, fields.seed or 0, key)
-    elif fields.sweep is None or fields.starts is not None:
-        raise BadSubmission('Give one of "sweep": {"risk": [0.01, 0.02]} and "starts": 20.', "sweep")
-    elif fields.seed is not None:
-        raise BadSubmission("seed: it goes with `starts`; a sweep draws nothing at random", "seed")
+    if sum(getattr(fields, name) is not None for name in BATCH_FIELDS) != 1:
+        forms = '"sweep": {"risk": [0.01, 0.02]}, "cases": [{"risk": 0.01}] and "starts": 20'
+        raise BadSubmission(f"Give one of {forms}.", "sweep")
+    if fields.seed is not None and fields.starts is None:
+        raise BadSubmission("seed: it goes with `starts`; no other batch draws at random", "seed")
+    if declared:
+        check_variables(variables, declared.variables)
+    if fields.sweep is not None:
+        summary = await batches.sweep(*given, fields.sweep, declared, key)
+    elif fields.cases is not None:
+        summary = await batches.scenarios(*given, fields.cases, declared, key)
     else:
-        summary = await batches.sweep(*given, fields.sweep, submission.parameters, key)
+        summary = await batches.multistart(*given, fields.starts or 1, fields.seed or 0, key)
     response.headers["Location"] = f"{request.scope.get('root_path', '')}{router.prefix}/{summary.id}"
     if wait:
         with suppress(TooMany):  # It was accepted, and the caller must hear so.
             await held_open(request, caller.name, batches.wait(summary, wait))
-    return await batches.table(summary)
+    return await batches.table(summary, variables, strict=False)
 
 
 @router.get("")
@@ -115,18 +144,18 @@ async def list_batches(
 
 @router.get("/{id}")
 async def get_batch(
-    request: Request, caller: Who, batches: Batches, batch: TheBatch, wait: Wait = 0
+    request: Request, caller: Who, batches: Batches, batch: TheBatch, variables: Variables, wait: Wait = 0
 ) -> Batch:
     """With `wait`, the answer comes as soon as every case is done, or after that long."""
     if wait and not batch.done:
         await held_open(request, caller.name, batches.wait(batch, wait))
-    return await batches.table(batch)
+    return await batches.table(batch, variables)
 
 
 @router.get("/{id}/table.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}})
-async def get_table(batches: Batches, batch: TheBatch) -> Response:
+async def get_table(batches: Batches, batch: TheBatch, variables: Variables) -> Response:
     """A row for each case, as far as it has come."""
-    text = as_csv((await batches.table(batch)).model_dump(mode="json"))
+    text = as_csv((await batches.table(batch, variables)).model_dump(mode="json"))
     return Response(text, headers=attachment(f"{batch.name}.csv"), media_type="text/csv")
 
 
@@ -136,7 +165,7 @@ async def cancel_batch(
 ) -> Batch:
     """Cancel every case that is not done. The others keep their results."""
     await batches.cancel(batch)
-    return await get_batch(request, caller, batches, batch, wait)
+    return await get_batch(request, caller, batches, batch, [], wait)
 
 
 @router.delete("/{id}", status_code=204)

@@ -9,13 +9,16 @@ from pennon.formats.encoding import plain_bytes
 from pennon.formats.spec import SpecError, load_spec
 from pennon_worker.errors import BadSubmission
 
-LONGEST_FIELD = 2**20
+LONGEST_FIELD = 8 * 2**20
 
 _SPACE = re.compile(r"[ \t\r\n]*")
 
 
 def open_envelope(body: bytes) -> tuple[str | None, dict[str, Any]]:
-    """The text of `problem`, and the other fields. If the body is a bare spec, None and no fields."""
+    """The text of `problem`, and the other fields. If the body is a bare spec, None and no fields.
+
+    Without a `problem`, the text is empty.
+    """
     try:
         text = plain_bytes(body, len(body)).decode()
         fields = load_spec(text)
@@ -28,14 +31,15 @@ def open_envelope(body: bytes) -> tuple[str | None, dict[str, Any]]:
     if "problem" not in fields:
         if "variables" in fields:
             return None, {}
-        raise BadSubmission('The spec is missing: send {"problem": SPEC}.', "problem")
-    if not isinstance(fields.pop("problem"), dict):
+        spec = ""
+    elif not isinstance(fields.pop("problem"), dict):
         raise BadSubmission(
             "`problem` must be a spec, as an object. Send other models as uploads.", "problem"
         )
-    spec = _member(text, "problem")
+    else:
+        spec = _member(text, "problem")
     if len(text) - len(spec) > LONGEST_FIELD:
-        raise BadSubmission("The fields beside `problem` may take 1 MB together.", "body")
+        raise BadSubmission("The fields beside `problem` may take 8 MB together.", "body")
     return spec, fields
 
 

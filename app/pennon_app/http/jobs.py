@@ -1,6 +1,7 @@
 """The routes of /v1/jobs."""
 
 from contextlib import suppress
+from datetime import UTC, datetime
 from typing import Annotated
 from urllib.parse import quote
 
@@ -13,7 +14,7 @@ from pennon_app.http.access import Service, TheJob, Wait, Who, held_open
 from pennon_app.http.downloads import download
 from pennon_app.http.large_jobs import WHOLE_MODEL
 from pennon_app.http.schemas import IterationList, Result, request_body
-from pennon_app.http.submission import JobFields, read_submission
+from pennon_app.http.submission import MOST_TAGS, JobFields, read_submission
 from pennon_worker.errors import NoSuchJob, TooMany
 from pennon_worker.records.job import Job, JobFilter, State
 
@@ -25,11 +26,16 @@ router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 Offset = Annotated[int, Query(ge=0, le=LARGEST, description="Skip this many bytes of the log.")]
 After = Annotated[int, Query(ge=-1, le=LARGEST, description="Only the steps after this one.")]
 Cursor = Annotated[str | None, Query(pattern=r"^[1-9][0-9]{0,14}$", description="A page's `next`.")]
+Moment = Annotated[datetime | None, Query(description="In ISO 8601. Without a zone, it is in UTC.")]
 
 
 class JobPage(BaseModel):
     jobs: list[Job]
     next: str | None = Field(description="The `cursor` of the next page; null on the last.")
+
+
+def in_utc(moment: datetime | None) -> datetime | None:
+    return moment and moment.replace(tzinfo=moment.tzinfo or UTC)
 
 
 def attachment(filename: str) -> dict[str, str]:
@@ -51,7 +57,7 @@ async def submit_job(
     ] = None,
 ) -> Job:
     """Queue a model. With `wait`, the answer comes as soon as the job is done, or after that long."""
-    submission = await read_submission(request, JobFields)
+    submission = await read_submission(request, caller, JobFields)
     [job] = await service.submit(
         caller, submission.source, [submission.job_request()], idempotency_key=idempotency_key or None
     )
@@ -73,11 +79,16 @@ async def list_jobs(
     ] = None,
     owner: Annotated[str | None, Query(max_length=64, description="The name of a key.")] = None,
     batch: Annotated[str | None, Query(max_length=64)] = None,
+    tag: Annotated[list[str] | None, Query(max_length=MOST_TAGS, description="It must have each.")] = None,
+    created_after: Moment = None,
+    created_before: Moment = None,
     limit: Annotated[int, Query(ge=1, le=1000)] = 50,
     cursor: Cursor = None,
 ) -> JobPage:
     """Your jobs, newest first. The admin key sees everyone's."""
-    only = JobFilter(state, status, batch, owner or None, search)
+    only = JobFilter(
+        state, status, batch, owner or None, search, tag or (), in_utc(created_after), in_utc(created_before)
+    )
     jobs, before = await service.page(caller, only, limit, int(cursor) if cursor else None)
     return JobPage(jobs=jobs, next=str(before) if before else None)
 

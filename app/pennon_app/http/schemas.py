@@ -1,17 +1,23 @@
 """The parts of the OpenAPI document that FastAPI cannot work out, because their routes pass bytes along."""
 
-import math
 from typing import Any
 
 from pydantic import BaseModel, Field
 
 from pennon.formats.spec import EXAMPLE, SCHEMA
-from pennon.options import TABLE, Option
+from pennon.options import TABLE, Option, format_value
 from pennon.results.solution import Finding, Iterations, Status
 from pennon_app.http.problems import ProblemDetails
-from pennon_app.http.submission import JobFields
+from pennon_app.http.submission import JobFields, ModelFields
 
 Numbers = dict[str, float | list[Any] | None]
+
+_KEYWORDS = {
+    "object": ("properties", "additionalProperties", "required", "minProperties"),
+    "array": ("items", "minItems", "maxItems", "uniqueItems"),
+    **dict.fromkeys(("integer", "number"), ("minimum", "maximum", "exclusiveMinimum")),
+    "string": ("enum",),
+}
 
 
 class Result(BaseModel):
@@ -56,15 +62,37 @@ def components() -> dict[str, Any]:
     options = {name: _option_schema(option) for name, option in TABLE.items() if not option.local}
     return {
         "Problem": ProblemDetails.model_json_schema(),
-        "Spec": SCHEMA,
+        "Spec": _for_generators(SCHEMA),
         "Options": {"type": "object", "title": "Options", "properties": options},
     }
 
 
+def _for_generators(schema: Any) -> Any:
+    """The same schema, as generators of clients take it: one type each, and `items` for a list."""
+    if not isinstance(schema, dict):
+        return schema
+    plain = dict(schema)
+    for key in {"items", "additionalProperties"} & set(plain):
+        plain[key] = _for_generators(plain[key])
+    if "properties" in plain:
+        plain["properties"] = {name: _for_generators(each) for name, each in plain["properties"].items()}
+    if "anyOf" in plain:
+        plain["anyOf"] = [*map(_for_generators, plain["anyOf"])]
+    if not isinstance(types := plain.get("type"), list):
+        return plain
+    forms = [
+        {"type": each} | {key: plain[key] for key in _KEYWORDS.get(each, ()) if key in plain}
+        for each in types
+    ]
+    forms = [{"items": {}} | form if form["type"] == "array" else form for form in forms]
+    rest = {key: plain[key] for key in ("title", "description") if key in plain}
+    return rest | (forms[0] if len(forms) == 1 else {"anyOf": forms})
+
+
 def _option_schema(option: Option) -> dict[str, Any]:
-    schema: dict[str, Any] = {"type": option.type, "description": option.meaning}
-    if option.default != math.inf:
-        schema["default"] = option.default
+    """With a `default`, one generator of clients would send every option, and another ask for each."""
+    default = format_value(option.default)
+    schema: dict[str, Any] = {"type": option.type, "description": f"{option.meaning} Default {default}."}
     if option.choices:
         schema["enum"] = list(option.choices)
     if option.minimum is not None:
@@ -74,28 +102,35 @@ def _option_schema(option: Option) -> dict[str, Any]:
     return schema
 
 
-def request_body(kind: type[JobFields], **example: object) -> dict[str, Any]:
-    """For the `openapi_extra` of a route that calls `read_submission`. `example` has more fields."""
-    fields = kind.model_json_schema()["properties"]
-    text = {"type": "string", "description": "Such as `convex=1 outlev=2`.", "default": ""}
-    as_json = {
-        "problem": {"$ref": "#/components/schemas/Spec"},
-        **fields,
-        "options": {"anyOf": [{"$ref": "#/components/schemas/Options"}, text, {"type": "null"}]},
-    }
+def request_body(kind: type[ModelFields], **example: object) -> dict[str, Any]:
+    """For the `openapi_extra` of a route that calls `read_upload`. `example` has more fields."""
+    as_json = {"problem": {"$ref": "#/components/schemas/Spec"}, **kind.model_json_schema()["properties"]}
     as_form = {
         "model": _file("An .nl file, a JSON spec, or an MPS, QPS or SDPA file, gzipped or not."),
         "row": _file("The names of an .nl file's constraints."),
         "col": _file("The names of its variables."),
-        **fields,
-        "options": text,
+        **kind.model_json_schema()["properties"],
     }
+    for name in {"parameters", "sweep", "tags"} & set(as_form):
+        as_form[name] = {"type": "string", "description": as_form[name]["description"], "default": ""}
+    if "cases" in as_form:
+        as_form["cases"] = _file(
+            "A CSV file with a column for each parameter, and perhaps one called `name`."
+        )
+    if is_job := issubclass(kind, JobFields):
+        text = {"type": "string", "description": "Such as `convex=1 outlev=2`.", "default": ""}
+        as_json["options"] = {"anyOf": [{"$ref": "#/components/schemas/Options"}, text, {"type": "null"}]}
+        as_form["options"], example = text, {"options": {"outlev": 2}, **example}
+
+    def schema(properties: dict[str, Any], model: str) -> dict[str, Any]:
+        return {"type": "object", "properties": properties} | ({} if is_job else {"required": [model]})
+
     content = {
         "application/json": {
-            "schema": {"type": "object", "required": ["problem"], "properties": as_json},
-            "example": {"problem": EXAMPLE, "options": {"outlev": 2}, "name": "example", **example},
+            "schema": schema(as_json, "problem"),
+            "example": {"problem": EXAMPLE, "name": "example", **example},
         },
-        "multipart/form-data": {"schema": {"type": "object", "required": ["model"], "properties": as_form}},
+        "multipart/form-data": {"schema": schema(as_form, "model")},
     }
     return {"requestBody": {"required": True, "content": content}}
 

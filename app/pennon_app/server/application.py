@@ -12,7 +12,7 @@ from pennon_app.auth.rate_limiter import RateLimiter
 from pennon_app.auth.sessions import Sessions
 from pennon_app.dashboard import routers as dashboard
 from pennon_app.dashboard.pages import unknown_path
-from pennon_app.http import batches, events, jobs, keys, status
+from pennon_app.http import account, batches, events, jobs, keys, models, status
 from pennon_app.http.large_jobs import TooHeavy
 from pennon_app.http.problems import RESPONSES, answer_errors
 from pennon_app.http.schemas import components
@@ -22,9 +22,20 @@ from pennon_app.server.guards import Guards
 from pennon_app.settings import Settings
 from pennon_worker.service.batches import BatchService
 from pennon_worker.service.jobs import JobService
+from pennon_worker.service.models import ModelService
+from pennon_worker.service.webhooks import WebhookService
 from pennon_worker.store.api import ApiStore
 
-ROUTERS = (jobs.router, events.router, batches.router, keys.router, status.router, kestrel.router)
+ROUTERS = (
+    jobs.router,
+    events.router,
+    batches.router,
+    models.router,
+    account.router,
+    keys.router,
+    status.router,
+    kestrel.router,
+)
 
 
 class Application(FastAPI):
@@ -37,11 +48,12 @@ class Application(FastAPI):
 def create_app(settings: Settings, *, is_deputy: bool = False) -> FastAPI:
     store = ApiStore(settings.redis_url)
     service = JobService(store, settings)
+    webhooks = WebhookService(store, settings.webhook_hosts)
     deputy = Deputy()
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
-        async with service.running():
+        async with service.running(webhooks.deliver()):
             yield
         deputy.dismiss()
 
@@ -60,6 +72,8 @@ def create_app(settings: Settings, *, is_deputy: bool = False) -> FastAPI:
     app.state.is_deputy = is_deputy
     app.state.service = service
     app.state.batches = BatchService(store, service)
+    app.state.models = ModelService(store, settings)
+    app.state.webhooks = webhooks
     app.state.keyring = KeyRing(store.credentials, settings)
     app.state.sessions = Sessions(store.credentials, app.state.keyring)
     app.state.rate_limiter = RateLimiter(settings)

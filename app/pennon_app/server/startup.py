@@ -21,10 +21,12 @@ def start_no_blas_threads() -> None:
         os.environ.setdefault(name, "1")
 
 
-def open_store(url: str, starting: Callable[[], bool] | None = None) -> tuple[SupervisorStore, list[str]]:
+def open_store(
+    url: str, starting: Callable[[], bool] | None = None, blobs: str | None = None
+) -> tuple[SupervisorStore, list[str]]:
     """The store, and warnings about how Redis is set up. It waits while `starting()`, or else briefly."""
     try:
         store = SupervisorStore(url)
-        return store, store.prepare(starting)
+        return store, store.prepare(starting, blobs)
     except StoreError as error:
         raise ServeError(str(error)) from None

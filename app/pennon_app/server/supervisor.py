@@ -40,6 +40,7 @@ def serve(settings: Settings) -> None:
             valkey, url = stack.enter_context(embedded_valkey(settings))
             processes.append(valkey)
             settings.redis = SecretStr(url)
+            settings.blobs = settings.blobs or (settings.data.expanduser().resolve() / "blobs").as_uri()
         own_certificate = None
         if settings.uses_tls:
             from pennon_app.server.tls import prepare_tls
@@ -103,7 +104,9 @@ def _listen(settings: Settings) -> socket.socket:
 
 
 def _open(settings: Settings, valkey: Process | None = None) -> SupervisorStore:
-    store, warnings = open_store(settings.redis_url, (lambda: valkey.alive) if valkey else None)
+    store, warnings = open_store(
+        settings.redis_url, (lambda: valkey.alive) if valkey else None, settings.blobs
+    )
     for warning in warnings:
         logger.warning(warning)
     return store

@@ -280,3 +280,22 @@ def test_a_detached_batch_is_cancelled_by_its_id(pennon):
 def test_a_batch_that_makes_no_sense_is_bad_usage(pennon, words):
     with pytest.raises(SystemExit, match="2"):
         pennon("submit", "hs071", *words.split())
+
+
+def test_stored_models_cases_tags_and_usage(pennon):
+    Path("clamp.json").write_text(json.dumps(CLAMP))
+    Path("cases.csv").write_text("b\n2\n4\n")
+    model = pennon("models", "store", "clamp.json", "--name", "in the shell")[1].strip()
+    assert pennon("models")[1].splitlines()[1].startswith(model)
+    code, out, _ = pennon("submit", "--model", model, "--set", "b=3", "--tag", "shell", "--json", "maxit=50")
+    assert (code, json.loads(out)["objective"]) == (0, pytest.approx(9))
+    [_, line] = pennon("jobs", "--tag", "shell", "--created-after", "2020-01-01")[1].splitlines()
+    assert line.endswith("shell")
+    assert pennon("jobs", "--json", "--created-before", "2020-01-01T12:00")[1] == "[]\n"
+
+    for source in ("clamp.json", f"--model={model}"):
+        out = pennon("submit", source, "--cases", "cases.csv", "--set", "a=1", "--variables", "x", "--csv")[1]
+        rows = [(float(row["objective"]), float(row["x"])) for row in csv.DictReader(out.splitlines())]
+        assert rows == [pytest.approx((1, 2), abs=1e-5), pytest.approx((9, 4), abs=1e-5)]
+    assert next(csv.DictReader(pennon("usage", "--csv")[1].splitlines()))["owner"] == "admin"
+    assert [pennon("models", "delete", model)[0] for _ in range(2)] == [0, 1]

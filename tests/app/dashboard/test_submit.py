@@ -255,7 +255,7 @@ def test_an_upload_form_of_the_reference_works_as_it_comes(page, server):
     block.locator(".opblock-summary-control").click()
     block.get_by_role("button", name="Try it out").click()
     block.get_by_label("Request content type").select_option("multipart/form-data")
-    block.locator("[data-property-name=model] input").set_input_files(EXAMPLES / "hs071.nl")
+    block.locator("[data-property-name=model] input[type=file]").set_input_files(EXAMPLES / "hs071.nl")
     starts = block.locator("[data-property-name=starts] input[type=text]")
     starts.fill("2")
     starts.blur()

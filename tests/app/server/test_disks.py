@@ -50,7 +50,7 @@ def test_a_full_disk_is_named_and_the_server_goes_on_once_there_is_room(start_se
     data, temporary = tmp_path / "data", tmp_path / "temporary"
     monkeypatch.setattr(servers, "PENNON", [*on_small_disks(data, temporary), *PENNON])
     monkeypatch.setenv("TMPDIR", str(temporary))
-    server = start_server(data=data)
+    server = start_server(data=data, forked=False)
     earlier = server.solve()
     server.solve(NOISE[:1_200_000])  # Python has now chosen its temporary folder.
 
@@ -62,7 +62,8 @@ def test_a_full_disk_is_named_and_the_server_goes_on_once_there_is_room(start_se
     filler.unlink()
 
     filler = fill(server, data)
-    refused(upload(server, NOISE[:100_000]), 503)
+    assert "full" in refused(upload(server, NOISE[:100_000]), 503)["detail"]  # It would be a file.
+    refused(upload(server, NOISE[:7000]), 503)
     until(lambda: f"The disk of the data folder {data} is full" in server.output(), "the cause")
     filler.unlink()
     job = until(lambda: (answer := upload(server)).status_code == 202 and answer.json())

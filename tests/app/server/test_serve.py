@@ -106,6 +106,7 @@ def test_a_killed_supervisor_leaves_no_orphans_and_loses_no_job(start_server, tm
 
 def test_a_full_store_refuses_new_jobs_and_finishes_the_accepted(start_server):
     server = start_server(store_mb=8)
+    server.keep_all_in_redis()
     blocker = server.start_slow(size=5000)
     server.freeze()
     accepted = []
@@ -159,7 +160,16 @@ def test_a_workers_limits_cap_a_job_and_retention_removes_it(start_server):
     until(lambda: server.get(job).status_code == 404, "the job to expire")
     with server.store() as valkey:
         left = {key.decode().partition(":")[2] for key in valkey.keys("pennon:*")}
-    assert left <= {"format", "number", "counters", "watch"}
+    assert left <= {
+        "format",
+        "number",
+        "counters",
+        "watch",
+        "objects",
+        "objects:loose",
+        "usage",
+        "usage:admin",
+    }
 
 
 @needs_redis

@@ -14,7 +14,9 @@ HEAD = "POST {} HTTP/1.1\r\nHost: localhost\r\nContent-Type: {}\r\nContent-Lengt
 
 @pytest.fixture(scope="module")
 def impatient(tmp_path_factory):
-    with closing(Server(tmp_path_factory.mktemp("impatient"), workers=0, max_silence_seconds=0.3)) as server:
+    with closing(
+        Server(tmp_path_factory.mktemp("impatient"), forked=True, workers=0, max_silence_seconds=0.3)
+    ) as server:
         yield server
 
 

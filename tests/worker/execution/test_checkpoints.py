@@ -42,19 +42,17 @@ def steps_of(server, job):
 def test_a_killed_job_and_one_that_starts_from_it_go_on_from_the_iterate(start_server):
     server = start_server()
     job = server.submit(FEASIBLE_START, options=SLOW_OPTIONS)
-    with server.store() as store:
 
-        def has_moved_on():
-            packed = store.get(f"pennon:job:{job['id']}:iterate")
-            return packed and unpack_point(packed).objective < START_OBJECTIVE / 100
+    def has_moved_on():
+        packed = server.part(job, "iterate")
+        return packed and unpack_point(packed).objective < START_OBJECTIVE / 100
 
-        until(has_moved_on, "a checkpoint")
-        with server.suspended():
-            server.solvers()[0].kill()
-            until(lambda: server.get(job).json()["state"] == "queued", "the job to be handed back")
-            iterate = unpack_point(store.get(f"pennon:job:{job['id']}:iterate"))
-            best = unpack_point(store.get(f"pennon:job:{job['id']}:point"))
-            before = len(steps_of(server, job))
+    until(has_moved_on, "a checkpoint")
+    with server.suspended():
+        server.solvers()[0].kill()
+        until(lambda: server.get(job).json()["state"] == "queued", "the job to be handed back")
+        iterate, best = (unpack_point(server.part(job, name)) for name in ("iterate", "point"))
+        before = len(steps_of(server, job))
     assert (best.objective, iterate.duals.any()) == (START_OBJECTIVE, True)
 
     resumed = until(lambda: steps_of(server, job)[before:], "the job to go on")[0]

@@ -24,7 +24,7 @@ START_OBJECTIVE = 19_999  # Of `slow_spec`: each of its terms is 1 at x = 0.
 def server(tmp_path_factory):
     """Each test leaves it whole again, since the supervisor replaces what was killed."""
     settings = {"lease_seconds": 3, "grace_seconds": 0.5, "max_attempts": 3, "max_job_memory_mb": 200}
-    shared = Server(tmp_path_factory.mktemp("interrupted"), **settings)
+    shared = Server(tmp_path_factory.mktemp("interrupted"), forked=True, **settings)
     yield shared
     shared.close()
 

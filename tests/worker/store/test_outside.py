@@ -56,7 +56,9 @@ def proxy(pair):
 def server(tmp_path_factory, proxy):
     """Its user of Redis has just the rights that the docs give."""
     url = f"redis://pennon:secret@127.0.0.1:{proxy.port}"
-    with closing(Server(tmp_path_factory.mktemp("outside"), redis=url, lease_seconds=LEASE)) as shared:
+    with closing(
+        Server(tmp_path_factory.mktemp("outside"), forked=True, redis=url, lease_seconds=LEASE)
+    ) as shared:
         yield shared
 
 
@@ -142,7 +144,7 @@ def test_a_model_that_redis_will_not_give_back_ends_its_job(server, configure):
 
 def test_a_model_that_redis_will_not_take_is_refused(server, configure):
     configure("proto-max-bulk-len", MB)
-    assert "proto-max-bulk-len" in refused(upload(server, padded(2 * MB)), 413)["detail"]
+    assert "proto-max-bulk-len" in refused(upload(server, padded(2 * MB + 1)), 413)["detail"]
 
 
 def test_a_hung_redis_gives_503(server, pair):
@@ -173,7 +175,7 @@ def test_it_follows_the_sentinels_to_a_new_primary(tmp_path):
     with closing(Watched(tmp_path)) as watched:
         with pytest.raises(StoreError, match="This is a Sentinel"):
             prepared(f"redis://:the-sentinels-own@127.0.0.1:{watched.port}")
-        with closing(Server(tmp_path, redis=watched.url)) as server:
+        with closing(Server(tmp_path, forked=True, redis=watched.url)) as server:
             running, queued = server.start_slow(), server.submit()
             server.freeze()
             with watched.primary.client() as client:

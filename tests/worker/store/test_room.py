@@ -18,6 +18,7 @@ WIDE = {
 
 def test_one_sweep_cannot_overfill_the_store(start_server):
     server = start_server(store_mb=8, admin_key="secret")
+    server.keep_all_in_redis()
     sweep = batches.solve(server, WIDE, sweep={"a": list(range(14))})
     failed = [job for job in sweep["jobs"] if job["status"] != "optimal"]
     assert 0 < len(failed) < 14

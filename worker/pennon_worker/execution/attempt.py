@@ -76,7 +76,7 @@ class JobAttempt:
 
         child, began = self._begin(task), time.monotonic()
         went_well = self._follow(task, child, seconds)
-        if not went_well or time.monotonic() - began > QUICK_SECONDS:
+        if not went_well or (time.monotonic() - began > QUICK_SECONDS and not child.is_worth_keeping):
             child.end()
         return None
 
@@ -213,7 +213,7 @@ class JobAttempt:
                 return command()
             except OUTAGES as error:
                 if not warned:
-                    logger.warning("Job %s is waiting for Redis: %s", self._lease.job_id, error)
+                    logger.warning("Job %s is waiting for the store: %s", self._lease.job_id, error)
                     warned = True
             if not self._may_go_on():
                 return None

@@ -17,7 +17,7 @@ from pennon_worker.execution.channel import MessageKind, Receiver, Sender
 from pennon_worker.execution.solving import solve_task
 from pennon_worker.execution.task import Task
 from pennon_worker.limits import MB, Limits
-from pennon_worker.processes import cap_memory, die_with
+from pennon_worker.processes import cap_memory, die_with, resident_bytes
 from pennon_worker.store.attempts import Claim
 
 _FAULTS = {signal.SIGSEGV, signal.SIGBUS, signal.SIGILL, signal.SIGFPE, signal.SIGABRT, signal.SIGTRAP}
@@ -25,6 +25,7 @@ _OUT_OF_MEMORY = 3  # The child's exit code.
 _NATIVE_OUT_OF_MEMORY = ("memory allocation", "allocate memory")  # As Rust, OpenBLAS and libc put it.
 _STDERR_TAIL_BYTES = 8192
 _MOST_JOBS = 200
+_KEPT_SHARE = 0.25  # Of a job's memory cap.
 
 
 class Child:
@@ -40,6 +41,7 @@ class Child:
         self._code: int | None = None
         self._owner: str | None = None
         self.jobs = 0
+        self._has_models = False  # See compiled.py.
         self.stderr_tail = ""
         parent = os.getpid()
         waiting, self._go = os.pipe()
@@ -92,12 +94,19 @@ class Child:
         alive = self._code is None and not select.select([self.receiver.descriptor], [], [], 0)[0]
         return alive and self.jobs < _MOST_JOBS
 
+    @property
+    def is_worth_keeping(self) -> bool:
+        """Between jobs: whether it has compiled models, and little enough memory to wait with them."""
+        most = _KEPT_SHARE * self._limits.max_job_memory_mb * MB
+        return self._has_models and self.is_waiting and resident_bytes(self.pid) <= most
+
     def suits(self, owner: str) -> bool:
         return self.is_waiting and self._owner in (None, owner)
 
     def begin(self, task: Task) -> None:
         self._owner, self._cancel[0] = task.job.owner, 0
         self.jobs += 1
+        self._has_models |= task.comes_again
         sender = Sender(os.dup(self._inbox.fileno()))
         for field in (json.dumps(task.ending).encode(), *task.claim):
             sender.send(MessageKind.TASK, field)

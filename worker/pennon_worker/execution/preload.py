@@ -19,13 +19,16 @@ from pennon_worker.store.attempts import Claim
 from pennon_worker.store.blobs import pack
 
 LIBRARIES = ("gzip", "feral", "scipy.linalg.cython_blas")  # The solver imports these only when it needs them.
+INTERFACES = "pennon.interfaces"  # They load other tools, which a worker needs none of, and may lack.
 WARM_UP_SOLVES = 5  # Of each kind of model. Python specialises a function's code after its first few calls.
 
 
 def preload(limits: Limits) -> None:
     with for_life():
-        for module in pkgutil.walk_packages(pennon.__path__, "pennon."):
-            import_module(module.name)
+        for folder in pkgutil.iter_modules(pennon.__path__, "pennon."):
+            if folder.ispkg and folder.name != INTERFACES:
+                for module in pkgutil.walk_packages(import_module(folder.name).__path__, f"{folder.name}."):
+                    import_module(module.name)
         for name in LIBRARIES:
             import_module(name)
         _warm_up(limits)

@@ -11,9 +11,6 @@ import numpy as np
 
 from pennon.driver.multistart import sketch
 from pennon.errors import ModelError, OptionError
-from pennon.formats.encoding import plain_bytes
-from pennon.formats.read import read_model
-from pennon.formats.spec import build_model, load_spec
 from pennon.model.model import Model
 from pennon.options import Options, listed
 from pennon.results.log import TextLog
@@ -22,9 +19,9 @@ from pennon.results.solution import Iterations, Observer, Point, Record, Solutio
 from pennon.solver import solve_model
 from pennon_worker.execution.channel import MessageKind, Sender
 from pennon_worker.execution.checkpoints import Checkpoints
+from pennon_worker.execution.compiled import source_of
 from pennon_worker.execution.initial_point import initial_point, resumed_start
 from pennon_worker.execution.task import Task, outer_before
-from pennon_worker.limits import MB
 from pennon_worker.outcome import JobOutcome
 from pennon_worker.records.job import stored_fields
 from pennon_worker.store.blobs import pack
@@ -126,13 +123,14 @@ def solve_task(task: Task, sender: Sender, cancelled: Callable[[], bool]) -> Non
     _introduce(task, log)
 
     began = time.perf_counter()
-    source: Model | bytes = task.source.model
+    source: Model | bytes = b""
     found: dict[str, str] = {}
     resume = b""
     try:
-        source = _read(task, options)
+        source = source_of(task).model(task.job.parameters, options.objno, listed(options.expressions))
         model, start = initial_point(task, source, log.note)
     except ModelError as error:
+        source = source or task.source.model
         solution, reading = Solution(Status.INVALID_MODEL, str(error)), 0.0
     else:
         source, reading = model, time.perf_counter() - began
@@ -185,20 +183,3 @@ def _introduce(task: Task, log: TextLog) -> None:
     for name, most in (("timelimit", task.limits.max_job_seconds), ("threads", task.limits.max_job_threads)):
         if float(task.job.options.get(name, 0)) > most:
             log.note(f"This server allows at most {name}={most:g}.")
-
-
-def _read(task: Task, options: Options) -> Model:
-    source, most = task.source, int(task.limits.max_unpacked_mb * MB)
-    expressions = listed(options.expressions)
-    if task.job.parameters:
-        return build_model(
-            load_spec(plain_bytes(source.model, most).decode()), task.job.parameters, expressions
-        )
-    return read_model(
-        source.model,
-        row=source.row or None,
-        col=source.col or None,
-        objno=options.objno,
-        expressions=expressions,
-        max_bytes=most,
-    )

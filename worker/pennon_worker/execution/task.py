@@ -36,6 +36,11 @@ class Task:
         """The point to go on from, if any. Format 1 kept only the best."""
         return self.claim.iterate or self.claim.best
 
+    @property
+    def comes_again(self) -> bool:
+        """Whether more jobs of this model are to be expected."""
+        return bool(self.job.model_id or self.job.batch)
+
     def model_file(self) -> bytes:
         """For the sizes in a .sol file, which can do without."""
         with suppress(IndexError, StoreError, zlib.error):

@@ -63,6 +63,7 @@ class Worker(BaseWorker):
         """RQ's own has a fixed list of queues, and does not notice `rq suspend` while it waits."""
         self._runner.heartbeat.also = self.heartbeat
         while not self._runner.stopping:
+            self._runner.tidy()
             try:
                 if self.get_state() != WorkerStatus.IDLE:
                     with suppress(*OUTAGES):

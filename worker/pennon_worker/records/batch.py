@@ -11,7 +11,10 @@ from pydantic import BaseModel, ConfigDict, Field
 from pennon.driver.multistart import SOLVED as SOLVED
 from pennon.driver.multistart import Found, best_first, number_optima
 from pennon.results.solution import Iterations, Status
-from pennon_worker.records.job import Job, State
+from pennon_worker.records.job import Job, State, parsed_fields
+from pennon_worker.records.webhook import Delivery
+
+BatchKind = Literal["sweep", "scenarios", "multistart"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,9 +22,11 @@ class BatchRequest:
     """What a caller says of a batch as a whole. Each of its cases is a `JobRequest`."""
 
     name: str
-    kind: Literal["sweep", "multistart"]
+    kind: BatchKind
     swept: Sequence[str] = ()
     seed: int | None = None
+    tags: list[str] | None = None
+    webhook: str | None = None
 
 
 class BatchSummary(BaseModel):
@@ -31,23 +36,27 @@ class BatchSummary(BaseModel):
 
     id: str
     name: str
-    kind: Literal["sweep", "multistart"]
+    kind: BatchKind
     state: State = Field(description="`queued` until a case has begun, and `done` once all are.")
     owner: str = Field(description="The name of the key that submitted it.")
     size: int = Field(description="How many cases it has.")
     finished: int = Field(description="How many of them are done.")
-    swept: list[str] = Field(description="The names of a sweep's parameters.")
+    swept: list[str] = Field(description="The names of the parameters that its cases vary.")
     seed: int | None = Field(default=None, description="Of a multistart.")
+    tags: list[str] = Field(default=[], description="Each of its cases has them too.")
+    webhook: str | None = Field(default=None, description="The URL that is called once all are done.")
+    delivery: Delivery | None = Field(default=None, description="Of that call.")
     created_at: datetime
 
     number: int = Field(exclude=True)  # That of its first job.
+    finished_at: datetime | None = Field(default=None, exclude=True)
 
     @classmethod
     def from_stored_json(cls, text: bytes) -> Self:
         stored = json.loads(text)
         size, finished = int(stored["size"]), int(stored["finished"])
         state = State.DONE if finished == size else State.RUNNING if "begun" in stored else State.QUEUED
-        return cls.model_validate(stored | {"state": state, "swept": json.loads(stored["swept"])})
+        return cls.model_validate(parsed_fields(stored) | {"state": state})
 
     @property
     def done(self) -> bool:
@@ -59,6 +68,7 @@ class Case(BaseModel):
 
     id: str
     case: int = Field(description="Its place in the batch, from 0.")
+    name: str
     state: State
     parameters: dict[str, Any]
     status: Status | None
@@ -68,6 +78,9 @@ class Case(BaseModel):
     seconds: float
     start_from: str | None = Field(description="The job whose point it began from.")
     optimum: int | None = Field(description="In a multistart, the place in `optima` of what it found.")
+    variables: dict[str, Any] | None = Field(
+        default=None, description="The values of those that the query names, once the case has a result."
+    )
 
     cancelling: bool = Field(default=False, exclude=True)
 
@@ -79,7 +92,7 @@ class Optimum(BaseModel):
 
 
 class Batch(BatchSummary):
-    """Related solves of one model: a sweep or a multistart."""
+    """Related solves of one model: a sweep, scenarios or a multistart."""
 
     best: str | None = Field(description="The solved job with the best objective so far.")
     optima: list[Optimum] = Field(
@@ -99,5 +112,5 @@ class Batch(BatchSummary):
                     optima.append(Optimum(objective=objective, count=0, job=job.id))
                 optima[number].count += 1
                 places[job.id] = number
-        cases = [Case.model_validate(dict(job, optimum=places.get(job.id))) for job in jobs]
+        cases = [Case.model_validate(dict(job, variables=None, optimum=places.get(job.id))) for job in jobs]
         return cls(**dict(summary), best=solved[0][0].id if solved else None, optima=optima, jobs=cases)

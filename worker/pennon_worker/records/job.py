@@ -3,6 +3,7 @@
 import hashlib
 import json
 import secrets
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
@@ -12,11 +13,13 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from pennon.options import Given
 from pennon.results.solution import Iterations, Status
+from pennon_worker.records.webhook import Delivery
 
 ADMIN = "admin"
+LONGEST_NAME = 200
 Priority = Literal["normal", "high"]
 
-_JSON_FIELDS = ("options", "parameters", "iterations", "sketch")
+_JSON_FIELDS = ("options", "parameters", "iterations", "sketch", "tags", "swept", "delivery")
 
 
 class State(StrEnum):
@@ -28,7 +31,9 @@ class State(StrEnum):
 class Job(BaseModel):
     """One solve, from its submission on."""
 
-    model_config = ConfigDict(frozen=True, json_schema_serialization_defaults_required=True)
+    model_config = ConfigDict(
+        frozen=True, json_schema_serialization_defaults_required=True, protected_namespaces=()
+    )
 
     id: str
     number: int = Field(description="Counts the jobs of this server, from 1.")
@@ -63,6 +68,10 @@ class Job(BaseModel):
         default={}, description="Values that replace those of the spec's parameters."
     )
     start_from: str | None = Field(default=None, description="The job whose point it began from.")
+    model_id: str | None = Field(default=None, description="The stored model that it solves.")
+    tags: list[str] = []
+    webhook: str | None = Field(default=None, description="The URL that is called once it is done.")
+    delivery: Delivery | None = Field(default=None, description="Of that call.")
     created_at: datetime
     started_at: datetime | None = None
     finished_at: datetime | None = None
@@ -76,9 +85,7 @@ class Job(BaseModel):
     @classmethod
     def from_stored(cls, stored: dict[str, Any]) -> Self:
         """From the fields of its hash in Redis, which are all text."""
-        return cls.model_validate(
-            stored | {name: json.loads(stored[name]) for name in _JSON_FIELDS if name in stored}
-        )
+        return cls.model_validate(parsed_fields(stored))
 
     @classmethod
     def from_stored_json(cls, text: bytes) -> Self:
@@ -100,12 +107,18 @@ class JobProgress:
 
 
 def stored_fields(**values: Any) -> dict[str, str]:
-    """Fields of a job as its hash holds them. None is left out."""
+    """Fields of a job or a batch, as its hash holds them. None is left out."""
     return {
         name: json.dumps(value) if name in _JSON_FIELDS else str(value)
         for name, value in values.items()
         if value is not None
     }
+
+
+def parsed_fields(stored: dict[str, Any]) -> dict[str, Any]:
+    """The reverse, for a job or a batch. A webhook that has not been tried has no delivery stored."""
+    parsed = {name: json.loads(stored[name]) for name in _JSON_FIELDS if name in stored}
+    return stored | ({"delivery": Delivery()} if "webhook" in stored else {}) | parsed
 
 
 @dataclass(frozen=True, slots=True)
@@ -133,9 +146,18 @@ class Source:
     row: bytes = b""
     col: bytes = b""
 
+    @property
+    def size(self) -> int:
+        return len(self.model) + len(self.row) + len(self.col)
+
     def digest(self) -> str:
         hashes = (hashlib.sha256(data).digest() for data in (self.model, self.row, self.col))
         return hashlib.sha256(b"".join(hashes)).hexdigest()
+
+
+def printable(text: str) -> str:
+    """On one line, and safe for a terminal. The joiners that Persian and emoji need are kept."""
+    return "".join(c if c.isprintable() or c in "\u200c\u200d" else " " for c in text)
 
 
 def new_id() -> str:
@@ -158,6 +180,9 @@ class JobRequest:
     start_from: str | None = None  # It waits for that job, and begins at its result.
     after: str | None = None  # Or it only stays off the queue until that job is done or deleted.
     inherits: Literal[True] | None = None  # It begins at the last solved case of the chain of `after`.
+    model_id: str | None = None
+    tags: list[str] | None = None
+    webhook: str | None = None
     id: str = field(default_factory=new_id)
 
 
@@ -170,3 +195,6 @@ class JobFilter:
     batch: str | None = None
     owner: str | None = None
     search: str | None = None  # Part of the name or id, in any case.
+    tags: Sequence[str] = ()
+    created_after: datetime | None = None
+    created_before: datetime | None = None

@@ -2,13 +2,21 @@
 
 import asyncio
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 from pennon_worker.errors import NoSuchBatch, OtherKind, Unavailable
 from pennon_worker.records.batch import Batch, BatchRequest, BatchSummary
 from pennon_worker.records.job import Caller, JobRequest, Source
+from pennon_worker.records.model import Declared, StoredModel
 from pennon_worker.service.cancellation import finish_cancelled
-from pennon_worker.service.cases import Sweep, multistart_requests, sweep_requests
+from pennon_worker.service.cases import (
+    Scenarios,
+    Sweep,
+    multistart_requests,
+    scenario_requests,
+    sweep_requests,
+)
+from pennon_worker.service.chosen_variables import add_variables
 from pennon_worker.service.jobs import JobService
 from pennon_worker.store.api import ApiStore
 
@@ -16,7 +24,7 @@ LEAST_CHAINS = 2  # Of a multistart, in case more workers come.
 
 
 class BatchService:
-    """`get`, `page` and the two that submit check who asks. The rest take a summary that those gave out."""
+    """`get`, `page` and the three that submit check who asks. The rest take a summary that those gave out."""
 
     def __init__(self, store: ApiStore, jobs: JobService) -> None:
         self._store = store
@@ -25,21 +33,36 @@ class BatchService:
     async def sweep(
         self,
         caller: Caller,
-        source: Source,
+        source: Source | StoredModel,
         request: JobRequest,
         sweep: Sweep,
-        parameters: Collection[str] | None,
+        declared: Declared | None,
         idempotency_key: str | None = None,
     ) -> BatchSummary:
-        """`parameters` is what `validation.check_source` returned."""
-        cases = await asyncio.to_thread(sweep_requests, request, sweep, parameters, self._jobs.limits)
-        batch = BatchRequest(request.name, "sweep", swept=list(sweep))
+        """`declared` is what `validation.check_source` returned."""
+        cases = await asyncio.to_thread(sweep_requests, request, sweep, declared, self._jobs.limits)
+        batch = BatchRequest(request.name, "sweep", list(sweep), None, request.tags, request.webhook)
+        return await self._submit(caller, source, cases, batch, idempotency_key)
+
+    async def scenarios(
+        self,
+        caller: Caller,
+        source: Source | StoredModel,
+        request: JobRequest,
+        given: Scenarios,
+        declared: Declared | None,
+        idempotency_key: str | None = None,
+    ) -> BatchSummary:
+        cases, varied = await asyncio.to_thread(
+            scenario_requests, request, given, declared, self._jobs.limits
+        )
+        batch = BatchRequest(request.name, "scenarios", varied, None, request.tags, request.webhook)
         return await self._submit(caller, source, cases, batch, idempotency_key)
 
     async def multistart(
         self,
         caller: Caller,
-        source: Source,
+        source: Source | StoredModel,
         request: JobRequest,
         starts: int,
         seed: int,
@@ -47,7 +70,7 @@ class BatchService:
     ) -> BatchSummary:
         chains = max(len((await self._jobs.overview()).workers), LEAST_CHAINS)
         cases = multistart_requests(request, starts, seed, chains, self._jobs.limits)
-        batch = BatchRequest(request.name, "multistart", seed=seed)
+        batch = BatchRequest(request.name, "multistart", (), seed, request.tags, request.webhook)
         return await self._submit(caller, source, cases, batch, idempotency_key)
 
     async def get(self, caller: Caller, batch_id: str) -> BatchSummary:
@@ -71,9 +94,12 @@ class BatchService:
         found = await self._store.batches.scan(None if caller.is_admin else caller.name, limit + 1, before)
         return found[:limit], found[limit - 1].number if len(found) > limit else None
 
-    async def table(self, summary: BatchSummary) -> Batch:
-        """The batch with its cases, all as they were at one moment."""
-        return await self._store.batches.load(summary.id)
+    async def table(self, summary: BatchSummary, variables: Sequence[str] = (), strict: bool = True) -> Batch:
+        """The batch with its cases, all as they were at one moment. The rest is for `add_variables`."""
+        batch = await self._store.batches.load(summary.id)
+        if variables:
+            await add_variables(self._store.jobs, batch, variables, strict)
+        return batch
 
     async def count(self, summaries: Sequence[BatchSummary], statuses: Sequence[str]) -> list[dict[str, int]]:
         """For each batch, how many of its cases have each of those statuses. No case is read."""
@@ -101,7 +127,12 @@ class BatchService:
         await self._store.batches.delete(summary.id)
 
     async def _submit(
-        self, caller: Caller, source: Source, cases: list[JobRequest], batch: BatchRequest, key: str | None
+        self,
+        caller: Caller,
+        source: Source | StoredModel,
+        cases: list[JobRequest],
+        batch: BatchRequest,
+        key: str | None,
     ) -> BatchSummary:
         jobs = await self._jobs.submit(caller, source, cases, batch=batch, idempotency_key=key)
         return await self._store.batches.summary(str(jobs[0].batch))

@@ -6,7 +6,7 @@ from contextlib import suppress
 from itertools import groupby
 
 from pennon.results.solution import Status
-from pennon_worker.errors import NoSuchJob
+from pennon_worker.errors import LostObject, NoSuchJob
 from pennon_worker.outcome import CANCELLED_WHILE_QUEUED, JobHistory, not_stored
 from pennon_worker.records.job import Job, State
 from pennon_worker.store.attempts import Completion, NotStored
@@ -25,8 +25,15 @@ async def finish_cancelled(store: JobStore, ids: Sequence[str]) -> None:
             alike = list(group)
             with suppress(NoSuchJob):  # The file goes with the last of its jobs.
                 if source != digest:
-                    source, model = digest, (await store.source(alike[0])).model
+                    source, model = digest, await _model_file(store, alike[0])
                 await _finish_alike(store, alike, model)
+
+
+async def _model_file(store: JobStore, job: Job) -> bytes:
+    """For the sizes in a .sol file, which can do without."""
+    with suppress(LostObject):
+        return (await store.source(job)).model
+    return b""
 
 
 async def _finish_alike(store: JobStore, jobs: list[Job], model: bytes) -> None:

@@ -1,42 +1,78 @@
 """Lays a batch out as jobs, in chains. Only a chain's head is in the queue, so other jobs get their turn."""
 
 import json
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise, product
 from math import ceil, prod, sqrt
 from typing import Any
 
-from pennon.formats.spec import SpecError
-from pennon.formats.spec.data import parameter
-from pennon.formats.spec.errors import quoted, suggestion
 from pennon_worker.errors import BadSubmission, TooLarge
 from pennon_worker.limits import MB, Limits
-from pennon_worker.records.job import JobRequest, new_id
+from pennon_worker.records.job import LONGEST_NAME, JobRequest, new_id, printable
+from pennon_worker.records.model import Declared
+from pennon_worker.service.case_file import LABEL, read_cases
+from pennon_worker.service.validation import check_names, check_value
 
 MOST_SWEEP_CHAINS = 8
 MOST_VALUE_BYTES = 8 * MB  # Of all cases together, each of which has its own copy of its values.
 
 Sweep = Mapping[str, Sequence[Any]]
+Scenarios = Sequence[Mapping[str, Any]] | bytes  # Or a CSV file.
 
 
 def sweep_requests(
-    request: JobRequest, sweep: Sweep, parameters: Collection[str] | None, limits: Limits
+    request: JobRequest, sweep: Sweep, declared: Declared | None, limits: Limits
 ) -> list[JobRequest]:
-    """A case for each point of the grid, with the last parameter changing fastest.
-
-    `parameters` are the spec's, or None if the model is no spec.
-    """
-    _check_sweep(sweep, parameters, limits)
+    """A case for each point of the grid, with the last parameter changing fastest."""
+    _check_sweep(sweep, declared, limits)
     places = product(*(range(len(values)) for values in sweep.values()))
     numbers = {place: number for number, place in enumerate(places)}
     requests = [
-        replace(case, parameters={name: sweep[name][k] for name, k in zip(sweep, place, strict=True)})
+        _with_values(case, {name: sweep[name][k] for name, k in zip(sweep, place, strict=True)})
         for case, place in zip(_cases(request, len(numbers)), numbers, strict=True)
     ]
-    path = [numbers[place] for place in _snake([_ascending(values) for values in sweep.values()])]
+    return _chained(requests, [numbers[place] for place in _snake([*map(_ascending, sweep.values())])])
 
-    # Each chain costs a cold start. Their number ignores the workers, so that every server gives one table.
+
+def scenario_requests(
+    request: JobRequest, cases: Scenarios, declared: Declared | None, limits: Limits
+) -> tuple[list[JobRequest], list[str]]:
+    """A job for each case, in the order given; and the parameters that any of them sets."""
+    check_names((), declared, "cases")
+    assert declared
+    if isinstance(cases, bytes):
+        cases = read_cases(cases, declared.parameters, MOST_VALUE_BYTES)
+    if not cases:
+        raise BadSubmission('cases: the list is empty; give at least one, as in [{"risk": 0.01}]', "cases")
+    _check_size(len(cases), "cases", limits)
+    requests, size, varied = _cases(request, len(cases)), 0, dict[str, Any]()
+    for k, case in enumerate(cases):
+        values = dict(case)
+        if LABEL not in declared.parameters and (label := values.pop(LABEL, None)) not in (None, ""):
+            requests[k] = replace(requests[k], name=_case_name(label, k))
+        check_names(values, declared, f"cases[{k}]")
+        size += sum(check_value(value, ("cases", k, name)) for name, value in values.items())
+        requests[k] = _with_values(requests[k], values)
+        varied |= values
+    _check_bytes(size)
+    return _chained(requests, range(len(requests))), list(varied)
+
+
+def _case_name(label: object, case: int) -> str:
+    name = printable(str(label)).strip() if isinstance(label, str | int) else ""
+    if not 0 < len(name) <= LONGEST_NAME:
+        field = f"cases[{case}].{LABEL}"
+        raise BadSubmission(f"{field}: expected a text of at most {LONGEST_NAME} characters", field)
+    return name
+
+
+def _with_values(case: JobRequest, values: dict[str, Any]) -> JobRequest:
+    return replace(case, parameters=(case.parameters or {}) | values)
+
+
+def _chained(requests: list[JobRequest], path: Sequence[int]) -> list[JobRequest]:
+    """Each chain costs a cold start. Their number ignores the workers, so every server gives one table."""
     chains = min(ceil(sqrt(len(path)) / 2), MOST_SWEEP_CHAINS)
     for first, end in pairwise(len(path) * k // chains for k in range(chains + 1)):
         for leader, follower in pairwise(path[first:end]):
@@ -59,10 +95,10 @@ def multistart_requests(
 
 
 def _cases(request: JobRequest, count: int) -> list[JobRequest]:
-    batch = new_id()
-    return [
-        replace(request, id=new_id(), name=f"{request.name} #{k}", batch=batch, case=k) for k in range(count)
-    ]
+    """The webhook is the batch's."""
+    _check_bytes(count * len(json.dumps(request.parameters)))
+    request = replace(request, batch=new_id(), webhook=None)
+    return [replace(request, id=new_id(), name=f"{request.name} #{k}", case=k) for k in range(count)]
 
 
 def _behind(leader: JobRequest, follower: JobRequest) -> JobRequest:
@@ -85,39 +121,29 @@ def _snake(axes: list[list[int]]) -> list[tuple[int, ...]]:
     return path
 
 
-def _check_sweep(sweep: Sweep, parameters: Collection[str] | None, limits: Limits) -> None:
-    """A value of the wrong shape is left for its own case to report."""
-    if parameters is None:
-        raise BadSubmission("sweep: only a JSON spec has parameters; other models take `starts`", "sweep")
+def _check_sweep(sweep: Sweep, declared: Declared | None, limits: Limits) -> None:
+    check_names(sweep, declared, "sweep")
     if not sweep:
         raise BadSubmission('sweep: give a parameter and its values, as in {"risk": [0.01, 0.02]}', "sweep")
     for name, values in sweep.items():
-        if name not in parameters:
-            fault = f"the spec has no parameter {quoted(name)}{suggestion(name, parameters)}"
-            raise BadSubmission(f"sweep: {fault}", "sweep")
         if not values:
             raise BadSubmission(f"sweep.{name}: the list is empty; give at least one value", f"sweep.{name}")
     size = prod(map(len, sweep.values()))
     _check_size(size, "sweep", limits)
-    if (
-        sum(_check_values(name, values) * size / len(values) for name, values in sweep.items())
-        > MOST_VALUE_BYTES
-    ):
-        raise TooLarge(
-            f"The values of all cases may take {MOST_VALUE_BYTES // MB} MB together. Split the sweep."
+    _check_bytes(
+        sum(
+            check_value(value, ("sweep", name, k)) * size / len(values)
+            for name, values in sweep.items()
+            for k, value in enumerate(values)
         )
+    )
 
 
-def _check_values(name: str, values: Sequence[Any]) -> int:
-    """Returns their length as JSON."""
-    try:
-        for k, value in enumerate(values):
-            parameter(value, ("sweep", name, k))
-        return len(json.dumps(values, allow_nan=False))
-    except SpecError as error:
-        raise BadSubmission(str(error), error.field) from None
-    except ValueError:
-        raise BadSubmission(f"sweep.{name}: every value must be finite", f"sweep.{name}") from None
+def _check_bytes(size: float) -> None:
+    if size > MOST_VALUE_BYTES:
+        raise TooLarge(
+            f"The values of all cases may take {MOST_VALUE_BYTES // MB} MB together. Split the batch."
+        )
 
 
 def _check_size(size: int, field: str, limits: Limits) -> None:

@@ -7,6 +7,7 @@ from pennon_worker.errors import Unavailable
 from pennon_worker.limits import Limits
 from pennon_worker.service.cancellation import FINISHED_TOGETHER, finish_cancelled
 from pennon_worker.store.jobs import JobStore
+from pennon_worker.store.objects import AsyncObjects
 
 HOUSEKEEPING_SECONDS = 1.0
 
@@ -27,4 +28,17 @@ async def keep_house(store: JobStore, limits: Limits) -> None:
             pass
         except Exception:
             logger.exception("Housekeeping failed")
+        await asyncio.sleep(HOUSEKEEPING_SECONDS)
+
+
+async def collect_objects(objects: AsyncObjects) -> None:
+    """Until cancelled. It is apart from the rest, which a slow object store must not hold up."""
+    while True:
+        try:
+            while await objects.collect():
+                pass
+        except Unavailable:
+            pass
+        except Exception:
+            logger.exception("Removing objects failed")
         await asyncio.sleep(HOUSEKEEPING_SECONDS)

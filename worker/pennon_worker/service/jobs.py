@@ -2,23 +2,49 @@
 
 import asyncio
 import time
-from collections.abc import AsyncGenerator, AsyncIterator, Sequence
+from collections.abc import AsyncGenerator, AsyncIterator, Coroutine, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import replace
+from datetime import date
 from typing import Literal, Self
 
 from pennon.model.model import Model
 from pennon.results.solution import Point
-from pennon_worker.errors import BadSubmission, NoSuchJob, NotDone, OtherKind, TooLarge, TooMany, Unavailable
+from pennon_worker.errors import (
+    BadSubmission,
+    NoSuchJob,
+    NoSuchModel,
+    NotDone,
+    OtherKind,
+    Refusal,
+    TooLarge,
+    TooMany,
+    Unavailable,
+)
 from pennon_worker.limits import Limits
 from pennon_worker.records.batch import BatchRequest
 from pennon_worker.records.job import Caller, Job, JobFilter, JobProgress, JobRequest, Source
+from pennon_worker.records.model import StoredModel
 from pennon_worker.records.overview import Overview
+from pennon_worker.records.usage import Usage
 from pennon_worker.service.cancellation import finish_cancelled
-from pennon_worker.service.housekeeping import keep_house
+from pennon_worker.service.housekeeping import collect_objects, keep_house
 from pennon_worker.store.api import ApiStore
 from pennon_worker.store.snapshots import unpack_metadata, unpack_point
 from pennon_worker.store.submission import PackedSubmission
+
+
+def refusal_for(verdict: Literal["key_reused", "too_large", "full"]) -> Refusal:
+    """For a job or a model that the store has not taken."""
+    match verdict:
+        case "key_reused":
+            return BadSubmission("This Idempotency-Key was used for a different submission: take a new one.")
+        case "too_large":
+            return TooLarge("Packed, the model is still above the proto-max-bulk-len of this server's Redis.")
+        case "full":
+            return Unavailable(
+                "The job store is full. Accepted jobs are safe; delete some, or try again later."
+            )
 
 
 class JobService:
@@ -30,10 +56,10 @@ class JobService:
         self._store = store
 
     @asynccontextmanager
-    async def running(self) -> AsyncIterator[Self]:
-        """Listens for changes and keeps house meanwhile, and closes the store at the end."""
+    async def running(self, *more: Coroutine[None, None, None]) -> AsyncIterator[Self]:
+        """Listens for changes, keeps house and runs `more` meanwhile, and closes the store at the end."""
         background = self.pubsub.listen(), keep_house(self._store.jobs, self.limits)
-        tasks = [*map(asyncio.create_task, background)]
+        tasks = [*map(asyncio.create_task, (*background, collect_objects(self._store.objects), *more))]
         try:
             yield self
         finally:
@@ -45,7 +71,7 @@ class JobService:
     async def submit(
         self,
         caller: Caller,
-        source: Source,
+        source: Source | StoredModel,
         requests: Sequence[JobRequest],
         *,
         batch: BatchRequest | None = None,
@@ -68,23 +94,12 @@ class JobService:
         else:
             admission = await self._store.jobs.submit(submission, most)
         verdict, jobs = admission
-        match verdict:
-            case "key_reused":
-                raise BadSubmission(
-                    "This Idempotency-Key was used for a different submission: take a new one."
-                )
-            case "too_many":
-                raise TooMany(
-                    f"A key may have {most:,} queued jobs. Wait until some have run, or cancel some."
-                )
-            case "too_large":
-                raise TooLarge(
-                    "Packed, the model is still above the proto-max-bulk-len of this server's Redis."
-                )
-            case "full":
-                raise Unavailable(
-                    "The job store is full. Accepted jobs are safe; delete some, or try again later."
-                )
+        if verdict == "too_many":
+            raise TooMany(f"A key may have {most:,} queued jobs. Wait until some have run, or cancel some.")
+        if verdict == "no_source":
+            raise NoSuchModel(str(requests[0].model_id))
+        if verdict != "accepted":
+            raise refusal_for(verdict)
         return jobs
 
     async def get(self, caller: Caller, job_id: str) -> Job:
@@ -208,6 +223,16 @@ class JobService:
     async def counters(self) -> dict[str, float]:
         """Totals since the store was made."""
         return await self._store.jobs.counters()
+
+    async def usage(
+        self, caller: Caller, owner: str | None = None, first: date | None = None, last: date | None = None
+    ) -> list[Usage]:
+        """The caller's own, or for the admin everyone's. The newest day comes first."""
+        if owner and not caller.acts_for(owner):
+            return []
+        whose = owner if caller.is_admin else caller.name
+        rows = await self._store.usage.read(whose, first or date.min, last or date.max)
+        return sorted(rows, key=lambda row: (-row.day.toordinal(), row.owner))
 
     async def _check_start(self, caller: Caller, job_id: str) -> None:
         """Whether it fits is known only once a worker has read the model."""

@@ -3,20 +3,28 @@
 import asyncio
 import gzip
 import io
+import json
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from math import prod
+from typing import Any
 
 from pennon.errors import ModelError, OptionError
 from pennon.formats.encoding import plain_bytes
 from pennon.formats.read import Kind, detect_kind
 from pennon.formats.spec import SpecError, check_spec, load_spec
+from pennon.formats.spec.data import parameter
+from pennon.formats.spec.errors import Path, quoted, suggestion
 from pennon.formats.spec.reporting import declared_names
 from pennon.options import Given, check_given, is_local, listed, parse_given
 from pennon_worker.errors import BadSubmission, TooLarge
 from pennon_worker.limits import MB, Limits
 from pennon_worker.offload import offload_parsing
 from pennon_worker.records.job import Source
+from pennon_worker.records.model import LARGEST_SHOWN, Declared
+
+MOST_PARAMETER_BYTES = MB  # They are a part of the job's record, which every list of jobs gives.
 
 
 def job_options(options: str | Mapping[str, object]) -> Given:
@@ -34,22 +42,53 @@ def job_options(options: str | Mapping[str, object]) -> Given:
     return given
 
 
-async def check_source(source: Source, limits: Limits, options: Given | None = None) -> list[str] | None:
-    """Refuse a gzip bomb or a faulty spec. Other models are read by the worker alone.
-
-    Returns the names of a spec's parameters, or None for any other model.
-    """
+async def check_source(source: Source, limits: Limits, options: Given | None = None) -> Declared | None:
+    """Refuse a gzip bomb or a faulty spec. Other models are read by the worker alone, and give None."""
     if not source.model:
         raise BadSubmission("The model's file is empty.", "model")
     size, *_ = [await _plain_size(data, limits) for data in (source.model, source.row, source.col)]
     if not is_spec(source.model):
         return None
-    parameters, expressions = await offload_parsing(_check_spec, source.model, size, limits)
+    declared = Declared.model_validate(await offload_parsing(_check_spec, source.model, size, limits))
+    check_expressions(options or {}, declared)
+    return declared
+
+
+def check_expressions(options: Given, declared: Declared) -> None:
     try:
-        declared_names(listed(str((options or {}).get("expressions", ""))), expressions)
+        declared_names(listed(str(options.get("expressions", ""))), declared.expressions)
     except SpecError as error:
         raise BadSubmission(error.reason, "options") from None
-    return list(parameters)
+
+
+def check_names(names: Iterable[str], declared: Declared | None, field: str) -> None:
+    """That these are parameters of the spec."""
+    if declared is None:
+        advice = "" if field == "parameters" else "; other models take `starts`"
+        raise BadSubmission(f"{field}: only a JSON spec has parameters{advice}", field)
+    for name in names:
+        if name not in declared.parameters:
+            fault = f"the spec has no parameter {quoted(name)}{suggestion(name, declared.parameters)}"
+            raise BadSubmission(f"{field}: {fault}", field)
+
+
+def check_value(value: object, path: Path) -> int:
+    """Of a parameter. Returns its length as JSON. A wrong shape is left for its job to report."""
+    try:
+        parameter(value, path)
+        return len(json.dumps(value, allow_nan=False))
+    except SpecError as error:
+        raise BadSubmission(str(error), error.field) from None
+    except ValueError:
+        fault = SpecError("every value must be finite", path)
+        raise BadSubmission(str(fault), fault.field) from None
+
+
+def check_parameters(values: Mapping[str, object], declared: Declared | None) -> None:
+    check_names(values, declared, "parameters")
+    if sum(check_value(value, ("parameters", name)) for name, value in values.items()) > MOST_PARAMETER_BYTES:
+        fault = f"they may take {MOST_PARAMETER_BYTES // MB} MB as JSON; put larger data into the spec"
+        raise BadSubmission(f"parameters: {fault}", "parameters")
 
 
 def is_spec(model: bytes) -> bool:
@@ -59,8 +98,8 @@ def is_spec(model: bytes) -> bool:
         return False
 
 
-def _check_spec(data: bytes) -> list[list[str]]:
-    """Returns the names of its parameters, and those of its expressions."""
+def _check_spec(data: bytes) -> dict[str, Any]:
+    """Returns the fields of `Declared`."""
     try:
         spec = load_spec(plain_bytes(data))
         check_spec(spec)
@@ -68,7 +107,23 @@ def _check_spec(data: bytes) -> list[list[str]]:
         raise BadSubmission(str(error), error.field or "model", error.column) from None
     except ModelError as error:
         raise BadSubmission(str(error), "model") from None
-    return [list(spec.get(key) or ()) for key in ("parameters", "expressions")]
+    parameters = {name: _described(value) for name, value in (spec.get("parameters") or {}).items()}
+    return {
+        "parameters": parameters,
+        **{key: list(spec.get(key) or ()) for key in ("variables", "expressions")},
+    }
+
+
+def _described(value: Any) -> dict[str, Any]:
+    """A parameter that has been checked."""
+    if isinstance(value, dict):
+        return {"shape": value["shape"], "value": None}
+    shape, first = [], value
+    while isinstance(first, list):
+        shape.append(len(first))
+        first = first[0] if first else None
+    is_shown = prod(shape) <= LARGEST_SHOWN and "Infinity" not in json.dumps(value)
+    return {"shape": shape, "value": value if is_shown else None}
 
 
 async def _plain_size(data: bytes, limits: Limits) -> int:

@@ -14,11 +14,13 @@ from pennon_worker.errors import StoreError
 from pennon_worker.limits import MB, Limits
 from pennon_worker.store import keys
 from pennon_worker.store.blobs import size_question
-from pennon_worker.store.connection import QUICK, connect
+from pennon_worker.store.connection import QUICK, ObjectsAway, connect, warn_once_a_minute
+from pennon_worker.store.objects import NoRoom, Objects, Stowed
 from pennon_worker.store.queues import Queues
 from pennon_worker.store.script import Script
 
 MOST_BROKEN_TRANSFERS = 4  # In a row, each just after Redis has answered something small.
+LARGEST_KEPT = 32 * MB  # Of the last model that came from the object store, packed.
 
 Instruction = Literal["go_on", "cancel", "lost"]
 
@@ -33,6 +35,14 @@ class NotStored(Exception):
         if verdict == b"too_large":
             size = max(map(len, blobs)) / MB
             raise cls(f"a part of it takes {size:.1f} MB, which is above Redis's proto-max-bulk-len")
+
+    @classmethod
+    @contextmanager
+    def without_room(cls) -> Iterator[None]:
+        try:
+            yield
+        except NoRoom:
+            raise cls("the disk of the object store is full. Delete some jobs, or free some space") from None
 
 
 @dataclass(frozen=True, slots=True)
@@ -112,6 +122,8 @@ class WorkerStore:
         """`ended` is as for `Queues`."""
         self.queues = Queues(connect(url, timeout), ended)
         self._script = Script(self.queues)
+        self._objects = Objects(self.queues)
+        self._last_model = b"", b""  # Its reference, and itself.
         self._broken_transfers = 0
 
     def running_by_owner(self) -> dict[str, int]:
@@ -133,17 +145,24 @@ class WorkerStore:
         refusal = "Redis broke off each transfer of its files. Its client-output-buffer-limit may be too low"
         with self._giving_up_with(StoreError(refusal)):
             found = self._under(lease, "claim", worker=worker, suspended=WORKERS_SUSPENDED, **most)
-        return Claim(*found) if found else None
+        return self._with_objects(Claim(*found)) if found else None
 
     def renew(self, lease: Lease) -> None:
         self._under(lease, "renew")
 
     def report(self, lease: Lease, new: ProgressReport) -> Receipt:
-        """Raises NotStored."""
+        """Raises NotStored, also while the object store is away: a cancellation must still get through."""
+        try:
+            with NotStored.without_room():
+                points, name = self._objects.stow((new.metadata, new.best, new.iterate))
+        except ObjectsAway as error:
+            warn_once_a_minute(error)
+            raise NotStored(str(error)) from error
         instruction, log_bytes, records, had_room = self._transfer(
             lease,
             "report",
-            (new.log, b"\n".join(new.records), new.metadata, new.best, new.iterate),
+            (new.log, b"\n".join(new.records), *points),
+            object=name,
             log_offset=new.log_offset,
             iterations_offset=new.records_offset,
             fields=new.fields,
@@ -156,13 +175,30 @@ class WorkerStore:
 
     def finish(self, lease: Lease, end: Completion) -> bool:
         """False if the lease was lost, and nothing is stored. Raises NotStored."""
-        verdict = self._transfer(lease, "finish", end.blobs, **end.request)
-        NotStored.check(verdict, end.blobs)
+        with NotStored.without_room():
+            blobs, name = Stowed(end.blobs) if end.bare else self._objects.stow(end.blobs)
+        verdict = self._transfer(lease, "finish", blobs, object=name, **end.request)
+        NotStored.check(verdict, blobs)
         return bool(verdict == b"stored")
 
     def sweep(self) -> None:
         """Queue again the jobs of silent workers."""
         self._script("sweep")
+
+    def _with_objects(self, claim: Claim) -> Claim:
+        """A job can do without a checkpoint whose object is gone, as after a backup was restored."""
+        reference, model = self._last_model
+        if claim.model != reference:
+            model = self._objects.fetch(claim.model)
+            if claim.model.startswith(b"@") and 0 < len(model) <= LARGEST_KEPT:
+                self._last_model = claim.model, model
+        others = ("row", "col", "start", "metadata", "best", "iterate")
+        whole = claim._replace(
+            model=model, **{name: self._objects.fetch(getattr(claim, name)) for name in others}
+        )
+        if claim.model and not (whole.model and whole.row and whole.col):
+            raise StoreError("its model's files are missing from the object store")
+        return whole
 
     def _transfer(self, lease: Lease, command: str, blobs: Sequence[bytes], **request: Any) -> Any:
         if not (question := size_question(blobs)):

@@ -27,14 +27,19 @@ PATIENT = 60.0  # For large values, which Redis writes to its disk before it ans
 OUTAGES = (redis.ConnectionError, redis.TimeoutError, redis.OutOfMemoryError)
 ERRORS = (redis.RedisError,)  # Those and the rest, for a loop that must outlive them all.
 
-# It is a replica now, runs a long script, cannot write to its disk, or waits for replicas.
+# It is a replica now, runs a long script, cannot write to its disk, or waits for replicas. The last code
+# is the script's own, for an object that must be written again.
 _PASSING_TYPES = (redis.ReadOnlyError, redis.exceptions.MasterDownError)
-_PASSING_CODES = ("UNBLOCKED ", "BUSY ", "MISCONF ", "NOREPLICAS ")
+_PASSING_CODES = ("UNBLOCKED ", "BUSY ", "MISCONF ", "NOREPLICAS ", "OVERDUE ")
 
 _OPTIONS: dict[str, Any] = {"socket_connect_timeout": 3, "protocol": 2}
 _SENTINEL_OPTIONS: dict[str, Any] = {"socket_timeout": 1, "socket_connect_timeout": 1, "protocol": 2}
 
 logger = logging.getLogger(__name__)
+
+
+class ObjectsAway(redis.ConnectionError):
+    """An outage of the object store is waited out as one of Redis is."""
 
 
 def _is_passing(error: redis.ResponseError) -> bool:
@@ -160,9 +165,10 @@ def unavailable_on_outage() -> Iterator[None]:
 
 
 def warn_once_a_minute(error: Exception) -> None:
-    _warn(str(error).rpartition("caused error: ")[2], int(time.monotonic() / 60))
+    where = "The object store" if isinstance(error, ObjectsAway) else "Redis"
+    _warn(where, str(error).rpartition("caused error: ")[2], int(time.monotonic() / 60))
 
 
 @lru_cache(maxsize=16)
-def _warn(error: str, minute: int) -> None:
-    logger.warning("Redis: %s", error)
+def _warn(where: str, error: str, minute: int) -> None:
+    logger.warning("%s: %s", where, error)

@@ -7,6 +7,7 @@ import redis.asyncio
 
 from pennon_worker.records.key import KeyInfo
 from pennon_worker.store.connection import unavailable_on_outage
+from pennon_worker.store.keys import WEBHOOK_SECRETS
 from pennon_worker.store.queues import Queues
 from pennon_worker.store.script import AsyncScript
 
@@ -47,10 +48,13 @@ class CredentialStore:
             return [KeyInfo.model_validate_json(info) for info in await self._redis.hvals(_KEYS)]
 
     async def remove_key(self, name: str) -> bool:
-        """False if there is none of that name."""
+        """False if there is none of that name. Its holder may know its webhook secret, so that goes too."""
         with unavailable_on_outage():
             key_hash = _hashes_by_name(await self._redis.hgetall(_KEYS)).get(name)
-            return key_hash is not None and bool(await self._redis.hdel(_KEYS, key_hash))
+            if key_hash is None:
+                return False
+            await self._redis.hdel(WEBHOOK_SECRETS, name)
+            return bool(await self._redis.hdel(_KEYS, key_hash))
 
     async def add_session(self, token_hash: str, key_hash: str, seconds: int) -> None:
         await self._script("add_session", key=_session_key(token_hash), hash=key_hash, seconds=seconds)

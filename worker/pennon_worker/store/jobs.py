@@ -2,58 +2,60 @@
 
 import asyncio
 import json
-from collections.abc import AsyncGenerator, Awaitable, Callable, Sequence
-from functools import partial
+from collections.abc import AsyncGenerator, Sequence
 from typing import Any, Literal
 
 import redis.asyncio
 
-from pennon_worker.errors import NoSuchJob
-from pennon_worker.offload import offload
+from pennon_worker.errors import LostObject, NoSuchJob, Refusal
 from pennon_worker.records.job import Job, JobFilter, JobProgress, Source, State
 from pennon_worker.records.overview import Overview, StoreFill, WorkerInfo
 from pennon_worker.store import keys
 from pennon_worker.store.attempts import Completion, NotStored
-from pennon_worker.store.blobs import PIECE_BYTES, Unpacker, size_question, unpack
+from pennon_worker.store.blobs import PIECE_BYTES, Unpacker, size_question
 from pennon_worker.store.connection import unavailable_on_outage
 from pennon_worker.store.healing import Healer
+from pennon_worker.store.objects import AsyncObjects, Reference, Stowed
 from pennon_worker.store.queues import Queues
 from pennon_worker.store.script import AsyncScript
+from pennon_worker.store.sources import SourceStore, unpacked
 from pennon_worker.store.submission import PackedSubmission
 
 EXPIRED_AT_ONCE = 200
 
-Admission = tuple[Literal["accepted", "key_reused", "too_many", "full", "too_large"], list[Job]]
+Admission = tuple[Literal["accepted", "key_reused", "too_many", "full", "too_large", "no_source"], list[Job]]
 
 
 class JobStore:
     """Each method raises `Unavailable` while Redis is away."""
 
-    def __init__(self, connection: redis.asyncio.Redis, bulk: redis.asyncio.Redis, queues: Queues) -> None:
+    def __init__(
+        self,
+        connection: redis.asyncio.Redis,
+        bulk: redis.asyncio.Redis,
+        queues: Queues,
+        objects: AsyncObjects,
+    ) -> None:
         """`bulk` waits longer, for large values. Each use of it follows one of `connection`."""
-        self._redis, self._bulk = connection, bulk
+        self._redis, self._bulk, self._objects = connection, bulk, objects
         self._script, self._bulk_script = AsyncScript(connection, queues), AsyncScript(bulk, queues)
+        self._sources = SourceStore(connection, bulk, queues, objects)
         self._queues = queues
         self._healer = Healer(queues)
 
     async def submit(self, new: PackedSubmission, max_queued: int) -> Admission:
-        script: Callable[..., Awaitable[Any]] = self._script
-        if question := size_question(new.files):
-            if (verdict := await self._script("fits", **question)) != b"fits":
-                return await self.repeated(new) or _admission(verdict, [])
-            script = self._bulk_script
-        elif move := new.only_move:
-            script = partial(self._script.expecting, move)
-        answer = await script(
+        verdict, *jobs = await self._sources.send(
             "submit",
-            *new.files,
+            new.digest,
+            new.source,
+            new.only_move,
             jobs=new.jobs,
             batch=new.batch,
             max_queued=max_queued,
             idempotency=new.idempotency,
             fingerprint=new.fingerprint,
         )
-        return _admission(*answer)
+        return _admission(verdict, *jobs) if jobs else await self.repeated(new) or _admission(verdict, [])
 
     async def repeated(self, new: PackedSubmission) -> Admission | None:
         """What `submit` would answer if the idempotency key has been used, and otherwise None."""
@@ -98,12 +100,15 @@ class JobStore:
         facets = [
             f"{name}:{value}" for name in ("state", "status", "batch") if (value := getattr(only, name))
         ]
+        facets += (f"tag:{tag}" for tag in only.tags)
         found, reached = await self._script(
             "list",
             scope=only.owner or keys.EVERYONE,
             facets=facets or ["all"],
             search=only.search.casefold() if only.search else None,
-            before=str(before or "+inf"),
+            before=before,
+            created_after=only.created_after and only.created_after.timestamp(),
+            created_before=only.created_before and only.created_before.timestamp(),
             limit=limit,
         )
         return [*map(Job.from_stored_json, found)], int(reached)
@@ -132,31 +137,31 @@ class JobStore:
         text = None if log is None else next(parts)
         lines = None if records is None else next(parts)
         if job.done and text:
-            text = (await _unpacked(text))[log:]
+            text = (await self._unpacked(job_id, text))[log:]
         if job.done and lines:
-            lines = (await _unpacked(lines)).splitlines()[records:]
+            lines = (await self._unpacked(job_id, lines)).splitlines()[records:]
         return JobProgress(job, text or b"", lines or [])
 
     async def source(self, job: Job) -> Source:
-        with unavailable_on_outage():
-            blobs: Any = await self._bulk.hmget(keys.source(job.source), ["model", "row", "col"])
-        if None in blobs:
-            raise NoSuchJob(job.id)
-        return Source(*[await _unpacked(blob) for blob in blobs])
+        if source := await self._sources.load(job.source):
+            return source
+        raise await self._missing(job.id)
 
     async def source_size(self, job: Job) -> int:
-        with unavailable_on_outage():
-            key = keys.source(job.source)
-            return sum([await self._redis.hstrlen(key, file) for file in ("model", "row", "col")])
+        return await self._sources.size(job.source)
 
     async def output(self, job_id: str, part: Literal["result", "sol"]) -> AsyncGenerator[bytes, None]:
         """Of a job that is done, a piece at a time."""
-        unpacker, key, read = Unpacker(), keys.part(job_id, part), 0
+        unpacker, key, read, reference = Unpacker(), keys.part(job_id, part), 0, b""
         while not unpacker.is_through:
-            with unavailable_on_outage():
-                packed: Any = await self._redis.getrange(key, read, read + PIECE_BYTES - 1)
+            if not reference:
+                with unavailable_on_outage():
+                    packed: Any = await self._redis.getrange(key, read, read + PIECE_BYTES - 1)
+                reference = packed if not read and Reference.parse(packed) else b""
+            if reference:
+                packed = await self._objects.fetch(reference, read, PIECE_BYTES)
             if not packed:
-                raise NoSuchJob(job_id)
+                raise await self._missing(job_id)
             read += len(packed)
             for piece in unpacker.pieces(packed):
                 yield piece
@@ -183,10 +188,12 @@ class JobStore:
 
         Raises NotStored.
         """
-        if question := size_question(end.blobs):
-            NotStored.check(await self._script("fits", id=job_id, **question), end.blobs)
-        request = end.request | {"id": job_id, "log_offset": log_bytes}
-        NotStored.check(await self._bulk_script("finish", *end.blobs, **request), end.blobs)
+        with NotStored.without_room():
+            blobs, name = Stowed(end.blobs) if end.bare else await self._objects.stow(end.blobs)
+        if question := size_question(blobs):
+            NotStored.check(await self._script("fits", id=job_id, **question), blobs)
+        request = end.request | {"id": job_id, "log_offset": log_bytes, "object": name}
+        NotStored.check(await self._bulk_script("finish", *blobs, **request), blobs)
 
     async def finish_unstarted(self, ends: Sequence[tuple[str, Completion]]) -> None:
         """As `finish_queued`, in one round trip, for jobs that never began. Those always fit."""
@@ -249,7 +256,16 @@ class JobStore:
     async def _part(self, job_id: str, part: str) -> bytes:
         with unavailable_on_outage():
             blob: Any = await self._bulk.get(keys.part(job_id, part))
-        return bytes(blob or b"")
+        return await self._objects.fetch(blob or b"")
+
+    async def _unpacked(self, job_id: str, stored: bytes) -> bytes:
+        if blob := await self._objects.fetch(stored):
+            return await unpacked(blob)
+        raise await self._missing(job_id)
+
+    async def _missing(self, job_id: str) -> Refusal:
+        """Why a part of the job is not there."""
+        return LostObject(f"job {job_id}") if await self.owner(job_id) else NoSuchJob(job_id)
 
 
 def _job(stored: dict[bytes, bytes]) -> Job:
@@ -258,7 +274,3 @@ def _job(stored: dict[bytes, bytes]) -> Job:
 
 def _admission(verdict: Any, jobs: list[bytes]) -> Admission:
     return verdict.decode(), [*map(Job.from_stored_json, jobs)]
-
-
-async def _unpacked(blob: bytes) -> bytes:
-    return await offload(20 * len(blob), lambda: unpack(blob))

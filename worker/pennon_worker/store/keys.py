@@ -1,4 +1,4 @@
-"""The names of the keys that hold jobs and batches. scripts/keys.lua has the same for the script."""
+"""The names of the keys that hold jobs, batches and models. scripts/keys.lua has the same for the script."""
 
 FORMAT = "pennon:format"
 LAST_NUMBER = "pennon:number"
@@ -7,6 +7,11 @@ LEASES = "pennon:leases"
 CANCELLING = "pennon:cancelling"
 FINISHED = "pennon:finished"
 COUNTERS = "pennon:counters"
+OBJECT_STORE = "pennon:objects"  # Its address.
+HELD_OBJECTS = "pennon:objects:held"
+LOOSE_OBJECTS = "pennon:objects:loose"
+WEBHOOK_SECRETS = "pennon:webhook-secrets"
+USAGE_OWNERS = "pennon:usage"
 
 RQ_QUEUES = "rq:queues"
 FORMAT_1_QUEUE = "rq:queue:pennon"
@@ -25,6 +30,14 @@ def part(job_id: str, name: str) -> str:
 
 def batch(batch_id: str) -> str:
     return f"pennon:batch:{batch_id}"
+
+
+def model(model_id: str) -> str:
+    return f"pennon:model:{model_id}"
+
+
+def usage(owner: str) -> str:
+    return f"{USAGE_OWNERS}:{owner}"
 
 
 def source(digest: str) -> str:

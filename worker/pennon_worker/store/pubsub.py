@@ -41,7 +41,8 @@ class ChangeEvent:
 class PubSub:
     """Enter a `watch_…` first, then read, then wait: in that order no change is missed.
 
-    A message lists topics: `state:ID`, `progress:ID`, `batch:ID` for its jobs' states, and `jobs` for all.
+    A message lists topics: `state:ID`, `progress:ID`, `batch:ID` for its jobs' states, `jobs` for all,
+    and `webhooks` when one falls due.
     """
 
     def __init__(self, redis: Redis) -> None:
@@ -58,6 +59,9 @@ class PubSub:
 
     def watch_batch(self, batch_id: str) -> AbstractContextManager[ChangeEvent]:
         return self._watch(f"batch:{batch_id}")
+
+    def watch_webhooks(self) -> AbstractContextManager[ChangeEvent]:
+        return self._watch("webhooks")
 
     @contextmanager
     def _watch(self, *topics: str) -> Iterator[ChangeEvent]:

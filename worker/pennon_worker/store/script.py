@@ -16,7 +16,7 @@ from redis.exceptions import NoScriptError
 from pennon_worker.store.connection import OUTAGES, unavailable_on_outage
 from pennon_worker.store.queues import Move, Queues
 
-_FILES = ("keys", "room", "lifecycle", "attempts", "queries")
+_FILES = ("keys", "room", "blobs", "webhooks", "lifecycle", "attempts", "models", "queries", "run")
 _DISPATCH = "return run(ARGV[1], cjson.decode(ARGV[2]), unpack(ARGV, 3))"
 SCRIPT = "\n".join(
     [*((files(__package__) / "scripts" / f"{name}.lua").read_text() for name in _FILES), _DISPATCH]

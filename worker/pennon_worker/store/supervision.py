@@ -13,15 +13,18 @@ import redis
 from pennon_worker.errors import StoreError
 from pennon_worker.store import keys
 from pennon_worker.store.address import without_password
-from pennon_worker.store.connection import OLDEST_REDIS, OUTAGES, connect
+from pennon_worker.store.connection import OLDEST_REDIS, OUTAGES, ObjectsAway, connect
 from pennon_worker.store.credentials import GENERATED_ADMIN_KEY
+from pennon_worker.store.objects import Objects
 from pennon_worker.store.queues import Queues
 from pennon_worker.store.rights import check_rights
 from pennon_worker.store.script import Script
 
 PATIENCE = 5.0  # Seconds for an outside Redis that may be starting at the same moment.
 
-FORMAT = 2  # Of the store as a whole. In format 1, the queue was a list of ids without jobs of RQ's.
+# Of the store as a whole. In format 1 the queue was a list of ids without jobs of RQ's, and until 2 every
+# blob was in Redis.
+FORMAT = 3
 
 
 def worker_prefix(pid: int) -> str:
@@ -41,17 +44,20 @@ class SupervisorStore:
     def close(self) -> None:
         self.connection.close()
 
-    def prepare(self, starting: Callable[[], bool] | None = None) -> list[str]:
+    def prepare(self, starting: Callable[[], bool] | None = None, objects: str | None = None) -> list[str]:
         """Check Redis, and bring the store to our format. Returns warnings about Redis's set-up.
 
-        It waits for Redis while `starting()`, or else briefly.
+        It waits for Redis while `starting()`, or else briefly. `objects` is the address of the object store.
         """
         deadline = time.monotonic() + PATIENCE
         while True:
             try:
-                return self._prepare()
+                return self._prepare(objects)
             except redis.BusyLoadingError:
                 deadline = time.monotonic() + PATIENCE
+            except ObjectsAway as error:
+                if time.monotonic() >= deadline:
+                    raise StoreError(str(error)) from None
             except redis.RedisError as error:
                 hopeless = isinstance(error, redis.AuthenticationError) or not isinstance(error, OUTAGES)
                 if hopeless or not (starting() if starting else time.monotonic() < deadline):
@@ -85,7 +91,7 @@ class SupervisorStore:
             if worker.name.startswith(prefix):
                 self.connection.delete(worker.key)
 
-    def _prepare(self) -> list[str]:
+    def _prepare(self, objects: str | None) -> list[str]:
         info = self.connection.info()
         if info.get("loading"):  # Until it has loaded, it says that appendonly is off.
             raise redis.BusyLoadingError
@@ -100,7 +106,9 @@ class SupervisorStore:
         if stored < FORMAT:  # The records are as they were, so healing gives RQ those that are queued.
             self.connection.delete(*keys.FORMAT_1_ONLY)
             self.connection.srem(keys.RQ_QUEUES, keys.FORMAT_1_QUEUE)
-            self._script("set_format", format=FORMAT)
+            self._script("set", key=keys.FORMAT, value=FORMAT)
+        if objects:
+            Objects(self._queues).settle_at(objects)
         return _warnings(info)
 
 

@@ -57,7 +57,7 @@ end
 local function keep(job, request, parts)
   update(job, request.fields)
   for part, value in pairs(parts) do
-    if #value > 0 then redis.call('SET', part_key(job.id, part), value) end
+    if #value > 0 then set_part(job.id, part, value) end
   end
 end
 
@@ -108,7 +108,7 @@ function commands.finish(request, log, iterations, metadata, point, result, resu
 
   withdraw(job)
   for _, part in ipairs({'log', 'iterations', 'point', 'iterate', request.bare and 'outline' or nil}) do
-    redis.call('DEL', part_key(job.id, part))
+    delete_part(job.id, part)
   end
   redis.call('HDEL', job_key(job.id), 'objective', 'cancelling')
   keep(job, request, {
@@ -116,6 +116,8 @@ function commands.finish(request, log, iterations, metadata, point, result, resu
   })
   enter(job, {state = 'done', status = request.status, finished_at = now()})
   release_followers(job)
+  charge(job)
+  call_back(job_key(job.id))
   if job.batch then recount(job, 0, 1) else redis.call('ZADD', FINISHED, job.finished_at, job.id) end
   redis.call('HINCRBY', COUNTERS, 'status:' .. job.status, 1)
   if job.started_at then observe('solving', job.finished_at - job.started_at) end

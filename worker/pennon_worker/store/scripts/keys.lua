@@ -9,6 +9,10 @@ local CANCELLING = 'pennon:cancelling'
 local FINISHED = 'pennon:finished'
 local LEASE_CLOCK = 'pennon:watch'
 local COUNTERS = 'pennon:counters'
+local HELD = 'pennon:objects:held'
+local LOOSE = 'pennon:objects:loose'
+local WEBHOOKS = 'pennon:webhooks'
+local USAGE = 'pennon:usage'
 local EVERYONE = '*'
 -- The model's metadata is stored as 'outline'.
 local PARTS = {
@@ -20,6 +24,7 @@ local commands = {}
 local function job_key(id) return 'pennon:job:' .. id end
 local function part_key(id, part) return 'pennon:job:' .. id .. ':' .. part end
 local function batch_key(id) return 'pennon:batch:' .. id end
+local function model_key(id) return 'pennon:model:' .. id end
 local function source_key(digest) return 'pennon:source:' .. digest end
 local function index_key(scope, facet) return 'pennon:index:' .. scope .. ':' .. facet end
 local function count(scope, state) return redis.call('ZCARD', index_key(scope, 'state:' .. state)) end
@@ -52,10 +57,3 @@ local function publish(topic) table.insert(topics, topic) end
 
 -- Asks the caller to put a job at the 'back' or the 'front' of its queue in RQ, or to take it 'out'.
 local function move(job, to) table.insert(moves, {job.id, job.owner, job.priority or 'normal', to}) end
-
-local function run(command, ...)
-  local answer = commands[command](...)
-  -- Last, and without failing: a change that was made is reported as made.
-  if #topics > 0 then redis.pcall('PUBLISH', 'pennon:news', table.concat(topics, ' ')) end
-  return {answer or false, moves}
-end

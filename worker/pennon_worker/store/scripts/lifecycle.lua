@@ -4,6 +4,7 @@ local function facets(job)
   local list = {'all', 'state:' .. job.state}
   if job.status then table.insert(list, 'status:' .. job.status) end
   if job.batch then table.insert(list, 'batch:' .. job.batch) end
+  for _, tag in ipairs(job.tags and cjson.decode(job.tags) or {}) do table.insert(list, 'tag:' .. tag) end
   return list
 end
 
@@ -57,7 +58,8 @@ end
 -- One that inherits takes its leader's if that was solved, and otherwise the one that its leader began from.
 local function follow(job, leader)
   local function take(key)
-    if has_room(redis.call('STRLEN', key), STORING) then redis.call('COPY', key, part_key(job.id, 'start')) end
+    if not has_room(redis.call('STRLEN', key), STORING) then return end
+    if redis.call('COPY', key, part_key(job.id, 'start')) == 1 then hold(head_of(key)) end
   end
   if job.start_from == leader.id then
     take(start_key(leader.id))
@@ -76,7 +78,16 @@ local function release_followers(job)
     local follower = load(id)
     if follower and follower.state == 'queued' then follow(follower, job) end
   end
-  redis.call('UNLINK', part_key(job.id, 'next'), part_key(job.id, 'start'))
+  delete_part(job.id, 'next')
+  delete_part(job.id, 'start')
+end
+
+-- Adds a job to its owner's usage of today, in UTC.
+local function charge(job)
+  local key, day = USAGE .. ':' .. job.owner, math.floor(now() / 86400)
+  redis.call('SADD', USAGE, job.owner)
+  redis.call('HINCRBY', key, day .. ':jobs', 1)
+  redis.call('HINCRBYFLOAT', key, day .. ':seconds', string.format('%.6f', job.seconds or 0))
 end
 
 -- Changes the counts of a job's batch. The time that its jobs are kept runs from the end of the last.
@@ -86,9 +97,12 @@ local function recount(job, size, finished)
   size, finished = redis.call('HINCRBY', key, 'size', size), redis.call('HINCRBY', key, 'finished', finished)
   if size == 0 then
     redis.call('DEL', key)
+    redis.call('ZREM', WEBHOOKS, key)
     for _, scope in ipairs({EVERYONE, job.owner}) do redis.call('ZREM', index_key(scope, 'batches'), job.batch) end
   elseif size == finished and was_open then
     local time = now()
+    redis.call('HSET', key, 'finished_at', time)
+    call_back(key)
     for _, id in ipairs(redis.call('ZRANGE', index_key(EVERYONE, 'batch:' .. job.batch), 0, -1)) do
       redis.call('ZADD', FINISHED, time, id)
     end
@@ -102,10 +116,10 @@ local function remove(job)
   redis.call('ZREM', FINISHED, job.id)
   if job.batch then recount(job, -1, job.state == 'done' and -1 or 0) end
   if job.idempotency then redis.call('DEL', job.idempotency) end
-  if redis.call('HINCRBY', source_key(job.source), 'jobs', -1) <= 0 then
-    redis.call('UNLINK', source_key(job.source))
-  end
-  for _, part in ipairs(PARTS) do redis.call('UNLINK', part_key(job.id, part)) end
+  if job.started_at and job.state ~= 'done' then charge(job) end
+  redis.call('ZREM', WEBHOOKS, job_key(job.id))
+  leave_source(job.source)
+  for _, part in ipairs(PARTS) do delete_part(job.id, part) end
   redis.call('DEL', job_key(job.id))
   publish_state(job)
 end
@@ -157,9 +171,7 @@ local function admit(request, ids, model, row, col)
   if request.idempotency then
     redis.call('HSET', request.idempotency, 'fingerprint', request.fingerprint, 'ids', cjson.encode(ids))
   end
-  if redis.call('HINCRBY', source_key(first.source), 'jobs', #ids) == #ids then
-    redis.call('HSET', source_key(first.source), 'model', model, 'row', row, 'col', col)
-  end
+  share_source(first.source, #ids, model, row, col)
 end
 
 -- Redis keeps what a script wrote before it failed. Any of these may fail as that did.
@@ -168,6 +180,7 @@ local function undo_admission(request)
   for _, scope in ipairs({EVERYONE, first.owner}) do
     for _, job in ipairs(request.jobs) do
       for _, facet in ipairs(facets(job)) do redis.pcall('ZREM', index_key(scope, facet), job.id) end
+      let_go(head_of(part_key(job.id, 'start')))
       redis.pcall('DEL', job_key(job.id), part_key(job.id, 'start'))
     end
     if first.batch then redis.pcall('ZREM', index_key(scope, 'batches'), first.batch) end
@@ -177,8 +190,9 @@ local function undo_admission(request)
 end
 
 -- Accepts all of the jobs, which share an owner and a source, or none. Answers a verdict and the jobs.
+-- A source that is there already need not be sent.
 function commands.submit(request, model, row, col)
-  local ids, first, bytes = {}, request.jobs[1], #model + #row + #col
+  local ids, first, bytes = {}, request.jobs[1], model and #model + #row + #col or 0
   for i, fields in ipairs(request.jobs) do
     ids[i] = fields.id
     bytes = bytes + ENDING_BYTES + #(fields.parameters or '')
@@ -187,6 +201,7 @@ function commands.submit(request, model, row, col)
   if redis.call('EXISTS', job_key(first.id)) == 1 then return accepted(ids) end -- The answer was lost.
   local repeated = commands.repeated(request)
   if repeated then return repeated end
+  if not model and redis.call('EXISTS', source_key(first.source)) == 0 then return {'no_source', {}} end
   if count(first.owner, 'queued') + #ids > request.max_queued then return {'too_many', {}} end
   if not has_room(bytes, ADMITTING) then return {'full', {}} end
 

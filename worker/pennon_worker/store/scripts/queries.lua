@@ -9,6 +9,21 @@ local function matches(id, request)
   return not request.search or string.find(redis.call('HGET', job_key(id), 'search'), request.search, 1, true)
 end
 
+-- Jobs are numbered as they are created. Answers the number of the first in the index whose time `is_late`.
+local function first_number(index, is_late)
+  local low, high, number = 0, redis.call('ZCARD', index), math.huge
+  while low < high do
+    local middle = math.floor((low + high) / 2)
+    local id, score = unpack(redis.call('ZRANGE', index, middle, middle, 'WITHSCORES'))
+    if is_late(tonumber(redis.call('HGET', job_key(id), 'created_at'))) then
+      high, number = middle, tonumber(score)
+    else
+      low = middle + 1
+    end
+  end
+  return number
+end
+
 -- Answers matching jobs below the number `before`, newest first, and the number to go on from (0 at the end).
 function commands.list(request)
   local index
@@ -17,7 +32,14 @@ function commands.list(request)
     if not index or redis.call('ZCARD', key) < redis.call('ZCARD', index) then index = key end
   end
   local budget = (request.search or #request.facets > 1) and SCAN_BUDGET or request.limit
-  local entries = redis.call('ZRANGE', index, '(' .. request.before, 0, 'BYSCORE', 'REV', 'LIMIT', 0, budget + 1, 'WITHSCORES')
+  local least, before = 0, request.before or math.huge
+  if request.created_after then
+    least = first_number(index, function(time) return time > request.created_after end)
+  end
+  if request.created_before then
+    before = math.min(before, first_number(index, function(time) return time >= request.created_before end))
+  end
+  local entries = redis.call('ZRANGE', index, '(' .. before, least, 'BYSCORE', 'REV', 'LIMIT', 0, budget + 1, 'WITHSCORES')
   local jobs = {}
   for i = 1, #entries, 2 do
     if #jobs == request.limit or i > 2 * budget then return {jobs, entries[i - 1]} end

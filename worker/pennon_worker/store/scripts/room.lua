@@ -42,4 +42,4 @@ end
 
 -- These go past a full store, so that the admin can still sign in and delete.
 function commands.add_session(request) redis.call('SET', request.key, request.hash, 'EX', request.seconds) end
-function commands.set_format(request) redis.call('SET', 'pennon:format', request.format) end
+function commands.set(request) redis.call('SET', request.key, request.value) end

@@ -1,9 +1,11 @@
 """`pennon.sweep` and `pennon.multistart`: a batch that is solved in this process, with the client's table."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import os
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from numbers import Integral
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +15,7 @@ from pennon.driver.multistart import SOLVED, Found, best_first, drawn, number_op
 from pennon.driver.sweep import chains, grid
 from pennon.driver.warm_start import match_start
 from pennon.errors import ModelError
+from pennon.formats.encoding import MAX_BYTES
 from pennon.formats.read import Source
 from pennon.formats.spec.checking import check_spec, overridden
 from pennon.formats.spec.data import parameter
@@ -23,11 +26,11 @@ from pennon.options import Options, listed
 from pennon.results.result import Result
 from pennon.results.solution import Start, Status
 from pennon_app import batch_table
+from pennon_worker.errors import BadSubmission
+from pennon_worker.service.case_file import LABEL, read_cases
 
 Earlier = Result | Mapping[str, Any] | None
 Values = Mapping[str, Any]
-
-LABEL = "name"  # The column of a table that names each case, unless a parameter is called so.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -140,7 +143,7 @@ class Cases:
 
 def sweep(
     problem: Problem,
-    values: Mapping[str, Iterable[Any]] | Iterable[Values],
+    values: Mapping[str, Iterable[Any]] | Iterable[Values] | str | os.PathLike[str],
     /,
     *,
     parameters: Values | None = None,
@@ -149,19 +152,24 @@ def sweep(
 ) -> Cases:
     """Solve a spec for each combination of a dict's lists of values, or for each row of a table.
 
-    A table is a list of dicts, or a data frame. The model is compiled once, and most cases start from a
-    neighbour's result. The rest is as in `pennon.solve`.
+    A table is a list of dicts, a data frame, or the path of a CSV file. The model is compiled once, and most
+    cases start from a neighbour's result. The rest is as in `pennon.solve`.
     """
     batch = _Batch(source_of(problem), parameters, start, options)
     if (spec := batch.source.spec) is None:
         raise ModelError("sweep: only a JSON spec has parameters; other models take pennon.multistart")
     check_spec(spec, parameters)
-    is_grid = hasattr(values, "items") and not hasattr(values, "columns")
-    cases, path = grid(_lists(values)) if is_grid else (rows := _rows(values), list(range(len(rows))))
-    is_labelled = not is_grid and LABEL not in (spec.get("parameters") or ())
+    declared, is_grid = (
+        spec.get("parameters") or {},
+        hasattr(values, "items") and not hasattr(values, "columns"),
+    )
+    cases, path = (
+        grid(_lists(values)) if is_grid else (rows := _rows(values, declared), list(range(len(rows))))
+    )
+    is_labelled = not is_grid and LABEL not in declared
     labels = [case.pop(LABEL, None) if is_labelled else None for case in cases]
     for k, case in enumerate(cases):
-        overridden(spec.get("parameters"), case)
+        overridden(declared, case)
         for name, value in case.items():
             parameter(value, ("sweep", k, name))
     solved = {}
@@ -213,7 +221,7 @@ class _Batch:
         def read(settings: Options) -> Model:
             return self.source.model(parameters, settings.objno, listed(settings.expressions))
 
-        name = f"case #{number}" if label is None else str(label)
+        name = f"case #{number}" if label in (None, "") else str(label)
         try:
             solution, model = solve_here(read, self._options, starter)
         except ModelError as error:
@@ -248,7 +256,12 @@ def _lists(values: Any) -> dict[str, list[Any]]:
     return lists
 
 
-def _rows(table: Any) -> list[dict[str, Any]]:
+def _rows(table: Any, parameters: Collection[str]) -> list[dict[str, Any]]:
+    if isinstance(table, str | os.PathLike):
+        try:
+            return read_cases(Path(table).read_bytes(), parameters, MAX_BYTES)
+        except BadSubmission as error:
+            raise ModelError(str(error)) from None
     rows = (
         table.to_dict("records") if hasattr(table, "columns") else list(table) if np.iterable(table) else []
     )

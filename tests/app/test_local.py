@@ -1,6 +1,7 @@
 """`pennon.sweep` and `pennon.multistart`."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse
 
@@ -48,6 +49,18 @@ def test_a_chain_follows_the_optimum_of_its_start():
     for start, expected in (None, -5 / 12), ({"x": 2.5}, -8 / 3):
         batch = pennon.sweep(spec, {"k": [1, 2, 3]}, start=start)
         assert column(batch, "objective") == pytest.approx([expected, 2 * expected, 3 * expected])
+
+
+def test_a_table_of_cases_is_a_list_a_frame_or_a_file(tmp_path):
+    cases = [{"name": "low", "a": 0.5, "b": 2}, {"name": "high", "a": 4, "b": 3}]
+    (path := tmp_path / "cases.csv").write_text("name;a;b\nlow;0,5;2\nhigh;4;3\n")
+    for table in cases, pd.DataFrame(cases), path:
+        batch = pennon.sweep(CLAMP, table)
+        assert (column(batch, "name"), column(batch, "a")) == (["low", "high"], [0.5, 4])
+        assert column(batch, "x[0]", "x") == pytest.approx([2, 4], abs=1e-5)
+    path.write_text("a,b\n1,\n")
+    with pytest.raises(pennon.ModelError, match="line 2, column b"):
+        pennon.sweep(CLAMP, path)
 
 
 def test_a_sparse_value_has_a_cell():

@@ -3,10 +3,11 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import pairwise, product
-from math import ceil, prod, sqrt
+from itertools import pairwise
+from math import prod
 from typing import Any
 
+from pennon.driver import sweep as sweeps
 from pennon_worker.errors import BadSubmission, TooLarge
 from pennon_worker.limits import MB, Limits
 from pennon_worker.records.job import LONGEST_NAME, JobRequest, new_id, printable
@@ -14,7 +15,6 @@ from pennon_worker.records.model import Declared
 from pennon_worker.service.case_file import LABEL, read_cases
 from pennon_worker.service.validation import check_names, check_value
 
-MOST_SWEEP_CHAINS = 8
 MOST_VALUE_BYTES = 8 * MB  # Of all cases together, each of which has its own copy of its values.
 
 Sweep = Mapping[str, Sequence[Any]]
@@ -26,13 +26,8 @@ def sweep_requests(
 ) -> list[JobRequest]:
     """A case for each point of the grid, with the last parameter changing fastest."""
     _check_sweep(sweep, declared, limits)
-    places = product(*(range(len(values)) for values in sweep.values()))
-    numbers = {place: number for number, place in enumerate(places)}
-    requests = [
-        _with_values(case, {name: sweep[name][k] for name, k in zip(sweep, place, strict=True)})
-        for case, place in zip(_cases(request, len(numbers)), numbers, strict=True)
-    ]
-    return _chained(requests, [numbers[place] for place in _snake([*map(_ascending, sweep.values())])])
+    cases, path = sweeps.grid(sweep)
+    return _chained([*map(_with_values, _cases(request, len(cases)), cases)], path)
 
 
 def scenario_requests(
@@ -72,10 +67,8 @@ def _with_values(case: JobRequest, values: dict[str, Any]) -> JobRequest:
 
 
 def _chained(requests: list[JobRequest], path: Sequence[int]) -> list[JobRequest]:
-    """Each chain costs a cold start. Their number ignores the workers, so every server gives one table."""
-    chains = min(ceil(sqrt(len(path)) / 2), MOST_SWEEP_CHAINS)
-    for first, end in pairwise(len(path) * k // chains for k in range(chains + 1)):
-        for leader, follower in pairwise(path[first:end]):
+    for chain in sweeps.chains(path):
+        for leader, follower in pairwise(chain):
             requests[follower] = replace(_behind(requests[leader], requests[follower]), inherits=True)
     return requests
 
@@ -104,21 +97,6 @@ def _cases(request: JobRequest, count: int) -> list[JobRequest]:
 def _behind(leader: JobRequest, follower: JobRequest) -> JobRequest:
     """At high priority, a chain would keep every normal job waiting until its end."""
     return replace(follower, after=leader.id, start_from=None, priority="normal")
-
-
-def _ascending(values: Sequence[Any]) -> list[int]:
-    """The places of the values, so that each is next to its nearest. Arrays stay as they were given."""
-    if all(isinstance(value, int | float) for value in values):
-        return sorted(range(len(values)), key=values.__getitem__)
-    return list(range(len(values)))
-
-
-def _snake(axes: list[list[int]]) -> list[tuple[int, ...]]:
-    """A path through the whole grid that turns round at the end of each row, so each step is a short one."""
-    path: list[tuple[int, ...]] = [()]
-    for axis in axes:
-        path = [(*place, k) for row, place in enumerate(path) for k in (axis[::-1] if row % 2 else axis)]
-    return path
 
 
 def _check_sweep(sweep: Sweep, declared: Declared | None, limits: Limits) -> None:

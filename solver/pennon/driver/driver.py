@@ -21,7 +21,7 @@ from pennon.reformulations.scaling import Units, is_badly_scaled
 from pennon.results.solution import Observer, Record, Start
 from pennon.runtime.stopwatch import Stopwatch
 
-CONFIRMED = 3  # Tuned. Strategies that must end infeasible, in any one units, for the rest to be left out.
+CONFIRMED = 3  # Tuned. Strategies of one kind that must end infeasible, for the rest to be left out.
 PROOF_STEPS = 20  # So often, the multipliers of an infeasible iterate are tried as a certificate.
 _RETRIED = (StopReason.UNDEFINED_START, StopReason.STALLED, StopReason.LOCALLY_INFEASIBLE)
 
@@ -57,7 +57,7 @@ class Driver:
             history.attempts += history.steps > steps_before
             if stop.reason is StopReason.UNDEFINED_START:
                 undefined.append(first_point)
-            enough = history.conflicts >= CONFIRMED + history.changed_units or (
+            enough = history.conflicts >= CONFIRMED + history.changed_units + history.has_adapted or (
                 history.attempts > 1 and history.acceptable
             )
             if enough or stop.reason not in _RETRIED:
@@ -133,10 +133,11 @@ class Driver:
         options = strategy.options
         if outer_before:
             options = replace(options, maxit=options.maxit - outer_before)
-        context = Context(options, self._stopwatch, self.warnings.append)
+        context = Context(options, self._stopwatch, self.warnings.append, strategy.adaptive)
         minimiser = strategy.method.minimiser(problem, context, first.point, first.guess)
         for steps, (outer, iterate) in enumerate(iterates(minimiser, options)):
             run.last = iterate
+            self.history.has_adapted |= iterate.has_adapted
             found = self._test.assess(estimate := _estimate(run.pipeline, iterate))
             if found.is_optimal(options.precision):
                 found = self._test.on_its_bounds(estimate, found, options.precision)

@@ -66,6 +66,7 @@ class History:
         self.closest: Assessment | None = None  # To passing the KKT test, among the attempts that stalled.
         self.least_infeasibility = np.inf  # 0 once a point has met the constraints to within rounding.
         self.changed_units = False  # Some attempt has scaled the variables, or has been scaled anew.
+        self.has_adapted = False  # Some attempt has taken Mehrotra's start or his predictor's barrier.
         self.conflicts = 0
         self.least_conflict: Conflict | None = None
 

@@ -83,14 +83,14 @@ def _planned(pipeline: Pipeline, options: Options, start: Start) -> Iterator[Str
     if problem.n == 0:
         yield replace(cold, method=replace(cold.method, minimiser=OnlyPoint))
         return
-    hands_over = may_hand_over(problem, options)
+    hands_over, adaptive = may_hand_over(problem, options), replace(cold, adaptive=True)
     if hands_over and not problem.is_conic and np.count_nonzero(problem.equalities) == problem.n:
         yield from _for_equations(cold)
         yield _making_way(replace(cold, description="from the start, with a barrier"), STEPS)
     else:
         if start.is_warm:
-            yield _warm(cold, start)
-        yield _making_way(cold, STEPS) if hands_over else cold
+            yield _warm(adaptive, start)
+        yield _making_way(adaptive, STEPS) if hands_over else adaptive
     perturbed = replace(cold, origin=Origin.PERTURBED, description="from a different start")
     if not hands_over:
         yield replace(perturbed, conditions=(follows_a_conflict,))
@@ -130,6 +130,11 @@ def _for_rows(pipeline: Pipeline, cold: Strategy, perturbed: Strategy) -> list[S
 
     options = cold.options
     return [
+        replace(
+            cold,
+            description="from the start, with a barrier that falls more slowly",
+            conditions=(lambda history: history.has_adapted,),
+        ),
         replace(
             cold,
             pipelines=lambda: (pipeline.then(Confinement(pipeline.problem)),),

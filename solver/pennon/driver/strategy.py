@@ -47,3 +47,4 @@ class Strategy:
     keeps_start: bool = True  # If that margin would spoil one that nearly meets the equalities.
     units: Units = Units.TRUSTING
     rescalings: int = 0
+    adaptive: bool = False  # As in Context.

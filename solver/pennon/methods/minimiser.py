@@ -22,6 +22,7 @@ class Context:
     options: Options
     stopwatch: Stopwatch
     warn: Callable[[str], None]  # Adds a sentence to the result's warnings.
+    adaptive: bool = False  # It may move a cold start far, and choose its barrier step by step.
 
 
 @frozen
@@ -34,6 +35,7 @@ class Iterate:
     step_length: float
     may_stop: bool  # The method has no objection to ending here if the KKT test is passed.
     matrix_multiplier: Vector | None = None
+    has_adapted: bool = False  # It has used that leave, so a run without it would go another way.
 
 
 class Stalled(Exception):

@@ -238,6 +238,30 @@ cdef class Barrier:
     cdef inline double dual_step(self, int k, double d, double w, double dz) noexcept nogil:
         return self.multiplier(k, d) - w - self.sigma(k, d, w) * self.side[k] * dz
 
+    def is_logarithmic_at(self, const double[::1] d):
+        """Whether every shifted term is well on its barrier branch, and that is a logarithm."""
+        cdef int k
+        for k in range(self.logarithmic, self.count):
+            if self.reciprocal or not d[k] > self.ps[k - self.logarithmic]:
+                return False
+        return True
+
+    def predicted(self, const double[::1] d, const double[::1] w, const double[::1] dz):
+        """For the direction that aims at w d = 0: the mean of w d, that after its longest step, and -Δd Δw / d."""
+        result = np.empty(self.count)
+        cdef double[::1] out = result
+        cdef double primal = 1, dual = 1, before = 0, after = 0
+        cdef int k
+        for k in range(self.count):
+            out[k] = self.side[k] * dz[self.at[k]] / d[k]  # Δd/d, and then Δw/w is -1 - Δd/d.
+            primal, dual = max(primal, -out[k]), max(dual, 1 + out[k])
+        primal, dual = 1 / primal, 1 / dual
+        for k in range(self.count):
+            before += w[k] * d[k]
+            after += w[k] * d[k] * (1 + primal * out[k]) * (1 - dual * (1 + out[k]))
+            out[k] *= w[k] * (1 + out[k])
+        return before / self.count, max(0, after) / self.count, result
+
     def corrector(
         self,
         const double[::1] d,

@@ -18,6 +18,7 @@ LAST_CUTS, LAST_CUT = 10, 1e-2  # Below the τ that should have been small enoug
 LAST_STEP, TIGHT = 30, 1e-3
 BLOCKED = 0.1  # An α_max below this,
 BLOCKED_STEPS = 2  # so many times in a row, may raise τ.
+CLEARLY_LOWER = 0.7
 SLOPE_SHARE = 0.1
 LARGEST_REOPENED = 100.0  # Beyond this the steps only centre, and the rows stay violated.
 
@@ -52,12 +53,12 @@ class BarrierUpdate:
 
     def decrease(self, f: float, steps: int) -> bool:
         """Cut τ after an inner loop, ever faster while the loops are short. False once that is futile."""
-        if self.tau <= 1.5 * (final := self.final_tau(f)):
+        if not self.is_above_final(f):
             self._last_cuts += 1
             if self._last_cuts <= LAST_CUTS:
                 self.tau *= LAST_CUT
             return self._last_cuts <= LAST_CUTS
-        slowest = SLOWEST_CUT * self._options.penup
+        final, slowest = self.final_tau(f), SLOWEST_CUT * self._options.penup
         if steps <= QUICK:
             self._cut = max(FASTEST_CUT, min(self._cut, slowest) ** 1.5)
         elif steps > SLOW:
@@ -67,6 +68,16 @@ class BarrierUpdate:
         if steps <= QUICK and self.tau < LAST_STEP * final:
             self.tau = TIGHT * final
         return True
+
+    def adapt(self, tau: float, f: float) -> bool:
+        """Take a predicted τ within an inner loop, if it is clearly lower."""
+        tau = max(tau, TIGHT * self.final_tau(f))
+        if is_lower := tau < CLEARLY_LOWER * self.tau:
+            self.tau = tau
+        return is_lower
+
+    def is_above_final(self, f: float) -> bool:
+        return self.tau > 1.5 * self.final_tau(f)
 
     def is_blocked(self, alpha_max: float) -> bool:
         """Take in a step's α_max, and say whether the steps keep hitting bounds."""

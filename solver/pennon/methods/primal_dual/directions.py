@@ -15,6 +15,7 @@ from pennon.methods.primal_dual.subproblem import PrimalDualState, Subproblem
 from pennon.methods.primal_dual.vectors import NewtonEquations
 from pennon.runtime.frozen import frozen
 
+FRACTION_TO_THE_BOUNDARY = 0.99  # Or 1 − τ, if that is more (Wächter and Biegler, 2006).
 CORRECTORS = 2  # Tuned, as are the next two.
 LONG_ENOUGH = 0.9  # A step of this length needs no corrector.
 LANCZOS_STEPS = 20
@@ -30,31 +31,48 @@ class Direction:
     corrector: Vector | None  # An addition to the multiplier that each barrier term aims at.
 
 
+@frozen
+class Prediction:
+    """What the step for τ = 0 would do."""
+
+    mean: float  # Of w d, now,
+    reached: float  # and after it.
+    corrector: Vector  # What linearising w d has left out of it.
+
+
 class Directions:
-    """The directions that one factorisation gives. A step may go `fraction` of the way to a bound."""
+    """The directions that one factorisation gives."""
 
     def __init__(
-        self,
-        subproblem: Subproblem,
-        state: PrimalDualState,
-        system: NewtonSystem,
-        least_shift: float,
-        fraction: float,
+        self, subproblem: Subproblem, state: PrimalDualState, system: NewtonSystem, least_shift: float
     ) -> None:
-        self.fraction = fraction
-        self._subproblem, self._state, self._system = subproblem, state, system
-        problem, point, n = subproblem.problem, state.point, subproblem.problem.n
-        self._gradient, sigma = subproblem.barrier.linearise(state.position.d, state.w)
-        self._equations = NewtonEquations(problem, point, state.y, self._gradient, sigma)
+        self._system, problem, point = system, subproblem.problem, state.point
+        sigma = self.aim(subproblem, state)
         hessian = problem.hessian(point, state.y)
         self._cones = None
         if not isinstance(subproblem.barrier, Barrier):
             self._cones = subproblem.barrier.equations(point, state.position.d, state.w)
         jacobian = self._cones.jacobian if self._cones else point.jacobian
         dual = self._equations.slack_inverse + subproblem.row_pe
-        system.factorise(hessian, jacobian, sigma[:n], dual, least_shift)
+        system.factorise(hessian, jacobian, sigma[: problem.n], dual, least_shift)
 
-    def newton(self, residual: Vector, corrector: Vector | None = None) -> Direction:
+    def aim(self, subproblem: Subproblem, state: PrimalDualState) -> Vector:
+        """Take this subproblem's τ, on which the logarithmic terms' Σ does not depend. Returns Σ."""
+        self._subproblem, self._state = subproblem, state
+        self.fraction = max(FRACTION_TO_THE_BOUNDARY, 1 - max(subproblem.barrier.tau, 1e-8))
+        self._gradient, sigma = subproblem.barrier.linearise(state.position.d, state.w)
+        self._equations = NewtonEquations(subproblem.problem, state.point, state.y, self._gradient, sigma)
+        return sigma
+
+    def predicted(self) -> Prediction:
+        barrier, here = self._subproblem.barrier, self._state.position
+        assert isinstance(barrier, Barrier)
+        affine = self.newton(here.residual, -barrier.multipliers(here.d), ROUGH)
+        return Prediction(*barrier.predicted(here.d, self._state.w, affine.z))
+
+    def newton(
+        self, residual: Vector, corrector: Vector | None = None, accuracy: float = ACCURATE
+    ) -> Direction:
         """The step that removes this residual from the linearised rows."""
         subproblem, e, n = self._subproblem, self._state.position.e, self._subproblem.problem.n
         rhs = self._equations.rhs
@@ -66,8 +84,7 @@ class Directions:
             system_rhs[n:] += imbalance
         if self._cones:
             self._cones.condense(system_rhs, rhs, residual)
-        # A corrector is used only where bounds cut the step short, and there the last digits do not matter.
-        dz = self._system.solve(system_rhs, ACCURATE if corrector is None else ROUGH)
+        dz = self._system.solve(system_rhs, accuracy)
         dy = self._equations.with_slacks(dz, rhs)
         if self._cones:
             self._cones.complete(dz, dy, residual)
@@ -80,16 +97,17 @@ class Directions:
             dz, de, dy, slope + float(de @ (subproblem.v + e / subproblem.pe)), alpha_max, corrector
         )
 
-    def centred(self) -> Direction:
+    def centred(self, corrector: Vector | None = None) -> Direction:
         """Newton's direction, corrected for the bounds that cut it short while that helps (Gondzio, 1996)."""
         barrier, here, w = self._subproblem.barrier, self._state.position, self._state.w
-        direction = self.newton(here.residual)
+        direction = self.newton(here.residual, corrector)
         for _ in range(CORRECTORS):
             if direction.alpha_max > LONG_ENOUGH:
                 break
             aim = min(1.0, 1.5 * direction.alpha_max + 0.2)
+            # Where bounds cut the step short, the last digits do not matter.
             better = self.newton(
-                here.residual, barrier.corrector(here.d, w, direction.z, direction.corrector, aim)
+                here.residual, barrier.corrector(here.d, w, direction.z, direction.corrector, aim), ROUGH
             )
             longer = better.alpha_max >= direction.alpha_max + 0.1 * (aim - direction.alpha_max)
             if not longer or better.slope > max(0.1 * direction.slope, 10 * direction.slope):

@@ -10,12 +10,14 @@ from pennon.linalg.reductions import dot
 from pennon.methods.minimiser import Context, Iterate, Multipliers, Stalled
 from pennon.methods.outer import EqualityUpdate, InequalityUpdate
 from pennon.methods.primal_dual import start
+from pennon.methods.primal_dual.adaptive import MANY_BOUNDS, AdaptiveBarrier, is_blocked, predicted_tau
 from pennon.methods.primal_dual.barrier import Barrier, penalties
 from pennon.methods.primal_dual.barrier_update import TIGHT, BarrierUpdate
 from pennon.methods.primal_dual.directions import Direction, Directions
 from pennon.methods.primal_dual.elastic import ElasticMode
 from pennon.methods.primal_dual.filter import Filter
 from pennon.methods.primal_dual.line_search import FilterLineSearch, Step
+from pennon.methods.primal_dual.mehrotra_start import mehrotra_start
 from pennon.methods.primal_dual.newton import NewtonSystem
 from pennon.methods.primal_dual.subproblem import Subproblem
 from pennon.methods.primal_dual.vectors import largest_row
@@ -24,8 +26,7 @@ from pennon.model.functions import FirstDerivatives
 from pennon.model.problem import Problem
 from pennon.reformulations.reformulation import Guess
 
-FRACTION_TO_THE_BOUNDARY = 0.99  # Or 1 − τ, if that is more (Wächter and Biegler, 2006).
-# The rest are tuned, on CUTE and the large models.
+# These are tuned, on CUTE and the large models.
 TOLERANCE = 500  # Times `alpha` τ.
 ELASTIC_TOLERANCE = 10  # Times `alpha`, however large τ is,
 ELASTIC_STEPS = 10  # for so many steps.
@@ -37,6 +38,8 @@ LATE = 1e-6  # The p from which a point with a shift is examined for negative cu
 SMALL_COMPLEMENTARITY = 1e-4
 DEEPEST_CUT = 0.1  # Of τ with cones, whose tails turn apart off the central path.
 HUGE_MULTIPLIER = 1e8
+ENOUGH = 0.2  # Times `precision`: a τ whose tolerance is as much as the KKT test asks for.
+AHEAD = 1e4  # u over w at Mehrotra's start.
 TINY_TERMS, LEAST_REGULARISATION = 1e-3, 1e-30
 
 
@@ -91,7 +94,11 @@ class PrimalDual:
             self._state = start.enter_cones(self._subproblem, self._state, guess.y, multiplier)
         self._first_theta = self._state.position.entry.theta
         self._start_elastic = elastic and problem.m > 0
-        self._converged = self._is_no_saddle = False
+        self._adaptive = None
+        if context.adaptive and not conic and barrier.count >= MANY_BOUNDS:
+            self._adaptive = AdaptiveBarrier(is_warm=guess.y is not None)
+        self._may_move_start = bool(self._adaptive and guess.y is None and problem.m)
+        self._converged = self._is_no_saddle = self._has_predicted_cut = self._has_adapted = False
         self._least_shift = 0.0
         self._steps = self._short_steps = 0
 
@@ -111,6 +118,8 @@ class PrimalDual:
         if self._start_elastic:
             self._start_elastic = False
             self._enter_elastic_mode()
+        if self._may_move_start and self._problem.functions.structure.is_linear:
+            self._move_start()
         update, idle, self._steps = self._barrier_update, 0, 0
         while not self._converged:
             self._raise_outgrown_multipliers()
@@ -122,9 +131,9 @@ class PrimalDual:
             if self._subproblem.is_elastic and self._elastic.runs_away(self._state):
                 self._enter_elastic_mode()
             elif idle < 2 and not self._is_minimised(direction, step, update.tau):
-                final = update.final_tau(self._state.point.values.f)
-                # Below its final value, τ may ask for more than rounding allows.
-                if not may_stop and update.tau < final and self._is_minimised(direction, step, final):
+                # At its final value, τ may ask for more than rounding allows.
+                is_late = not may_stop and not update.is_above_final(self._state.point.values.f)
+                if is_late and self._is_minimised(direction, step, ENOUGH * self._options.precision):
                     may_stop = self._is_no_saddle = self._is_no_saddle or not self._escapes(search)
                 blocked = update.is_blocked(direction.alpha_max)
                 if blocked and update.increase(self._state.infeasibility_cost, direction.slope):
@@ -133,7 +142,15 @@ class PrimalDual:
                 self._converged = True
             elif not self._escapes(search):
                 self._converged = may_stop = True
-            yield Iterate(self._state.point, self._state.y, p, step.length, may_stop)
+            penalty = min(p, max(update.penalty, self._options.peps))
+            yield Iterate(
+                self._state.point,
+                self._state.y,
+                penalty,
+                step.length,
+                may_stop,
+                has_adapted=self._has_adapted,
+            )
 
     def estimates(self) -> tuple[InequalityUpdate, EqualityUpdate]:
         state, v = self._state, self._subproblem.v
@@ -175,6 +192,8 @@ class PrimalDual:
 
     def _is_minimised(self, direction: Direction, step: Step, tau: float) -> bool:
         """The inner stopping rule. Its tolerance follows τ, or late iterations would take no step."""
+        if self._has_predicted_cut and self._may_predict():
+            return False
         options, here, errors = self._options, step.state.position, self._subproblem.errors(step.state)
         tolerance = TOLERANCE * options.alpha * tau
         if self._subproblem.is_elastic:  # The rows' penalty must not rise while steps can still close them.
@@ -239,10 +258,9 @@ class PrimalDual:
     def _step(self) -> tuple[FilterLineSearch, Direction, Step]:
         """A Newton step. If the search fails: elastic mode, then an empty filter, then a larger shift."""
         for tries in range(REMEDIES):
+            directions, direction = self._direction()
             subproblem, state, here = self._subproblem, self._state, self._state.position
-            fraction = max(FRACTION_TO_THE_BOUNDARY, 1 - max(self._barrier_update.tau, 1e-8))
-            directions = Directions(subproblem, state, self._system, self._least_shift, fraction)
-            direction, search = directions.centred(), FilterLineSearch(subproblem, state, directions)
+            search = FilterLineSearch(subproblem, state, directions)
             violated = largest(here.residual) > 1e-9 * max(1.0, largest(here.values.c))
             jammed = (
                 violated and not tries and (self._short_steps >= JAMMED or self._is_inconsistent(direction))
@@ -259,6 +277,8 @@ class PrimalDual:
                 short = step.length < SHORT and step.state.position.entry.theta > 0.99 * here.entry.theta
                 self._short_steps = self._short_steps + 1 if short else 0
                 self._watchdog.note(direction, step)
+                if self._adaptive:
+                    self._adaptive.note(direction, step, self._system.shift)
                 self._least_shift = self._damping(direction, step)
                 self._lessen_regularisation(direction)
                 return search, direction, step
@@ -269,6 +289,54 @@ class PrimalDual:
             else:
                 self._least_shift = max(1e-4, 100 * self._system.shift)
         raise Stalled("the line search finds no better point")
+
+    def _direction(self) -> tuple[Directions, Direction]:
+        """With the adaptive barrier, the start may move first, and the predictor lower τ."""
+        directions = Directions(self._subproblem, self._state, self._system, self._least_shift)
+        corrector, self._has_predicted_cut = None, False
+        if self._may_predict():
+            prediction = directions.predicted()
+            corrector, tau = (
+                prediction.corrector,
+                predicted_tau(
+                    prediction,
+                    self._subproblem,
+                    self._state,
+                    is_convex=not self._system.inertia.last_positive,
+                ),
+            )
+            if self._barrier_update.adapt(tau, self._state.point.values.f):
+                self._has_predicted_cut = self._has_adapted = True
+                self._begin_subproblem()
+                directions.aim(self._subproblem, self._state)
+        if self._adaptive:
+            self._adaptive.is_trusted = False
+        direction = directions.centred(corrector)
+        if self._may_move_start:
+            self._may_move_start = False
+            if not self._system.shift and is_blocked(direction, self._subproblem, self._state):
+                self._move_start()
+                return self._direction()
+        return directions, direction
+
+    def _may_predict(self) -> bool:
+        return bool(
+            self._adaptive
+            and not self._system.shift
+            and self._barrier_update.is_above_final(self._state.point.values.f)
+            and self._adaptive.may_predict(self._subproblem, self._state)
+        )
+
+    def _move_start(self) -> None:
+        """τ is then `pinit` times the mean of w d, and the shifted terms are logarithms."""
+        assert self._adaptive
+        self._may_move_start = False
+        if state := mehrotra_start(self._subproblem, self._state, self._system):
+            self._state, self._first_theta, self._has_adapted = state, state.position.entry.theta, True
+            self._barrier_update.tau = self._options.pinit * dot(state.w, state.position.d) / len(state.w)
+            self._u = np.maximum(self._u, AHEAD * self._shifted_w)
+            self._adaptive.begin_at_centre()
+            self._begin_subproblem()
 
     def _damping(self, direction: Direction, step: Step) -> float:
         """The least shift for the next step. After an overshoot it acts as a trust region would."""

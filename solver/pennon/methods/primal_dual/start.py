@@ -53,7 +53,7 @@ def warm(
     error = max(
         largest(c - s), largest(remainder + barrier.gradient_with(w)[:n]) / max(1.0, largest(point.gradient))
     )
-    tau = max(least_tau, min(LARGEST_WARM_TAU, error**2), min(resumed, error))
+    tau = max(least_tau, min(X("wl", LARGEST_WARM_TAU), error**2), min(resumed, error))
 
     room = (
         np.concatenate((problem.upper - problem.lower, problem.row_upper - problem.row_lower))[barrier.index]

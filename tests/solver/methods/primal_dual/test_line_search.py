@@ -18,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # As in solve
 def prepared(spec, y=()):
     subproblem, state = first_state(spec, y)
     system = NewtonSystem(subproblem.problem, context())
-    directions = Directions(subproblem, state, system, 0.0, 0.99)
+    directions = Directions(subproblem, state, system, 0.0)
     return FilterLineSearch(subproblem, state, directions), directions.newton(state.position.residual), system
 
 

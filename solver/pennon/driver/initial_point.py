@@ -1,7 +1,6 @@
 """Finds a first point: inside the bounds, and where the functions and their derivatives are defined."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from pennon.reformulations.reformulation import Guess
 from pennon.reformulations.scaling import Scaling, Units, scales_at, variable_units
 from pennon.reformulations.sizing import SizeEstimate, estimate_sizes
 from pennon.results.solution import Start
-from pennon.runtime.frozen import frozen
+from pennon.runtime.frozen import frozen, replaced
 
 MARGIN = 1e-2  # How far inside its bounds a cold start is (Wächter and Biegler, 2006).
 SLIGHT = 1e-10  # A margin that only keeps logarithms defined.
@@ -38,7 +37,7 @@ class Placing:
 
 @frozen
 class InitialPoint:
-    """The pipeline ends with its scaling, and the point and the guess are those of its last problem."""
+    """The pipeline ends with any scaling, and the point and the guess are those of its last problem."""
 
     pipeline: Pipeline
     point: FirstDerivatives
@@ -54,7 +53,7 @@ def initial_point(pipeline: Pipeline, guess: Guess, test: KKTTest, placing: Plac
     for x in _candidates(given, units):
         # Before the way forward, since new variables take their values from the user's.
         inside = _off_the_bounds(pipeline, x, margin, units, placing.keeps_start)
-        forwarded = pipeline.forward(replace(guess, x=inside))
+        forwarded = pipeline.forward(replaced(guess, x=inside))
         values = problem.values(_inside_new_bounds(problem, forwarded.x, margin))
         if not (point := values and problem.derivatives(values)):
             continue
@@ -66,6 +65,8 @@ def initial_point(pipeline: Pipeline, guess: Guess, test: KKTTest, placing: Plac
             else:
                 estimate = _estimate_at(pipeline, unmoved, point)
             scales = scales_at(problem, point, estimate, placing.units)
+        if problem.sense == 1 and (scales is None or scales.change_nothing):
+            return InitialPoint(pipeline, point, forwarded, has_new_units=False)
         scaling = Scaling(problem, scales)
         return InitialPoint(
             pipeline.then(scaling),

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from pennon.reformulations.pipeline import Pipeline
 from pennon.reformulations.reformulation import Guess
 from pennon.reformulations.scaling import Units
 from pennon.results.solution import Start
+from pennon.runtime.frozen import replaced
 
 # These are tuned.
 STEPS = 2500  # After so many, a strategy makes way for the next.
@@ -83,7 +84,7 @@ def _planned(pipeline: Pipeline, options: Options, start: Start) -> Iterator[Str
     if problem.n == 0:
         yield replace(cold, method=replace(cold.method, minimiser=OnlyPoint))
         return
-    hands_over, adaptive = may_hand_over(problem, options), replace(cold, adaptive=True)
+    hands_over, adaptive = may_hand_over(problem, options), replaced(cold, adaptive=True)
     if hands_over and not problem.is_conic and np.count_nonzero(problem.equalities) == problem.n:
         yield from _for_equations(cold)
         yield _making_way(replace(cold, description="from the start, with a barrier"), STEPS)
@@ -102,9 +103,14 @@ def _planned(pipeline: Pipeline, options: Options, start: Start) -> Iterator[Str
 
 def _warm(cold: Strategy, start: Start) -> Strategy:
     options = cold.options
-    warm = replace(cold, origin=Origin.WARM, options=replace(options, pinit=start.penalty or options.peps))
+    warm = replaced(cold, origin=Origin.WARM, options=_beginning_at(options, start.penalty or options.peps))
     # An unfinished solve may have any number of steps still to go.
     return _making_way(warm, STEPS if (start.penalty or 0.0) > options.peps else WARM_STEPS)
+
+
+@lru_cache(maxsize=1)  # A copy of the options takes as long as a small model's step.
+def _beginning_at(options: Options, penalty: float) -> Options:
+    return replace(options, pinit=penalty)
 
 
 def is_classic(options: Options, *, has_matrices: bool) -> bool:
@@ -225,7 +231,7 @@ def _as_written(cold: Strategy) -> Strategy:
 
 def _making_way(strategy: Strategy, steps: int) -> Strategy:
     """A strategy with a successor has less patience."""
-    return replace(strategy, rules=(*strategy.rules, stuck, step_limit(steps)))
+    return replaced(strategy, rules=(*strategy.rules, stuck, step_limit(steps)))
 
 
 def follows_a_conflict(history: History) -> bool:

@@ -15,6 +15,7 @@ from pennon.optimality.residuals import held_on_bounds
 from pennon.optimality.yardstick import FOR_ROUNDING, STRICT, Yardsticks
 from pennon.reformulations.reformulation import Estimate, Surrogate
 from pennon.results.solution import Point, Residuals
+from pennon.runtime.frozen import replaced
 
 if TYPE_CHECKING:
     from pennon.optimality.semidefinite import SemidefiniteTerm
@@ -69,7 +70,7 @@ class KKTTest:
         if x is None:
             return found
         point = problem.evaluate(x)
-        moved = self.assess(replace(estimate, point=point, differentiable=point.defined))
+        moved = self.assess(replaced(estimate, point=point, differentiable=point.defined))
         return moved if moved.error <= max(precision, found.error) else found
 
     def reported(self, found: Assessment) -> Point:

@@ -1,6 +1,6 @@
 from typing import final
 
-from pennon.linalg.arrays import Vector
+from pennon.linalg.arrays import Pattern, Vector
 from pennon.model.functions import Values
 from pennon.model.problem import Problem
 from pennon.optimality.yardstick import Yardstick
@@ -11,6 +11,7 @@ class Measurer:
     def __init__(
         self, problem: Problem, zeros: Vector, typical: Vector, rows: tuple[Vector, Vector, Vector, Vector]
     ) -> None: ...
+    def curvature(self, pattern: Pattern, hessian: Vector, x: Vector) -> Vector: ...
     def orders(self, x: Vector, gradient: Vector, curvature: Vector) -> tuple[float, float, float]: ...
     def measure(
         self, yardstick: Yardstick, values: Values, gradient: Vector, jacobian: Vector, duals: Vector

@@ -88,6 +88,21 @@ cdef class Measurer:
         self.magnitudes, self.spans, self.weight = np.empty(problem.n), np.empty(problem.n), np.empty(problem.n)
         self.row_terms, self.row_spans = np.empty(problem.m), np.empty(problem.m)
 
+    def curvature(self, pattern, const double[::1] hessian, const double[::1] x):
+        """|∇²f| times the magnitudes, given its lower triangle. An undefined entry counts as 0."""
+        cdef const int[::1] starts = pattern.starts, columns = pattern.columns
+        result = np.zeros(x.shape[0])
+        cdef double[::1] out = result
+        cdef double entry
+        cdef int i, j, k
+        for i in range(x.shape[0]):
+            for k in range(starts[i], starts[i + 1]):
+                j, entry = columns[k], fabs(hessian[k])
+                if 0 < entry < INFINITY:
+                    out[i] += entry * max(fabs(x[j]), self.zeros[j])
+                    out[j] += entry * max(fabs(x[i]), self.zeros[i]) if j != i else 0
+        return result
+
     def orders(self, const double[::1] x, const double[::1] gradient, const double[::1] curvature):
         """|∇f| and the curvature times the magnitudes, and |∇f| times the spans."""
         cdef double first = 0, second = 0, change = 0

@@ -3,7 +3,6 @@
 import numpy as np
 
 from pennon.linalg.arrays import Vector, defined
-from pennon.linalg.products import symmetric_product
 from pennon.model.functions import FirstDerivatives, Values
 from pennon.model.problem import Problem
 from pennon.optimality.residuals import Measurer, row_sizes
@@ -115,11 +114,11 @@ class Yardsticks:
         problem, x = self._problem, point.values.x
         if problem.functions.structure.linear_objective:
             return
-        magnitudes = np.maximum(np.abs(x), self._zeros)
         if len(problem.hessian_pattern.columns):
-            hessian = defined(problem.functions.hessian(point, np.zeros(problem.m), 1.0))
-            self._curvature = symmetric_product(problem.hessian_pattern, np.abs(hessian), magnitudes)
+            hessian = problem.functions.hessian(point, np.zeros(problem.m), 1.0)
+            self._curvature = self._measurer.curvature(problem.hessian_pattern, hessian, x)
             return
+        magnitudes = np.maximum(np.abs(x), self._zeros)
         # A model that has been rewritten has no Hessian of its own. The smaller side crosses no kink.
         step = DIFFERENCE * magnitudes * np.cos(np.arange(problem.n) ** 2.0)
         sides: tuple[Vector | int, ...] = (1, -1)

@@ -79,6 +79,9 @@ def build_pipeline(
 
 def presolved(problems: Sequence[Problem], rewrites: Sequence[Rewrite] = ()) -> Pipeline:
     """The pipeline through these compiled problems and then presolve. One problem needs no graph."""
+    if not rewrites:
+        presolve = Presolve(problems[0])
+        return Pipeline((problems[0], presolve.problem), (presolve,), presolve.lower, presolve.upper)
     variables = np.arange(problems[0].n, dtype=np.int32)
     rows = np.arange(problems[0].m, dtype=np.int32)
     for rewrite in rewrites:

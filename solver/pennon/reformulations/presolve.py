@@ -1,12 +1,11 @@
 """Takes out fixed variables, empty rows and rows that are really bounds, and restores their duals."""
 
-from dataclasses import replace
-
 from pennon.model.problem import Problem
 from pennon.model.sizes import Sizes
 from pennon.reformulations.reformulation import Estimate, Guess
 from pennon.reformulations.restriction import Restriction
 from pennon.reformulations.tightening import Tightening
+from pennon.runtime.frozen import replaced
 
 ROUNDS = 10  # Fixing a variable can turn further rows into bounds.
 
@@ -29,10 +28,10 @@ class Presolve:
         if original.layout:
             kept[original.first_entry :] = True
         if cones := original.cones:
-            kept[cones.rows], cones = True, replace(cones, first=int(kept[: cones.first].sum()))
+            kept[cones.rows], cones = True, replaced(cones, first=int(kept[: cones.first].sum()))
         self._functions = Restriction(original.functions, self.lower < self.upper, kept, self.lower)
         variables, rows, sizes = self._functions.variables, self._functions.rows, original.sizes
-        self.problem = replace(
+        self.problem = replaced(
             original,
             functions=self._functions,
             start=original.start[variables],
@@ -46,7 +45,7 @@ class Presolve:
 
     def forward(self, guess: Guess, reformulated: Problem) -> Guess:
         y = None if guess.y is None else guess.y[self._functions.rows]
-        return replace(guess, x=guess.x[self._functions.variables], y=y)
+        return replaced(guess, x=guess.x[self._functions.variables], y=y)
 
     def backward(self, estimate: Estimate, original: Problem) -> Estimate:
         point, y = estimate.point.source, self._functions.whole_multipliers(estimate.y)

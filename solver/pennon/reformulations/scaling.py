@@ -1,6 +1,5 @@
 """Scales the variables, the rows, the matrices and f, and turns a maximisation into a minimisation."""
 
-from dataclasses import replace
 from enum import Enum, auto
 
 import numpy as np
@@ -21,7 +20,7 @@ from pennon.reformulations.scale_factors import (
     units_for,
 )
 from pennon.reformulations.sizing import SizeEstimate, estimate_sizes
-from pennon.runtime.frozen import frozen
+from pennon.runtime.frozen import frozen, replaced
 
 # These are tuned, on CUTE as written and in other units.
 # A modeller's units mostly beat an estimate, unless more than this share of the sizes are beyond this factor.
@@ -48,6 +47,12 @@ class Scales:
     matrix: Vector | None = None  # A′ = matrix · A, element by element, as `rows` has it for the entries.
 
     @property
+    def change_nothing(self) -> bool:
+        return (
+            self.objective == 1 and self.matrix is None and are_ones(self.variables) and are_ones(self.rows)
+        )
+
+    @property
     def are_new_units(self) -> bool:
         """Of the variables, or of small functions."""
         return not are_ones(self.variables) or max(largest(self.rows), self.objective) > 1
@@ -71,7 +76,7 @@ class Scaling:
             self._hessian_scales = outer_entries(original.hessian_pattern, units, units)
         self._to_multiplier = (1.0 if scales.matrix is None else scales.matrix) / scales.objective
         stated = original.sizes
-        self.problem = replace(
+        self.problem = replaced(
             original,
             functions=self,
             start=self._scaled_point(original.start),

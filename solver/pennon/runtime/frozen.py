@@ -1,6 +1,6 @@
 """Dataclasses that mypy holds to be frozen, and that cost less to define and to make."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeVar, dataclass_transform
 
 __all__ = ["frozen", "replaced"]
@@ -25,8 +25,8 @@ else:
     def replaced(given, /, **changes):
         """`dataclasses.replace` for a `frozen` one, several times as fast."""
         fields = given.__dict__ | changes
-        if len(fields) != len(given.__dataclass_fields__):  # It has cached a property, or a name is wrong.
-            return replace(given, **changes)
+        if len(fields) != len(given.__dataclass_fields__):  # It has cached a property.
+            fields = {name: fields[name] for name in given.__dataclass_fields__}
         other = object.__new__(type(given))
         other.__dict__ = fields
         return other

@@ -3,8 +3,6 @@
 With few bounds it saves little, and a τ that falls early can trap the steps in a curved valley.
 """
 
-import numpy as np
-
 from pennon.methods.primal_dual.barrier import Barrier
 from pennon.methods.primal_dual.directions import Direction, Prediction
 from pennon.methods.primal_dual.line_search import Step
@@ -13,7 +11,6 @@ from pennon.methods.primal_dual.subproblem import PrimalDualState, Subproblem
 # These are tuned, on CUTE, Netlib's LPs and the large models.
 MANY_BOUNDS = 10
 LONG = 0.5  # A step's length.
-BLOCKED = 0.1  # The first α_max.
 FASTEST_CUT = 1e-3
 # Nonlinear functions do not follow their linearisations, so τ stays above these shares of
 COST_SHARE = 0.1  # what becoming feasible may cost for each bound,
@@ -25,9 +22,9 @@ class AdaptiveBarrier:
         self.is_trusted = is_warm  # The last step went as Newton's model said.
         self._long = LONG
 
-    def begin_at_centre(self) -> None:
+    def begin_again(self, *, at_centre: bool) -> None:
         """From Mehrotra's start, a short step is no sign of trouble."""
-        self.is_trusted, self._long = True, 0.0
+        self.is_trusted, self._long = True, 0.0 if at_centre else LONG
 
     def note(self, direction: Direction, step: Step, shift: float) -> None:
         """Take in a step of the line search, and the β of its matrix."""
@@ -52,13 +49,3 @@ def predicted_tau(
     if not structure.has_linear_rows_alone:
         tau = max(tau, COST_SHARE * state.infeasibility_cost / len(state.w))
     return tau if is_convex or structure.is_linear else max(tau, ERROR_SHARE * subproblem.errors(state).dual)
-
-
-def is_blocked(direction: Direction, subproblem: Subproblem, state: PrimalDualState) -> bool:
-    """Whether the first direction crosses so many bounds that it is better to start elsewhere."""
-    barrier, structure = subproblem.barrier, subproblem.problem.functions.structure
-    assert isinstance(barrier, Barrier)
-    if direction.alpha_max >= (1.0 if structure.has_linear_rows_alone else BLOCKED):
-        return False
-    crossed = np.count_nonzero(state.position.d + barrier.sign * direction.z[barrier.index] < 0)
-    return bool(crossed >= (1 if structure.has_linear_rows_alone else MANY_BOUNDS))

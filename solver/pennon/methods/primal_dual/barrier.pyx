@@ -6,7 +6,7 @@ is the primal-dual estimate of all these multipliers.
 """
 
 cimport cython
-from libc.math cimport fabs, isfinite, log
+from libc.math cimport fabs, isfinite, log, sqrt
 
 from pennon.methods.penalty cimport curvature, estimate, phi
 
@@ -137,6 +137,43 @@ cdef class Barrier:
         for k in range(self.count):
             out[k] = self.multiplier(k, d[k])
         return result
+
+    def balancing(self, const double[::1] d, const double[::1] remainder, const double[::1] y, double near):
+        """The w that balance ∇f + Jᵀy on x and y on s. A bound further away than that w, and `near`, gets 0."""
+        result = np.empty(self.count)
+        cdef double[::1] w = result
+        cdef int k
+        for k in range(self.count):
+            w[k] = self.side[k] * (remainder[self.at[k]] if k < self.logarithmic else -y[self.at[k] - self.n])
+            if not w[k] > 0 or d[k] > max(w[k], near):
+                w[k] = 0
+        return result
+
+    def centred(self, const double[::1] d, const double[::1] w, double tau):
+        """A move Δz, of at most a quarter of the way between two bounds, and then d and w, with w d ≥ τ."""
+        result = np.zeros(self.size), np.empty(self.count), np.empty(self.count)
+        cdef double[::1] dz = result[0], new_d = result[1], new_w = result[2]
+        cdef double wanted
+        cdef int k
+        for k in range(self.count):
+            wanted = tau / max(w[k], sqrt(tau))
+            if self.opposite(k) >= 0:
+                wanted = min(wanted, fabs(self.bound[k] - self.bound[self.opposite(k)]) / 4)
+            dz[self.at[k]] += self.side[k] * max(0, wanted - d[k])
+        for k in range(self.count):
+            new_d[k] = d[k] + self.side[k] * dz[self.at[k]]
+            new_w[k] = max(w[k], tau / new_d[k])
+        return result
+
+    def changes_sides(self, const double[::1] d, const double[::1] w, const double[::1] dz):
+        """Whether the full step crosses a bound, or takes all of an active one's multiplier."""
+        cdef double change
+        cdef int k
+        for k in range(self.count):
+            change = self.side[k] * dz[self.at[k]]
+            if change < -d[k] or (change > d[k] and w[k] > d[k]):
+                return True
+        return False
 
     def gradient_with(self, const double[::1] w):
         """∇g w: what these multipliers add to the Lagrangian's gradient by z."""

@@ -1,7 +1,6 @@
 """The inner loop of the primal-dual method, and what it does when a step fails."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,21 +9,22 @@ from pennon.linalg.reductions import dot
 from pennon.methods.minimiser import Context, Iterate, Multipliers, Stalled
 from pennon.methods.outer import EqualityUpdate, InequalityUpdate
 from pennon.methods.primal_dual import start
-from pennon.methods.primal_dual.adaptive import MANY_BOUNDS, AdaptiveBarrier, is_blocked, predicted_tau
+from pennon.methods.primal_dual.adaptive import MANY_BOUNDS, AdaptiveBarrier, predicted_tau
 from pennon.methods.primal_dual.barrier import Barrier, penalties
-from pennon.methods.primal_dual.barrier_update import TIGHT, BarrierUpdate
+from pennon.methods.primal_dual.barrier_update import BarrierUpdate
 from pennon.methods.primal_dual.directions import Direction, Directions
 from pennon.methods.primal_dual.elastic import ElasticMode
 from pennon.methods.primal_dual.filter import Filter
 from pennon.methods.primal_dual.line_search import FilterLineSearch, Step
-from pennon.methods.primal_dual.mehrotra_start import mehrotra_start
 from pennon.methods.primal_dual.newton import NewtonSystem
+from pennon.methods.primal_dual.opening import Opening
 from pennon.methods.primal_dual.subproblem import Subproblem
 from pennon.methods.primal_dual.vectors import largest_row
 from pennon.methods.primal_dual.watchdog import Watchdog
 from pennon.model.functions import FirstDerivatives
 from pennon.model.problem import Problem
 from pennon.reformulations.reformulation import Guess
+from pennon.runtime.frozen import replaced
 
 # These are tuned, on CUTE and the large models.
 TOLERANCE = 500  # Times `alpha` τ.
@@ -78,14 +78,8 @@ class PrimalDual:
             context.warn(
                 f"ncmode={options.ncmode} has no effect on method=lifted, which has no trust region."
             )
-        if guess.y is None:
-            self._state = start.cold(self._subproblem, point, None if conic else self._system, update.unit)
-        else:
-            least, resumed = (
-                TIGHT * update.final_tau(point.values.f),
-                update.tau if options.pinit > options.peps else 0.0,
-            )
-            self._state, update.tau = start.warm(self._subproblem, point, guess.y, least, resumed)
+        opening = Opening(self._subproblem, self._system, update, point, guess.y)
+        self._state, self._is_warm = opening.first(options), guess.y is not None
         if conic:
             self._subproblem, multiplier = (
                 Subproblem(problem, conic),
@@ -96,8 +90,9 @@ class PrimalDual:
         self._start_elastic = elastic and problem.m > 0
         self._adaptive = None
         if context.adaptive and not conic and barrier.count >= MANY_BOUNDS:
-            self._adaptive = AdaptiveBarrier(is_warm=guess.y is not None)
-        self._may_move_start = bool(self._adaptive and guess.y is None and problem.m)
+            self._adaptive = AdaptiveBarrier(is_warm=self._is_warm)
+        # It is kept until the first direction, if there may be a second state.
+        self._opening = opening if (self._adaptive and problem.m) or (self._is_warm and not conic) else None
         self._converged = self._is_no_saddle = self._has_predicted_cut = self._has_adapted = False
         self._least_shift = 0.0
         self._steps = self._short_steps = 0
@@ -113,13 +108,13 @@ class PrimalDual:
     def minimise(self, multipliers: Multipliers, p: float) -> Iterator[Iterate]:
         (self._u, v), self._p, self._converged = multipliers, p, False
         if self._subproblem.is_elastic:
-            self._subproblem = replace(self._subproblem, v=v)
+            self._subproblem = replaced(self._subproblem, v=v)
         self._begin_subproblem()
         if self._start_elastic:
             self._start_elastic = False
             self._enter_elastic_mode()
-        if self._may_move_start and self._problem.functions.structure.is_linear:
-            self._move_start()
+        if self._opening and not self._is_warm and self._problem.functions.structure.is_linear:
+            self._begins_again(None)
         update, idle, self._steps = self._barrier_update, 0, 0
         while not self._converged:
             self._raise_outgrown_multipliers()
@@ -142,7 +137,7 @@ class PrimalDual:
                 self._converged = True
             elif not self._escapes(search):
                 self._converged = may_stop = True
-            penalty = min(p, max(update.penalty, self._options.peps))
+            penalty = max(update.penalty, min(p, self._options.peps))  # Within the loop, p goes with τ.
             yield Iterate(
                 self._state.point,
                 self._state.y,
@@ -224,9 +219,9 @@ class PrimalDual:
         here, tau, u = self._state.position, self._barrier_update.tau, self._u
         floor = max(tau, self._barrier_update.tau_for(min(self._p, self._options.peps)))
         barrier = self._subproblem.barrier.with_parameters(u, penalties(u, self._shifted_w, tau, floor), tau)
-        self._subproblem = subproblem = replace(self._subproblem, barrier=barrier)
+        self._subproblem = subproblem = replaced(self._subproblem, barrier=barrier)
         e = here.e if subproblem.is_elastic else np.zeros(len(here.e))
-        self._state = replace(self._state, position=subproblem.position(here.values, here.s, e, here.d))
+        self._state = replaced(self._state, position=subproblem.position(here.values, here.s, e, here.d))
         self._is_no_saddle = False
         self._watchdog.forget()
         self._filter = Filter(self._first_theta, self._state.position.entry.theta)
@@ -240,10 +235,10 @@ class PrimalDual:
         p[outgrown] = 4 * barrier.tau / self._u[outgrown]
         barrier = barrier.with_parameters(self._u, p, barrier.tau)
         s, d = barrier.pushed_inside(outgrown, here.s, here.d)
-        self._subproblem = replace(self._subproblem, barrier=barrier)
+        self._subproblem = replaced(self._subproblem, barrier=barrier)
         self._watchdog.forget()
         position = self._subproblem.position(here.values, s, here.e, d, here.barrier_value)
-        self._state = replace(self._state, position=position)
+        self._state = replaced(self._state, position=position)
 
     def _enter_elastic_mode(self) -> None:
         here = self._state.position
@@ -291,7 +286,7 @@ class PrimalDual:
         raise Stalled("the line search finds no better point")
 
     def _direction(self) -> tuple[Directions, Direction]:
-        """With the adaptive barrier, the start may move first, and the predictor lower τ."""
+        """The predictor may lower τ for it, and the very first may show that another start is better."""
         directions = Directions(self._subproblem, self._state, self._system, self._least_shift)
         corrector, self._has_predicted_cut = None, False
         if self._may_predict():
@@ -312,12 +307,9 @@ class PrimalDual:
         if self._adaptive:
             self._adaptive.is_trusted = False
         direction = directions.centred(corrector)
-        if self._may_move_start:
-            self._may_move_start = False
-            if not self._system.shift and is_blocked(direction, self._subproblem, self._state):
-                self._move_start()
-                return self._direction()
-        return directions, direction
+        return (
+            self._direction() if self._opening and self._begins_again(direction) else (directions, direction)
+        )
 
     def _may_predict(self) -> bool:
         return bool(
@@ -327,16 +319,24 @@ class PrimalDual:
             and self._adaptive.may_predict(self._subproblem, self._state)
         )
 
-    def _move_start(self) -> None:
-        """τ is then `pinit` times the mean of w d, and the shifted terms are logarithms."""
-        assert self._adaptive
-        self._may_move_start = False
-        if state := mehrotra_start(self._subproblem, self._state, self._system):
-            self._state, self._first_theta, self._has_adapted = state, state.position.entry.theta, True
-            self._barrier_update.tau = self._options.pinit * dot(state.w, state.position.d) / len(state.w)
-            self._u = np.maximum(self._u, AHEAD * self._shifted_w)
-            self._adaptive.begin_at_centre()
-            self._begin_subproblem()
+    def _begins_again(self, direction: Direction | None) -> bool:
+        """Take the opening's second state, if it has one. The shifted terms are logarithms there."""
+        opening, self._opening = self._opening, None
+        assert opening
+        if self._is_warm:
+            state = opening.widened(direction, self._state) if direction else None
+        else:
+            state = opening.moved(direction, self._state, self._options.pinit)
+        if state is None:
+            return False
+        self._state, self._first_theta = state, state.position.entry.theta
+        if self._adaptive:
+            self._adaptive.begin_again(at_centre=not self._is_warm)
+        if not self._is_warm:
+            self._u, self._has_adapted = np.maximum(self._u, AHEAD * self._shifted_w), True
+        self._begin_subproblem()
+        self._raise_outgrown_multipliers()
+        return True
 
     def _damping(self, direction: Direction, step: Step) -> float:
         """The least shift for the next step. After an overshoot it acts as a trust region would."""
@@ -361,7 +361,7 @@ class PrimalDual:
         terms = float(np.abs(self._state.point.jacobian[own]) @ np.abs(here.values.x[pattern.columns[own]]))
         is_tiny = terms < TINY_TERMS and not self._problem.functions.structure.linear_rows[row]
         if (is_tiny or self._barrier_update.is_final) and residual > ROUNDING * terms:
-            self._subproblem = replace(subproblem, pe=max(subproblem.pe / 100, LEAST_REGULARISATION))
+            self._subproblem = replaced(subproblem, pe=max(subproblem.pe / 100, LEAST_REGULARISATION))
 
     def _is_inconsistent(self, direction: Direction) -> bool:
         """The linearised rows have no solution, so pₑ Δy is what takes up the residual."""

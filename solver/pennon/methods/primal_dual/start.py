@@ -3,17 +3,16 @@
 import numpy as np
 
 from pennon.linalg.arrays import Vector, largest
-from pennon.linalg.bounds import pushed_into_bounds
-from pennon.linalg.products import transposed_product
-from pennon.methods.minimiser import is_inactive
+from pennon.linalg.bounds import clipped, pushed_into_bounds
+from pennon.methods.minimiser import NEAR
 from pennon.methods.primal_dual.barrier import Barrier
 from pennon.methods.primal_dual.newton import NewtonSystem
 from pennon.methods.primal_dual.subproblem import PrimalDualState, Subproblem
+from pennon.methods.primal_dual.vectors import add_row_gradients, stepped
 from pennon.model.functions import FirstDerivatives
 
 SLACK_MARGIN = 1e-2  # How far inside its bounds a slack starts (Wächter and Biegler, 2006).
 LARGEST_ESTIMATE = 1e3  # A least-squares y beyond this comes of nearly dependent rows: 0 is a better guess.
-LARGEST_WARM_TAU = 1e-4  # Tuned.
 
 
 def cold(
@@ -35,38 +34,32 @@ def cold(
     return PrimalDualState(position, point, subproblem.row_multipliers(y, w), w)
 
 
-def warm(
-    subproblem: Subproblem, point: FirstDerivatives, y: Vector, least_tau: float, resumed: float
-) -> tuple[PrimalDualState, float]:
-    """A state near this point with w d about τ at every bound, and that τ, which follows the KKT error.
+class Warm:
+    """A point with the rows' multipliers. The bounds' are what is left of ∇f + Jᵀy where x is near them."""
 
-    `resumed` is the τ at which an unfinished solve left this point, or 0.
-    """
-    problem, barrier, n = subproblem.problem, subproblem.barrier, subproblem.problem.n
-    assert isinstance(barrier, Barrier)
-    x, c = point.values.x, point.values.c
-    remainder = point.gradient + transposed_product(problem.jacobian_pattern, point.jacobian, y)
-    s = np.clip(c, problem.row_lower, problem.row_upper)
-    d = barrier.distances(x, s)
-    w = np.maximum(0.0, barrier.sign * np.concatenate((remainder, -y))[barrier.index])
-    w[is_inactive(d, w)] = 0.0
-    error = max(
-        largest(c - s), largest(remainder + barrier.gradient_with(w)[:n]) / max(1.0, largest(point.gradient))
-    )
-    tau = max(least_tau, min(X("wl", LARGEST_WARM_TAU), error**2), min(resumed, error))
+    def __init__(self, subproblem: Subproblem, point: FirstDerivatives, y: Vector) -> None:
+        problem, barrier = subproblem.problem, subproblem.barrier
+        assert isinstance(barrier, Barrier)
+        self._subproblem, self._barrier, self._point, self._y = subproblem, barrier, point, y
+        remainder = point.gradient.copy()
+        add_row_gradients(problem.jacobian_pattern, point.jacobian, y, remainder)
+        self._s = clipped(point.values.c, problem.row_lower, problem.row_upper)
+        self._d = barrier.distances(point.values.x, self._s)
+        self._w = barrier.balancing(self._d, remainder, y, NEAR)
+        remainder += barrier.gradient_with(self._w)[: problem.n]
+        self.error = max(
+            largest(point.values.c - self._s), largest(remainder) / max(1.0, largest(point.gradient))
+        )
 
-    room = (
-        np.concatenate((problem.upper - problem.lower, problem.row_upper - problem.row_lower))[barrier.index]
-        / 4
-    )
-    wanted = np.minimum(tau / np.maximum(w, np.sqrt(tau)), room)
-    dz = -barrier.gradient_with(np.maximum(0.0, wanted - d))
-    d += barrier.sign * dz[barrier.index]
-    values = problem.values(np.clip(x + dz[:n], problem.lower, problem.upper))
-    point = (values and problem.derivatives(values)) or point
-    w = np.maximum(w, tau / d)
-    position = subproblem.position(point.values, s + dz[n:], np.zeros(problem.m), d)
-    return PrimalDualState(position, point, subproblem.row_multipliers(y, w), w), tau
+    def centred(self, tau: float) -> PrimalDualState:
+        """A state near the point, with w d about τ at every bound."""
+        subproblem, problem, point, s = self._subproblem, self._subproblem.problem, self._point, self._s
+        dz, d, w = self._barrier.centred(self._d, self._w, tau)
+        x, s = stepped(problem, point.values.x, s, dz, 1.0)
+        if largest(dz[: problem.n]) and (values := problem.values(x)):
+            point = problem.derivatives(values) or point
+        position = subproblem.position(point.values, s, np.zeros(problem.m), d)
+        return PrimalDualState(position, point, subproblem.row_multipliers(self._y, w), w)
 
 
 def enter_cones(

@@ -46,6 +46,10 @@ class Limits(BaseModel):
         ge=1,
         description="Caps the option `threads`. Unless set, `serve` shares the cores among its workers.",
     )
+    function_libraries: str = Field(
+        default="",
+        description="The paths of the libraries of imported functions that jobs may call, with commas between.",
+    )
     max_log_mb: float = Field(
         default=16,
         gt=0,

@@ -145,6 +145,10 @@ def node_values(graph, const double[::1] x):
         if ops[node] == Op.SUM:
             for k in range(first, last + 1):
                 value[node] += weights[k] * value[operands[k]]
+        elif ops[node] == Op.IMPORTED:
+            from pennon.runtime.libraries import CALLS
+
+            value[node] = CALLS[int(value[node])].value(result[graph.operands[first : last + 1]])
         elif ops[node] != Op.CONSTANT:
             value[node] = apply_once(
                 ops[node],

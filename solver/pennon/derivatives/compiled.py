@@ -10,8 +10,9 @@ from pennon.derivatives.uses import dependents
 from pennon.derivatives.variation import STEPPED, STEPS, variation
 from pennon.linalg.arrays import TooManyEntries, Vector, largest
 from pennon.model.cache import Arrays, are_equal
-from pennon.model.functions import FirstDerivatives, Structure, Values
+from pennon.model.functions import FirstDerivatives, Functions, Structure, Values
 from pennon.model.model import Model
+from pennon.model.operations import Op
 from pennon.model.problem import Problem
 
 NESTED_DEFINITIONS = 3  # Deeper ones are left to the line search.
@@ -83,9 +84,7 @@ def compile_model(model: Model, *, second_order: bool = True) -> Problem:
     """Raises TooLarge before it allocates derivatives that cannot fit."""
     second_order = second_order and not model.first_order
     try:
-        functions = model.functions or model.cached(
-            ("functions", second_order), partial(GraphFunctions, model, second_order=second_order)
-        )
+        functions = model.functions or model.cached(("functions", second_order), partial(_functions, model, second_order))
     except TooManyEntries as refusal:
         raise TooLarge(
             f"The derivatives of {_owner(model, refusal.row)} are dense, with at least {refusal.entries:,}"
@@ -103,6 +102,15 @@ def compile_model(model: Model, *, second_order: bool = True) -> Problem:
     return Problem(
         functions, model.start, model.lower, model.upper, row_lower, row_upper, model.sense, layout, sizes
     )
+
+
+def _functions(model: Model, second_order: bool, earlier: Functions | None) -> Functions:
+    if Op.IMPORTED in model.graph.operations:
+        from pennon.derivatives.imported import ImportingFunctions  # Other models never load it.
+
+        return ImportingFunctions(model, second_order=second_order)
+    assert isinstance(earlier, GraphFunctions | None)
+    return GraphFunctions(model, earlier, second_order=second_order)
 
 
 def _is_same(ours: Structure, theirs: Structure) -> bool:

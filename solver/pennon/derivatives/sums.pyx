@@ -72,7 +72,7 @@ cdef class Sums:
 
     cdef void classify(self, int node) noexcept:
         cdef int op = self.ops[node], first = self.starts[node], last = self.starts[node + 1] - 1
-        cdef int k, a, b, highest = FIXED
+        cdef int k, a, b, highest = TERM if op == Op.IMPORTED else FIXED
         cdef bint scales = op == Op.SUM
         for k in range(first, last + 1):
             a = self.operands[k]

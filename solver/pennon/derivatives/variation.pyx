@@ -31,3 +31,17 @@ def variation(graph):
             kind = max(kind, kinds[operands[k]])
         kinds[node] = 2 if kind and is_step(ops[node]) else kind
     return result
+
+
+def call_depths(graph):
+    """For each node, the most calls of imported functions on a path down from it."""
+    cdef const unsigned char[::1] ops = graph.ops
+    cdef const int[::1] starts = graph.starts, operands = graph.operands
+    result = np.zeros(len(ops), np.int32)
+    cdef int[::1] depths = result
+    cdef int node, k
+    for node in range(ops.shape[0]):
+        for k in range(starts[node], starts[node + 1]):
+            depths[node] = max(depths[node], depths[operands[k]])
+        depths[node] += ops[node] == Op.IMPORTED
+    return result

@@ -1,6 +1,7 @@
 """Where a model's files lie. It needs no NumPy, so sending them to a server starts quickly."""
 
 import re
+import os
 from pathlib import Path
 
 
@@ -32,3 +33,9 @@ def file_start(path: Path) -> bytes:
     """Enough of a file to tell its kind, and to hold the header of an .nl file."""
     with path.open("rb") as file:
         return file.read(2**17)
+
+
+def named_libraries() -> list[str]:
+    """Those of imported functions, as AMPL and Pyomo name them to a solver: one a line, perhaps in quotes."""
+    text = os.environ.get("ampl_funclibs") or os.environ.get("AMPLFUNC", "")  # noqa: SIM112 (AMPL spells it so)
+    return [path for line in text.splitlines() if (path := line.strip().strip("'\""))]

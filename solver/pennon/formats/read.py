@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self
 from pennon.errors import ModelError
 from pennon.formats.encoding import MAX_BYTES, plain_bytes, plain_start
 from pennon.formats.nl.header import OPENING
-from pennon.formats.paths import find_model, find_names
+from pennon.formats.paths import find_model, find_names, named_libraries
 from pennon.model.cache import Cache
 from pennon.model.model import Model
 
@@ -84,12 +84,14 @@ class Source:
         row: bytes | None = None,
         col: bytes | None = None,
         max_bytes: int = MAX_BYTES,
+        libraries: Sequence[str] = (),
     ) -> None:
         """A spec, or a file, gzipped or not, in any Unicode encoding.
 
         `row` and `col` are the name files of an .nl file. `max_bytes` limits the unpacked size of each file.
+        Imported functions may come from the `libraries`, which are paths, and from nowhere else.
         """
-        self._row, self._col, self._max_bytes = row, col, max_bytes
+        self._row, self._col, self._max_bytes, self._libraries = row, col, max_bytes, libraries
         self._kind, self._data, self.spec = Kind.SPEC, b"", given if isinstance(given, Mapping) else None
         if not isinstance(given, Mapping):
             self._kind, self._data = detect_kind(given), plain_bytes(given, max_bytes)
@@ -106,18 +108,21 @@ class Source:
 
     def __getstate__(self) -> tuple[Any, ...]:
         """Only what was given goes into a pickle."""
-        return self._kind, self._data, self.spec, self._row, self._col, self._max_bytes
+        return self._kind, self._data, self.spec, self._row, self._col, self._max_bytes, self._libraries
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        self._kind, self._data, self.spec, self._row, self._col, self._max_bytes = state
+        self._kind, self._data, self.spec, self._row, self._col, self._max_bytes, self._libraries = state
         self._begin()
 
     @classmethod
-    def of_path(cls, path: str | Path) -> Self:
-        """STUB or STUB.nl, with the names in STUB.row and STUB.col. May also raise OSError."""
+    def of_path(cls, path: str | Path, libraries: Sequence[str] = ()) -> Self:
+        """STUB or STUB.nl, with the names in STUB.row and STUB.col. May also raise OSError.
+
+        It is the caller's own file, so the libraries that their environment names count too.
+        """
         path = find_model(path)
         row, col = (beside.read_bytes() if beside else None for beside in find_names(path))
-        return cls(path.read_bytes(), row, col)
+        return cls(path.read_bytes(), row, col, libraries=(*named_libraries(), *libraries))
 
     def model(
         self, parameters: Mapping[str, Any] | None = None, objno: int = 1, expressions: Sequence[str] = ()
@@ -155,7 +160,7 @@ class Source:
             return read_mps(self._data)
         from pennon.formats.nl.reader import read_nl
 
-        return read_nl(self._data, self._row, self._col, objno, self._max_bytes)
+        return read_nl(self._data, self._row, self._col, objno, self._max_bytes, self._libraries)
 
 
 def read_model(
@@ -166,8 +171,9 @@ def read_model(
     objno: int = 1,
     expressions: Sequence[str] = (),
     max_bytes: int = MAX_BYTES,
+    libraries: Sequence[str] = (),
 ) -> Model:
-    return Source(data, row, col, max_bytes).read(None, objno, expressions)
+    return Source(data, row, col, max_bytes, libraries).read(None, objno, expressions)
 
 
 def read_path(path: str | Path, *, objno: int = 1, expressions: Sequence[str] = ()) -> Model:

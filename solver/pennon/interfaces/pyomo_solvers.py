@@ -20,7 +20,7 @@ from pyomo.solvers.plugins.solvers.ASL import ASL
 
 import pennon
 from pennon.errors import ModelError, OptionError
-from pennon.formats.read import read_path
+from pennon.formats.read import Source
 from pennon.formats.sol import sol_text
 from pennon.interfaces.in_process import solve_here
 from pennon.options import check_given, with_option_file
@@ -40,7 +40,7 @@ class _Answer:
     log: str
 
 
-def _solve(path: str, options: Mapping[str, object], tee: list[Any]) -> _Answer:
+def _solve(path: str, options: Mapping[str, object], tee: list[Any], libraries: list[str]) -> _Answer:
     """The log goes to the streams of `tee` as it comes, and then has every iteration by default."""
     log = io.StringIO()
 
@@ -59,7 +59,7 @@ def _solve(path: str, options: Mapping[str, object], tee: list[Any]) -> _Answer:
                     write(line + "\n")
                 sol, status, steps, message = job.sol(), Status(str(job.status)), job.steps, job.message
         else:
-            solution, model = solve_here(lambda each: read_path(path, objno=each.objno), given, write=write)
+            solution, model = solve_here(lambda each: Source.of_path(path, libraries).read(None, each.objno), given, write=write)
             sol, status = sol_text(solution, model or Path(path).read_bytes()), solution.status
             steps, message = solution.iterations.newton, solution.message
     except (ModelError, OptionError) as error:
@@ -103,7 +103,8 @@ class ClassicSolver(ASL):  # type: ignore[misc]
     def _execute_command(self, command: Any) -> tuple[int, str]:
         began = time.perf_counter()
         options = {**self.options, **({"timelimit": self._timelimit} if self._timelimit else {})}
-        self._answer = _solve(self._problem_files[0], options, [sys.stdout] if self._tee else [])
+        libraries = command.env.get("AMPLFUNC", "").splitlines()
+        self._answer = _solve(self._problem_files[0], options, [sys.stdout] if self._tee else [], libraries)
         Path(self._soln_file).write_bytes(self._answer.sol.encode())
         self._last_solve_time = time.perf_counter() - began
         return 0, self._answer.log
@@ -136,7 +137,7 @@ class Solver(ipopt.Ipopt):  # type: ignore[misc]
         limits = {"timelimit": config.time_limit, "threads": config.threads}
         options = config.solver_options.value() | {name: value for name, value in limits.items() if value}
         timer.start("pennon")
-        answer = _solve(stub + ".nl", options, config.tee)
+        answer = _solve(stub + ".nl", options, config.tee, list(written.external_function_libraries))
         timer.stop("pennon")
         found.solver_version, found.solver_log = _VERSION, answer.log
         found.extra_info.iteration_count = answer.steps

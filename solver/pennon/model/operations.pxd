@@ -59,3 +59,5 @@ cpdef enum Op:
     OR
     # Three operands: condition, then, else. The branch that is not chosen may be undefined.
     IF_ELSE
+    # One or more: the numbers of a call of a library's function. The node's value is its place in `CALLS`.
+    IMPORTED

@@ -60,6 +60,10 @@ def _written(graph: Graph, values: Vector, node: int) -> str:
     numbers = [f"{values[k]:.6g}" for k in graph.operands[graph.starts[node] : graph.starts[node + 1]]]
     if op in _INFIX:
         return _INFIX[op].join(f"({number})" if number[0] == "-" else number for number in numbers)
+    if op == Op.IMPORTED:
+        from pennon.runtime.libraries import CALLS
+
+        return CALLS[int(graph.values[node])].written(list(values[graph.operands[graph.starts[node] : graph.starts[node + 1]]]))
     if op == Op.LOG_PIVOT:
         return "logdet of a matrix that is not positive definite"
     if op in (Op.SUM, Op.CONSTANT, Op.VARIABLE):

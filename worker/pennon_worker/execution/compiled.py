@@ -17,7 +17,8 @@ def source_of(task: Task) -> Source:
     digest = task.job.source
     if not (source := _kept.get(digest)):
         files, most = task.source, int(task.limits.max_unpacked_mb * MB)
-        source = Source(files.model, files.row or None, files.col or None, most)
+        libraries = [path.strip() for path in task.limits.function_libraries.split(",") if path.strip()]
+        source = Source(files.model, files.row or None, files.col or None, most, libraries)
     if task.comes_again:
         _kept[digest] = _kept.pop(digest, source)
         if len(_kept) > MOST_KEPT:

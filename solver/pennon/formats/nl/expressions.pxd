@@ -13,6 +13,8 @@ cdef class ExpressionReader:
     cdef Bytes waiting  # Operators whose operands are still to come.
     cdef Bytes defined  # The node of each defined variable, or -1 before its V segment.
     cdef Bytes last_reader  # For each variable, the last expression that had it, from 1.
+    cdef dict functions  # The imported ones, by their index.
+    cdef list calls  # Those that are being read: each a function, and its strings by their places.
     cdef int32_t variables, defined_count
     cdef int32_t expressions, distinct  # How many were read, and how many variables the last one has.
     cdef int64_t pairs_left, tokens

@@ -16,6 +16,8 @@ from pennon.errors import ModelError
 
 cdef enum:
     OPCODES = 81
+    CALL = -1  # In place of an opcode.
+    MOST_ARGUMENTS = 100  # Of an imported function. Its Hessian is dense.
     LIST = -1  # In place of a number of operands: the count is on the next line.
     MOST_PAIRS = 1_000_000  # alldiff compares every pair of its operands, so a short file could fill memory.
 
@@ -137,7 +139,7 @@ cdef class ExpressionReader:
         memset(self.defined.extend(size), -1, size)
         size = self.variables * sizeof(int32_t)
         memset(self.last_reader.extend(size), 0, size)
-        self.pairs_left = MOST_PAIRS
+        self.pairs_left, self.functions, self.calls = MOST_PAIRS, {}, []
 
     cdef int read(self) except -1:
         """Read one expression, and leave it on top of the stack."""
@@ -156,7 +158,10 @@ cdef class ExpressionReader:
                 if operator.missing:
                     break
                 waiting.size -= sizeof(Operator)
-                reduce(self, &opcodes[operator.opcode], operator.operands)
+                if operator.opcode == CALL:
+                    finish_call(self, operator.operands)
+                else:
+                    reduce(self, &opcodes[operator.opcode], operator.operands)
             else:
                 return 0
 
@@ -199,13 +204,56 @@ cdef inline int read_token(ExpressionReader reader) except -1:
             raise ModelError("a constant is NaN; look for missing or undefined data")
         reader.stack.push_constant(value)
     elif letter == c"f":
-        raise ModelError("an imported function is called, and those are not supported")
+        return begin_call(reader)
     elif letter == c"h":
-        raise ModelError("strings are not supported in expressions")
+        read_string(reader)
     else:
         raise ModelError(f"expected an operator, a variable or a constant, found {quote_letter(letter)}")
     reader.scanner.end_line()
     return True
+
+
+cdef int begin_call(ExpressionReader reader) except -1:
+    """Returns whether it is complete, for want of arguments."""
+    cdef int64_t index = reader.scanner.integer()
+    cdef int32_t count = reader.scanner.count()
+    if index not in reader.functions:
+        raise ModelError(f"imported function {index} is called before its F segment")
+    if count > MOST_ARGUMENTS:
+        raise ModelError(f"an imported function may have {<int>MOST_ARGUMENTS} arguments, not {count}")
+    reader.scanner.end_line()
+    reader.calls.append((reader.functions[index], {}))
+    if count:
+        (<Operator*>reader.waiting.extend(sizeof(Operator)))[0] = Operator(CALL, count, count)
+    else:
+        finish_call(reader, 0)
+    return count == 0
+
+
+cdef int read_string(ExpressionReader reader) except -1:
+    cdef Operator* operator = <Operator*>(reader.waiting.at + reader.waiting.size)
+    if not reader.waiting.size or (operator - 1).opcode != CALL:
+        raise ModelError("strings are supported only as the arguments of imported functions")
+    operator -= 1
+    reader.calls[len(reader.calls) - 1][1][operator.operands - operator.missing] = reader.scanner.text()
+    reader.stack.push_constant(0)
+    return 0
+
+
+cdef int finish_call(ExpressionReader reader, int32_t count) except -1:
+    from pennon.runtime.libraries import CALLS, call_number
+
+    function, strings = reader.calls.pop()
+    number = call_number(function, tuple([strings.get(k) for k in range(count)]))
+    nodes = [reader.stack.node(count - 1 - k) for k in range(count) if k not in strings]
+    cdef Summand term
+    if all([reader.graph.is_constant(node) for node in nodes]):
+        reader.stack.drop(count)
+        return reader.stack.push_constant(CALLS[number].value([reader.graph.value(node) for node in nodes]))
+    for node in nodes:
+        term = Summand(1, node)
+        reader.graph.add_terms(&term, 1)
+    return reader.stack.replace(count, reader.graph.add_node(Op.IMPORTED, number))
 
 
 cdef inline int read_operator(ExpressionReader reader) except -1:

@@ -23,6 +23,7 @@ def read_nl(
     col: bytes | None = None,
     objno: int = 1,
     max_bytes: int = MAX_BYTES,
+    libraries: Sequence[str] = (),
 ) -> Model:
     """`data` is plain already, as `plain_bytes` gives it. `objno` counts from 1, and 0 means no objective."""
     header = read_header(data)
@@ -51,7 +52,7 @@ def read_nl(
         names = {"variable": variable_names, "constraint": row_names}.get(kind)
         return names.label(index) if names else str(index)
 
-    body = Segments(data, header, objno - 1, label)
+    body = Segments(data, header, objno - 1, label, libraries)
 
     if count := sum(map(len, header.integers)):
         names = variable_names.listed(chain(*header.integers), count)

@@ -15,6 +15,7 @@ cdef class Scanner:
     cdef double real(self) except? -1
     cdef double constant(self, int letter) except? -1
     cdef str name(self)
+    cdef bytes text(self)
     cdef int end_line(self) except -1
     cdef str place(self)
 

@@ -59,6 +59,10 @@ cdef class Scanner:
     cdef str name(self):
         raise NotImplementedError
 
+    cdef bytes text(self):
+        """A string of an expression."""
+        raise NotImplementedError
+
     cdef int end_line(self) except -1:
         return 0
 
@@ -137,6 +141,16 @@ cdef class TextScanner(Scanner):
             self.at += 1
         return first[: self.at - first].decode(errors="replace")
 
+    cdef bytes text(self):
+        cdef int64_t length = 0
+        while c"0" <= self.at[0] <= c"9" and length < self.end - self.at:
+            length = 10 * length + (self.at[0] - c"0")
+            self.at += 1
+        if self.at[0] != c":" or length >= self.end - self.at:
+            raise ModelError("expected the length of a string, a colon and as many bytes")
+        self.at += 1 + length
+        return (self.at - length)[:length]
+
     cdef int end_line(self) except -1:
         if self.at[0] != c"\n":
             if self.token() == self.end:
@@ -204,11 +218,14 @@ cdef class BinaryScanner(Scanner):
         return self.real() if letter == c"n" else <double>self.signed_integer(2 if letter == c"s" else 4)
 
     cdef str name(self):
+        return self.text().decode(errors="replace")
+
+    cdef bytes text(self):
         cdef int64_t length = self.signed_integer(4)
         if not 0 <= length <= self.end - self.at:
             raise ModelError(f"a name of {length} bytes is promised, but {CUT_OFF}")
         self.at += length
-        return (self.at - length)[:length].decode(errors="replace")
+        return (self.at - length)[:length]
 
     cdef str place(self):
         return f"byte {self.mark - <const char*>self.data}"

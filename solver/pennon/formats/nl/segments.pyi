@@ -1,4 +1,4 @@
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import final
 
 from pennon.formats.nl.header import Header
@@ -20,5 +20,5 @@ class Segments:
     start_bound_duals: Vector | None
     scaling_factors: list[Vector | None]
     def __init__(
-        self, data: bytes, header: Header, chosen: int, label: Callable[[str, int], str]
+        self, data: bytes, header: Header, chosen: int, label: Callable[[str, int], str], libraries: Sequence[str]
     ) -> None: ...

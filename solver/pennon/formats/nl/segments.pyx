@@ -17,7 +17,7 @@ import numpy as np
 
 from pennon.errors import ModelError
 
-BOUND_DUALS = ("lower_bound_duals", "upper_bound_duals", "ipopt_zL_in", "ipopt_zU_in")
+cdef tuple BOUND_DUALS = ("lower_bound_duals", "upper_bound_duals", "ipopt_zL_in", "ipopt_zU_in")
 
 
 cdef struct Span:  # Of kept terms.
@@ -42,6 +42,7 @@ cdef class Segments:
     cdef readonly int32_t objective
     cdef readonly bint maximize
 
+    cdef object libraries  # The paths of those that imported functions may come from.
     cdef Scanner scanner
     cdef GraphBuilder builder
     cdef ExpressionReader expressions
@@ -55,10 +56,11 @@ cdef class Segments:
     cdef str kind  # With `index`, what is being read, for messages.
     cdef int32_t index
 
-    def __init__(self, bytes data not None, header, int32_t chosen, label):
+    def __init__(self, bytes data not None, header, int32_t chosen, label, libraries):
         """`chosen` is the index of the objective, or -1. The header's counts must have been checked."""
         self.n, self.m, self.objectives = header.variables, header.rows, header.objectives
         self.chosen = chosen if chosen < self.objectives else -1
+        self.libraries = libraries
         self.scanner = open_scanner(data, header)
         self.builder = GraphBuilder(self.n)
         self.expressions = ExpressionReader(self.scanner, self.builder, header)
@@ -99,18 +101,21 @@ cdef class Segments:
         elif letter == c"S":
             self.read_suffix()
         elif letter == c"F":
-            for _ in range(3):
-                self.scanner.integer()
-            raise ModelError(
-                f"the imported function {self.scanner.name()[:80]!r} is not supported; "
-                "write it with the built-in operations"
-            )
+            self.read_import()
         elif letter == c"L":
             raise ModelError("logical constraints are not supported")
         else:
             raise ModelError(f"expected the letter of a segment, found {quote_letter(letter)}")
         self.kind = None
         return 0
+
+    cdef int read_import(self) except -1:
+        """What it says of the arguments is passed over, since the library knows better."""
+        from pennon.runtime.libraries import find_function
+
+        index, _, _ = self.scanner.integer(), self.scanner.integer(), self.scanner.integer()
+        self.expressions.functions[index] = find_function(self.scanner.name(), self.libraries)
+        return self.scanner.end_line()
 
     cdef FunctionParts* open_function(self, bint objective) except NULL:
         cdef str kind = "objective" if objective else "constraint"

@@ -48,7 +48,7 @@ class Limits(BaseModel):
     )
     function_libraries: str = Field(
         default="",
-        description="The paths of the libraries of imported functions that jobs may call, with commas between.",
+        description="The libraries of imported functions that jobs may call: paths, with commas between.",
     )
     max_log_mb: float = Field(
         default=16,

@@ -84,7 +84,9 @@ def compile_model(model: Model, *, second_order: bool = True) -> Problem:
     """Raises TooLarge before it allocates derivatives that cannot fit."""
     second_order = second_order and not model.first_order
     try:
-        functions = model.functions or model.cached(("functions", second_order), partial(_functions, model, second_order))
+        functions = model.functions or model.cached(
+            ("functions", second_order), partial(_functions, model, second_order)
+        )
     except TooManyEntries as refusal:
         raise TooLarge(
             f"The derivatives of {_owner(model, refusal.row)} are dense, with at least {refusal.entries:,}"

@@ -25,7 +25,7 @@ from pennon.runtime.libraries import CALLS, Call
 
 @frozen
 class _Batch:
-    """Calls that differ only in their numbers, and that do not use each other. Each array has a row for each."""
+    """Calls that differ only in their numbers, and do not use each other. The arrays have a row for each."""
 
     call: Call
     depth: int
@@ -41,7 +41,9 @@ class ImportingFunctions:
     def __init__(self, model: Model, *, second_order: bool) -> None:
         self._n, self._order = model.n, 1 + second_order
         expanded, arguments, self._batches = _with_polynomials(model)
-        self._arguments = Evaluator(expanded.graph, expanded.n, int(arguments[0]), arguments, second_order=False)
+        self._arguments = Evaluator(
+            expanded.graph, expanded.n, int(arguments[0]), arguments, second_order=False
+        )
         self._inner, self._more = GraphFunctions(expanded, second_order=second_order), expanded.n - model.n
         whole = self._inner.structure
         self._own_entries = whole.jacobian.columns < model.n
@@ -72,9 +74,13 @@ class ImportingFunctions:
             z[batch.slopes] = slopes[:, batch.varies]
             if self._order > 1:
                 rows, columns = np.tril_indices(len(batch.varies))
-                z[batch.curvatures.ravel()] = defined(curvatures[:, batch.varies[rows] & batch.varies[columns]].ravel())
+                z[batch.curvatures.ravel()] = defined(
+                    curvatures[:, batch.varies[rows] & batch.varies[columns]].ravel()
+                )
         point = self._inner.derivatives(self._inner.values(z))
-        return FirstDerivatives.checked(values, point.gradient[: self._n], point.jacobian[self._own_entries], point)
+        return FirstDerivatives.checked(
+            values, point.gradient[: self._n], point.jacobian[self._own_entries], point
+        )
 
     def hessian(self, point: FirstDerivatives, y: Vector, objective_weight: float) -> Vector:
         return self._inner.hessian(point.source, y, objective_weight)[: len(self.structure.hessian.columns)]
@@ -111,9 +117,15 @@ def _with_polynomials(model: Model) -> tuple[Model, Indices, list[_Batch]]:
 
 
 def _polynomials(
-    editor: Editor, calls: Indices, arguments: Indices, value: Indices, centre: Indices, slopes: Indices, curvatures: Indices
+    editor: Editor,
+    calls: Indices,
+    arguments: Indices,
+    value: Indices,
+    centre: Indices,
+    slopes: Indices,
+    curvatures: Indices,
 ) -> Indices:
-    """value + Σᵢ dᵢ (slopeᵢ + Σⱼ curvatureᵢⱼ dⱼ), with j ≤ i and half of the diagonal, for d = arguments − centre."""
+    """value + Σᵢ dᵢ (slopeᵢ + Σⱼ curvatureᵢⱼ dⱼ) for d = arguments − centre, j ≤ i, and half the diagonal."""
 
     def times(a: Indices, b: Indices) -> Indices:
         return editor.add(Op.MULTIPLY, calls, (a, 1.0), (b, 1.0))

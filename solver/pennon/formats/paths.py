@@ -1,7 +1,7 @@
 """Where a model's files lie. It needs no NumPy, so sending them to a server starts quickly."""
 
-import re
 import os
+import re
 from pathlib import Path
 
 
@@ -35,7 +35,8 @@ def file_start(path: Path) -> bytes:
         return file.read(2**17)
 
 
-def named_libraries() -> list[str]:
+def named_libraries(text: str | None = None) -> list[str]:
     """Those of imported functions, as AMPL and Pyomo name them to a solver: one a line, perhaps in quotes."""
-    text = os.environ.get("ampl_funclibs") or os.environ.get("AMPLFUNC", "")  # noqa: SIM112 (AMPL spells it so)
+    if text is None:
+        text = os.environ.get("ampl_funclibs") or os.environ.get("AMPLFUNC", "")  # noqa: SIM112 (AMPL's)
     return [path for line in text.splitlines() if (path := line.strip().strip("'\""))]

@@ -20,6 +20,7 @@ from pyomo.solvers.plugins.solvers.ASL import ASL
 
 import pennon
 from pennon.errors import ModelError, OptionError
+from pennon.formats.paths import named_libraries
 from pennon.formats.read import Source
 from pennon.formats.sol import sol_text
 from pennon.interfaces.in_process import solve_here
@@ -59,7 +60,9 @@ def _solve(path: str, options: Mapping[str, object], tee: list[Any], libraries: 
                     write(line + "\n")
                 sol, status, steps, message = job.sol(), Status(str(job.status)), job.steps, job.message
         else:
-            solution, model = solve_here(lambda each: Source.of_path(path, libraries).read(None, each.objno), given, write=write)
+            solution, model = solve_here(
+                lambda each: Source.of_path(path, libraries).read(None, each.objno), given, write=write
+            )
             sol, status = sol_text(solution, model or Path(path).read_bytes()), solution.status
             steps, message = solution.iterations.newton, solution.message
     except (ModelError, OptionError) as error:
@@ -103,7 +106,7 @@ class ClassicSolver(ASL):  # type: ignore[misc]
     def _execute_command(self, command: Any) -> tuple[int, str]:
         began = time.perf_counter()
         options = {**self.options, **({"timelimit": self._timelimit} if self._timelimit else {})}
-        libraries = command.env.get("AMPLFUNC", "").splitlines()
+        libraries = named_libraries(command.env.get("AMPLFUNC", ""))
         self._answer = _solve(self._problem_files[0], options, [sys.stdout] if self._tee else [], libraries)
         Path(self._soln_file).write_bytes(self._answer.sol.encode())
         self._last_solve_time = time.perf_counter() - began

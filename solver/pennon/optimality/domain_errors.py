@@ -63,7 +63,9 @@ def _written(graph: Graph, values: Vector, node: int) -> str:
     if op == Op.IMPORTED:
         from pennon.runtime.libraries import CALLS
 
-        return CALLS[int(graph.values[node])].written(list(values[graph.operands[graph.starts[node] : graph.starts[node + 1]]]))
+        return CALLS[int(graph.values[node])].written(
+            list(values[graph.operands[graph.starts[node] : graph.starts[node + 1]]])
+        )
     if op == Op.LOG_PIVOT:
         return "logdet of a matrix that is not positive definite"
     if op in (Op.SUM, Op.CONSTANT, Op.VARIABLE):

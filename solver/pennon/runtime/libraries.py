@@ -44,12 +44,14 @@ class Call:
     def __init__(self, function: Function, texts: Sequence[bytes | None]) -> None:
         self.function, self.texts = function, texts
         is_text = np.array([text is not None for text in texts], np.bool_)
-        places = np.where(is_text, -np.cumsum(is_text), np.cumsum(~is_text) - 1)
+        places = np.where(is_text, -is_text.astype(int).cumsum(), (~is_text).astype(int).cumsum() - 1)
         self.places = np.append(places, 0).astype(np.int32)  # One more, so that it is never empty.
         self._texts = (c_char_p * (len(texts) + 1))(*(text for text in texts if text is not None))
         self.texts_address = ctypes.addressof(self._texts)
 
-    def evaluate(self, reals: _Array, ignored: bytes = b"", order: int = 0) -> tuple[_Array, _Array, _Array, str | None]:
+    def evaluate(
+        self, reals: _Array, ignored: bytes = b"", order: int = 0
+    ) -> tuple[_Array, _Array, _Array, str | None]:
         with _lock:
             try:
                 return evaluate(self, np.ascontiguousarray(reals, float), ignored, order)
@@ -62,8 +64,13 @@ class Call:
     def written(self, reals: Sequence[float]) -> str:
         """With what the library says against these arguments."""
         numbers, complaint = iter(reals), self.evaluate(np.array([reals]))[3]
-        each = (f"{next(numbers):.6g}" if text is None else repr(text.decode(errors="replace")) for text in self.texts)
-        return f"{self.function.name}({', '.join(each)})" + (f", of which its library says {complaint!r}," if complaint else "")
+        each = (
+            f"{next(numbers):.6g}" if text is None else repr(text.decode(errors="replace"))
+            for text in self.texts
+        )
+        return f"{self.function.name}({', '.join(each)})" + (
+            f", of which its library says {complaint!r}," if complaint else ""
+        )
 
 
 CALLS: list[Call] = []  # A graph knows one by its place here.
@@ -86,7 +93,9 @@ def find_function(name: str, paths: Sequence[str]) -> Function:
     """From the first of these libraries that has it. Raises ModelError."""
     for path in paths:
         with _lock:
-            if function := _library(str(Path(path).resolve()) if Path(path).exists() else path).functions.get(name):
+            if function := _library(str(Path(path).resolve()) if Path(path).exists() else path).functions.get(
+                name
+            ):
                 return function
     raise ModelError(
         f"the imported function {name[:80]!r} is in no library; name its file in the variable AMPLFUNC, "
@@ -100,11 +109,15 @@ class _Library:
             self._loaded = ctypes.CDLL(path)
         except OSError as error:
             raise ModelError(f"a library of functions cannot be loaded: {error}") from None
-        if not (register := getattr(self._loaded, "funcadd_ASL", None) or getattr(self._loaded, "funcadd", None)):
+        if not (
+            register := getattr(self._loaded, "funcadd_ASL", None) or getattr(self._loaded, "funcadd", None)
+        ):
             raise ModelError(f"{path} is no library of functions for AMPL: it has no funcadd_ASL")
         self.functions: dict[str, Function] = {}
         nothing = CFUNCTYPE(None)(lambda: None)
-        self._own = dict.fromkeys(("AtExit", "AtReset", "AddTableHandler", "Addrand", "Addrandinit"), nothing) | {
+        self._own = dict.fromkeys(
+            ("AtExit", "AtReset", "AddTableHandler", "Addrand", "Addrandinit"), nothing
+        ) | {
             "Addfunc": CFUNCTYPE(None, c_char_p, c_void_p, c_int, c_int, c_void_p, c_void_p)(self._add),
             "Tempmem": CFUNCTYPE(c_void_p, c_void_p, c_size_t)(_allocate),
             "Qsortv": CFUNCTYPE(None, c_void_p, c_size_t, c_size_t, _Comparison, c_void_p)(_sort),
@@ -125,7 +138,9 @@ class _Library:
         own = name.decode(errors="replace")
         table = ctypes.addressof(self._table)
         if not kind & 2:  # Otherwise its value is a string.
-            self.functions.setdefault(own, Function(own, bool(kind & 1), count, address, information or 0, table))
+            self.functions.setdefault(
+                own, Function(own, bool(kind & 1), count, address, information or 0, table)
+            )
 
 
 _library = cache(_Library)
@@ -142,7 +157,9 @@ def _c_library() -> ctypes.CDLL:
 def _streams() -> dict[str, int]:
     """Unbuffered, since nothing of ours would flush them."""
     library = _c_library()
-    fdopen = CFUNCTYPE(c_void_p, c_int, c_char_p)(("_fdopen" if sys.platform == "win32" else "fdopen", library))
+    fdopen = CFUNCTYPE(c_void_p, c_int, c_char_p)(
+        ("_fdopen" if sys.platform == "win32" else "fdopen", library)
+    )
     streams = {name: fdopen(*given) for name, given in _STREAMS.items()}
     for stream in filter(None, streams.values()):
         library.setbuf(c_void_p(stream), None)
@@ -155,5 +172,8 @@ def _allocate(_: int, size: int) -> int:
 
 
 def _sort(first: int, count: int, size: int, compare: Callable[[int, int, int], int], extra: int) -> None:
-    order = sorted(range(first, first + count * size, size), key=cmp_to_key(lambda a, b: compare(a, b, extra)))
+    def compared(a: int, b: int) -> int:
+        return compare(a, b, extra)
+
+    order = sorted(range(first, first + count * size, size), key=cmp_to_key(compared))
     ctypes.memmove(first, b"".join(ctypes.string_at(each, size) for each in order), count * size)

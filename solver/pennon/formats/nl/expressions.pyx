@@ -231,11 +231,11 @@ cdef int begin_call(ExpressionReader reader) except -1:
 
 
 cdef int read_string(ExpressionReader reader) except -1:
-    cdef Operator* operator = <Operator*>(reader.waiting.at + reader.waiting.size)
-    if not reader.waiting.size or (operator - 1).opcode != CALL:
+    cdef Operator* call = <Operator*>(reader.waiting.at + reader.waiting.size)
+    if not reader.waiting.size or (call - 1).opcode != CALL:
         raise ModelError("strings are supported only as the arguments of imported functions")
-    operator -= 1
-    reader.calls[len(reader.calls) - 1][1][operator.operands - operator.missing] = reader.scanner.text()
+    call -= 1
+    reader.calls[len(reader.calls) - 1][1][call.operands - call.missing] = reader.scanner.text()
     reader.stack.push_constant(0)
     return 0
 

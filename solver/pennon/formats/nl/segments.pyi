@@ -20,5 +20,10 @@ class Segments:
     start_bound_duals: Vector | None
     scaling_factors: list[Vector | None]
     def __init__(
-        self, data: bytes, header: Header, chosen: int, label: Callable[[str, int], str], libraries: Sequence[str]
+        self,
+        data: bytes,
+        header: Header,
+        chosen: int,
+        label: Callable[[str, int], str],
+        libraries: Sequence[str],
     ) -> None: ...

@@ -15,7 +15,7 @@ export PATH := $(BIN):$(PATH)
 requirements = "$(BIN)/python" -c 'import tomllib; \
 	print(*tomllib.load(open("pyproject.toml", "rb"))$(1), sep="\n")' > $(VENV)/requirements.txt
 
-.PHONY: run test lint format docs pins fuzz bench build dev clean
+.PHONY: run test lint format docs pins wheels wheel fuzz bench build dev clean
 
 run: build ## Start the service. ARGS go to `pennon serve`.
 	@exec "$(BIN)/pennon" serve $(ARGS)
@@ -46,6 +46,15 @@ pins: $(VENV)/pyvenv.cfg ## Pin the image's packages at their newest versions.
 	echo '# What the Dockerfile installs. `make pins` writes this file.' > constraints.txt
 	build/pins/bin/pip list --format freeze --exclude pip >> constraints.txt
 
+wheels: $(VENV)/.wheels ## Build and test this system's wheels in wheelhouse/. On Linux that needs Docker.
+	"$(BIN)/cibuildwheel" $(ARGS)
+
+wheel: $(VENV)/.wheels ## Without Docker: one manylinux wheel, for PYTHON and this machine's C library.
+	rm -rf build/wheel && mkdir -p build/wheel/source
+	git ls-files -z | tar --null --files-from - --create | tar --extract --directory build/wheel/source
+	$(PYTHON) -m pip wheel --quiet --no-deps --wheel-dir build/wheel build/wheel/source
+	"$(BIN)/auditwheel" repair --strip --wheel-dir wheelhouse build/wheel/*.whl
+
 # Builds a second copy of the package, in which only the readers are compiled. Needs GCC on Linux.
 fuzz: dev ## Fuzz the .nl reader for ten minutes under AddressSanitizer. ARGS go to the fuzzer.
 	rm -rf build/asan && mkdir -p build/asan && cp -R $(ROOTS) examples build/asan
@@ -63,7 +72,7 @@ build: $(VENV)/.built ## Install pennon, and compile what has changed.
 dev: build $(VENV)/.tools ## The same, with the tools for tests and lint.
 
 clean: ## Remove the environment and everything compiled.
-	rm -rf $(VENV) build dist *.egg-info
+	rm -rf $(VENV) build dist wheelhouse *.egg-info
 	find solver -name '*.so' -delete
 
 $(VENV)/pyvenv.cfg:
@@ -90,6 +99,10 @@ $(VENV)/.tools: pyproject.toml | $(VENV)/.built
 	@echo "Installing the development tools."
 	@$(call requirements,["project"]["optional-dependencies"]["dev"])
 	@$(PIP) install --requirement $(VENV)/requirements.txt
+	@touch $@
+
+$(VENV)/.wheels: | $(VENV)/pyvenv.cfg
+	@$(PIP) install cibuildwheel 'auditwheel; sys_platform == "linux"' 'patchelf; sys_platform == "linux"'
 	@touch $@
 
 $(VENV)/.bench: pyproject.toml | $(VENV)/.built

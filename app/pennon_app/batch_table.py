@@ -62,6 +62,31 @@ def as_text(batch: Mapping[str, Any]) -> str:
     return "\n".join(parts).rstrip()
 
 
+def as_html(batch: Mapping[str, Any], caption: str) -> str:
+    from pennon.results.notebook import html_table
+
+    found = rows(batch) if "jobs" in batch else []
+    titles = [title for title in found[0] if title not in ("outer", "id", "message")] if found else []
+    return html_table(caption, titles, ([row[title] for title in titles] for row in found), len(found))
+
+
+def as_frame(batch: Mapping[str, Any]) -> Any:
+    from pennon.results.notebook import frame
+
+    return frame(rows(batch), "case")
+
+
+def as_plot(batch: Mapping[str, Any], axes: Any) -> Any:
+    """The solved cases' objectives, against the one number that is swept or else against the case."""
+    from pennon.results.notebook import objectives_plot
+
+    found = rows(batch)
+    solved = [row for row in found if row["status"] in ("optimal", "acceptable")]
+    own = [title for title in found[0] if title.removeprefix("parameters.") in batch["swept"]]
+    is_one_number = len(own) == 1 and all(isinstance(row[own[0]], int | float) for row in solved)
+    return objectives_plot(solved, own[0] if is_one_number else "case", axes)
+
+
 def as_csv(batch: Mapping[str, Any]) -> str:
     found = rows(batch)
     return csv_text(found[0], (row.values() for row in found))

@@ -102,6 +102,17 @@ class Cases:
     def csv(self, variables: str | Iterable[str] = ()) -> str:
         return batch_table.as_csv(self._record(variables))
 
+    def to_frame(self, variables: str | Iterable[str] = ()) -> Any:
+        """Those rows, as a pandas DataFrame."""
+        return batch_table.as_frame(self._record(variables))
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the solved cases' objectives with Matplotlib, and return the axes."""
+        return batch_table.as_plot(self._record(), ax)
+
+    def _repr_html_(self) -> str:
+        return batch_table.as_html(self._record(), repr(self)[1:-1])
+
     def wait(self, timeout: float | None = None, *, progress: bool = False) -> Self:
         """There is nothing to wait for. It lets a program serve with a client and without."""
         return self

@@ -56,7 +56,30 @@ class Nonlinear:
         defines.INSTALLED_SOLVERS.append("IPOPT")
 
 
-SUITES = {"scipy": SciPy, "cvxpy": Conic, "cvxpy-nlp": Nonlinear}
+class Pyomo:
+    """The tests of Pyomo's classic and new interfaces that solve a model with Ipopt."""
+
+    modules = (
+        "pyomo.solvers.tests.checks.test_writers",
+        "pyomo.solvers.tests.mip.test_ipopt",
+        "pyomo.contrib.solver.tests.solvers.test_solvers",
+    )
+
+    def __init__(self):
+        from pyomo.contrib.solver.solvers import ipopt
+
+        import pennon.pyomo
+        from pennon.interfaces.pyomo_solvers import Solver
+
+        pennon.pyomo.register("ipopt")
+        ipopt.Ipopt = Solver
+
+    def pytest_collection_modifyitems(self, items):
+        """Those with `asl` in their names run the program itself."""
+        items[:] = [item for item in items if "ipopt" in item.name.lower() and "asl" not in item.name]
+
+
+SUITES = {"pyomo": Pyomo, "scipy": SciPy, "cvxpy": Conic, "cvxpy-nlp": Nonlinear}
 
 
 def main(name, *arguments):

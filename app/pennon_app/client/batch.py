@@ -34,6 +34,14 @@ class AsyncBatch(AsyncHandle):
     async def csv(self, variables: str | Iterable[str] = ()) -> str:
         return batch_table.as_csv(await table_of(self, variables))
 
+    async def to_frame(self, variables: str | Iterable[str] = ()) -> Any:
+        """Those rows, as a pandas DataFrame."""
+        return batch_table.as_frame(await table_of(self, variables))
+
+    async def plot(self, ax: Any = None) -> Any:
+        """Draw the solved cases' objectives with Matplotlib, and return the axes."""
+        return batch_table.as_plot(await table_of(self), ax)
+
     async def jobs(self) -> list[AsyncJob]:
         """The cases, in the order of the table."""
         records = [record async for record in self._connection.listing("jobs", batch=self.id)]
@@ -62,6 +70,9 @@ class AsyncBatch(AsyncHandle):
 
     def __str__(self) -> str:
         return batch_table.as_text(self._record) if "jobs" in self._record else repr(self)
+
+    def _repr_html_(self) -> str:
+        return batch_table.as_html(self._record, repr(self)[1:-1])
 
     def __repr__(self) -> str:
         return f"<Batch {self.id} {self.name!r}, {self.finished} of {self.size} done>"

@@ -136,6 +136,11 @@ class Job(_Handle[AsyncJob]):
     model = _blocking(AsyncJob.model)
     iterations = _blocking(AsyncJob.iterations)
     log = _iterating(AsyncJob.log)
+    to_frame = _blocking(AsyncJob.to_frame)
+    plot = _blocking(AsyncJob.plot)
+
+    def _repr_html_(self) -> str:
+        return self._inner._repr_html_()
 
     def wait(self, timeout: float | None = None) -> Self:
         """Until it is done. After `timeout` seconds it raises TimeoutError, and the job goes on."""
@@ -153,6 +158,11 @@ class Batch(_Handle[AsyncBatch]):
 
     rows = _blocking(AsyncBatch.rows)
     csv = _blocking(AsyncBatch.csv)
+    to_frame = _blocking(AsyncBatch.to_frame)
+    plot = _blocking(AsyncBatch.plot)
+
+    def _repr_html_(self) -> str:
+        return self._inner._repr_html_()
 
     @property
     def optima(self) -> list[dict[str, Any]]:

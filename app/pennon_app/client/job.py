@@ -2,7 +2,7 @@
 
 from collections.abc import AsyncIterator
 from datetime import datetime
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pennon_app.client.connection import LONG_POLL
 from pennon_app.client.handle import AsyncHandle
@@ -52,6 +52,22 @@ class AsyncJob(AsyncHandle):
         """A record for each step so far, whatever `outlev`."""
         return list((await self._connection.json("GET", f"{self._path}/iterations"))["iterations"])
 
+    async def to_frame(self, of: Literal["variables", "constraints", "iterations"] = "variables") -> Any:
+        """As `Result.to_frame`. It waits as `wait` does, except for the iterations so far."""
+        from pennon.results.notebook import frame
+
+        return (
+            frame(await self.iterations(), "step")
+            if of == "iterations"
+            else (await self.result()).to_frame(of)
+        )
+
+    async def plot(self, ax: Any = None) -> Any:
+        """Draw the residuals of each step so far with Matplotlib, and return the axes."""
+        from pennon.results.notebook import convergence_plot
+
+        return convergence_plot(await self.iterations(), ax)
+
     async def log(self, follow: bool = False) -> AsyncIterator[str]:
         """The lines so far, without their ends. With `follow`, each as it comes, until the job is done."""
         reader, wait = LogReader(self), 0.0
@@ -59,6 +75,13 @@ class AsyncJob(AsyncHandle):
             for line in await reader.read(wait):
                 yield line
             wait = LONG_POLL
+
+    def _repr_html_(self) -> str:
+        from pennon.results.notebook import html_table
+
+        row = (self.status or self.state, self.objective, self.steps, round(self.seconds or 0.0, 3))
+        notes = filter(None, (self.message, self.url))
+        return html_table(f"Job {self.name}", ("status", "objective", "steps", "seconds"), [row], 1, notes)
 
     def __repr__(self) -> str:
         return f"<Job {self.id} {self.name!r}, {self.status or self.state}>"

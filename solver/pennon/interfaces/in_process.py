@@ -13,6 +13,7 @@ from pennon.options import Options, Value, check_given, make_options, with_optio
 from pennon.results.log import TextLog, Write
 from pennon.results.result import Result
 from pennon.results.solution import Observer, Point, Record, Solution, Start
+from pennon.runtime.frozen import replaced
 from pennon.runtime.interruption import Interrupted, Watch
 from pennon.runtime.streams import write_escaped
 from pennon.solver import solve_model, stopped_early
@@ -35,7 +36,7 @@ def solve_here(
     if given.get("server"):
         raise OptionError("pennon.solve solves in this process; use pennon.Client(server).submit(problem)")
     settings = _settings(**given)
-    log = TextLog(write or partial(write_escaped, sys.stdout), settings, partial(write_escaped, sys.stderr))
+    log = _KeptLog(write or partial(write_escaped, sys.stdout), settings, partial(write_escaped, sys.stderr))
     log.begin(given)
     began = time.perf_counter()
     try:
@@ -52,12 +53,22 @@ def solve_here(
     log.describe(model)
     solution = solve_model(model, settings, start, _Watched(log, watcher, model) if watcher else log, reading)
     log.finish(solution, reading=reading)
-    return solution, model
+    return replaced(solution, history=log.records), model
 
 
 @lru_cache(maxsize=16, typed=True)
 def _settings(**given: Value) -> Options:
     return make_options({"outlev": 0, **given})
+
+
+class _KeptLog(TextLog):
+    def __init__(self, write: Write, options: Options, write_error: Write) -> None:
+        super().__init__(write, options, write_error)
+        self.records: list[Record] = []
+
+    def step(self, record: Record, best: Callable[[], Point]) -> None:
+        self.records.append(record)
+        super().step(record, best)
 
 
 class _Watched(Observer):

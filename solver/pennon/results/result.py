@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from pennon.linalg.arrays import Vector
 from pennon.model.model import Model
 from pennon.model.names import Named
 from pennon.results.expressions import expression_values
-from pennon.results.solution import Finding, Iterations, Residuals, Solution, Status
+from pennon.results.solution import Finding, Iterations, Record, Residuals, Solution, Status
 
 _NAMED = ("variables", "constraints", "duals", "bound_duals")
 _NAMES_IN_REPR = 4
@@ -44,6 +44,7 @@ class Result:
     dimacs: list[float] | None = None  # The six errors, for a linear problem with matrix inequalities.
     expressions: Named | None = None  # Those of a spec that the option of this name asks for.
     evaluations: dict[str, int] | None = None  # The calls of each method of a `Callbacks`.
+    history: list[Record] | None = None  # Each step of a solve in this process. It is not in the JSON.
 
     @property
     def code(self) -> int:
@@ -73,6 +74,7 @@ class Result:
             iterations=solution.iterations,
             seconds=solution.seconds,
             evaluations=solution.evaluations,
+            history=solution.history,
             objective=float(point.objective),
             variables=model.variable_names.split(point.x),
             constraints=model.row_names.split(point.constraints),
@@ -136,6 +138,39 @@ class Result:
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
         return cls.from_dict(json.loads(text))
+
+    def to_frame(self, of: Literal["variables", "constraints", "iterations"] = "variables") -> Any:
+        """A pandas DataFrame: of each element's `value` and `dual` under its name, or of each step."""
+        from pennon.results.notebook import elements, frame
+
+        if of == "iterations":
+            return frame(self._records(), "step")
+        if of not in ("variables", "constraints"):
+            raise ValueError(f"a frame is of 'variables', 'constraints' or 'iterations', not of {of!r}")
+        named = (self.variables, self.bound_duals) if of == "variables" else (self.constraints, self.duals)
+        return frame(elements(*named), "name", ("name", "value", "dual"))
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the residuals of each step with Matplotlib, and return the axes."""
+        from pennon.results.notebook import convergence_plot
+
+        return convergence_plot(self._records(), ax)
+
+    def _records(self) -> list[dict[str, Any]]:
+        if self.history is None:
+            raise ValueError("only a result that was solved in this process has its steps; a job has its own")
+        return [asdict(record) for record in self.history]
+
+    def _repr_html_(self) -> str:
+        from pennon.results.notebook import elements, html_table
+
+        objective = "" if self.objective is None else f", objective {self.objective:.9g}"
+        caption = (
+            f"{self.status.value}{objective}, after {self.iterations.newton:,} steps in {self.seconds:.3g} s"
+        )
+        notes = [self.message, *(found.text for found in self.diagnosis), *self.warnings]
+        rows, count = elements(self.variables, self.bound_duals), sum(map(np.size, self.variables.values()))
+        return html_table(caption, ("variable", "value", "bound's dual"), rows, count, notes)
 
     def __repr__(self) -> str:
         parts = [self.status.value]

@@ -101,6 +101,7 @@ class Solution:
     iterations: Iterations = Iterations()
     seconds: float = 0.0
     timings: dict[str, float] = field(default_factory=dict)  # Seconds in "derivatives" and "factorising".
+    history: "list[Record] | None" = None  # Kept only by a solve in the caller's process.
     evaluations: dict[str, int] | None = None  # The calls of each of the user's own functions.
 
 

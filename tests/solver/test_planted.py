@@ -97,7 +97,9 @@ def test_a_falsified_result_is_caught(family, change, complaint):
         problem.verdict(replace(result, **change(result)))
 
 
-@pytest.mark.parametrize(("family", "complaint"), [("saddles", "the duals"), ("nonsmooth", "instead of|violated")])
+@pytest.mark.parametrize(
+    ("family", "complaint"), [("saddles", "the duals"), ("nonsmooth", "instead of|violated")]
+)
 def test_an_unfinished_solve_does_not_pass_for_optimal(family, complaint):
     problem = generate(family, seed=1)
     result = pennon.solve(problem.spec, maxit=1, nwtiters=1)

@@ -17,6 +17,7 @@ from pennon_app.http.envelope import LONGEST_FIELD, open_envelope
 from pennon_app.http.problems import first_fault
 from pennon_app.http.temporary import no_room
 from pennon_worker.errors import BadSubmission
+from pennon_worker.limits import MB
 from pennon_worker.offload import SMALL, offload, offload_parsing
 from pennon_worker.records.job import LONGEST_NAME, Caller, JobRequest, Priority, Source, printable
 from pennon_worker.records.model import Declared, StoredModel
@@ -130,6 +131,8 @@ async def read_submission(request: Request, caller: Caller, kind: type[_Fields])
     sent, filename, fields = await read_upload(request, kind)
     if not isinstance(fields.options, str | dict | None):
         raise BadSubmission('options: write them as {"outlev": 2} or as "outlev=2"', "options")
+    if isinstance(fields.options, str) and len(fields.options) > MB:
+        raise BadSubmission("options: they may take 1 MB", "options")
     options = job_options(fields.options or "")
     if fields.webhook is not None:
         webhooks_of(request).check(fields.webhook)

@@ -38,6 +38,8 @@ def test_a_wait_holds_up_nothing_else_and_can_be_cancelled(server):
             assert [row["x"] for row in await batch.rows("x")] == pytest.approx([3, 2])
             with pytest.raises(pennon.NotFound):
                 await client.job("none")
+            with pennon.Client(server.url) as blocking:  # As in a notebook, whose loop is always running.
+                assert next(blocking.jobs(tag="async")).wait().status == "optimal"
 
     asyncio.run(use())
 

@@ -7,7 +7,7 @@ CASES = [{"risk": 0.015, "größe": 2}, {"risk": -0.5, "größe": 1200}]
 
 
 def read(text, encoding="utf-8"):
-    return read_cases(text.encode(encoding), ["risk", "größe", "w"], 2**20)
+    return read_cases(text.encode(encoding), ["risk", "größe", "w"], 2**20, 5)
 
 
 @pytest.mark.parametrize(
@@ -44,6 +44,7 @@ def test_a_cell_may_hold_a_list_and_a_column_the_names():
         ("risk,Risk\n1,2", "two columns"),
         ("1,2\n3,4", "no line names a parameter"),
         ("", "no line names a parameter"),
+        ("risk" + 6 * "\n1", "may have 5 cases"),
         ("risk\n", "no row below"),
         ("PK\x03\x04", "save the sheet as CSV"),
     ],

@@ -5,7 +5,9 @@ whose worker died after a checkpoint. format_1_related.jsonl rebuilds another: a
 a done multistart, a queued sweep and warm start, an idempotency key and a sign-in. format_1_matrix.jsonl
 has a job with a matrix inequality, whose worker died after a checkpoint.
 format_1_folder.tar.xz is a data folder as the first release left it at a `kill -9`, with a running job and
-queued ones of each kind. They are never made again. A new format gets files of its own.
+queued ones of each kind. format_2_folder.tar.xz and format_3_folder.tar.xz have a done job of 500 variables,
+one that starts from it, and a sweep; the second with an object store, a stored model and a tag.
+They are never made again. A new format gets files of its own.
 """
 
 import base64
@@ -63,14 +65,39 @@ def test_a_store_of_format_1_opens_and_its_jobs_go_on(start_server):
         store.prepare()
 
 
-def test_the_jobs_in_a_data_folder_of_the_first_release_go_on(start_server, tmp_path_factory):
-    data = tmp_path_factory.mktemp("old")
-    with tarfile.open(Path(__file__).parent / "format_1_folder.tar.xz") as folder:
-        (data / "appendonlydir").mkdir()
-        for member in filter(tarfile.TarInfo.isfile, folder):
-            (data / member.name).write_bytes(folder.extractfile(member).read())
-    server = start_server(data=data, admin_key="secret", retention_days=1e6)
+@pytest.fixture
+def serve_folder(start_server, tmp_path_factory):
+    def serve(format):
+        data = tmp_path_factory.mktemp("old")
+        with tarfile.open(Path(__file__).parent / f"format_{format}_folder.tar.xz") as folder:
+            for member in filter(tarfile.TarInfo.isfile, folder):
+                (data / member.name).parent.mkdir(exist_ok=True)
+                (data / member.name).write_bytes(folder.extractfile(member).read())
+        return start_server(data=data, admin_key="secret", retention_days=1e6)
 
+    return serve
+
+
+@pytest.mark.parametrize("format", [2, 3])
+def test_a_later_data_folder_opens_wherever_it_is_put(serve_folder, format):
+    server = serve_folder(format)
+    jobs = {job["name"]: server.done(job) for job in server.http.get("/v1/jobs").json()["jobs"]}
+    for job in (jobs["done"], jobs["queued"]):
+        assert server.get(job, "/result").json()["variables"]["x"] == pytest.approx(np.sin(range(500)))
+        assert len(json.loads(server.get(job, "/model").content)["parameters"]["p"]) == 1200
+    assert "Starting from the result" in server.get(jobs["queued"], "/log").text
+    sent = {"name": "sweep", "sweep": {"b": [1, 2]}, "headers": {"Idempotency-Key": "once"}}
+    assert batches.submit(server, batches.CLAMP, **sent)["id"] == jobs["sweep #0"]["batch"]
+    if format == 3:
+        [model] = server.http.get("/v1/models").json()["models"]
+        job = server.http.post("/v1/jobs", json={"model_id": model["id"], "parameters": {"a": 7}}).json()
+        assert server.done(job)["objective"] == pytest.approx(7)
+        assert server.http.get("/v1/jobs?tag=old").json()["jobs"] == [jobs["done"]]
+        assert sum(row["jobs"] for row in server.http.get("/v1/usage").json()["usage"]) == 5
+
+
+def test_the_jobs_in_a_data_folder_of_the_first_release_go_on(serve_folder):
+    server = serve_folder(1)
     jobs = {job["name"]: server.done(job) for job in server.http.get("/v1/jobs").json()["jobs"]}
     objectives = dict.fromkeys(("done", "taken", "normal", "high", "warm"), HS071_OBJECTIVE)
     objectives |= {"running": 0, "follower": 0, "sweep #0": 1, "sweep #1": 4, "sweep #2": 9}

@@ -36,16 +36,20 @@ def _pattern(mark: str, group: str) -> re.Pattern[str]:
 _NUMBERS = {".": _pattern(".", ","), ",": _pattern(",", ".")}  # By the decimal mark.
 
 
-def read_cases(data: bytes, parameters: Collection[str], most_bytes: int) -> list[dict[str, Any]]:
+def read_cases(
+    data: bytes, parameters: Collection[str], most_bytes: int, most_cases: int = 10**9
+) -> list[dict[str, Any]]:
     """Raises BadSubmission."""
     text = _text(data, most_bytes)
     try:
         delimiter, (line, header) = _header(text, parameters)
-        rows = [row for row in _rows(text, delimiter) if row[0] > line]
+        rows = list(islice((row for row in _rows(text, delimiter) if row[0] > line), most_cases + 1))
     except csv.Error as error:
         raise _fault(f"this is not a CSV file ({error})") from None
     if not rows:
         raise _fault(f"there is no row below the header in line {line}")
+    if len(rows) > most_cases:
+        raise _fault(f"a batch may have {most_cases:,} cases, and this file has more")
     columns = _columns(header, rows, parameters)
     numeric = [k for k, name in columns.items() if name in parameters]
     cells = [_plain(_cell(row, k)) for _, row in rows for k in numeric]

@@ -37,7 +37,7 @@ def scenario_requests(
     check_names((), declared, "cases")
     assert declared
     if isinstance(cases, bytes):
-        cases = read_cases(cases, declared.parameters, MOST_VALUE_BYTES)
+        cases = read_cases(cases, declared.parameters, MOST_VALUE_BYTES, limits.max_batch_cases)
     if not cases:
         raise BadSubmission('cases: the list is empty; give at least one, as in [{"risk": 0.01}]', "cases")
     _check_size(len(cases), "cases", limits)

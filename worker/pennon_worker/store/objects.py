@@ -61,10 +61,14 @@ class Objects:
     def settle_at(self, address: str) -> None:
         """Make this the object store, if it works and has what Redis refers to. Raises StoreError."""
         earlier: Any = self._redis.get(keys.OBJECT_STORE)
-        held = self._redis.hrandfield(keys.HELD_OBJECTS)
+        held: Any = self._redis.hrandfield(keys.HELD_OBJECTS, 10)  # A backup may lack a checkpoint or two.
         try:
             bucket = open_bucket(address)
-            if earlier not in (None, address.encode()) and held and not bucket.read(_text(held), 0, 1):
+            if (
+                earlier not in (None, address.encode())
+                and held
+                and not any(bucket.read(_text(name), 0, 1) for name in held)
+            ):
                 raise StoreError(
                     f"The large files of these jobs are in {earlier.decode()}, and not in {address}. "
                     "Copy them there, or set PENNON_BLOBS to where they are."

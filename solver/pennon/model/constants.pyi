@@ -1,6 +1,9 @@
+from typing import final
+
 from pennon.linalg.arrays import Vector
 from pennon.model.problem import Problem
 
+@final
 class Constants:
     largest: float
     remainders: Vector

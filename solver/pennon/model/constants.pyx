@@ -1,10 +1,12 @@
 """A problem's constants, and which of them are only what rounding has left of a 0."""
 
+cimport cython
 from libc.math cimport INFINITY, fabs
 
 import numpy as np
 
 
+@cython.final
 cdef class Constants:
     """A row's are the distances to its bounds from `at_zero`, its value with the free variables at 0.
 

@@ -1,7 +1,10 @@
+from typing import final
+
 from pennon.linalg.arrays import Vector
 from pennon.model.functions import FirstDerivatives
 from pennon.model.problem import Problem
 
+@final
 class Evidence:
     def __init__(self, problem: Problem, point: FirstDerivatives) -> None: ...
     def variables(self, x: Vector, stated: Vector) -> tuple[Vector, Vector]: ...

@@ -7,14 +7,14 @@ from pennon.model.constants cimport is_remainder, lower_or_absent, upper_or_abse
 
 import numpy as np
 
-from pennon.linalg.arrays import ROUNDING
-from pennon.model.sizes import LARGEST_SIZE
+import pennon.linalg.arrays
+import pennon.model.sizes
 
 # A long chain of variables that start at 0 takes a round for each link, so the rounds are limited
 cdef int FEWEST_ROUNDS = 3, MOST_ROUNDS = 30
 cdef int ENTRIES = 100_000  # to about this many entries of the Jacobian in all.
 cdef double OUTWEIGHED = 100  # Tuned. What the functions may multiply a variable's own value by.
-cdef double VALUE_ROUNDING = 100 * ROUNDING, LARGEST = LARGEST_SIZE
+cdef double VALUE_ROUNDING = 100 * pennon.linalg.arrays.ROUNDING, LARGEST = pennon.model.sizes.LARGEST_SIZE
 
 
 cdef inline double magnitude(double amount) noexcept nogil:

@@ -6,11 +6,11 @@ from pennon.reformulations.evidence cimport is_ordinary
 
 import numpy as np
 
-from pennon.model.sizes import LARGEST_SIZE
+import pennon.model.sizes
 
 # Scaling brings gradients into this range. The upper end is from Wächter and Biegler (2006).
 cdef double SMALLEST_SLOPE = 1e-2, LARGEST_SLOPE = 100
-cdef double LEAST_SIZE = 1 / LARGEST_SIZE
+cdef double LEAST_SIZE = 1 / pennon.model.sizes.LARGEST_SIZE
 
 
 def count_beyond(const double[::1] sizes, double factor):

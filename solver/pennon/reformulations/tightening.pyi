@@ -1,15 +1,20 @@
+from typing import final
+
 from pennon.linalg.arrays import Indices, Mask, Vector
 from pennon.model.functions import FirstDerivatives
 from pennon.model.problem import Problem
 
 def fixed_row_sizes(problem: Problem, point: FirstDerivatives, lower: Vector, upper: Vector) -> Vector: ...
 
+@final
 class Round:
     rows: Indices
     variables: Indices
     gave_lower: Mask
     gave_upper: Mask
+    def __init__(self, count: int) -> None: ...
 
+@final
 class Tightening:
     lower: Vector
     upper: Vector

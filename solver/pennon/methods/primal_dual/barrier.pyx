@@ -27,7 +27,7 @@ cdef struct Change:  # sum - τ log(ratio), so that one logarithm serves many te
     double sum, ratio
 
 
-def held_variables(structure):
+def _held_variables(structure):
     """Those of the nonlinear rows."""
     jacobian, hessian = structure.jacobian, structure.hessian
     is_held = np.zeros(jacobian.width, bool)
@@ -91,7 +91,7 @@ cdef class Barrier:
 
     cdef hold_near(self, problem, const double[::1] x):
         structure = problem.functions.structure
-        cdef const unsigned char[::1] is_held = structure.memo.get("held", None, partial(held_variables, structure))
+        cdef const unsigned char[::1] is_held = structure.memo.get("held", None, partial(_held_variables, structure))
         cdef int k
         for k in range(self.logarithmic):
             if is_held[self.at[k]] and self.opposite(k) < 0:

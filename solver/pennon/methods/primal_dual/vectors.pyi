@@ -1,7 +1,10 @@
+from typing import final
+
 from pennon.linalg.arrays import Pattern, Vector
 from pennon.model.functions import FirstDerivatives
 from pennon.model.problem import Problem
 
+@final
 class NewtonEquations:
     rhs: Vector
     slack_inverse: Vector

@@ -16,7 +16,6 @@ from pennon.driver.initial_point import telling_point
 from pennon.driver.strategies import is_classic, plan
 from pennon.linalg.arrays import Vector
 from pennon.model.model import Model
-from pennon.optimality import diagnosis
 from pennon.optimality.jumps import jump_warnings
 from pennon.optimality.kkt_test import KKTTest
 from pennon.optimality.plateau import plateau_warnings
@@ -59,6 +58,8 @@ def solve_model(
         try:
             solution = _solve(model, options, start, observer or Observer(), stopwatch)
         except Contradiction as found:
+            from pennon.optimality import diagnosis
+
             message, findings = diagnosis.contradiction(model, found)
             solution = Solution(Status.INFEASIBLE, message, _unsolved_point(model, start.x), (), findings)
         except TooLarge as refusal:

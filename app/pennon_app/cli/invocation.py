@@ -1,16 +1,16 @@
 """The command line of an AMPL solver: `pennon [switches] STUB [-AMPL] [assignments...]`."""
 
 import os
-from dataclasses import dataclass
 
 from pennon.errors import OptionError
 from pennon.options import Given, parse_given, with_option_file
+from pennon.runtime.frozen import frozen
 
 _SWITCHES = {"-AMPL", "--json", "-e", "-s", "-=", "-?", "-v"}
 _LONG_FORMS = {"-h": "-?", "--help": "-?", "--version": "-v"}
 
 
-@dataclass(frozen=True, slots=True)
+@frozen
 class Invocation:
     stub: str | None
     switches: frozenset[str]

@@ -7,16 +7,14 @@ from pennon.driver.initial_point import MARGIN
 from pennon.linalg.arrays import Vector
 from pennon.linalg.bounds import pushed_into_bounds
 from pennon.model.model import Model
-from pennon.optimality import diagnosis
 from pennon.optimality.assessment import STATIONARY_AT_KINK, Assessment, precision_at_kink
-from pennon.optimality.conflict import members
-from pennon.optimality.domain_errors import evaluation_error
 from pennon.optimality.unbounded import pole
 from pennon.reformulations.pipeline import Pipeline
 from pennon.results.solution import Status
 from pennon.runtime.frozen import frozen
 
 if TYPE_CHECKING:
+    from pennon.optimality.diagnosis import Explanation
     from pennon.optimality.kinks import Kinks
 
 FAR_CLOSER = 100  # Tuned.
@@ -107,9 +105,20 @@ def explain(
     pipeline: Pipeline,
     start: Vector,
     kinks: "Kinks | None",
-) -> diagnosis.Explanation:
+) -> "Explanation":
     status, found, problem = conclusion.status, conclusion.found, pipeline.original
     message = _MESSAGES.get(status, "").format(reason=conclusion.reason)
+    if status is Status.ACCEPTABLE and found and found.as_written and kinks:
+        return f"Found a feasible point that is stationary at a kink of {kinks.nearest(found.point)}.", ()
+    if status is Status.OPTIMAL and problem.layout and not problem.functions.structure.constant_objective:
+        return _GLOBAL if problem.functions.structure.is_linear else _LOCAL, ()
+    if status in (Status.OPTIMAL, Status.ACCEPTABLE):
+        return message, ()
+    # A solve that succeeds never loads these.
+    from pennon.optimality import diagnosis
+    from pennon.optimality.conflict import members
+    from pennon.optimality.domain_errors import evaluation_error
+
     if found is None and conclusion.reason:
         return message, ()
     if found is None:
@@ -125,12 +134,6 @@ def explain(
         return diagnosis.at_pole(model, found.point, j, *history.test.bounds)
     if status is Status.UNBOUNDED:
         return diagnosis.runaway(model, found.point)
-    if status is Status.ACCEPTABLE and found.as_written and kinks:
-        return f"Found a feasible point that is stationary at a kink of {kinks.nearest(found.point)}.", ()
-    if status is Status.OPTIMAL and problem.layout and not problem.functions.structure.constant_objective:
-        return _GLOBAL if problem.functions.structure.is_linear else _LOCAL, ()
-    if status in (Status.OPTIMAL, Status.ACCEPTABLE):
-        return message, ()
     if history.conflicts and not history.seen_feasible:
         message += " An attempt ended at a local minimum of the violation, so the problem may be infeasible."
     return message, diagnosis.unfinished(model, problem, found.point, status)

@@ -1,7 +1,7 @@
 """Follows one strategy after another, until one settles the problem or none is left."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from pennon.driver.termination import ALWAYS, is_stationary
 from pennon.methods.minimiser import Context, Iterate, LocallyInfeasible, Stalled
 from pennon.methods.outer import iterates
 from pennon.optimality.assessment import Assessment
-from pennon.optimality.conflict import can_conflict, members
 from pennon.optimality.kkt_test import KKTTest
 from pennon.reformulations.pipeline import Pipeline
 from pennon.reformulations.reformulation import Estimate, Guess
@@ -26,14 +25,13 @@ PROOF_STEPS = 20  # So often, the multipliers of an infeasible iterate are tried
 _RETRIED = (StopReason.UNDEFINED_START, StopReason.STALLED, StopReason.LOCALLY_INFEASIBLE)
 
 
-@dataclass
 class _Run:
     """The iterates of one pipeline in one set of units."""
 
-    pipeline: Pipeline
-    may_rescale: bool
-    last: Iterate | None = None
-    closest: Iterate | None = None  # To passing the KKT test.
+    def __init__(self, pipeline: Pipeline, may_rescale: bool) -> None:
+        self.pipeline, self.may_rescale = pipeline, may_rescale
+        self.last: Iterate | None = None
+        self.closest: Iterate | None = None  # To passing the KKT test.
 
 
 class Driver:
@@ -155,6 +153,8 @@ class Driver:
         return Stop(StopReason.ITERATION_LIMIT, "outer iterations")
 
     def _at_conflict(self, conflict: Conflict, strategy: Strategy) -> Stop:
+        from pennon.optimality.conflict import can_conflict
+
         if self._is_proof(conflict):
             return Stop(StopReason.INFEASIBLE)
         if not can_conflict(self._test.problem, conflict.found.point, conflict.y):
@@ -169,6 +169,8 @@ class Driver:
         test, history = self._test, self.history
         if not history.least_infeasibility or not test.problem.functions.structure.linear_rows.any():
             return False
+        from pennon.optimality.conflict import members  # Most solves are feasible by now.
+
         if is_proof := members(
             test.problem, conflict.found.point, -conflict.y, test.yardsticks.typical
         ).is_proof:

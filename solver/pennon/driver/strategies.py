@@ -12,7 +12,6 @@ from pennon.driver.rescaling import RESCALINGS
 from pennon.driver.strategy import Method, Origin, Strategy
 from pennon.driver.termination import step_limit, stuck
 from pennon.methods.minimiser import Context, Minimiser
-from pennon.methods.only_point import OnlyPoint
 from pennon.methods.primal_dual.minimiser import PrimalDual
 from pennon.model.functions import FirstDerivatives
 from pennon.model.problem import Problem
@@ -82,6 +81,8 @@ def _planned(pipeline: Pipeline, options: Options, start: Start) -> Iterator[Str
     rescalings = 0 if problem.layout else RESCALINGS
     cold = Strategy(lambda: (pipeline,), first_method(problem, options), options, rescalings=rescalings)
     if problem.n == 0:
+        from pennon.methods.only_point import OnlyPoint
+
         yield replace(cold, method=replace(cold.method, minimiser=OnlyPoint))
         return
     hands_over, adaptive = may_hand_over(problem, options), replaced(cold, adaptive=True)

@@ -50,6 +50,11 @@ class Problem:
     def is_conic(self) -> bool:
         return bool(self.layout or self.cones)
 
+    @property
+    def is_linear_conic(self) -> bool:
+        """It has second-order cones, and otherwise linear rows alone."""
+        return bool(self.cones and not self.layout and self.functions.structure.has_linear_rows_alone)
+
     @cached_property
     def first_entry(self) -> int:
         """The number of rows that are no entries of A."""

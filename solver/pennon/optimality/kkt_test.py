@@ -9,8 +9,6 @@ from pennon.linalg.arrays import ROUNDING, Vector
 from pennon.linalg.bounds import clipped
 from pennon.model.problem import Problem
 from pennon.optimality.assessment import Assessment, kkt_error
-from pennon.optimality.cones import with_cones, with_violation
-from pennon.optimality.differentiability import is_on_kink
 from pennon.optimality.residuals import held_on_bounds
 from pennon.optimality.yardstick import FOR_ROUNDING, STRICT, Yardsticks
 from pennon.reformulations.reformulation import Estimate, Surrogate
@@ -54,6 +52,8 @@ class KKTTest:
             terms = self.yardsticks.terms(estimate.point)
             found = self._semidefinite.added_to(found, estimate.matrix_multiplier, terms)
         if self.problem.cones:
+            from pennon.optimality.cones import with_cones, with_violation
+
             found = with_cones(found, self.problem)
             if (cones := self.problem.cones).are_given:
                 found = with_violation(
@@ -109,6 +109,8 @@ class KKTTest:
 
     def _nonsmooth_term(self, own: Assessment, surrogate: Surrogate, allow_for_rounding: bool) -> Assessment:
         """On a kink the surrogate has the subgradients. What its Lagrangian differs by is part of the gap."""
+        from pennon.optimality.differentiability import is_on_kink  # Other models never load it.
+
         problem, origin, point = self.problem, surrogate.origin, own.point
         if not self._surrogate_test or self._surrogate_test.problem is not surrogate.estimate.problem:
             self._surrogate_test = KKTTest(surrogate.estimate.problem)

@@ -17,11 +17,6 @@ ENOUGH = 0.01  # or fewer, once the units would change by less than this share o
 NEGLIGIBLE_CONSTANT = 1e-13  # A constant that is so small beside its row's terms is their rounding.
 
 
-def is_linear_conic(problem: Problem) -> bool:
-    """Matrices have units of their own, and a nonlinear row's slopes at the start may be any."""
-    return bool(problem.cones and not problem.layout and problem.functions.structure.has_linear_rows_alone)
-
-
 def equilibrated_sizes(problem: Problem, point: FirstDerivatives) -> Vector:
     assert problem.cones
     cones, n, jacobian = problem.cones, problem.n, problem.jacobian_pattern

@@ -9,7 +9,6 @@ from pennon.linalg.reductions import absolute_sum, are_ones, largest
 from pennon.model.functions import FirstDerivatives, Values
 from pennon.model.problem import Problem
 from pennon.model.sizes import Sizes
-from pennon.reformulations.equilibration import is_linear_conic
 from pennon.reformulations.reformulation import Estimate, Guess
 from pennon.reformulations.scale_factors import (
     count_beyond,
@@ -163,7 +162,7 @@ def scales_at(problem: Problem, point: FirstDerivatives, estimate: SizeEstimate,
     units = variable_units(
         estimate.typical.variables, Units.ESTIMATED if stated and kind is Units.TRUSTING else kind
     )
-    if is_equilibrated := is_linear_conic(problem) and kind is not Units.AS_WRITTEN:
+    if is_equilibrated := problem.is_linear_conic and kind is not Units.AS_WRITTEN:
         units = np.exp2(np.round(np.log2(estimate.typical.variables)))
     if problem.layout:  # The variables' units must fit those of the indices.
         is_stated = stated.variables > 0 if stated else False

@@ -4,7 +4,7 @@ A variable's size is the larger of its value and the least change in it that mat
 function's size is its largest term, or its violation. Each round carries sizes one function further.
 """
 
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -12,17 +12,18 @@ from pennon.linalg.arrays import Vector
 from pennon.model.functions import FirstDerivatives
 from pennon.model.problem import Problem
 from pennon.model.sizes import Sizes
-from pennon.reformulations.congruence import Congruence, congruence
-from pennon.reformulations.equilibration import equilibrated_sizes, is_linear_conic
 from pennon.reformulations.evidence import Evidence
 from pennon.runtime.frozen import frozen
+
+if TYPE_CHECKING:  # Only models with matrices load it.
+    from pennon.reformulations.congruence import Congruence
 
 
 @frozen
 class SizeEstimate:
     typical: Sizes
     least: Vector  # For each variable, the smallest size that any function speaks for.
-    congruence: Congruence | None
+    congruence: "Congruence | None"
 
     @classmethod
     def ordinary(cls, problem: Problem, objective: float) -> Self:
@@ -39,10 +40,15 @@ def estimate_sizes(problem: Problem, point: FirstDerivatives) -> SizeEstimate:
     """
     evidence, x = Evidence(problem, point), point.values.x
     stated = problem.sizes.variables if problem.sizes else np.zeros(problem.n)
-    matrices = congruence(problem, point) if problem.layout else None
+    matrices = None
     if problem.layout:  # An entry is no function of its own, and says nothing of sizes alone.
+        from pennon.reformulations.congruence import congruence
+
+        matrices = congruence(problem, point)
         stated = np.where(stated > 0, stated, matrices.variables if matrices else 1.0)
-    elif is_linear_conic(problem):  # The start says nothing that the coefficients do not.
+    elif problem.is_linear_conic:  # The start says nothing that the coefficients do not.
+        from pennon.reformulations.equilibration import equilibrated_sizes
+
         stated, x = np.where(stated > 0, stated, equilibrated_sizes(problem, point)), np.zeros(problem.n)
     sizes, least = evidence.variables(x, stated)
     return SizeEstimate(Sizes(sizes, evidence.rows(sizes), evidence.objective(sizes)), least, matrices)

@@ -2,9 +2,9 @@
 
 import re
 import sys
-from dataclasses import dataclass
 
 from pennon.errors import ModelError
+from pennon.runtime.frozen import frozen
 
 # The format letter, then the count of options, then nothing but numbers up to a comment.
 OPENING = re.compile(rb"[gbzh][ \t]*\d*[-+.eE\d \t]*(#[^\n]*)?\r?(\n|$)", re.IGNORECASE)
@@ -13,7 +13,7 @@ _LONGEST_LINE = 4096
 _FIELDS = {2: (3, 6), 3: (2, 6), 4: (2, 2), 5: (2, 3), 6: (2, 4), 7: (2, 5), 8: (2, 2), 9: (2, 2), 10: (3, 5)}
 
 
-@dataclass(frozen=True, slots=True)
+@frozen
 class Header:
     form: str  # g: text. b: binary. z: with 2-byte opcodes. h: with those and 8-byte integers.
     options: tuple[int, ...]

@@ -2,7 +2,6 @@
 
 from pennon.linalg.arrays import Pattern, Vector, largest
 from pennon.linalg.kkt import ACCURATE, KKTSystem, WrongInertia
-from pennon.linalg.low_rank import LowRankSystem
 from pennon.methods.inertia import WAECHTER_BIEGLER, InertiaCorrection
 from pennon.methods.minimiser import NOT_CONVEX_WARNING, Context
 from pennon.model.problem import Problem
@@ -19,9 +18,12 @@ class NewtonSystem:
         with self._stopwatch.timing("factorising"):
             blocks = problem.hessian_pattern, jacobian or problem.jacobian_pattern, problem.equalities
             rank, dense = problem.functions.structure.hessian_rank, context.options.hessianmode == 1
-            self._system = (
-                LowRankSystem(*blocks, rank, dense=dense) if rank else KKTSystem(*blocks, dense=dense)
-            )
+            if rank:
+                from pennon.linalg.low_rank import LowRankSystem  # Only L-BFGS loads it.
+
+                self._system: KKTSystem | LowRankSystem = LowRankSystem(*blocks, rank, dense=dense)
+            else:
+                self._system = KKTSystem(*blocks, dense=dense)
         self.convex = bool(context.options.convex)
         self.inertia = InertiaCorrection(WAECHTER_BIEGLER)
 

@@ -6,7 +6,6 @@ from pennon.model.graph import Graph
 from pennon.model.model import Model
 from pennon.reformulations.nonsmooth.norms import Norms
 
-
 @disjoint_base
 class Monotonicity:
     definitions: list[Triplets]

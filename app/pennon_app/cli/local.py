@@ -3,6 +3,7 @@
 import gc
 import os
 import sys
+from types import ModuleType
 
 from pennon import __version__
 from pennon.errors import ModelError, OptionError
@@ -54,6 +55,9 @@ def _solve(stub: str, invocation: Invocation) -> int:
 
     # OpenBLAS reads this as it loads, and would otherwise start a thread on every core.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    # These only attach NumPy's docstrings, in a tenth of the command's start. Nobody here can ask for help.
+    for name in ("numpy._core._add_newdocs", "numpy._core._add_newdocs_scalars"):
+        sys.modules.setdefault(name, ModuleType(name))
     # Importing makes many objects and no garbage. Collecting among them, then and at exit, only takes time.
     gc.disable()
     try:

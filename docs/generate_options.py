@@ -9,6 +9,7 @@ OPENING = """\
 
 The same options work everywhere: as `key=value` on the [command line](command-line.md) and in
 `pennon_options`, as keyword arguments in Python, and in a job's `options`. `pennon -=` lists them.
+[Ipopt's names](../guides/from-ipopt.md#options) are understood too.
 
 Those of the PENNON-AMPL user's guide keep its names, values and defaults, even where they read backwards:
 `autoscale=0` and `version=0` mean yes. So `autoscale=True` turns scaling off, with a warning. An option

@@ -1,11 +1,15 @@
-"""An AMPL solver for the referee, which hands a file's values and first derivatives to SciPy's `minimize`.
+"""Problems by their values and first derivatives alone: pennon.minimize, SLSQP and Ipopt with L-BFGS.
 
-    python -m benchmarks.adapters.by_callbacks METHOD STUB -AMPL [differences] [NAME=VALUE ...]
+    python -m benchmarks.adapters.by_callbacks FILE.nl.gz ...
 
-METHOD is `pennon`, or one of SciPy's. With `differences`, it gets no derivatives either.
+The first two solve in this process, and the referee then judges their .sol files. It runs Ipopt itself.
 """
 
+import gzip
+import hashlib
+import subprocess
 import sys
+import tempfile
 import warnings
 from pathlib import Path
 
@@ -56,21 +60,43 @@ def solve(model, method, *, differences=False, **options):
     return found, sense * duals
 
 
-def main(method, *arguments):
-    stub = next(word for word in arguments if word.endswith(".nl") or Path(f"{word}.nl").exists())
-    options = {
-        name: float(value) if value[0].isdigit() else value
-        for name, value in (a.split("=") for a in arguments if "=" in a)
-    }
-    if "maxiter" in options:
-        options["maxiter"] = int(options["maxiter"])
-    model = read_path(stub)
-    warnings.simplefilter("ignore")
-    found, duals = solve(model, method, differences="differences" in arguments, **options)
+RUNS = {
+    "pennon": ("pennon", {}),
+    "pennon-lbfgs": ("pennon", {"hessian": "lbfgs"}),
+    "pennon-differences": ("pennon", {"differences": True}),
+    "SLSQP": ("SLSQP", {"maxiter": 3000, "ftol": 1e-9}),
+}
+HANDING_OVER = '#!/bin/sh\ncp "$0.$(sha256sum < problem.nl | cut -c1-64)" problem.sol\n'
+
+
+def answer(path, method, options):
+    """The .sol file, and the calls of the objective and of its gradient."""
+    model = read_path(path)
+    found, duals = solve(model, method, **options)
     point = Point(found.x, found.fun, np.zeros(model.m), duals, np.zeros(model.n), 0.0, Residuals(0, 0, 0))
     solution = Solution(Status.OPTIMAL if found.success else Status.FAILED, str(found.message), point)
-    Path(stub).with_suffix(".sol").write_text(sol_text(solution, model))
+    return sol_text(solution, model), (found.nfev, found.njev)
+
+
+def main(paths):
+    warnings.simplefilter("ignore")
+    with tempfile.TemporaryDirectory() as folder:
+        for name, (method, options) in RUNS.items():
+            (script := Path(folder, name)).write_text(HANDING_OVER)
+            script.chmod(0o755)
+            calls = []
+            for path in paths:
+                sol, counts = answer(path, method, options)
+                digest = hashlib.sha256(gzip.decompress(Path(path).read_bytes())).hexdigest()
+                Path(f"{script}.{digest}").write_text(sol)
+                calls.append(counts)
+            print(
+                name, "median calls of the objective and the gradient:", *np.median(calls, axis=0), flush=True
+            )
+        solvers = [*(f"{folder}/{name}" for name in RUNS), "ipopt hessian_approximation=limited-memory"]
+        score = Path(__file__).parents[1] / "referee/score"
+        return subprocess.call([score, *(f"--solver={each}" for each in solvers), *paths])
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    sys.exit(main(sys.argv[1:]))

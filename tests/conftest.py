@@ -32,7 +32,7 @@ def pytest_itemcollected(item):
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
     """Shared, without keys, with one worker. Leave no job of yours running, and kill nothing of it."""
-    shared = Server(tmp_path_factory.mktemp("server"), webhook_hosts="127.0.0.1")
+    shared = Server(tmp_path_factory.mktemp("server"), forked=True, webhook_hosts="127.0.0.1")
     yield shared
     shared.close()
 

@@ -18,20 +18,24 @@ SETTLE = """async () => {
   } while (fading());
 }"""
 # Only these come back: to pass on what axe says of the other rules takes as long as to check them.
-SERIOUS_FINDINGS = """async () => (await axe.run({ resultTypes: ["violations"] })).violations
+SERIOUS_FINDINGS = """async (exclude) =>
+  (await axe.run({ exclude }, { resultTypes: ["violations"] })).violations
   .filter(({ impact }) => impact === "serious" || impact === "critical")
   .map(({ id, nodes }) => [id, nodes.slice(0, 3).map((node) => [node.html, node.failureSummary])])"""
 
 
-def assert_accessible(page):
-    """No serious finding of axe, in the light on a laptop and in the dark on a phone. Nor sideways scroll."""
+def assert_accessible(page, repeats=()):
+    """No serious finding of axe, in the light on a laptop and in the dark on a phone. Nor sideways scroll.
+
+    `repeats` selects parts to pass over, which have the same markup as one that is checked.
+    """
     if not page.evaluate("'axe' in window"):
         page.evaluate(f"() => {{ {Axe().axe_script} }}")
     for scheme, width in (("dark", 375), ("light", 1280)):
         page.emulate_media(color_scheme=scheme)
         page.set_viewport_size({"width": width, "height": 800})
         page.evaluate(SETTLE)
-        assert page.evaluate(SERIOUS_FINDINGS) == [], scheme
+        assert page.evaluate(SERIOUS_FINDINGS, list(repeats)) == [], scheme
         assert page.evaluate("document.documentElement.scrollWidth") <= width
 
 

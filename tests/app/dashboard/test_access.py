@@ -112,7 +112,8 @@ def test_the_admin_makes_and_revokes_a_key(page, keyed_server, expected_errors):
 def test_the_reference_works_offline_and_under_a_prefix(prefixed_url, page):
     page.goto(f"{prefixed_url}docs")
     expect(page.get_by_text("/healthz")).to_be_visible()
-    assert_accessible(page)
+    other_routes = ".opblock-tag-section:not(:has(#operations-tag-batches))"  # Batches have each method.
+    assert_accessible(page, [other_routes, ".json-schema-2020-12:nth-of-type(n + 3)"])
     page.get_by_text("/healthz").click()
     page.get_by_role("button", name="Try it out").click()
     page.get_by_role("button", name="Execute").click()

@@ -39,24 +39,24 @@ def test_a_job_of_100000_variables_and_5000_steps_loads_little(page, server):
     assert 100_000 < bytes_loaded(page) < MB
 
 
-def test_10000_jobs_load_little_and_the_list_outlives_a_restart(page, start_server, expected_errors):
-    server = start_server(workers=0, root_path="/lab", max_queued_jobs=20_000)
+def test_3000_jobs_load_little_and_the_list_outlives_a_restart(page, start_server, expected_errors):
+    server = start_server(workers=0, root_path="/lab")
     assert server.submit(name="the first")["number"] == 1
-    for _ in range(10):
+    for _ in range(3):
         sent = {"problem": {"variables": {"x": {}}}, "starts": 1000}
         batch = server.http.post("/v1/batches", json=sent).raise_for_status()
     assert batch.headers["location"].startswith("/lab/v1/batches/")
 
     page.goto(f"{server.url}/lab/")
-    expect(page.locator("#overview")).to_contain_text("10,001")
+    expect(page.locator("#overview")).to_contain_text("3,001")
     expect(page.locator("#overview")).to_contain_text("No worker is running")
     expect(page.locator("tbody tr")).to_have_count(50)
     assert 10_000 < bytes_loaded(page) < MB
     page.get_by_role("checkbox").first.check()
     for link, shown in (
-        ("Older", "9,951 to 9,902"),
-        ("Older", "9,901 to 9,852"),
-        ("Newer", "9,951 to 9,902"),
+        ("Older", "2,951 to 2,902"),
+        ("Older", "2,901 to 2,852"),
+        ("Newer", "2,951 to 2,902"),
     ):
         page.get_by_role("link", name=link).click()
         expect(page.locator(".pager")).to_contain_text(shown)

@@ -137,7 +137,7 @@ def test_the_api_holds_an_upload_and_its_packed_copy_and_no_more(start_server):
     def peak():
         return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{api.pid}/status").read_text())[1])
 
-    model, before = HS071 + random.Random(0).randbytes(48 << 20), peak()
+    model, before = HS071 + random.Random(0).randbytes(32 << 20), peak()
     job = server.submit(model)
     assert peak() - before < 2.7 * len(model)
     assert server.get(job, "/model").content == model

@@ -11,11 +11,11 @@ from pathlib import Path
 from benchmarks.compare.derivatives import agreement, derivatives
 from benchmarks.compare.robustness import robustness
 from benchmarks.compare.runs import ROOT
-from benchmarks.compare.speed import large, profile, scale, small, split, threads
+from benchmarks.compare.speed import large, profile, scale, split, threads
 
 OUTPUT = ROOT / "benchmarks" / "output"
 ON_LARGE_MODELS = (large, split, profile, threads, scale, derivatives)
-ON_FOLDERS = (small, robustness, agreement)
+ON_FOLDERS = (robustness, agreement)
 
 
 def absolute(text: str) -> Path:

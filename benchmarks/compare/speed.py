@@ -4,15 +4,11 @@ import re
 import resource
 import subprocess
 import sys
-import tempfile
-import time
 from argparse import Namespace
 from pathlib import Path
-from statistics import median
 
-import pennon
 from benchmarks.compare.report import TITLES, mean, print_table, profile_svg, ratio, seconds, shown, solved
-from benchmarks.compare.runs import PEERS, Results, Row, Runs, matches, problems_in, unpack
+from benchmarks.compare.runs import PEERS, Results, Row, Runs, matches
 
 LIMIT = 120
 SCALED = "chain,steering,gasoil,dense_row"
@@ -162,27 +158,3 @@ def scale(given: Namespace) -> None:
 
     header = ["Model", "Variables", "CPU seconds", "Ratio", "Peak MB", "Ratio"]
     print_table(header, (line(small[name]["pennon"], big[name]["pennon"]) for name in small))
-
-
-def small(given: Namespace) -> None:
-    """A call of pennon.solve against Ipopt's whole process, on the folders' hs* problems."""
-
-    def call(path: Path) -> dict[str, object]:
-        with tempfile.TemporaryDirectory() as temporary:
-            plain = unpack(path, Path(temporary))
-            wall, cpu = time.perf_counter(), time.process_time()
-            status = pennon.solve(plain, timelimit=LIMIT).status
-            return {"status": status, "wall": time.perf_counter() - wall, "cpu": time.process_time() - cpu}
-
-    for folder in given.folders:
-        paths, home = problems_in(folder, given.only or "hs*"), given.results / "small" / folder.name
-        call(paths[0])  # The first call imports the solver.
-        ours = Results(home / "pennon", given.fresh).each(paths, call)
-        runs = Results(home / "ipopt", given.fresh).score(paths, ["ipopt"], limit=LIMIT)
-        lines = []
-        for clock, title in (("wall", "Wall time"), ("cpu", "CPU time")):
-            pairs = [(float(row[clock]), float(runs[row["name"]]["ipopt"][clock])) for row in ours]
-            medians = (f"{1000 * median(side):.1f}" for side in zip(*pairs, strict=True))
-            lines.append([title, *medians, shown(median(theirs / mine for mine, theirs in pairs))])
-        header = ["`pennon.solve`, ms", "Ipopt's process, ms", "Ipopt ÷ pennon"]
-        print_table([f"Median of {len(paths)} problems", *header], lines)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from math import prod
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pennon import __version__
 from pennon.errors import ModelError
@@ -25,14 +26,13 @@ def sol_text(solution: Solution, source: Model | bytes = b"") -> str:
     `source` is the model or, where that was not or could not be read, its file: clients want the true
     sizes even in a refusal, and the header may still give them.
     """
-    duals: list[str] = []
-    primals: list[str] = []
+    duals = primals = np.zeros(0)
     suffixes: list[str] = []
     if isinstance(source, Model):
         warnings, echo, unfold = source.warnings, source.echo, source.variable_names.unfold
         n, m = len(unfold(source.start)), sum(map(prod, source.row_names.shapes))
         if point := solution.point:
-            duals, primals = _numbers(source.row_names.unfold(point.duals)), _numbers(unfold(point.x))
+            duals, primals = _finite(source.row_names.unfold(point.duals)), _finite(unfold(point.x))
             suffixes = list(_bound_duals(point.bound_duals, source))
     else:
         warnings, (echo, n, m) = (), _from_header(source)
@@ -40,7 +40,14 @@ def sol_text(solution: Solution, source: Model | bytes = b"") -> str:
     options = echo.options + (0,) * (3 - len(echo.options))  # Readers refuse fewer than three.
     vbtol = [] if echo.vbtol is None else [echo.vbtol]
     counts = (len(options) + 2 * len(vbtol), *options, m, len(duals), n, len(primals), *vbtol)
-    lines = [*_message(solution, warnings), "", "Options", *map(str, counts), *duals, *primals]
+    lines = [
+        *_message(solution, warnings),
+        "",
+        "Options",
+        *map(str, counts),
+        *_numbers(duals),
+        *_numbers(primals),
+    ]
     lines += [f"objno {echo.objective} {solution.status.code}", *suffixes]
     return "\n".join(lines) + "\n"
 
@@ -53,16 +60,25 @@ def _from_header(data: bytes) -> tuple[Echo, int, int]:
     return Echo(header.options, header.vbtol), header.variables, header.rows
 
 
-def _numbers(values: Vector) -> list[str]:
+def _finite(values: Vector) -> Vector:
     """All of them or none, since AMPL's library refuses a file with NaN in it."""
-    if not np.isfinite(values).all():
-        return []
+    return values if np.isfinite(values).all() else values[:0]
+
+
+def _numbers(values: Vector, indices: NDArray[np.intp] | None = None) -> list[str]:
+    """Lines of one value each, or of an index and its value. Many come as one text."""
     if len(values) < _MANY:
-        return list(map(repr, values.tolist()))
+        texts = map(repr, values.tolist())
+        return list(texts if indices is None else map("{} {}".format, indices.tolist(), texts))
     import orjson
 
-    text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
-    return text[1:-1].decode().split(",")
+    if indices is None:
+        text = orjson.dumps(np.ascontiguousarray(values), option=orjson.OPT_SERIALIZE_NUMPY)
+        return [text[1:-1].replace(b",", b"\n").decode()]
+    text = orjson.dumps(
+        np.column_stack((indices, values)), option=orjson.OPT_SERIALIZE_NUMPY
+    )  # [[7.0,0.5],…]
+    return [text[2:-2].replace(b"],[", b"\n").replace(b".0,", b" ").decode()]
 
 
 def _message(solution: Solution, reading_warnings: tuple[str, ...]) -> Iterator[str]:
@@ -107,6 +123,5 @@ def _bound_duals(duals: Vector, model: Model) -> Iterator[str]:
 def _suffix(name: str, values: Vector, listed: Mask) -> list[str]:
     if not len(indices := np.flatnonzero(listed)):
         return []
-    pairs = zip(indices.tolist(), _numbers(values[indices]), strict=True)
     heading = f"suffix {_REAL_VARIABLE_SUFFIX} {len(indices)} {len(name) + 1} 0 0"
-    return [heading, name, *[f"{j} {value}" for j, value in pairs]]
+    return [heading, name, *_numbers(values[indices], indices)]

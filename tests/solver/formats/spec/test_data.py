@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pennon.formats.spec import SpecError, build_model
-from pennon_app.client.upload import model_files
+from pennon_app.client.upload import warn_of_labels
 from tests.solver.formats.reference import evaluate
 
 
@@ -60,7 +60,7 @@ def test_the_same_labels_in_another_order_get_a_warning():
     (warning,) = build_model({"variables": {"x": {"shape": 2, "upper": b}}, "parameters": {"a": a}}).warnings
     assert warning.startswith("a and x.upper ")
     with pytest.warns(UserWarning, match="a and b have the same labels"):
-        model_files(spec(a=a, b=b))
+        warn_of_labels(spec(a=a, b=b))
 
 
 def test_a_gap_among_booleans_is_the_fault():

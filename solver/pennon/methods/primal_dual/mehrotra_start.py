@@ -8,7 +8,8 @@ import numpy as np
 from pennon.linalg.arrays import Vector
 from pennon.linalg.bounds import clipped
 from pennon.linalg.kkt import ROUGH
-from pennon.linalg.products import transposed_product
+from pennon.linalg.products import product, transposed_product
+from pennon.linalg.reductions import absolute_sum
 from pennon.methods.primal_dual.barrier import Barrier
 from pennon.methods.primal_dual.newton import NewtonSystem
 from pennon.methods.primal_dual.subproblem import PrimalDualState, Subproblem
@@ -17,13 +18,14 @@ from pennon.methods.primal_dual.subproblem import PrimalDualState, Subproblem
 LEAST_SHIFT = 1e-2
 OF_WIDTH = 0.4  # How far inside a variable with two bounds is moved at most.
 CENTRED = 10  # Each w d is brought within this factor of their mean.
+BENT = 0.2  # The most of the new residual that may come of curvature. Flowsheets move with it.
 DEPENDENT_ROWS = 1e-10  # The dual regularisation.
 
 
 def mehrotra_start(
     subproblem: Subproblem, state: PrimalDualState, system: NewtonSystem
 ) -> PrimalDualState | None:
-    """None if that nearest point is inside the bounds already, or the model is undefined at the new one."""
+    """None if that nearest point is inside the bounds, or the new one lies beyond the linearisation's reach."""
     problem, barrier, n = subproblem.problem, subproblem.barrier, subproblem.problem.n
     assert isinstance(barrier, Barrier)
     here, point, has_slack = state.position, state.point, np.where(problem.equalities, 0.0, 1.0)
@@ -48,6 +50,10 @@ def mehrotra_start(
     centre = float(w @ d) / len(d) / d
     w = clipped(w, centre / CENTRED, CENTRED * centre)
     position = subproblem.position(moved.values, z[n:].copy(), here.e, d)
+    if not problem.functions.structure.has_linear_rows_alone:
+        linear = here.values.c + product(problem.jacobian_pattern, point.jacobian, z[:n] - here.values.x)
+        if absolute_sum(moved.values.c - linear) > BENT * position.entry.theta:
+            return None
     return PrimalDualState(position, moved, subproblem.row_multipliers(y, w), w)
 
 

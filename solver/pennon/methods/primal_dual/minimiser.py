@@ -39,7 +39,7 @@ SMALL_COMPLEMENTARITY = 1e-4
 DEEPEST_CUT = 0.1  # Of τ with cones, whose tails turn apart off the central path.
 HUGE_MULTIPLIER = 1e8
 ENOUGH = 0.2  # Times `precision`: a τ whose tolerance is as much as the KKT test asks for.
-AHEAD = 1e4  # u over w at Mehrotra's start.
+AHEAD = 1e4  # u over w at Mehrotra's start, which makes the shifted terms logarithms.
 TINY_TERMS, LEAST_REGULARISATION = 1e-3, 1e-30
 
 
@@ -320,15 +320,15 @@ class PrimalDual:
         )
 
     def _begins_again(self, direction: Direction | None) -> bool:
-        """Take the opening's second state, if it has one. The shifted terms are logarithms there."""
+        """Take the opening's second state, if it has one, and say whether the direction is out of date."""
         opening, self._opening = self._opening, None
         assert opening
         if self._is_warm:
             state = opening.widened(direction, self._state) if direction else None
         else:
             state = opening.moved(direction, self._state, self._options.pinit)
-        if state is None:
-            return False
+        if state is None or state is self._state:
+            return state is not None
         self._state, self._first_theta = state, state.position.entry.theta
         if self._adaptive:
             self._adaptive.begin_again(at_centre=not self._is_warm)

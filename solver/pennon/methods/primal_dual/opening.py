@@ -69,14 +69,17 @@ class Opening:
     def moved(
         self, direction: Direction | None, state: PrimalDualState, pinit: float
     ) -> PrimalDualState | None:
-        """For a cold start: Mehrotra's, with τ at `pinit` times the mean of w d. An LP needs no direction."""
+        """For a cold start: Mehrotra's, with τ at `pinit` times the mean of w d. An LP needs no direction.
+
+        It gives this state back if it has used the Newton system in vain.
+        """
         if direction and not self._is_blocked(direction, state):
             return None
         from pennon.methods.primal_dual.mehrotra_start import mehrotra_start  # Most solves never load it.
 
         if found := mehrotra_start(self._subproblem, state, self._system):
             self._update.tau = pinit * dot(found.w, found.position.d) / len(found.w)
-        return found
+        return found or state
 
     def _is_blocked(self, direction: Direction, state: PrimalDualState) -> bool:
         """Where the problem is not convex, the start may be what chooses the optimum."""

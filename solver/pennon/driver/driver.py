@@ -195,8 +195,10 @@ class Driver:
         self._observer.step(record, lambda: self._test.reported(best))
 
     def _ruling(self, attempt: Attempt, strategy: Strategy) -> Stop | None:
-        rules = (*ALWAYS, self._interrupted, *strategy.rules)
-        return next((stop for rule in rules if (stop := rule(attempt))), None)
+        for rule in (*ALWAYS, self._interrupted, *strategy.rules):
+            if stop := rule(attempt):
+                return stop
+        return None
 
     def _interrupted(self, attempt: Attempt) -> Stop | None:
         if self._observer.cancelled():

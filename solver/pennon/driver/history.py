@@ -63,6 +63,7 @@ class History:
         self.previous: Assessment | None = None
         self.last: Assessment | None = None
         self.best: Assessment | None = None  # Feasible before infeasible, then by objective.
+        self._best_rank = True, np.inf, np.inf
         self.closest: Assessment | None = None  # To passing the KKT test, among the attempts that stalled.
         self.least_infeasibility = np.inf  # 0 once a point has met the constraints to within rounding.
         self.changed_units = False  # Some attempt has scaled the variables, or has been scaled anew.
@@ -85,7 +86,10 @@ class History:
     def add(self, found: Assessment, outer: int) -> Assessment:
         """Returns the best point so far."""
         self.previous, self.last, self.steps, self.outer = self.last, found, self.steps + 1, outer
-        self.best = found if self.best is None else min(found, self.best, key=self._rank)
+        is_feasible, objective = found.is_feasible, self.test.problem.sense * found.point.objective
+        rank = not is_feasible, found.infeasibility * (not is_feasible), objective
+        if self.best is None or not self._best_rank < rank:
+            self.best, self._best_rank = found, rank
         self.least_infeasibility = min(
             self.least_infeasibility, found.infeasibility if found.violation > MET else 0.0
         )
@@ -99,13 +103,6 @@ class History:
     def add_stalled(self, found: Assessment) -> None:
         if self.closest is None or found.error <= self.closest.error:
             self.closest = found
-
-    def _rank(self, found: Assessment) -> tuple[bool, float, float]:
-        return (
-            not found.is_feasible,
-            found.infeasibility * (not found.is_feasible),
-            self.test.problem.sense * found.point.objective,
-        )
 
 
 class Attempt:
@@ -123,38 +120,34 @@ class Attempt:
         self.least_error = np.inf  # Among those at which the method may stop.
         self.steps_without_progress = 0
         self.short_steps = 0  # In a row, without progress.
-        self._marks = [np.inf] * 3  # The error, violation and objective at the last real progress.
-
-    @property
-    def error_mark(self) -> float:
-        """Within a factor of two of the least KKT error of any iterate."""
-        return self._marks[0]
+        # Each at its last real progress. The first is within a factor of two of the least KKT error.
+        self.error_mark = self._violation_mark = self._objective_mark = np.inf
 
     def add(self, found: Assessment, *, may_stop: bool, length: float) -> bool:
         """Returns whether this is the closest yet to passing the KKT test."""
         self.current, self.iterates = found, self.iterates + 1
         self.may_stop = may_stop or self.history.test.problem.functions.structure.constant_objective
-        self.optimal_iterates += found.is_optimal(self.options.precision)
+        error, is_optimal = found.error, found.is_optimal(self.options.precision)
+        self.optimal_iterates += is_optimal
         self.steps_since_passed += 1
-        if self.may_stop and found.is_optimal(self.options.precision):
+        if self.may_stop and is_optimal:
             self.passed, self.steps_since_passed = found, 0
-        self._mark_progress(found)
+        self._mark_progress(found, error)
         self.short_steps = self.short_steps + 1 if length < SHORT and self.steps_without_progress else 0
-        if (
-            is_closest := self.may_stop and not found.error > 1.1 * self.least_error
-        ):  # Later is better settled.
-            self.least_error = min(self.least_error, found.error)
+        if is_closest := self.may_stop and not error > 1.1 * self.least_error:  # Later is better settled.
+            self.least_error = min(self.least_error, error)
         return is_closest
 
-    def _mark_progress(self, found: Assessment) -> None:
+    def _mark_progress(self, found: Assessment, error: float) -> None:
         """Progress halves the KKT error, cuts the violation by a tenth, or gains objective while feasible."""
         violation, objective = found.infeasibility, self.history.test.problem.sense * found.point.objective
-        error_mark, violation_mark, objective_mark = self._marks
-        gains = (
-            found.error < error_mark / 2,
-            not found.is_feasible and violation < 0.9 * violation_mark,
-            violation < NEARLY_FEASIBLE and objective + GAIN * max(abs(objective), 1e-6) < objective_mark,
-        )
-        self.steps_without_progress = 0 if any(gains) else self.steps_without_progress + 1
-        changes = zip(gains, (found.error, violation, objective), self._marks, strict=True)
-        self._marks = [new if gain else old for gain, new, old in changes]
+        self.steps_without_progress += 1
+        if error < self.error_mark / 2:
+            self.error_mark, self.steps_without_progress = error, 0
+        if violation < 0.9 * self._violation_mark and not found.is_feasible:
+            self._violation_mark, self.steps_without_progress = violation, 0
+        if (
+            violation < NEARLY_FEASIBLE
+            and objective + GAIN * max(abs(objective), 1e-6) < self._objective_mark
+        ):
+            self._objective_mark, self.steps_without_progress = objective, 0

@@ -48,11 +48,11 @@ class Assessment:
 
     @property
     def is_feasible(self) -> bool:
-        return self.violation <= FEASIBLE
+        return self.point.residuals.feasibility <= FEASIBLE
 
     @property
     def is_acceptable(self) -> bool:
         return self.is_feasible and self.error <= ACCEPTABLE
 
     def is_optimal(self, precision: float) -> bool:
-        return self.error <= LEEWAY * precision
+        return kkt_error(self.point.residuals) <= LEEWAY * precision

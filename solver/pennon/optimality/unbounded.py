@@ -23,11 +23,12 @@ DRIFT = 1e-12  # A row may be violated along the ray by this, relative to its te
 def is_unbounded(test: KKTTest, previous: Point, point: Point) -> bool:
     """`point` is feasible."""
     problem, sense = test.problem, test.problem.sense
+    if (gain := -sense * point.objective) <= 1:
+        return False
     size = max(1.0, largest(problem.start))
-    gain = -sense * point.objective
     if gain > ENDLESS * size and largest(point.x) > REMOTE * size:
         return True
-    if gain <= max(1.0, -sense * previous.objective) or (largest(point.x) < FAR and gain < ENDLESS):
+    if gain <= -sense * previous.objective or (largest(point.x) < FAR and gain < ENDLESS):
         return False
     step = point.x - previous.x
     rays = (np.where(np.abs(step) > share * largest(step), step, 0.0) for share in NEGLIGIBLE)

@@ -122,23 +122,23 @@ class Directions:
         finds the largest.
         """
         n, zero = self._subproblem.problem.n, np.zeros(self._subproblem.problem.m)
-        basis: list[Vector] = []
-        images: list[Vector] = []
+        most = min(n, LANCZOS_STEPS)
+        basis, images, count = np.empty((most, n)), np.empty((most, n + len(zero))), 0
         q = np.sin(np.arange(1.0, n + 1) ** 2)  # Any vector without a pattern will do.
-        for _ in range(min(n, LANCZOS_STEPS)):
-            size = float(np.linalg.norm(q))
-            for earlier in basis + basis:
-                q = q - (earlier @ q) * earlier
-            if not np.linalg.norm(q) > 1e-10 * size:
+        while count < most:
+            size = np.sqrt(q @ q)
+            for _ in range(2):  # Once leaves too much rounding.
+                q = q - (basis[:count] @ q) @ basis[:count]
+            if not np.sqrt(q @ q) > 1e-10 * size:
                 break
-            basis.append(q / np.linalg.norm(q))
-            images.append(self._system.solve(np.concatenate((basis[-1], zero))))
-            q = images[-1][:n]
-        projected = np.array([[q @ image[:n] for image in images] for q in basis])
-        weights = np.linalg.eigh(np.nan_to_num(projected))[1][:, -1]
-        dz = weights @ np.array(images)
+            basis[count] = q / np.sqrt(q @ q)
+            images[count] = self._system.solve(np.concatenate((basis[count], zero)))
+            q, count = images[count, :n], count + 1
+        basis, images = basis[:count], images[:count]
+        weights = np.linalg.eigh(np.nan_to_num(basis @ images[:, :n].T))[1][:, -1]
+        dz = weights @ images
         size = float(np.linalg.norm(dz[:n])) or 1.0
-        curvature = float(dz[:n] @ (weights @ np.array(basis))) / size**2 - self._system.shift
+        curvature = float(dz[:n] @ (weights @ basis)) / size**2 - self._system.shift
         dy = dz[n:] / size
         dz = np.concatenate((dz[:n] / size, self._equations.slack_inverse * dy))
         if self._cones:

@@ -50,9 +50,10 @@ class Filter:
             better = trial.theta <= (1 - THETA_MARGIN) * here.theta or gain >= OBJECTIVE_MARGIN * here.theta
         if not better:
             return False
-        if any(trial.theta > old.theta and trial.objective - noise > old.objective for old in self._entries):
-            self.blocked = True
-            return False
+        for old in self._entries:
+            if trial.theta > old.theta and trial.objective - noise > old.objective:
+                self.blocked = True
+                return False
         if not armijo:
             self._entries.append(
                 FilterEntry((1 - THETA_MARGIN) * here.theta, here.objective - OBJECTIVE_MARGIN * here.theta)

@@ -19,7 +19,6 @@ from pennon.methods.primal_dual.line_search import FilterLineSearch, Step
 from pennon.methods.primal_dual.newton import NewtonSystem
 from pennon.methods.primal_dual.opening import Opening
 from pennon.methods.primal_dual.subproblem import Subproblem
-from pennon.methods.primal_dual.vectors import largest_row
 from pennon.methods.primal_dual.watchdog import Watchdog
 from pennon.model.functions import FirstDerivatives
 from pennon.model.problem import Problem
@@ -113,7 +112,8 @@ class PrimalDual:
         if self._start_elastic:
             self._start_elastic = False
             self._enter_elastic_mode()
-        if self._opening and not self._is_warm and self._problem.functions.structure.is_linear:
+        is_linear = self._problem.functions.structure.is_linear
+        if self._opening and not self._is_warm and is_linear:
             self._begins_again(None)
         update, idle, self._steps = self._barrier_update, 0, 0
         while not self._converged:
@@ -122,7 +122,7 @@ class PrimalDual:
             search, direction, step = self._step()
             self._state, self._steps, idle = step.state, self._steps + 1, idle + 1 if step.idle else 0
             # A shift, or the barrier's own curvature, may hide a saddle.
-            may_stop = self._system.convex or (complementary and self._system.shift == 0)
+            may_stop = self._system.convex or is_linear or (complementary and self._system.shift == 0)
             if self._subproblem.is_elastic and self._elastic.runs_away(self._state):
                 self._enter_elastic_mode()
             elif idle < 2 and not self._is_minimised(direction, step, update.tau):
@@ -256,7 +256,7 @@ class PrimalDual:
             directions, direction = self._direction()
             subproblem, state, here = self._subproblem, self._state, self._state.position
             search = FilterLineSearch(subproblem, state, directions)
-            violated = largest(here.residual) > 1e-9 * max(1.0, largest(here.values.c))
+            violated = here.largest_residual > 1e-9 * max(1.0, largest(here.values.c))
             jammed = (
                 violated and not tries and (self._short_steps >= JAMMED or self._is_inconsistent(direction))
             )
@@ -351,13 +351,13 @@ class PrimalDual:
 
         In a problem without an interior that is what keeps y finite, so otherwise it is let be until the end.
         """
-        subproblem, here, pattern = self._subproblem, self._state.position, self._problem.jacobian_pattern
-        if subproblem.is_elastic or not self._problem.m:
+        subproblem, here = self._subproblem, self._state.position
+        if subproblem.is_elastic or not 2 * subproblem.pe * largest(direction.y) > here.largest_residual:
             return
-        row = largest_row(here.residual)
-        residual, own = abs(here.residual[row]), slice(pattern.starts[row], pattern.starts[row + 1])
+        row, residual = int(np.abs(here.residual).argmax()), here.largest_residual
         if not 2 * subproblem.pe * abs(direction.y[row]) > residual:
             return
+        own = (pattern := self._problem.jacobian_pattern).entries(row)
         terms = float(np.abs(self._state.point.jacobian[own]) @ np.abs(here.values.x[pattern.columns[own]]))
         is_tiny = terms < TINY_TERMS and not self._problem.functions.structure.linear_rows[row]
         if (is_tiny or self._barrier_update.is_final) and residual > ROUNDING * terms:
@@ -366,7 +366,7 @@ class PrimalDual:
     def _is_inconsistent(self, direction: Direction) -> bool:
         """The linearised rows have no solution, so pₑ Δy is what takes up the residual."""
         subproblem, change = self._subproblem, largest(direction.y)
-        residual = largest(self._state.position.residual)
+        residual = self._state.position.largest_residual
         return (
             not subproblem.is_elastic and change > HUGE_MULTIPLIER and subproblem.pe * change > residual / 2
         )

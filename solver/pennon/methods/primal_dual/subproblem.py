@@ -32,6 +32,7 @@ class Position:
     d: Vector
     barrier_value: float  # The barrier's part of the objective, counted from the subproblem's first point.
     residual: Vector  # c − s − e
+    largest_residual: float
     entry: FilterEntry
 
 
@@ -91,7 +92,7 @@ class Subproblem:
             residual -= e
             objective += float(e @ (self.v + e / (2 * self.pe)))
         entry = FilterEntry(absolute_sum(residual), objective)
-        return Position(values, s, e, d, barrier_value, residual, entry)
+        return Position(values, s, e, d, barrier_value, residual, largest(residual), entry)
 
     def moved(self, here: Position, dz: Vector, de: Vector, length: float) -> Position | None:
         """The position after a step in z = (x, s) and e, or None where the functions are undefined."""
@@ -124,7 +125,7 @@ class Subproblem:
         here, y, w = state.position, state.y, state.w
         w_sum = absolute_sum(w)
         dual_size = max(1.0, (absolute_sum(y) + w_sum) / max(1, len(y) + len(w)) / LARGE_MULTIPLIER)
-        primal = largest(here.residual)
+        primal = here.largest_residual
         if self.v is not None:
             primal = max(primal, largest(here.e - self.row_pe * (y - self.v)))
         return Errors(

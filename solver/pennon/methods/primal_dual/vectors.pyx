@@ -96,13 +96,3 @@ def add_row_gradients(pattern, const double[::1] jacobian, const double[::1] y, 
         multiplier = y[i]
         for k in range(starts[i], starts[i + 1]):
             out[columns[k]] += jacobian[k] * multiplier
-
-
-def largest_row(const double[::1] residual):
-    """Where it is largest. It has at least one entry."""
-    cdef int k, row = 0
-    cdef double largest = 0
-    for k in range(residual.shape[0]):
-        if fabs(residual[k]) > largest:
-            row, largest = k, fabs(residual[k])
-    return row

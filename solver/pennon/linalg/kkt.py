@@ -39,6 +39,7 @@ class KKTSystem:
             if dense
             else SparseFactors(self._matrix, equalities, (hessian, jacobian))
         )
+        self._unrefined_error = math.inf  # Of the last solution that was checked.
         self._feral: FeralFactors | None = None
         self._factors: SparseFactors | LapackFactors | FeralFactors = self._first
 
@@ -73,7 +74,9 @@ class KKTSystem:
         """A solution and its error, refined for as long as each step halves that."""
         solution = rhs.copy()
         self._factors.solve(solution)
-        error = self._error(rhs, solution)
+        if accuracy >= ROUGH and self._unrefined_error <= ACCURATE:  # Too far within it to need a check.
+            return solution, self._unrefined_error
+        error = self._unrefined_error = self._error(rhs, solution)
         for _ in range(REFINEMENTS):
             if not accuracy < error < math.inf:
                 break

@@ -20,7 +20,7 @@ cdef enum:
 
 cdef int grow(Buffer* buffer, size_t size) except -1 nogil:
     """Large blocks are remapped rather than copied, and pages that are never written cost nothing."""
-    return resize(buffer, size + size // 2)
+    return resize(buffer, size + size // 2 if buffer.capacity else size)
 
 
 cdef int resize(Buffer* buffer, size_t capacity) except -1 nogil:

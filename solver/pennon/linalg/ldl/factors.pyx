@@ -6,10 +6,12 @@ cimport cython
 from libc.stdlib cimport calloc, free
 from libc.string cimport memset
 
+from pennon.linalg.ldl.front cimport BLOCK
+from pennon.linalg.ldl.kernels cimport PANEL_WIDTH
 from pennon.linalg.ldl.multifrontal cimport Delays, Eliminator, TaskResult
-from pennon.linalg.ldl.panels cimport release_panels, solve_diagonal, solve_lower, solve_upper
+from pennon.linalg.ldl.panels cimport Panels, make_room, release_panels, solve_diagonal, solve_lower, solve_upper
 from pennon.linalg.ldl.subtrees cimport SubtreeTask, TaskPartition
-from pennon.linalg.ldl.tree cimport AssemblyTree
+from pennon.linalg.ldl.tree cimport AssemblyTree, FrontPlan
 from pennon.linalg.matrix cimport ScaledMatrix
 from pennon.runtime.thread_pool cimport parallel_for, thread_count
 
@@ -51,6 +53,8 @@ cdef class Factors:
         self.count = self.tasks.count
         for k in range(self.count + 1):
             self.results[k].task = self.tasks.at + k
+            self.results[k].panels.kernels = (<Eliminator>self.eliminators[0]).front.kernels
+            self.allocate(self.tasks.at + k, &self.results[k].panels)
         for k, eliminator in enumerate(self.eliminators):
             self.eliminator_of[k] = <void*>eliminator
 
@@ -60,6 +64,19 @@ cdef class Factors:
         free(self.results)
         free(self.delays)
         free(self.eliminator_of)
+
+    cdef int allocate(self, const SubtreeTask* task, Panels* panels) except -1:
+        """Room for the planned L. Growing to that size would leave as much again in holes of the heap."""
+        cdef const FrontPlan* plan
+        cdef Py_ssize_t values = 0, labels = 0, spare = 0, pivots
+        cdef int k
+        for k in range(task.first, task.end):
+            plan = self.tree.plans + self.tasks.fronts[k]
+            pivots = plan.pivots
+            values += pivots * (2 * plan.size - pivots - 1) // 2
+            labels += (pivots + PANEL_WIDTH - 1) // PANEL_WIDTH * (plan.size - pivots // 2)
+            spare = max(spare, min(pivots, BLOCK) * plan.size)
+        return make_room(panels, task.borrowed - task.own, values + spare, labels + spare)
 
     def factorise(self, double growth):
         """Say whether the inertia is (n, m, 0), stopping as soon as it cannot be."""

@@ -1,4 +1,4 @@
-/* The dense loops of a front, compiled once for each vector width and chosen when the program runs.
+/* The dense loops of a front and of a solve, compiled once for each vector width and chosen when the program runs.
 
    Matrices are stored by columns, `stride` apart. Each column starts on a 64-byte boundary and is padded
    with zeros to a whole number of vectors, so that no loop has a remainder. */
@@ -7,6 +7,8 @@
 
 #include <math.h>
 #include <stddef.h>
+#include <stdint.h>
+#include <string.h>
 
 #ifdef __GNUC__
 #define prefetch(address) __builtin_prefetch(address)
@@ -27,6 +29,28 @@ typedef struct {
     int open; /* How many of them are in the open block. */
 } Dense;
 
+#define PANEL_WIDTH 4
+#define AHEAD 192 /* A solve asks for L so many numbers before it needs them. Tuned. */
+
+typedef struct {
+    int width, height;
+} PanelSize;
+
+/* A place between two panels of L (panels.pyx), in each of their arrays. */
+typedef struct {
+    double *values;
+    int *labels; /* Of the rows below each panel's triangle. */
+    int *own;    /* Of its columns. */
+    PanelSize *sizes;
+} PanelCursor;
+
+/* Consecutive rows of a contribution block, which go into one vector of its parent's columns. */
+typedef struct {
+    double rows[8];     /* The block's row in each lane, or -1. */
+    int source, target; /* The row that the first lane would hold, and its place in the parent. */
+    int last;           /* The last of `rows`. */
+} Segment;
+
 typedef struct {
     /* Set the lower triangle and the magnitudes to zero. */
     void (*clear)(const Dense *);
@@ -39,6 +63,14 @@ typedef struct {
     int (*divide_two)(const Dense *, double a, double b, double c, double limit);
     /* Subtract the open block from the columns first..last-1. Entry (i, j) goes to out[i + j·stride]. */
     void (*update)(const Dense *, int first, int last, double *out, ptrdiff_t stride);
+    /* Add a lower triangle, whose row i goes to places[i]. There must be room for `size` segments. */
+    void (*extend_add)(const Dense *, const double *block, ptrdiff_t stride, const int *places, int size,
+                       Segment *);
+    /* Write the open block of L as panels, and move `end` beyond them, all but its `own`. */
+    void (*store)(const Dense *, const int *labels, PanelCursor *end);
+    /* x ← L⁻¹x from the first panel on, and x ← L⁻ᵀx from the last one back. */
+    void (*forward)(PanelCursor, const PanelSize *end, double *x);
+    void (*backward)(PanelCursor, const PanelSize *first, double *x);
 } Kernels;
 
 /* A vector read from ONES - k has k zeros, then ones. */

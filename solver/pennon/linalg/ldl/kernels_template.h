@@ -5,11 +5,13 @@
 typedef double Pack __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
 typedef long long NAME(Bits) __attribute__((vector_size(8 * LANES)));
 #define ABS(pack) ((Pack)((NAME(Bits))(pack) & 0x7fffffffffffffffLL))
+#define WHERE(condition, pack) ((Pack)((NAME(Bits))(pack) & (NAME(Bits))(condition)))
 #define INLINE static inline __attribute__((always_inline)) TARGET
 #define UNROLLED _Pragma("GCC unroll 8")
 #else
 typedef double Pack;
 #define ABS(pack) fabs(pack)
+#define WHERE(condition, pack) ((condition) ? (pack) : 0)
 #define INLINE static inline
 #define UNROLLED
 #endif
@@ -127,12 +129,42 @@ static TARGET void NAME(update)(const Dense *front, int first, int last, double 
     }
 }
 
+/* It reads up to LANES - 1 numbers before and after each column, and three columns after the last. */
+static TARGET void NAME(extend_add)(const Dense *front, const double *block, ptrdiff_t stride,
+                                    const int *places, int size, Segment *first) {
+    const Dense f = *front;
+    Segment *end = first;
+    for (int row = 0; row < size; end++) {
+        const int target = FLOOR(places[row]), offset = places[row] - row;
+        AT(end->rows) = -AT(ONES);
+        do end->rows[row + offset - target] = row;
+        while (++row < size && places[row] == row + offset && row + offset < target + LANES);
+        end->source = target - offset, end->target = target, end->last = row - 1;
+    }
+    for (int column = 0; column < size; column += 4, block += 4 * stride) {
+        double *targets[4];
+        UNROLLED for (int c = 0; c < 4; c++)
+            targets[c] = f.values + places[column + c < size ? column + c : column] * f.stride;
+        while (first->last < column) first++;
+        for (const Segment *segment = first; segment < end; segment++) {
+            const Pack rows = AT(segment->rows);
+            const ptrdiff_t source = segment->source, target = segment->target;
+            UNROLLED for (int c = 0; c < 4; c++)
+                AT(targets[c] + target) += WHERE(rows >= (double)(column + c), AT(block + c * stride + source));
+        }
+    }
+}
+
+#include "panels_template.h"
+
 static const Kernels NAME(kernels) = {
-    NAME(clear), NAME(load_one), NAME(load_two), NAME(divide_one), NAME(divide_two), NAME(update),
+    NAME(clear),  NAME(load_one),   NAME(load_two), NAME(divide_one), NAME(divide_two),
+    NAME(update), NAME(extend_add), NAME(store),    NAME(forward),    NAME(backward),
 };
 
 #undef Pack
 #undef ABS
+#undef WHERE
 #undef INLINE
 #undef UNROLLED
 #undef NAME

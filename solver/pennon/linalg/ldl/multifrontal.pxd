@@ -44,7 +44,7 @@ cdef class Eliminator:
     cdef AssemblyTree tree
     cdef TaskPartition tasks
     cdef Front front
-    cdef Buffer workspace, rows
+    cdef Buffer workspace, rows, segments
     cdef Stack stack
     cdef TaskResult* results
     cdef Delays* delays

@@ -8,7 +8,7 @@ cimport cython
 from libc.math cimport fabs
 
 from pennon.linalg.ldl.front cimport BLOCK, eliminate, is_constraint, update
-from pennon.linalg.ldl.kernels cimport Dense, prefetch, widest_kernels
+from pennon.linalg.ldl.kernels cimport Dense, Segment, prefetch, widest_kernels
 from pennon.linalg.ldl.panels cimport append_block, append_column, clear_panels
 from pennon.linalg.ldl.tree cimport LEAF_ROWS, LOOK_AHEAD, Entry, FrontPlan, front_cost
 from pennon.runtime.buffers cimport release, reserve
@@ -19,6 +19,7 @@ cdef enum:
     SPARE_COLUMNS = 8  # The kernels run over the last column by less than this.
     FREE_DELAYS = 200  # A front takes this many delayed pivots, and ROOM more for each of its rows.
     ROOM = 3
+    BY_VECTORS = 12  # Tuned. A smaller contribution block is added number by number.
 
 cdef double ANY_GROWTH = 1e50
 
@@ -37,13 +38,14 @@ cdef class Eliminator:
     def __dealloc__(self):
         release(&self.workspace)
         release(&self.rows)
+        release(&self.segments)
         release(&self.stack.numbers)
         release(&self.stack.contributions)
 
     cdef void start(self, TaskResult* results, Delays* delays, int* first_failure) noexcept:
         """Begin a factorisation. The arguments are shared by all its threads."""
         self.results, self.delays, self.first_failure = results, delays, first_failure
-        self.stack.top = self.stack.depth = 0
+        self.stack.top, self.stack.depth = LINE, 0  # The kernels read a little before a block.
 
     cdef int factorise(self, int number, double growth) except -1 nogil:
         """Eliminate a subtree task or the top. Stop once it, or an earlier task, proves the inertia wrong."""
@@ -87,18 +89,19 @@ cdef void take_over(Eliminator self) noexcept nogil:
 cdef inline int try_leaf(Eliminator self, int index, double growth) except -1 nogil:
     """Eliminate a leaf without a front, if its pivot is large enough and has the usual sign."""
     cdef const FrontPlan* plan = self.tree.plans + index
-    cdef int row, height = plan.size - 1
+    cdef Py_ssize_t row, height = plan.size - 1
     if plan.pivots > 1 or plan.children or height > LEAF_ROWS:
         return False
 
     cdef const int* rows = &self.tasks.positions[plan.rows]
     cdef const Entry* entries = self.tree.entries + plan.entries
-    cdef double squares = 0, inverse = 1 / fetch(self, entries)
+    cdef const double* numbers = &self.matrix.numbers[0]
+    cdef double squares = 0, inverse = 1 / fetch(numbers, entries)
     reserve(&self.stack.numbers, (self.stack.top + plan.size) * sizeof(double))
     cdef double* column = <double*>self.stack.numbers.data + self.stack.top
     column[height] = inverse
     for row in range(height):
-        column[row] = fetch(self, entries + 1 + row)
+        column[row] = fetch(numbers, entries + 1 + row)
         squares += column[row] * column[row]
     cdef bint usual_sign = (inverse < 0) == (self.front.labels[rows[0]] >= self.front.variables)
     if not (usual_sign and squares * inverse * inverse <= growth * growth):
@@ -116,19 +119,26 @@ cdef inline void add_leaf(
     cdef const int* places = &self.tree.places[self.tree.plans[leaf.front].rows + 1]
     cdef Dense* dense = &self.front.dense
     cdef double* target
-    cdef double factor
-    cdef Py_ssize_t i, j
-    for j in range(leaf.size):
-        factor = column[j] * column[leaf.size]
-        dense.magnitudes[places[j] + shift] += fabs(factor * column[j])
-        target = dense.values + (places[j] + shift) * dense.stride + shift
-        for i in range(j, leaf.size):
+    cdef double* second
+    cdef double factor, other, inverse = column[leaf.size]
+    cdef Py_ssize_t i, j, size = leaf.size, stride = dense.stride
+    cdef double* values = dense.values + shift * (stride + 1)
+    for j in range(size):
+        dense.magnitudes[places[j] + shift] += fabs(column[j] * inverse * column[j])
+    for j in range(0, size - 1, 2):
+        factor, other = column[j] * inverse, column[j + 1] * inverse
+        target, second = values + places[j] * stride, values + places[j + 1] * stride
+        target[places[j]] -= factor * column[j]
+        for i in range(j + 1, size):
             target[places[i]] -= factor * column[i]
+            second[places[i]] -= other * column[i]
+    if size % 2:
+        values[places[size - 1] * (stride + 1)] -= column[size - 1] * inverse * column[size - 1]
 
 
-cdef inline double fetch(Eliminator self, const Entry* entry) noexcept nogil:
-    prefetch(&self.matrix.numbers[entry[LOOK_AHEAD].source])
-    return self.matrix.numbers[entry.source]
+cdef inline double fetch(const double* numbers, const Entry* entry) noexcept nogil:
+    prefetch(numbers + entry[LOOK_AHEAD].source)
+    return numbers[entry.source]
 
 
 cdef inline int push(Eliminator self, Contribution block) except -1 nogil:
@@ -150,6 +160,7 @@ cdef int open_front(Eliminator self, int size) except -1 nogil:
         stride += LINE
     reserve(&self.workspace, (1 + 2 * block + size + SPARE_COLUMNS) * stride * sizeof(double))
     reserve(&self.rows, 2 * size * sizeof(int))
+    reserve(&self.segments, size * sizeof(Segment))
     dense.magnitudes = <double*>self.workspace.data
     dense.lower = dense.magnitudes + stride
     dense.products = dense.lower + block * stride
@@ -164,9 +175,11 @@ cdef int open_front(Eliminator self, int size) except -1 nogil:
 cdef int assemble(Eliminator self, int index) except -1 nogil:
     cdef const FrontPlan* plan = self.tree.plans + index
     cdef const int* rows = &self.tasks.positions[plan.rows]
+    cdef const double* numbers = &self.matrix.numbers[0]
     cdef const Entry* entry
     cdef const TaskResult* below
-    cdef int k, delayed = self.delays[index].count, children = plan.children, place = 0
+    cdef Py_ssize_t k
+    cdef int delayed = self.delays[index].count, children = plan.children, place = 0
 
     open_front(self, plan.size + delayed)
     self.front.summed = plan.pivots + delayed
@@ -176,7 +189,7 @@ cdef int assemble(Eliminator self, int index) except -1 nogil:
         self.front.rows[delayed + k] = rows[k]
     for k in range(plan.entries, plan[1].entries):
         entry = self.tree.entries + k
-        planned[entry.column * stride + entry.row] = fetch(self, entry)
+        planned[entry.column * stride + entry.row] = fetch(numbers, entry)
     for k in range(plan.pivots):
         self.front.dense.magnitudes[delayed + k] = fabs(planned[k * (stride + 1)])
 
@@ -231,6 +244,10 @@ cdef inline void add_contribution(
         places = shifted
     for j in range(size):
         dense.magnitudes[places[j]] += magnitudes[j]
+    self.front.surplus += child.surplus
+    if size >= BY_VECTORS:
+        self.front.kernels.extend_add(dense, source, stride, places, size, <Segment*>self.segments.data)
+        return
     for j in range(0, size - 1, 2):
         target = dense.values + places[j] * dense.stride
         second = dense.values + places[j + 1] * dense.stride
@@ -241,7 +258,6 @@ cdef inline void add_contribution(
         source += 2 * stride
     if size % 2:
         dense.values[places[size - 1] * (dense.stride + 1)] += source[size - 1]
-    self.front.surplus += child.surplus
 
 
 cdef int reduce(Eliminator self, int index, double growth) except -1 nogil:

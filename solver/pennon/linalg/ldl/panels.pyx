@@ -4,21 +4,19 @@ L is cut into panels of up to four columns. A panel holds its small triangle, th
 all zero, with a label: the row's position in x. So a solve reads memory in order, whatever was swapped.
 """
 
-from libc.stdint cimport uint64_t
-
-from pennon.linalg.bits cimport Bits
+from pennon.linalg.ldl.kernels cimport PANEL_WIDTH
 from pennon.runtime.buffers cimport release, reserve
 
-cdef enum:
-    WIDTH = 4
 
-
-cdef struct PanelSize:
-    int width, height
+cdef inline PanelCursor beginning(const Panels* panels) noexcept nogil:
+    return PanelCursor(
+        <double*>panels.values.data, <int*>panels.labels.data, <int*>panels.order.data,
+        <PanelSize*>panels.sizes.data,
+    )
 
 
 cdef void clear_panels(Panels* panels) noexcept nogil:
-    panels.value_count = panels.label_count = panels.count = panels.pivot_count = 0
+    panels.end, panels.next_pivot = beginning(panels), <Pivot*>panels.pivots.data
 
 
 cdef void release_panels(Panels* panels) noexcept nogil:
@@ -29,30 +27,21 @@ cdef void release_panels(Panels* panels) noexcept nogil:
     release(&panels.order)
 
 
-cdef inline int make_room(Panels* panels, Py_ssize_t columns, Py_ssize_t rows) except -1 nogil:
-    reserve(&panels.values, (panels.value_count + columns * rows) * sizeof(double))
-    reserve(&panels.labels, (panels.label_count + (columns // WIDTH + 1) * rows) * sizeof(int))
-    reserve(&panels.sizes, (panels.count + columns) * sizeof(PanelSize))
-    reserve(&panels.pivots, (panels.pivot_count + columns) * sizeof(Pivot))
-    return reserve(&panels.order, (panels.pivot_count + columns) * sizeof(int))
-
-
-cdef int append_column(
-    Panels* panels, const int* labels, const double* column, int height, double inverse
-) except -1 nogil:
-    """Store a 1×1 pivot and the column of L·D below it. `labels` starts with the pivot's."""
-    cdef int row
-    make_room(panels, 1, height)
-    for row in range(height):
-        (<double*>panels.values.data)[panels.value_count + row] = column[row] * inverse
-        (<int*>panels.labels.data)[panels.label_count + row] = labels[row + 1]
-    (<PanelSize*>panels.sizes.data)[panels.count] = PanelSize(1, height)
-    (<Pivot*>panels.pivots.data)[panels.pivot_count] = Pivot(inverse, 0)
-    (<int*>panels.order.data)[panels.pivot_count] = labels[0]
-    panels.value_count += height
-    panels.label_count += height
-    panels.count += 1
-    panels.pivot_count += 1
+cdef int make_room(Panels* panels, int pivots, Py_ssize_t values, Py_ssize_t labels) except -1 nogil:
+    """For so many more. Where there is room for a pivot, there is room for its label and a panel's size."""
+    cdef PanelCursor old = beginning(panels), end = panels.end
+    cdef Py_ssize_t done = end.own - old.own
+    reserve(&panels.values, (end.values - old.values + values) * sizeof(double))
+    reserve(&panels.labels, (end.labels - old.labels + labels) * sizeof(int))
+    reserve(&panels.pivots, (done + pivots) * sizeof(Pivot))
+    reserve(&panels.order, panels.pivots.capacity // sizeof(Pivot) * sizeof(int))
+    reserve(&panels.sizes, panels.pivots.capacity // sizeof(Pivot) * sizeof(PanelSize))
+    clear_panels(panels)
+    panels.end.values += end.values - old.values
+    panels.end.labels += end.labels - old.labels
+    panels.end.sizes += end.sizes - old.sizes
+    panels.end.own += done
+    panels.next_pivot += done
     return 0
 
 
@@ -60,99 +49,19 @@ cdef int append_block(
     Panels* panels, const Dense* front, const int* labels, const Pivot* pivots
 ) except -1 nogil:
     """Store the front's open block."""
-    cdef int k, count = front.open
-    make_room(panels, count, front.size)
+    cdef Py_ssize_t k, count = front.open, rows = front.size - front.done + count
+    ensure_room(panels, count, count * rows, (count // PANEL_WIDTH + 1) * rows)
     for k in range(count):
-        (<Pivot*>panels.pivots.data)[panels.pivot_count + k] = pivots[k]
-        (<int*>panels.order.data)[panels.pivot_count + k] = labels[front.done - count + k]
-    panels.pivot_count += count
-
-    # Here and below, a constant width lets the compiler unroll the loops over it.
-    k = 0
-    while count - k >= WIDTH:
-        append_panel(panels, front, labels, k, WIDTH)
-        k += WIDTH
-    if count - k == 3:
-        append_panel(panels, front, labels, k, 3)
-    elif count - k == 2:
-        append_panel(panels, front, labels, k, 2)
-    elif count - k == 1:
-        append_panel(panels, front, labels, k, 1)
+        panels.next_pivot[k], panels.end.own[k] = pivots[k], labels[front.done - count + k]
+    panels.next_pivot += count
+    panels.end.own += count
+    panels.kernels.store(front, labels, &panels.end)
     return 0
-
-
-cdef inline void append_panel(
-    Panels* panels, const Dense* front, const int* labels, int column, int width
-) noexcept nogil:
-    cdef Py_ssize_t stride = front.stride, row, height = 0
-    cdef const double* lower = front.lower + column * stride
-    cdef double* values = <double*>panels.values.data + panels.value_count
-    cdef int* kept = <int*>panels.labels.data + panels.label_count
-    cdef int i, k, top = front.done - front.open + column
-    cdef Bits entry
-    cdef uint64_t any_bits
-
-    for i in range(1, width):
-        for k in range(i):
-            values[0] = lower[k * stride + top + i]
-            values += 1
-    for row in range(top + width, front.size):
-        any_bits = 0
-        for k in range(width):
-            entry.number = values[height * width + k] = lower[k * stride + row]
-            any_bits |= entry.pattern
-        kept[height] = labels[row]
-        height += (any_bits << 1) != 0
-    (<PanelSize*>panels.sizes.data)[panels.count] = PanelSize(width, height)
-    panels.count += 1
-    panels.label_count += height
-    panels.value_count += length(width, height)
-
-
-cdef inline Py_ssize_t length(Py_ssize_t width, Py_ssize_t height) noexcept nogil:
-    return width * (width - 1) // 2 + width * height
 
 
 cdef void solve_lower(const Panels* panels, double* x) noexcept nogil:
     """x ← L⁻¹x."""
-    cdef const double* values = <double*>panels.values.data
-    cdef const int* labels = <int*>panels.labels.data
-    cdef const int* own = <int*>panels.order.data
-    cdef PanelSize size
-    cdef int panel
-    for panel in range(panels.count):
-        size = (<PanelSize*>panels.sizes.data)[panel]
-        if size.width == WIDTH:
-            forward(values, own, labels, WIDTH, size.height, x)
-        elif size.width == 3:
-            forward(values, own, labels, 3, size.height, x)
-        elif size.width == 2:
-            forward(values, own, labels, 2, size.height, x)
-        else:
-            forward(values, own, labels, 1, size.height, x)
-        values += length(size.width, size.height)
-        labels += size.height
-        own += size.width
-
-
-cdef inline void forward(
-    const double* values, const int* own, const int* labels, int width, int height, double* x
-) noexcept nogil:
-    cdef double[WIDTH] known
-    cdef double total
-    cdef Py_ssize_t i, k
-    for i in range(width):
-        total = x[own[i]]
-        for k in range(i):
-            total -= values[k] * known[k]
-        x[own[i]] = known[i] = total
-        values += i
-    for i in range(height):
-        total = values[0] * known[0]
-        for k in range(1, width):
-            total += values[k] * known[k]
-        x[labels[i]] -= total
-        values += width
+    panels.kernels.forward(beginning(panels), panels.end.sizes, x)
 
 
 cdef void solve_diagonal(const Panels* panels, double* x) noexcept nogil:
@@ -160,7 +69,7 @@ cdef void solve_diagonal(const Panels* panels, double* x) noexcept nogil:
     cdef const Pivot* pivots = <Pivot*>panels.pivots.data
     cdef const int* order = <int*>panels.order.data
     cdef double own, following, carried = 0
-    cdef int k, last = panels.pivot_count - 1
+    cdef Py_ssize_t k, last = panels.next_pivot - pivots - 1
     if last < 0:
         return
     own = x[order[0]]
@@ -174,42 +83,4 @@ cdef void solve_diagonal(const Panels* panels, double* x) noexcept nogil:
 
 cdef void solve_upper(const Panels* panels, double* x) noexcept nogil:
     """x ← L⁻ᵀx."""
-    cdef const double* values = <double*>panels.values.data + panels.value_count
-    cdef const int* labels = <int*>panels.labels.data + panels.label_count
-    cdef const int* own = <int*>panels.order.data + panels.pivot_count
-    cdef PanelSize size
-    cdef int panel
-    for panel in reversed(range(panels.count)):
-        size = (<PanelSize*>panels.sizes.data)[panel]
-        values -= length(size.width, size.height)
-        labels -= size.height
-        own -= size.width
-        if size.width == WIDTH:
-            backward(values, own, labels, WIDTH, size.height, x)
-        elif size.width == 3:
-            backward(values, own, labels, 3, size.height, x)
-        elif size.width == 2:
-            backward(values, own, labels, 2, size.height, x)
-        else:
-            backward(values, own, labels, 1, size.height, x)
-
-
-cdef inline void backward(
-    const double* values, const int* own, const int* labels, int width, int height, double* x
-) noexcept nogil:
-    cdef double[WIDTH] totals
-    cdef double known
-    cdef Py_ssize_t i, k
-    values += length(width, height)
-    for k in range(width):
-        totals[k] = x[own[k]]
-    for i in reversed(range(height)):
-        values -= width
-        known = x[labels[i]]
-        for k in range(width):
-            totals[k] -= values[k] * known
-    for i in reversed(range(width)):
-        values -= i
-        x[own[i]] = totals[i]
-        for k in range(i):
-            totals[k] -= values[k] * totals[i]
+    panels.kernels.backward(panels.end, <PanelSize*>panels.sizes.data, x)

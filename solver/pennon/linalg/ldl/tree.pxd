@@ -1,12 +1,13 @@
 cdef enum:
     # A leaf is one pivot with no children and at most so many rows below it. It needs no front.
     LEAF_ROWS = 12
+    LARGEST_FRONT = 65535  # As an Entry can count. Its numbers take 34 GB.
     LOOK_AHEAD = 32  # So many entries can be read beyond the last, to fetch their numbers in good time.
 
 
 cdef struct Entry:
     int source  # Its place among the matrix's numbers.
-    int row, column  # Its place in the front.
+    unsigned short row, column  # Its place in the front.
 
 
 cdef struct FrontPlan:
@@ -25,4 +26,11 @@ cdef class AssemblyTree:
     cdef int[::1] labels, places
 
 
-cdef double front_cost(double pivots, double passed) noexcept nogil
+cdef inline double front_cost(double pivots, double passed) noexcept nogil:
+    """Roughly the nanoseconds to clear, eliminate, store and pass on a front: per front, entry and product."""
+    cdef double size = pivots + passed
+    return (
+        150
+        + 0.5 * (passed * passed + pivots * (size + passed))
+        + pivots * (0.03 * size * passed + 0.01 * pivots * pivots)
+    )

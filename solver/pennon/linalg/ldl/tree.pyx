@@ -11,7 +11,8 @@ from libc.stdlib cimport calloc, free
 from pennon.linalg.matrix cimport ScaledMatrix
 from pennon.linalg.rows cimport ColumnSet
 
-cdef double FRONT_COST = 150, ENTRY_COST = 1.0, PRODUCT_COST = 0.06  # Roughly, in nanoseconds.
+# What one front less is held to save, beside its contribution block. Tuned: more gains no time, and adds to L.
+cdef double FRONT_SAVING = 40
 
 cdef enum:
     MANY_SIBLINGS = 32  # Tuned. With fewer, their blocks take little memory beside the parent's front.
@@ -158,16 +159,6 @@ cdef int[::1] column_counts(Triangle columns, const int[::1] parents, const int[
     return counts
 
 
-cdef double front_cost(double pivots, double passed) noexcept nogil:
-    """The time to clear, eliminate, store and pass on a front."""
-    cdef double size = pivots + passed
-    return (
-        FRONT_COST
-        + ENTRY_COST * (passed * passed + pivots * (size + passed)) / 2
-        + PRODUCT_COST * pivots * (size * passed + pivots * pivots / 3) / 2
-    )
-
-
 cdef int[::1] amalgamate(
     const int[::1] parents, const int[::1] heights, const int[::1] order, const int[::1] partners
 ):
@@ -195,8 +186,9 @@ cdef int[::1] amalgamate(
         saving = front_cost(0, heights[node])
         waste = wasted[node] + wasted[parent] + saving - front_cost(pivots[node], heights[node])
         waste += front_cost(pivots[node], heights[node] + new_rows) - front_cost(0, heights[node] + new_rows)
-        if pivots[node] == 1 and not has_children[node] and heights[node] <= LEAF_ROWS:
-            saving -= FRONT_COST
+        saving -= front_cost(0, 0)
+        if pivots[node] > 1 or has_children[node] or heights[node] > LEAF_ROWS:
+            saving += FRONT_SAVING
         has_children[parent] = True
         if new_rows == 0 or waste <= saving:
             pivots[parent] += pivots[node]
@@ -277,6 +269,8 @@ cdef int lay_out(AssemblyTree tree, Triangle rows, const int[::1] front_of) exce
         tree.work += front_cost(plan.pivots, plan.size)
         tree.nonzeros += <Py_ssize_t>plan.pivots * (2 * plan.size + plan.pivots - 1) // 2
         plan.size += plan.pivots
+        if plan.size > LARGEST_FRONT:
+            raise MemoryError(f"The Newton system's factors have a dense block of {plan.size} rows.")
         plan[1].rows = plan.rows + plan.size
         plan[1].entries += plan.entries + plan.pivots
         if plan.parent >= 0:

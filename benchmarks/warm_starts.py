@@ -3,6 +3,7 @@
     python -m benchmarks.warm_starts again FILE.nl…     each model from its own answer
     python -m benchmarks.warm_starts loads FILE.nl…     each power grid after a change of 1% in its loads
     python -m benchmarks.warm_starts sweep              30 values of the risk in examples/portfolio.json
+    python -m benchmarks.warm_starts shift FILE.nl…     cold and warm, with step (ii) and without it
 
 In a power-flow model, the loads are the right-hand sides of the equalities: only the buses' balances have
 any. Steps are counted, not timed, so the figures do not depend on the machine.
@@ -27,13 +28,14 @@ from tests.support.servers import EXAMPLES, PATIENCE, Server
 SOLVED = ("optimal", "acceptable")
 FEW_STEPS = 3
 CHANGE = 0.01
+WITHOUT_SHIFT = {"uinit": 1e14, "mu": 1}  # Every shifted term is then a logarithm, and u never changes.
 RISKS = np.linspace(0.001, 0.03, 30).tolist()
 
 
-def solve(model, timelimit, earlier=None):
+def solve(model, timelimit, earlier=None, **options):
     model, start = match_start(model, earlier) if earlier else (model, None)
     return pennon.Result.from_solution(
-        solve_model(model, make_options({"timelimit": timelimit}), start), model
+        solve_model(model, make_options({"timelimit": timelimit, **options}), start), model
     )
 
 
@@ -88,6 +90,30 @@ def loads(files, timelimit):
     print(f"The objectives differ by at most {max(gaps):.0e}")
 
 
+def shift(files, timelimit):
+    """The warm start is for the model with each inequality row's bounds moved by up to 1%, or 0.01."""
+    steps = {"cold": [], "warm": []}
+    for path in files:
+        model = read_path(path)
+        if not (is_inequality := model.row_lower < model.row_upper).any():
+            continue
+        sizes = np.maximum(1, np.nan_to_num(np.minimum(abs(model.row_lower), abs(model.row_upper)), posinf=0))
+        move = CHANGE * is_inequality * sizes * np.random.default_rng(0).uniform(-1, 1, model.m)
+        changed = replace(model, row_lower=model.row_lower + move, row_upper=model.row_upper + move)
+        colds = [solve(model, timelimit, **options) for options in ({}, WITHOUT_SHIFT)]
+        warms = [solve(changed, timelimit, colds[0], **options) for options in ({}, WITHOUT_SHIFT)]
+        for kind, results in ("cold", colds), ("warm", warms):
+            steps[kind].append([max(1, each.iterations.newton) * (each.status in SOLVED) for each in results])
+    for kind, counts in steps.items():
+        both = [without / with_it for with_it, without in counts if with_it and without]
+        with_it, without = np.count_nonzero(counts, axis=0)
+        print(
+            f"{kind}: of {len(counts)}, {with_it} are solved with the shift and {without} without it,",
+            end=" ",
+        )
+        print(f"in {statistics.geometric_mean(both):.2f} times the steps")
+
+
 def sweep():
     spec = json.loads((EXAMPLES / "portfolio.json").read_text())
     with tempfile.TemporaryDirectory() as folder:
@@ -107,7 +133,7 @@ def sweep():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("what", choices=("again", "loads", "sweep"))
+    parser.add_argument("what", choices=("again", "loads", "shift", "sweep"))
     parser.add_argument("files", nargs="*", type=Path, help=".nl files, or folders of them")
     parser.add_argument("--timelimit", type=float, default=120, help="seconds for each solve")
     given = parser.parse_intermixed_args()
@@ -119,7 +145,7 @@ def main():
     elif not files:
         parser.error(f"{given.what} needs .nl files")
     else:
-        {"again": again, "loads": loads}[given.what](files, given.timelimit)
+        {"again": again, "loads": loads, "shift": shift}[given.what](files, given.timelimit)
 
 
 if __name__ == "__main__":

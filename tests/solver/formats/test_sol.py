@@ -1,4 +1,5 @@
 import gzip
+from dataclasses import replace
 
 import numpy as np
 from pyomo.opt import TerminationCondition
@@ -81,3 +82,13 @@ def test_many_numbers_read_back_exactly():
     lines = sol_text(solution(x=x[::2]), model()).splitlines()
     end = lines.index("objno 0 0")
     assert [float(line) for line in lines[end - 6000 : end]] == x[::2].tolist()
+
+
+def test_a_long_suffix_has_whole_indices_and_exact_values():
+    duals = np.resize([10.0, 0.1, 1e22, 3e-9, 100.0], 6000)
+    spec = b'{"variables": {"x": {"shape": 6000, "lower": 0}}, "constraints": ["sum(x) >= 0"]}'
+    found = solution(x=np.zeros(6000))
+    found = replace(found, point=replace(found.point, bound_duals=duals))
+    lines = sol_text(found, read_model(spec)).splitlines()
+    pairs = [line.split(" ") for line in lines[lines.index("lower_bound_duals") + 1 :][:6000]]
+    assert [(int(j), float(value)) for j, value in pairs] == list(enumerate(duals))

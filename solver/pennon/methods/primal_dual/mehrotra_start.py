@@ -25,7 +25,7 @@ DEPENDENT_ROWS = 1e-10  # The dual regularisation.
 def mehrotra_start(
     subproblem: Subproblem, state: PrimalDualState, system: NewtonSystem
 ) -> PrimalDualState | None:
-    """None if that nearest point is inside the bounds, or the new one lies beyond the linearisation's reach."""
+    """None if that nearest point is inside the bounds, or the new one is beyond the linearisation."""
     problem, barrier, n = subproblem.problem, subproblem.barrier, subproblem.problem.n
     assert isinstance(barrier, Barrier)
     here, point, has_slack = state.position, state.point, np.where(problem.equalities, 0.0, 1.0)

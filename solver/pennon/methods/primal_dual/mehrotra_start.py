@@ -9,16 +9,19 @@ from pennon.linalg.arrays import Vector
 from pennon.linalg.bounds import clipped
 from pennon.linalg.kkt import ROUGH
 from pennon.linalg.products import product, transposed_product
-from pennon.linalg.reductions import absolute_sum
+from pennon.linalg.reductions import absolute_sum, dot
 from pennon.methods.primal_dual.barrier import Barrier
 from pennon.methods.primal_dual.newton import NewtonSystem
 from pennon.methods.primal_dual.subproblem import PrimalDualState, Subproblem
+from pennon.model.functions import FirstDerivatives
+from pennon.model.problem import Problem
 
 # These are tuned, on Netlib's LPs, Maros and Mészáros's QPs and the power grids.
 LEAST_SHIFT = 1e-2
 OF_WIDTH = 0.4  # How far inside a variable with two bounds is moved at most.
 CENTRED = 10  # Each w d is brought within this factor of their mean.
 BENT = 0.2  # The most of the new residual that may come of curvature. Flowsheets move with it.
+NOT_QUADRATIC = 1e-2  # The error of the trapezium rule for f, over its slopes.
 DEPENDENT_ROWS = 1e-10  # The dual regularisation.
 
 
@@ -50,11 +53,21 @@ def mehrotra_start(
     centre = float(w @ d) / len(d) / d
     w = clipped(w, centre / CENTRED, CENTRED * centre)
     position = subproblem.position(moved.values, z[n:].copy(), here.e, d)
-    if not problem.functions.structure.has_linear_rows_alone:
-        linear = here.values.c + product(problem.jacobian_pattern, point.jacobian, z[:n] - here.values.x)
-        if absolute_sum(moved.values.c - linear) > BENT * position.entry.theta:
-            return None
+    if _has_bent(problem, point, moved, position.entry.theta):
+        return None
     return PrimalDualState(position, moved, subproblem.row_multipliers(y, w), w)
+
+
+def _has_bent(problem: Problem, point: FirstDerivatives, moved: FirstDerivatives, residual: float) -> bool:
+    """Whether f is far from quadratic on the way, or the rows from linear. Then the start had better stay."""
+    before, after, structure = point.values, moved.values, problem.functions.structure
+    dx = after.x - before.x
+    slopes = dot(point.gradient, dx), dot(moved.gradient, dx)
+    error = abs(after.f - before.f - sum(slopes) / 2)
+    if not structure.linear_objective and error > NOT_QUADRATIC * max(map(abs, slopes)):
+        return True
+    linear = before.c + product(problem.jacobian_pattern, point.jacobian, dx)
+    return not structure.has_linear_rows_alone and absolute_sum(after.c - linear) > BENT * residual
 
 
 def _shifts(d: Vector, w: Vector, widths: Vector) -> tuple[float, float]:

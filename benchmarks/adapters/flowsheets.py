@@ -11,6 +11,7 @@ import contextlib
 import importlib.util
 import json
 import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -81,16 +82,21 @@ def mindtpy(tally):
 EXAMPLES = {run.__name__: run for run in (flash, hda, methanol, nanofiltration, parmest, mindtpy)}
 
 
+def cpu_seconds():
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
 def timed(owner, method, tally):
     """From the .nl file as written to the solver's answer."""
     inner = getattr(owner, method)
 
     def outer(*arguments):
-        began = time.perf_counter()
+        began = cpu_seconds()
         try:
             return inner(*arguments)
         finally:
-            tally.update(calls=1, seconds=time.perf_counter() - began)
+            tally.update(calls=1, seconds=cpu_seconds() - began)
 
     setattr(owner, method, outer)
 

@@ -19,6 +19,7 @@ def test_the_public_names():
     assert set(pennon.__all__) == {
         *("solve", "Result", "ModelError", "OptionError", "Client", "Job", "Batch"),
         *("compile", "Model", "sweep", "multistart", "Callbacks", "minimize"),
+        *("AsyncClient", "AsyncJob", "AsyncBatch", "StoredModel"),
         *("ServiceError", "Busy", "NotAllowed", "NotFound", "Rejected", "Unreachable"),
     }
     assert [getattr(pennon, name).__name__ for name in pennon.__all__] == pennon.__all__

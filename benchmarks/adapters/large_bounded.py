@@ -1,7 +1,4 @@
-"""The memory that a large problem with bounds takes when `pennon.minimize` has only its gradient.
-
-    python -m benchmarks.adapters.large_bounded
-"""
+"""The memory that a large problem with bounds takes when `pennon.minimize` has only its gradient."""
 
 import tracemalloc
 

@@ -10,6 +10,9 @@ cdef void (*dgemm)(
     flag, flag, size, size, size, given, given, size, given, size, given, double*, size
 ) noexcept nogil
 cdef void (*dsymv)(flag, size, given, given, size, given, size, given, double*, size) noexcept nogil
+cdef void (*dsyr2k)(
+    flag, flag, size, size, given, given, size, given, size, given, double*, size
+) noexcept nogil
 cdef void (*dsyrk)(flag, flag, size, size, given, given, size, given, double*, size) noexcept nogil
 cdef void (*dtrmm)(flag, flag, flag, flag, size, size, given, given, size, double*, size) noexcept nogil
 cdef void (*dtrsm)(flag, flag, flag, flag, size, size, given, given, size, double*, size) noexcept nogil

@@ -8,7 +8,7 @@ BLAS, the middle one forms only Aᵢ Z, and the sparse one works from the entrie
 cimport cython
 from libc.string cimport memset
 
-from pennon.linalg.dense.blas cimport dgemm
+from pennon.linalg.dense.blas cimport dsyr2k
 from pennon.linalg.dense.blocks cimport multiply
 from pennon.runtime.interruption cimport poll_at
 
@@ -26,6 +26,7 @@ cdef class Assembly:
     cdef object sequence, halves
     cdef const int[::1] order, variable, first_member, first_entry, row, col
     cdef const long long[::1] offset
+    cdef const unsigned int[::1] place  # Of each entry in its block's lower triangle, by columns.
     cdef int[::1] slot, used
     cdef double[::1] value, gathered, left, right, whole, sums
 
@@ -43,6 +44,8 @@ cdef class Assembly:
         self.member_starts = np.searchsorted(owners[by_key[firsts]], np.arange(len(blocks.orders) + 1))
         self.first_member = self.member_starts.astype(np.int32)
         self.row, self.col = rows[self.sequence], cols[self.sequence]
+        places = np.minimum(rows, cols).astype(np.int64) * blocks.orders[owners] + np.maximum(rows, cols)
+        self.place = places[self.sequence].astype(np.uint32)
         # Aᵢ is its lower half plus the transpose of that.
         self.halves = np.where(rows == cols, 0.5, 1.0)[self.sequence]
         largest = int(blocks.orders.max(initial=1))
@@ -79,7 +82,7 @@ cdef class Assembly:
         cdef int r = self.find_rows(i), k
         cdef double sparse = 3 * own * later, prepare = 100 + r * (n + r) + min(2 * own, r * r) * n / 4
         cdef double middle = prepare + 2 * r * later
-        cdef double dense = prepare + (r / BLAS_SPEED + 0.5) * n * n + 2 * later
+        cdef double dense = prepare + (r / BLAS_SPEED + 0.5) * n * n + later / 2
         if sparse <= min(middle, dense):
             self.sparse_formula(i, end, n, w, z)
         else:
@@ -117,15 +120,21 @@ cdef class Assembly:
 
     cdef void dense_formula(self, int i, int end, int r, int n) noexcept:
         cdef double* product = &self.whole[0]
-        cdef Py_ssize_t j, k, c, d
-        cdef double total
-        dgemm("N", "T", &n, &n, &r, &ONE, &self.right[0], &n, &self.left[0], &n, &ZERO, product, &n)
+        cdef const double* value = &self.value[0]
+        cdef const unsigned int* place = &self.place[0]
+        cdef Py_ssize_t j, k = self.first_entry[i], last
+        cdef double even, odd
+        dsyr2k("L", "N", &n, &r, &ONE, &self.right[0], &n, &self.left[0], &n, &ZERO, product, &n)
         for j in range(i, end):
-            total = 0
-            for k in range(self.first_entry[j], self.first_entry[j + 1]):
-                c, d = self.row[k], self.col[k]
-                total += self.value[k] * (product[c * n + d] + product[d * n + c])
-            self.sums[j] = total
+            even, odd, last = 0, 0, self.first_entry[j + 1] - 1
+            while k < last:
+                even += value[k] * product[place[k]]
+                odd += value[k + 1] * product[place[k + 1]]
+                k += 2
+            if k == last:
+                even += value[k] * product[place[k]]
+                k += 1
+            self.sums[j] = even + odd
 
     cdef void middle_formula(self, int i, int end, int r, int n) noexcept:
         cdef const double* left

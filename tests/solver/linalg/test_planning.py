@@ -1,7 +1,10 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+from scipy.sparse.csgraph import connected_components
 
+from pennon.linalg.ldl import sparse
+from pennon.linalg.ldl.dissection import DEPTH, dissection_stages
 from pennon.linalg.ldl.matching import match_rows
 from pennon.linalg.ldl.ordering import minimum_degree_order
 from pennon.linalg.ldl.tree import AssemblyTree
@@ -53,6 +56,48 @@ def test_a_grid_fills_less_than_under_nested_dissection():
     side = 127  # George (1973) counts (31/4)·k²·log₂k - (73/3)·k² + O(k·log k) entries, for nine points.
     tree = plan(Case(laplacian(side), np.zeros((0, side**2))))[1]
     assert tree.nonzeros < side**2 * (31 / 4 * np.log2(side) - 73 / 3)
+
+
+def test_the_first_separator_of_a_grid_is_no_longer_than_its_side_and_comes_last():
+    side = 40
+    matrix, unmatched = Case(laplacian(side), np.zeros((0, side**2))).scaled(), np.full(side**2, -1, np.int32)
+    stages = dissection_stages(matrix, unmatched)
+    rest = stages < DEPTH
+    _, parts = connected_components(sp.csr_array(laplacian(side))[rest][:, rest])
+    assert np.count_nonzero(~rest) <= 1.1 * side
+    assert np.bincount(parts).max() < 0.7 * side**2
+    assert not rest[minimum_degree_order(matrix, unmatched, side**2, stages)[-side // 2 :]].any()
+
+
+@pytest.mark.parametrize("shape", ["random", "diagonal", "dense", "apart", "star"])
+def test_a_dissected_system_is_solved(monkeypatch, shape):
+    rng, n = np.random.default_rng(0), 300
+    entries = {
+        "random": rng.random((n, n)) < 0.01,
+        "diagonal": np.zeros((n, n)),
+        "dense": np.ones((n, n)),
+        "apart": np.kron(np.eye(30), np.ones((10, 10))),
+        "star": np.outer(np.ones(n), np.arange(n) == 0),
+    }[shape]
+    case = Case(entries + n * np.eye(n), np.eye(n // 3, n) + np.eye(n // 3, n, n // 2) * (shape == "random"))
+
+    def dissected(matrix, partners, dense_degree):
+        return minimum_degree_order(matrix, partners, dense_degree, dissection_stages(matrix, partners))
+
+    monkeypatch.setattr(sparse, "minimum_degree_order", dissected)
+    system = case.system()
+    assert system.factorise(*case.values())
+    assert case.error(system) < 1e-9
+
+
+def test_dissection_is_chosen_where_it_leaves_less_work(monkeypatch):
+    n = 3000
+    joined = np.outer(np.arange(n), [1, 2, 3]) % n
+    terms = sp.csr_array((np.ones(3 * n), (np.arange(3 * n) // 3, joined.ravel())))
+    matrix, unmatched = Case(terms.T @ terms, np.zeros((0, n))).scaled(), np.full(n, -1, np.int32)
+    plain = sparse._plan(matrix, unmatched, matrix.size)[0]
+    monkeypatch.setattr(sparse, "DISSECTION_COST", 0)
+    assert sparse._plan(matrix, unmatched, matrix.size)[0].work < 0.9 * plain.work
 
 
 def test_a_banded_transport_model_stays_banded():

@@ -45,6 +45,7 @@ cdef class Factors:
         self.tree, self.tasks, self.threads = tree, tasks, thread_count()
         self.by_position = np.empty(self.tasks.labels.shape[0])
         self.eliminators = [Eliminator(matrix, tree, self.tasks, lanes) for _ in range(self.threads)]
+        (<Eliminator>self.eliminators[0]).allocate()  # It takes the top of the tree.
         self.results = <TaskResult*>calloc(self.tasks.count + 1, sizeof(TaskResult))
         self.delays = <Delays*>calloc(tree.count, sizeof(Delays))
         self.eliminator_of = <void**>calloc(self.threads, sizeof(void*))

@@ -33,7 +33,7 @@ cdef int eliminate(Front* front, Panels* panels, double growth) except -1 nogil:
     while dense.done < front.summed:
         if dense.open >= BLOCK:
             append_block(panels, dense, front.rows, front.pivots)
-            update(front, dense.values, dense.stride)
+            update(front, NULL, 0)
             dense.open = 0
         if candidate >= front.summed:  # Those that were refused may have changed since.
             if dense.done == done_before:
@@ -56,7 +56,7 @@ cdef int eliminate(Front* front, Panels* panels, double growth) except -1 nogil:
 
 
 cdef int update(const Front* front, double* out, Py_ssize_t stride) except -1 nogil:
-    """Subtract the open block from the rest of the front. Entry (i, j) goes to out[i + j·stride]."""
+    """Subtract the open block from the rest of the front: in place, or into a contribution block."""
     cdef double rest = front.dense.size - front.dense.done
     cdef Update shared
     if rest * rest * front.dense.open > PARALLEL_UPDATE:

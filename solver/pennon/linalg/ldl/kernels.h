@@ -29,6 +29,13 @@ typedef struct {
     int open; /* How many of them are in the open block. */
 } Dense;
 
+/* A contribution block tapers: after every 8 columns, 8 more rows above the diagonal are left out. These give
+   the place of a column's row 0, were it there, and how far the next column of the same eight is from it. */
+static inline ptrdiff_t tapered_start(ptrdiff_t column, ptrdiff_t stride) {
+    return column * stride - (column & -8) * ((column & -8) / 2 + (column & 7) - 3);
+}
+static inline ptrdiff_t tapered_stride(ptrdiff_t column, ptrdiff_t stride) { return stride - (column & -8); }
+
 #define PANEL_WIDTH 4
 #define AHEAD 192 /* A solve asks for L so many numbers before it needs them. Tuned. */
 
@@ -61,9 +68,10 @@ typedef struct {
        Return whether the sum of their squares is at most `limit`. If not, nothing has changed. */
     int (*divide_one)(const Dense *, double inverse, double limit);
     int (*divide_two)(const Dense *, double a, double b, double c, double limit);
-    /* Subtract the open block from the columns first..last-1. Entry (i, j) goes to out[i + j·stride]. */
+    /* Subtract the open block from the columns first..last-1. They go to a contribution block at `out`,
+       or stay in place if that is NULL. */
     void (*update)(const Dense *, int first, int last, double *out, ptrdiff_t stride);
-    /* Add a lower triangle, whose row i goes to places[i]. There must be room for `size` segments. */
+    /* Add a contribution block, whose row i goes to places[i]. There must be room for `size` segments. */
     void (*extend_add)(const Dense *, const double *block, ptrdiff_t stride, const int *places, int size,
                        Segment *);
     /* Write the open block of L as panels, and move `end` beyond them, all but its `own`. */

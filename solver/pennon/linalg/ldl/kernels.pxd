@@ -37,4 +37,6 @@ cdef extern from "linalg/ldl/kernels.h" nogil:
         void (*backward)(PanelCursor, const PanelSize* first, double* x) noexcept nogil
 
     const Kernels* widest_kernels(int lanes)
+    Py_ssize_t tapered_start(Py_ssize_t column, Py_ssize_t stride)
+    Py_ssize_t tapered_stride(Py_ssize_t column, Py_ssize_t stride)
     void prefetch(const void* address)

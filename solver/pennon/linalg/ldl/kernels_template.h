@@ -121,10 +121,13 @@ static TARGET void NAME(update)(const Dense *front, int first, int last, double 
         const int end = f.size < top + CACHED_ROWS ? f.size : top + CACHED_ROWS;
         for (int column = first; column < last && column < end; column += TILE_COLUMNS) {
             const int row = column > top ? FLOOR(column) : top;
+            double *to =
+                out ? out + tapered_start(column - f.done, stride) - f.done : f.values + column * f.stride;
+            const ptrdiff_t apart = out ? tapered_stride(column - f.done, stride) : f.stride;
             if (last - column > TILE_COLUMNS / 2)
-                NAME(tiles)(&f, row, end, column, TILE_COLUMNS, out + column * stride, stride);
+                NAME(tiles)(&f, row, end, column, TILE_COLUMNS, to, apart);
             else
-                NAME(tiles)(&f, row, end, column, TILE_COLUMNS / 2, out + column * stride, stride);
+                NAME(tiles)(&f, row, end, column, TILE_COLUMNS / 2, to, apart);
         }
     }
 }
@@ -141,7 +144,9 @@ static TARGET void NAME(extend_add)(const Dense *front, const double *block, ptr
         while (++row < size && places[row] == row + offset && row + offset < target + LANES);
         end->source = target - offset, end->target = target, end->last = row - 1;
     }
-    for (int column = 0; column < size; column += 4, block += 4 * stride) {
+    for (int column = 0; column < size; column += 4) {
+        const double *from = block + tapered_start(column, stride);
+        const ptrdiff_t apart = tapered_stride(column, stride);
         double *targets[4];
         UNROLLED for (int c = 0; c < 4; c++)
             targets[c] = f.values + places[column + c < size ? column + c : column] * f.stride;
@@ -150,7 +155,7 @@ static TARGET void NAME(extend_add)(const Dense *front, const double *block, ptr
             const Pack rows = AT(segment->rows);
             const ptrdiff_t source = segment->source, target = segment->target;
             UNROLLED for (int c = 0; c < 4; c++)
-                AT(targets[c] + target) += WHERE(rows >= (double)(column + c), AT(block + c * stride + source));
+                AT(targets[c] + target) += WHERE(rows >= (double)(column + c), AT(from + c * apart + source));
         }
     }
 }

@@ -9,7 +9,7 @@ from pennon.runtime.buffers cimport Buffer
 
 
 cdef struct Contribution:
-    # On the stack: the lower triangle, a column of magnitudes, and the positions of the delayed rows.
+    # On the stack: a column of magnitudes, one with the positions of any delayed rows, and the lower triangle.
     # A leaf's has no stride: it is the column below the pivot, then the pivot's inverse.
     Py_ssize_t start, stride  # `start` is that of its first column's padding.
     int padding  # Rows above the first, which keep the columns aligned as they were in the front.
@@ -52,5 +52,6 @@ cdef class Eliminator:
     cdef TaskResult result  # The one under way.
     cdef const TaskResult* waiting  # The next that the top of the tree takes over.
 
+    cdef int allocate(self) except -1
     cdef void start(self, TaskResult* results, Delays* delays, int* first_failure) noexcept
     cdef int factorise(self, int number, double growth) except -1 nogil

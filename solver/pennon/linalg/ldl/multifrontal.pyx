@@ -8,7 +8,7 @@ cimport cython
 from libc.math cimport fabs
 
 from pennon.linalg.ldl.front cimport BLOCK, eliminate, is_constraint, update
-from pennon.linalg.ldl.kernels cimport Dense, Segment, prefetch, widest_kernels
+from pennon.linalg.ldl.kernels cimport Dense, Segment, prefetch, tapered_start, tapered_stride, widest_kernels
 from pennon.linalg.ldl.panels cimport append_block, append_column, clear_panels
 from pennon.linalg.ldl.tree cimport LEAF_ROWS, LOOK_AHEAD, Entry, FrontPlan, front_cost
 from pennon.runtime.buffers cimport release, reserve
@@ -34,6 +34,15 @@ cdef class Eliminator:
         self.front.labels = &tasks.labels[0]
         self.front.partners = &tree.partners[0]
         self.front.variables = matrix.variables
+
+    cdef int allocate(self) except -1:
+        """Room for the largest fronts. Growing would leave holes in the heap, and unwritten pages are free."""
+        cdef Py_ssize_t index, size = 0, passed = 0
+        for index in range(self.tree.count):
+            size = max(size, self.tree.plans[index].size)
+            passed = max(passed, self.tree.plans[index].size - self.tree.plans[index].pivots)
+        reserve(&self.workspace, (size + 3 * BLOCK) * (size + 2 * LINE) * sizeof(double))
+        return reserve(&self.stack.numbers, 3 * passed * passed * sizeof(double))
 
     def __dealloc__(self):
         release(&self.workspace)
@@ -146,7 +155,8 @@ cdef inline int push(Eliminator self, Contribution block) except -1 nogil:
     (<Contribution*>self.stack.contributions.data)[self.stack.depth] = block
     self.stack.depth += 1
     if block.stride:
-        self.stack.top = block.start + (block.size + 1 + (block.delayed > 0)) * block.stride
+        self.stack.top = block.start + (2 + (block.delayed > 0)) * block.stride
+        self.stack.top += tapered_start(block.size - 1, block.stride) if block.size else 0
     else:
         self.stack.top = block.start + block.size + 1
     return 0
@@ -223,12 +233,14 @@ cdef inline int add_children(
 
 
 cdef inline void add_contribution(
-    Eliminator self, const Contribution* child, const double* source, int first_delayed, int shift
+    Eliminator self, const Contribution* child, const double* magnitudes, int first_delayed, int shift
 ) noexcept nogil:
     """Add a child's contribution block to the front, whose planned rows come after `shift` delayed ones."""
     cdef const FrontPlan* plan = self.tree.plans + child.front
     cdef const int* places = &self.tree.places[0] + plan.rows + plan.pivots
-    cdef const double* magnitudes = source + child.size * child.stride
+    cdef const double* block = magnitudes + (1 + (child.delayed > 0)) * child.stride
+    cdef const double* source
+    cdef const double* beside
     cdef Dense* dense = &self.front.dense
     cdef int* shifted = self.front.rows + dense.size
     cdef double* target
@@ -246,18 +258,19 @@ cdef inline void add_contribution(
         dense.magnitudes[places[j]] += magnitudes[j]
     self.front.surplus += child.surplus
     if size >= BY_VECTORS:
-        self.front.kernels.extend_add(dense, source, stride, places, size, <Segment*>self.segments.data)
+        self.front.kernels.extend_add(dense, block, stride, places, size, <Segment*>self.segments.data)
         return
     for j in range(0, size - 1, 2):
         target = dense.values + places[j] * dense.stride
         second = dense.values + places[j + 1] * dense.stride
+        source = block + tapered_start(j, stride)
+        beside = source + tapered_stride(j, stride)
         target[places[j]] += source[j]
         for i in range(j + 1, size):
             target[places[i]] += source[i]
-            second[places[i]] += source[stride + i]
-        source += 2 * stride
+            second[places[i]] += beside[i]
     if size % 2:
-        dense.values[places[size - 1] * (dense.stride + 1)] += source[size - 1]
+        dense.values[places[size - 1] * (dense.stride + 1)] += block[tapered_start(size - 1, stride) + size - 1]
 
 
 cdef int reduce(Eliminator self, int index, double growth) except -1 nogil:
@@ -315,10 +328,10 @@ cdef int push_contribution(Eliminator self, int index) except -1 nogil:
     cdef Py_ssize_t stride = dense.stride - (done - padding)
 
     cdef Py_ssize_t start = (self.stack.top + LINE - 1) & -LINE
-    reserve(&self.stack.numbers, (start + (size + SPARE_COLUMNS) * stride) * sizeof(double))
-    cdef double* values = <double*>self.stack.numbers.data + start + padding
-    cdef double* magnitudes = values + size * stride
-    update(&self.front, values - done * (stride + 1), stride)
+    cdef Py_ssize_t length = tapered_start(size, stride) + (2 + SPARE_COLUMNS) * stride
+    reserve(&self.stack.numbers, (start + length + 2 * LINE) * sizeof(double))
+    cdef double* magnitudes = <double*>self.stack.numbers.data + start + padding
+    update(&self.front, magnitudes + (1 + (delayed > 0)) * stride, stride)
     for k in range(size):
         magnitudes[k] = dense.magnitudes[done + k]
     for k in range(delayed):

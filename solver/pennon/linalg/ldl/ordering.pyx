@@ -32,18 +32,25 @@ cdef struct Node:
     int outside  # For an element, the weight of its nodes that are not the pivot's neighbours.
     int key  # The bucket that it is in: of the queue or, during an elimination, of the hash table.
     int previous, next  # In that bucket.
+    int stage
     int compared  # The last comparison whose first list held it.
 
 
-def minimum_degree_order(ScaledMatrix matrix, const int[::1] partners, int dense_degree):
+def minimum_degree_order(
+    ScaledMatrix matrix, const int[::1] partners, int dense_degree, const int[::1] stages=None
+):
     """The rows of K in the order of elimination. A 2×2 pivot's two are adjacent, the variable first.
 
     Nodes with more than `dense_degree` neighbours come last, since they would make each step slow.
     Half-way along a long chain the order jumps to its other end, so that two threads can take a half each.
+    With `stages`, a row waits for those of lower stages, unless it can go with one of them at no cost.
     """
     cdef QuotientGraph graph = QuotientGraph(matrix, partners)
     cdef int pivot, turn = 0
-    cdef bint halved = False
+    cdef bint halved = stages is not None
+    if stages is not None:
+        for pivot in range(graph.size):
+            graph.nodes[pivot].stage = stages[pivot]
     graph.postpone_dense(dense_degree)
     graph.eliminate_low_degrees()
     graph.fill_queue()
@@ -70,6 +77,7 @@ cdef class QuotientGraph:
     cdef int[::1] next_row, last_row  # The rows that a node stands for, as a linked list.
     cdef int[::1] order
     cdef int size, remaining, ordered, lowest, comparisons
+    cdef int stage  # The nodes of later ones wait in a last bucket of the queue.
 
     def __init__(self, ScaledMatrix matrix, const int[::1] partners):
         cdef int row
@@ -78,7 +86,7 @@ cdef class QuotientGraph:
         self.nodes = <Node*>calloc(self.size + 1, sizeof(Node))
         if self.nodes == NULL:
             raise MemoryError
-        self.queue, self.hashed, self.next_row, self.last_row = np.full((4, self.size + 1), -1, np.int32)
+        self.queue, self.hashed, self.next_row, self.last_row = np.full((4, self.size + 2), -1, np.int32)
         self.order = np.empty(self.size, np.int32)
 
         for row in range(self.size):
@@ -152,7 +160,7 @@ cdef class QuotientGraph:
         cdef int i, k, degree
         for i in range(self.size):
             node = self.nodes + i
-            if node.weight == 0 or node.length > LOW_DEGREE:
+            if node.weight == 0 or node.stage or node.length > LOW_DEGREE:
                 continue
             degree = 0
             for k in range(node.length):
@@ -366,12 +374,15 @@ cdef class QuotientGraph:
 
         This beats the degree itself (Rothberg and Eisenstat, 1998). The root keeps the buckets few.
         """
+        if node.stage > self.stage:
+            return self.size + 1
         cdef double fill = max(0.0, <double>node.degree * node.degree - joined * joined)
         return <int>min(self.size, 4 * sqrt(fill / sqrt(node.weight)))
 
     cdef inline void merge(self, int kept, int other) noexcept:
         self.nodes[kept].weight += self.nodes[other].weight
         self.nodes[other].weight = 0
+        self.nodes[kept].stage = min(self.nodes[kept].stage, self.nodes[other].stage)
         self.next_row[self.last_row[kept]] = other
         self.last_row[kept] = self.last_row[other]
 
@@ -399,9 +410,20 @@ cdef class QuotientGraph:
         else:
             self.queue[node.key] = node.next
 
+    cdef void next_stage(self) noexcept:
+        cdef int following, i = self.queue[self.size + 1]
+        self.queue[self.size + 1] = -1
+        self.stage += 1
+        while i >= 0:
+            following = self.nodes[i].next
+            self.enqueue(i, self.score(self.nodes + i, 0))
+            i = following
+
     cdef int pop_best(self) noexcept:
         while self.queue[self.lowest] < 0:
             self.lowest += 1
+        while self.lowest > self.size:
+            self.next_stage()
         cdef int best = self.queue[self.lowest]
         self.dequeue(self.nodes + best)
         return best

@@ -15,6 +15,7 @@ from pennon.linalg.matrix import ScaledMatrix
 GROWTHS = (1e8, 1e5, 1e2)  # Limits on the length of a column of L, from quick to careful.
 LARGE_GROWTH = 1e10  # After growth to this size, rounding may have hidden a right inertia.
 ANALYSIS_COST = 150  # For each row and entry of K, in the units of `AssemblyTree.work`.
+DISSECTION_COST = 1000  # Likewise. It is tried where one factorisation would cost more.
 DELAY_ALLOWANCE = 1.5  # Only the work beyond so many times the plan's counts as wasted on delays.
 DENSE_DEGREE = 10  # A row is dense if it has more entries than this times √size,
 LEAST_DENSE_DEGREE = 40  # and more than this.
@@ -86,4 +87,9 @@ class SparseFactors:
 
 def _plan(matrix: ScaledMatrix, partners: Indices, dense_degree: int) -> tuple[AssemblyTree, TaskPartition]:
     tree = AssemblyTree(matrix, minimum_degree_order(matrix, partners, dense_degree), partners)
+    if tree.work > DISSECTION_COST * (matrix.size + len(matrix.values)):
+        from pennon.linalg.ldl.dissection import dissection_stages  # Few models need it.
+
+        order = minimum_degree_order(matrix, partners, dense_degree, dissection_stages(matrix, partners))
+        tree = min(tree, AssemblyTree(matrix, order, partners), key=lambda each: each.work)
     return tree, TaskPartition(tree)

@@ -22,8 +22,8 @@ cdef class TaskPartition:
     """`count` subtree tasks in the order of their parents, and then the top of the tree as a last task.
 
     A solve works on a vector of *positions*, in which each task has a stretch to itself, with its own copy
-    of the top's rows that it touches. `positions` is the tree's `labels` in those terms, and `labels` leads
-    back. `fronts` lists the fronts, task by task.
+    of the top's rows that it touches. `positions` is the tree's `labels`, taken from it and rewritten in those
+    terms, and `labels` leads back. `fronts` lists the fronts, task by task.
     """
 
     def __init__(self, AssemblyTree tree):
@@ -97,7 +97,7 @@ cdef int number_rows(TaskPartition tasks, AssemblyTree tree) except -1:
     cdef int number, k, label, used = 0
     cdef Py_ssize_t row
 
-    tasks.positions = np.empty(tree.labels.shape[0], np.int32)
+    tasks.positions = tree.labels
     for number in range(tasks.count + 1):
         task = tasks.at + number
         task.own = used
@@ -117,5 +117,5 @@ cdef int number_rows(TaskPartition tasks, AssemblyTree tree) except -1:
                     used += 1
                 tasks.positions[row] = latest[label]
         task.beyond = used
-    tasks.labels = labels[:used]
+    tasks.labels, tree.labels = np.array(labels[:used]), None
     return 0

@@ -7,7 +7,6 @@ import scipy.sparse as sp
 from pennon.linalg.kkt import WrongInertia
 from pennon.linalg.ldl import sparse
 from pennon.linalg.ldl.factors import Factors
-from pennon.linalg.ldl.subtrees import TaskPartition
 from pennon.runtime.thread_pool import ThreadPool
 from tests.solver.linalg.systems import Case, grid_control, laplacian, plan, sparse_normal
 
@@ -126,7 +125,7 @@ def forest():
 def test_any_number_of_threads_gives_the_same_bits(make, growth):
     case = make()
     matrix, tree, tasks = plan(case)
-    assert TaskPartition(tree).count > 1 or make is wide_front
+    assert tasks.count > 1 or make is wide_front
     expected = np.random.default_rng(0).normal(size=matrix.size)
     rhs = matrix.scales * (case.whole() @ (matrix.scales * expected))
     outcomes = set()

@@ -26,6 +26,7 @@ from pennon.options import Options, listed
 from pennon.results.result import Result
 from pennon.results.solution import Start, Status
 from pennon_app import batch_table
+from pennon_app.frames import with_index
 from pennon_worker.errors import BadSubmission
 from pennon_worker.service.case_file import LABEL, read_cases
 
@@ -273,9 +274,9 @@ def _rows(table: Any, parameters: Collection[str]) -> list[dict[str, Any]]:
             return read_cases(Path(table).read_bytes(), parameters, MAX_BYTES)
         except BadSubmission as error:
             raise ModelError(str(error)) from None
-    rows = (
-        table.to_dict("records") if hasattr(table, "columns") else list(table) if np.iterable(table) else []
-    )
+    if hasattr(table, "columns"):
+        table = with_index(table, lambda name: name in parameters).to_dict("records")
+    rows = list(table) if np.iterable(table) else []
     if not rows or not all(isinstance(row, Mapping) for row in rows):
         raise ModelError('sweep: give a dict of lists, or a list of cases, as in [{"risk": 0.01}]')
     return [dict(row) for row in rows]

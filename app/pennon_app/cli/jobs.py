@@ -66,8 +66,10 @@ def _parser(command: str) -> argparse.ArgumentParser:
 
 
 def moment(text: str) -> datetime:
-    """argparse shows this function's name in its complaint."""
-    return datetime.fromisoformat(text).astimezone()
+    try:
+        return datetime.fromisoformat(text).astimezone()
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected 2026-01-31 or 2026-01-31T14:00, not {text!r}") from None
 
 
 def _jobs(client: Client, flags: argparse.Namespace) -> int:

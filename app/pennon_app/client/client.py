@@ -110,7 +110,7 @@ class AsyncClient:
             lists = {key: list(each) if isinstance(each, Iterable) else each for key, each in grid.items()}
             fields["sweep"] = json_text(lists)
         else:
-            fields["cases"] = await self._connection.transport.offload(lambda: cases_file(values))
+            fields["cases"] = await self._connection.transport.offload(lambda: cases_file(values, problem))
         return AsyncBatch(
             self._connection, await self._upload("/v1/batches", problem, fields, idempotency_key)
         )

@@ -5,7 +5,7 @@ import os
 import re
 import sys
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,8 @@ from pennon.errors import ModelError
 from pennon.formats.labels import label_warnings
 from pennon.formats.paths import find_model, find_names
 from pennon.options import format_given, joined
+from pennon_app.client.stored_model import StoredModel
+from pennon_app.frames import with_index
 
 Problem = str | os.PathLike[str] | bytes | Mapping[str, Any]
 Cases = Iterable[Mapping[str, Any]] | str | os.PathLike[str]  # Or a data frame.
@@ -58,18 +60,33 @@ def is_table(values: object) -> bool:
     return hasattr(values, "columns") or not hasattr(values, "items")
 
 
-def cases_file(cases: Cases) -> bytes:
+def cases_file(cases: Cases, problem: Problem | StoredModel) -> bytes:
     """A CSV file as it is, and anything else as JSON."""
     if isinstance(cases, str | os.PathLike):
         return Path(cases).read_bytes()
     if not hasattr(cases, "columns"):
         return json_text(list(cases)).encode()
-    frame: Any = cases
+    frame = with_index(cases, lambda name: name in _parameters(problem))
     columns = {str(name): list(frame[name]) for name in frame.columns}
     if len(columns) < len(frame.columns):
         raise ModelError("two columns of the data frame have the same name")
     rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
     return json_text(list(rows)).encode()
+
+
+def _parameters(problem: Problem | StoredModel) -> Collection[str]:
+    """Their names. A faulty model has none, and the server says what is wrong with it."""
+    from pennon.formats.encoding import plain_bytes
+    from pennon.formats.spec import load_spec
+
+    if isinstance(problem, StoredModel):
+        return problem.parameters or ()
+    if not isinstance(problem, Mapping):
+        try:
+            problem = load_spec(plain_bytes(model_files(problem)["model"][1]))
+        except ModelError:
+            return ()
+    return declared if isinstance(declared := problem.get("parameters"), Mapping) else ()
 
 
 def option_text(options: Mapping[str, object]) -> str:

@@ -7,6 +7,7 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
 from pennon_app.http.access import Service, Who, webhooks_of
+from pennon_app.http.filters import OWN_FILTERS_ONLY
 from pennon_worker.records.usage import Usage
 
 router = APIRouter(prefix="/v1", tags=["account"])
@@ -20,7 +21,7 @@ class WebhookSecret(BaseModel):
     secret: str = Field(description="`whsec_…`, as the libraries of Standard Webhooks take it.")
 
 
-@router.get("/usage")
+@router.get("/usage", dependencies=OWN_FILTERS_ONLY)
 async def get_usage(
     caller: Who,
     service: Service,

@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field, field_validator
 
 from pennon_app.batch_table import as_csv
 from pennon_app.http.access import Wait, Who, held_open
+from pennon_app.http.filters import OWN_FILTERS_ONLY
 from pennon_app.http.jobs import Cursor, attachment
 from pennon_app.http.schemas import request_body
 from pennon_app.http.submission import BATCH_FIELDS, JobFields, from_json_text, read_submission
@@ -131,7 +132,7 @@ async def submit_batch(
     return await batches.table(summary, variables, strict=False)
 
 
-@router.get("")
+@router.get("", dependencies=OWN_FILTERS_ONLY)
 async def list_batches(
     caller: Who, batches: Batches, limit: Annotated[int, Query(ge=1, le=1000)] = 50, cursor: Cursor = None
 ) -> BatchPage:

@@ -29,7 +29,7 @@ def open_envelope(body: bytes) -> tuple[str | None, dict[str, Any]]:
         raise BadSubmission("The body is not JSON in UTF-8. Send other files as uploads.", "body") from None
 
     if "problem" not in fields:
-        if "variables" in fields:
+        if "variables" in fields and "model_id" not in fields:
             return None, {}
         spec = ""
     elif not isinstance(fields.pop("problem"), dict):

@@ -12,6 +12,7 @@ from pydantic import BaseModel, Field
 from pennon.results.solution import Status
 from pennon_app.http.access import Service, TheJob, Wait, Who, held_open
 from pennon_app.http.downloads import download
+from pennon_app.http.filters import OWN_FILTERS_ONLY, Moment
 from pennon_app.http.large_jobs import WHOLE_MODEL
 from pennon_app.http.schemas import IterationList, Result, request_body
 from pennon_app.http.submission import MOST_TAGS, JobFields, read_submission
@@ -26,7 +27,6 @@ router = APIRouter(prefix="/v1/jobs", tags=["jobs"])
 Offset = Annotated[int, Query(ge=0, le=LARGEST, description="Skip this many bytes of the log.")]
 After = Annotated[int, Query(ge=-1, le=LARGEST, description="Only the steps after this one.")]
 Cursor = Annotated[str | None, Query(pattern=r"^[1-9][0-9]{0,14}$", description="A page's `next`.")]
-Moment = Annotated[datetime | None, Query(description="In ISO 8601. Without a zone, it is in UTC.")]
 
 
 class JobPage(BaseModel):
@@ -68,7 +68,7 @@ async def submit_job(
     return job
 
 
-@router.get("")
+@router.get("", dependencies=OWN_FILTERS_ONLY)
 async def list_jobs(
     caller: Who,
     service: Service,

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Depends, Header, Query, Request, Response
 from pydantic import BaseModel, Field
 
 from pennon_app.http.access import Models, Who
+from pennon_app.http.filters import OWN_FILTERS_ONLY
 from pennon_app.http.jobs import Cursor
 from pennon_app.http.schemas import request_body
 from pennon_app.http.submission import ModelFields, read_upload
@@ -46,7 +47,7 @@ async def store_model(
     return model
 
 
-@router.get("")
+@router.get("", dependencies=OWN_FILTERS_ONLY)
 async def list_models(
     caller: Who, models: Models, limit: Annotated[int, Query(ge=1, le=1000)] = 50, cursor: Cursor = None
 ) -> ModelPage:

@@ -78,7 +78,7 @@ def status_of(refusal: Refusal) -> int:
 def first_fault(errors: Sequence[Any], skip: int = 0) -> BadSubmission:
     """Pydantic's first complaint. `skip` drops the start of its place, such as "query"."""
     field = ".".join(str(part) for part in errors[0]["loc"][skip:]) or "body"
-    return BadSubmission(f"{field}: {errors[0]['msg']}", field)
+    return BadSubmission(f"{field}: {errors[0]['msg'].removeprefix('Value error, ')}", field)
 
 
 def _allowed_methods(request: Request) -> Iterator[str]:

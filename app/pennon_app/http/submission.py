@@ -45,11 +45,13 @@ def from_json_text(value: object, field: str, example: str) -> object:
     """A form can send only a text."""
     if not isinstance(value, str):
         return value
+    is_list = value.lstrip().startswith("[")
     try:
-        if not value.lstrip().startswith("["):
-            return load_spec(value)
-        return load_spec(f'{{"{field}":\n{value}}}').popitem()[1]
+        return load_spec(f'{{"{field}":\n{value}}}').popitem()[1] if is_list else load_spec(value)
     except SpecError as error:
+        if error.path and error.reason.startswith("NaN"):  # As a data frame has for an empty cell.
+            cell = error.field if is_list else f"{field}.{error.field}"
+            raise BadSubmission(f"{cell}: NaN is not a number", cell) from None
         place = f"; {error.reason}" if error.line or error.path else ""
         raise BadSubmission(f"{field}: expected JSON like {example}{place}", field) from None
 
@@ -186,6 +188,8 @@ def _checked(kind: type[_Upload], values: dict[str, Any]) -> _Upload:
             continue
         if name in BATCH_FIELDS:
             raise BadSubmission(f"`{name}` makes a batch of jobs: send it to /v1/batches.", name)
+        if name == "variables" and "sweep" in kind.model_fields:
+            raise BadSubmission("`variables` goes into the address, as ?variables=NAME,NAME.", name)
         if name in JobFields.model_fields:
             raise BadSubmission(f"`{name}` belongs to a job, and not to a stored model.", name)
         known = [*kind.model_fields, "problem", *FILES]

@@ -299,3 +299,9 @@ def test_stored_models_cases_tags_and_usage(pennon):
         assert rows == [pytest.approx((1, 2), abs=1e-5), pytest.approx((9, 4), abs=1e-5)]
     assert next(csv.DictReader(pennon("usage", "--csv")[1].splitlines()))["owner"] == "admin"
     assert [pennon("models", "delete", model)[0] for _ in range(2)] == [0, 1]
+
+
+def test_a_time_that_cannot_be_read_is_answered_with_an_example(pennon, capsys):
+    with pytest.raises(SystemExit):
+        pennon("jobs", "--created-after", "25/12/2026")
+    assert "--created-after: expected 2026-01-31" in capsys.readouterr().err

@@ -2,6 +2,7 @@
 
 import asyncio
 import inspect
+import json
 from datetime import timedelta
 
 import pandas as pd
@@ -56,8 +57,23 @@ def test_the_rows_of_a_table_are_its_cases(server, tmp_path):
                 ("mid", 4, 4),
                 ("high", 9, 6),
             ]
-        with pytest.raises(pennon.Rejected, match="cases"):
+        with pytest.raises(pennon.Rejected, match=r"^cases\[1\]\.b: NaN is not a number"):
             client.sweep(model, frame.assign(b=[1, None, 2]))
+        with pytest.raises(pennon.Rejected, match=r"^parameters\.b: NaN is not a number"):
+            client.submit(model, parameters={"b": float("nan")})
+        body = {"model_id": model.id, "cases": [{"b": 2}], "variables": ["x"]}
+        assert "?variables=" in server.http.post("/v1/batches", json=body).json()["detail"]
+
+
+def test_an_index_gives_names_and_parameters_and_is_otherwise_passed_over(server, tmp_path):
+    frame = pd.DataFrame({"a": [1], "b": [7], "name": ["far"], "region": ["north"]})
+    frame = frame.set_index(["region", "name", "b"])
+    (path := tmp_path / "clamp.json").write_text(json.dumps(CLAMP))
+    with pennon.Client(server.url) as client:
+        batches = [client.sweep(problem, frame) for problem in (CLAMP, path, client.store(CLAMP))]
+        for batch in (*batches, pennon.sweep(CLAMP, frame)):
+            [row] = batch.wait().rows()
+            assert (row["name"], row["objective"]) == ("far", pytest.approx(36))
 
 
 def test_stored_models_tags_times_and_usage(server):

@@ -76,3 +76,25 @@ def test_usage_is_by_key_and_day_and_outlives_the_jobs(keyed_server):
         user.get("/v1/usage?until=2020-01-01"),
     )
     assert [response.json()["usage"] for response in nothing] == [[], [], []]
+
+
+def test_a_time_is_read_as_people_write_it(server):
+    job = server.solve(tags="timed")
+    made = datetime.fromisoformat(job["created_at"])
+    tomorrow = f"{made + timedelta(days=1):%Y%m%d}"
+    assert ids(server, tag="timed", created_before=tomorrow) == [job["id"]]
+    assert ids(server, tag="timed", created_after=tomorrow) == []
+    for side, expected in ("after", 1), ("before", 0):  # The same clock time, an hour to the east.
+        page = server.http.get(f"/v1/jobs?tag=timed&created_{side}={made:%Y-%m-%dT%H:%M:%S.%f}+01:00")
+        assert len(page.json()["jobs"]) == expected
+    detail = refused(server.http.get("/v1/jobs?created_after=2026"), 422)["detail"]
+    assert detail.startswith("created_after: expected a day")
+
+
+@pytest.mark.parametrize(
+    "query", ["jobs?tags", "jobs?createdAfter", "jobs?since", "batches?tag", "models?search", "usage?tag"]
+)
+def test_a_mistaken_filter_does_not_give_the_whole_list(server, query):
+    path, name = query.split("?")
+    assert refused(server.http.get(f"/v1/{query}=x"), 422)["field"] == name
+    assert server.http.get(f"/v1/{path}?_=1").status_code == 200

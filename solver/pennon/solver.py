@@ -15,6 +15,7 @@ from pennon.driver.history import Stop, StopReason
 from pennon.driver.initial_point import telling_point
 from pennon.driver.strategies import is_classic, plan
 from pennon.linalg.arrays import Vector
+from pennon.linalg.bounds import at_real_bounds
 from pennon.model.model import Model
 from pennon.optimality.jumps import jump_warnings
 from pennon.optimality.kkt_test import KKTTest
@@ -176,8 +177,9 @@ def _solve(
 
 def _with_real_bounds(model: Model, point: Point) -> Point:
     """The test takes ∇f − Jᵀy for the bound duals, but a bound that is not there has no dual to report."""
-    bounds = np.where((point.bound_duals > 0) != model.maximize, model.lower, model.upper)
-    return replaced(point, bound_duals=np.where(np.isfinite(bounds), point.bound_duals, 0.0))
+    return replaced(
+        point, bound_duals=at_real_bounds(point.bound_duals, model.lower, model.upper, model.sense)
+    )
 
 
 def _unsolved_point(model: Model, x: Vector) -> Point:

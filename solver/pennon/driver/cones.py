@@ -13,7 +13,7 @@ from pennon.driver.strategies import (
     may_hand_over,
     plan,
 )
-from pennon.driver.strategy import Origin, Strategy
+from pennon.driver.strategy import Origin, Strategy, first_cold
 from pennon.driver.termination import step_limit
 from pennon.errors import OptionError
 from pennon.linalg.arrays import largest
@@ -41,7 +41,7 @@ def plan_cones(pipeline: Pipeline, options: Options, start: Start) -> list[Strat
     has_them = problem.layout and structure.is_linear
     if has_them or not (structure.has_linear_rows_alone and problem.n and may_hand_over(problem, options)):
         return planned
-    place = [each.origin for each in planned].index(Origin.START)
+    place = first_cold(planned)
     predicted = [
         replace(
             each, method=PREDICTOR_CORRECTOR, rules=(*each.rules, step_limit(PREDICTED_STEPS)), rescalings=0

@@ -10,10 +10,11 @@ import numpy as np
 from pennon.driver.history import Attempt, History, Stop, StopReason
 from pennon.driver.strategy import Origin, Strategy
 from pennon.driver.termination import step_limit
-from pennon.linalg.arrays import Vector
 from pennon.optimality.assessment import FEASIBLE
+from pennon.optimality.conflict import excess
 from pennon.reformulations.pipeline import Pipeline
 from pennon.reformulations.presolve import Presolve
+from pennon.results.solution import Point
 
 STEPS = 100  # Tuned.
 _MET = Stop(StopReason.STALLED, "so far only the linear constraints hold")
@@ -58,14 +59,14 @@ def _is_walled_off(history: History) -> bool:
         or history.test.problem.functions.structure.has_linear_rows_alone
     ):
         return False
-    return not _linear_rows_hold(history, conflict.found.point.constraints)
+    return not _linear_rows_hold(history, conflict.found.point)
 
 
 def _meets_linear_rows(attempt: Attempt) -> Stop | None:
-    return _MET if _linear_rows_hold(attempt.history, attempt.current.point.constraints) else None
+    return _MET if _linear_rows_hold(attempt.history, attempt.current.point) else None
 
 
-def _linear_rows_hold(history: History, c: Vector) -> bool:
+def _linear_rows_hold(history: History, point: Point) -> bool:
     problem = history.test.problem
-    excess = np.maximum(problem.row_lower - c, c - problem.row_upper) / history.test.yardsticks.row_sizes
-    return not (excess[problem.functions.structure.linear_rows] > FEASIBLE).any()
+    violations = excess(problem, point) / history.test.yardsticks.row_sizes
+    return not (violations[problem.functions.structure.linear_rows] > FEASIBLE).any()

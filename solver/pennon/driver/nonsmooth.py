@@ -10,7 +10,7 @@ import numpy as np
 from pennon.driver.cones import LONGEST_ARROW, is_slow_at_tip, plan_cones, warning_of_long_norms
 from pennon.driver.history import Attempt, History, Stop, StopReason
 from pennon.driver.strategies import first_method, is_classic, may_hand_over, plan
-from pennon.driver.strategy import Origin, Strategy
+from pennon.driver.strategy import Origin, Strategy, first_cold
 from pennon.driver.termination import Rule, no_progress, step_limit
 from pennon.model.model import Model
 from pennon.optimality.assessment import precision_at_kink
@@ -56,9 +56,7 @@ def plan_nonsmooth(
         planned = [warning_of_long_norms(each) for each in planned]
     if not (len(cones) and may_hand_over(pipeline.problem, options)):
         return kinks, pipeline, planned
-    place = 1 + [(each.origin, each.method) for each in planned].index(
-        (Origin.START, first_method(pipeline.problem, options))
-    )
+    place = 1 + first_cold(planned, first_method(pipeline.problem, options))
     if is_smooth:
         slow = _with_rule(planned, place, partial(is_slow_at_tip, kinks))
         return kinks, pipeline, _with_later(slow, place, lambda: as_cones(Start(start.x))[1][:1])
@@ -106,7 +104,7 @@ def _plan_without_cones(
         keeps_start=False,
         units=Units.AS_WRITTEN,  # Beside a kink, the variables would seem as small as the width.
     )
-    place = 1 + [(each.origin, each.method) for each in planned].index((Origin.START, smoothing.method))
+    place = 1 + first_cold(planned, smoothing.method)
     planned = _with_rule(planned, place, partial(_is_idle_at_kink, kinks))
     return pipeline, [*planned[:place], smoothing, *planned[place:]]
 

@@ -6,7 +6,7 @@ from functools import partial
 
 from pennon.driver.history import Attempt, History, Stop, StopReason
 from pennon.driver.strategies import SEMIDEFINITE, may_hand_over
-from pennon.driver.strategy import Origin, Strategy
+from pennon.driver.strategy import Origin, Strategy, first_cold
 from pennon.driver.termination import step_limit
 from pennon.model.model import Model
 from pennon.reformulations.decay_rate import DecayRate, lyapunov_pairs
@@ -25,7 +25,7 @@ def with_phase_one(
 ) -> list[Strategy]:
     """After the first cold strategy, one that looks for a strictly feasible point, and one from there."""
     planned = list(strategies)
-    place = [each.origin for each in planned].index(Origin.START)
+    place = first_cold(planned)
     cold, problem = planned[place], pipeline.original
     if not (may_hand_over(pipeline.problem, cold.options) and (pairs := lyapunov_pairs(model, problem))):
         return planned

@@ -48,3 +48,10 @@ class Strategy:
     units: Units = Units.TRUSTING
     rescalings: int = 0
     adaptive: bool = False  # As in Context.
+
+
+def first_cold(planned: list[Strategy], method: Method | None = None) -> int:
+    """The place of the first that begins at the given point without multipliers, by this method or by any."""
+    return next(
+        k for k, each in enumerate(planned) if each.origin is Origin.START and method in (None, each.method)
+    )

@@ -1,14 +1,13 @@
 """The array types that the solver's parts hand to each other. All are contiguous."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pennon.linalg.reductions import absolute_sum
 from pennon.linalg.reductions import largest as largest
-from pennon.runtime.frozen import frozen
+from pennon.runtime.frozen import cached, frozen
 from pennon.runtime.memo import Memo
 
 Vector = NDArray[np.float64]
@@ -30,7 +29,7 @@ class Pattern:
     columns: Indices
     width: int
 
-    @cached_property
+    @cached
     def memo(self) -> Memo:
         return Memo()
 
@@ -77,3 +76,8 @@ class TooManyEntries(MemoryError):
 def defined(entries: Vector) -> Vector:
     """The entries, with 0 for each that is not finite."""
     return entries if absolute_sum(entries) < np.inf else np.where(np.isfinite(entries), entries, 0.0)
+
+
+def patternless(size: int) -> Vector:
+    """Entries between -1 and 1, always the same, that share no symmetry with any model."""
+    return np.sin(np.arange(1.0, size + 1) ** 2)

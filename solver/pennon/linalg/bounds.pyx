@@ -45,3 +45,13 @@ def pushed_into_bounds(
         if out[k] > limit:
             out[k] = limit
     return result
+
+
+def at_real_bounds(const double[::1] duals, const double[::1] lower, const double[::1] upper, double sense):
+    """With 0 for each dual whose sign points to an infinite bound. Times the sense, a lower bound's is positive."""
+    result = np.empty(duals.shape[0])
+    cdef double[::1] out = result
+    cdef int k
+    for k in range(duals.shape[0]):
+        out[k] = duals[k] if isfinite(lower[k] if (duals[k] > 0) == (sense > 0) else upper[k]) else 0
+    return result

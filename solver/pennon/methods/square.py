@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from pennon.linalg.arrays import Indices, Mask, Pattern, Vector, defined, largest
+from pennon.linalg.arrays import Indices, Mask, Pattern, Vector, defined, largest, patternless
 from pennon.linalg.kkt import KKTSystem, WrongInertia
 from pennon.linalg.products import row_sizes, transposed_product
 from pennon.methods.minimiser import Context, Iterate, Multipliers, MultiplierUpdate, Stalled
@@ -151,7 +151,7 @@ class SquareNewton:
         """
         n = self._problem.n
         with suppress(WrongInertia):
-            image = self._solved(np.sin(np.arange(1.0, n + 1) ** 2), np.zeros(self._problem.m))
+            image = self._solved(patternless(n), np.zeros(self._problem.m))
             return self._damping * largest(image[:n]) < SINGULAR
         return False
 

@@ -1,12 +1,11 @@
 """What the methods evaluate: f, c and their derivatives, whatever computes them."""
 
-from functools import cached_property
 from math import isfinite
 from typing import Any, Protocol, Self
 
 from pennon.linalg.arrays import Mask, Pattern, Vector
 from pennon.linalg.reductions import absolute_sum
-from pennon.runtime.frozen import frozen
+from pennon.runtime.frozen import cached, frozen
 from pennon.runtime.memo import Memo
 
 
@@ -26,7 +25,7 @@ class Structure:
     is_opaque: bool = False
     hessian_rank: int = 0  # With one, the Hessian's entries are those that a LowRankSystem takes.
 
-    @cached_property
+    @cached
     def has_linear_rows_alone(self) -> bool:
         return bool(self.linear_rows.all())
 
@@ -34,7 +33,7 @@ class Structure:
     def is_linear(self) -> bool:
         return self.linear_objective and self.has_linear_rows_alone
 
-    @cached_property
+    @cached
     def memo(self) -> Memo:
         return Memo()
 

@@ -1,13 +1,11 @@
 """The expression graph that every kind of model file is turned into."""
 
-from functools import cached_property
-
 import numpy as np
 from numpy.typing import NDArray
 
 from pennon.linalg.arrays import Indices, Vector
 from pennon.model.operations import Op, distinct
-from pennon.runtime.frozen import frozen
+from pennon.runtime.frozen import cached, frozen
 
 
 @frozen
@@ -30,12 +28,12 @@ class Graph:
         """All but its numbers, the values and weights. A model's parameters change only those."""
         return self.ops, self.starts, self.operands
 
-    @cached_property
+    @cached
     def operations(self) -> frozenset[int]:
         """Those that occur."""
         return distinct(self.ops)
 
-    @cached_property
+    @cached
     def has_half_powers(self) -> bool:
         powers = np.flatnonzero(self.ops == int(Op.POWER))
         return bool(np.count_nonzero(self.values[self.operands[self.starts[powers] + 1]] == 0.5))

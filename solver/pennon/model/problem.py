@@ -1,7 +1,6 @@
 """Functions with their bounds: what a view reformulates, a method solves and the KKT test measures."""
 
 from dataclasses import replace
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +11,7 @@ from pennon.model.cones import Cones
 from pennon.model.constants import Constants
 from pennon.model.functions import FirstDerivatives, Functions, Values
 from pennon.model.sizes import Sizes
-from pennon.runtime.frozen import frozen
+from pennon.runtime.frozen import cached, frozen
 
 if TYPE_CHECKING:  # It loads SciPy's BLAS, which only matrices need.
     from pennon.model.layout import Layout
@@ -38,11 +37,11 @@ class Problem:
     sizes: Sizes | None = None  # As the user has stated them.
     cones: Cones | None = None  # Second-order ones, among the rows before the entries.
 
-    @cached_property
+    @cached
     def n(self) -> int:
         return len(self.lower)
 
-    @cached_property
+    @cached
     def m(self) -> int:
         return len(self.row_lower)
 
@@ -55,29 +54,29 @@ class Problem:
         """It has second-order cones, and otherwise linear rows alone."""
         return bool(self.cones and not self.layout and self.functions.structure.has_linear_rows_alone)
 
-    @cached_property
+    @cached
     def first_entry(self) -> int:
         """The number of rows that are no entries of A."""
         return self.m - (len(self.layout.owners) if self.layout else 0)
 
-    @cached_property
+    @cached
     def equalities(self) -> Mask:
         mask: Mask = self.row_lower == self.row_upper
         return mask
 
-    @cached_property
+    @cached
     def has_equalities(self) -> bool:
         return bool(np.count_nonzero(self.equalities))
 
-    @cached_property
+    @cached
     def jacobian_pattern(self) -> Pattern:
         return self.functions.structure.jacobian
 
-    @cached_property
+    @cached
     def hessian_pattern(self) -> Pattern:
         return self.functions.structure.hessian
 
-    @cached_property
+    @cached
     def constants(self) -> Constants:
         if self.functions.structure.is_opaque:  # Only its bounds are known.
             return Constants(self, np.zeros(self.m))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pennon.linalg.arrays import Vector
+from pennon.linalg.arrays import Vector, patternless
 from pennon.linalg.products import transposed_product
 from pennon.optimality.assessment import Assessment
 from pennon.optimality.yardstick import Yardsticks
@@ -17,7 +17,7 @@ def is_on_kink(estimate: Estimate, yardsticks: Yardsticks, found: Assessment) ->
     """Across twice the distance a smooth gradient changes twice as much, but a jump stays the same."""
     problem, x, pattern = estimate.problem, found.point.x, estimate.problem.jacobian_pattern
     spans = np.maximum(np.abs(x), yardsticks.typical)
-    step = BESIDE * spans * np.cos(np.arange(problem.n) ** 2.0)
+    step = BESIDE * spans * patternless(problem.n)
 
     def slopes(times: float) -> Vector:
         """Only a variable with room on both sides is moved."""

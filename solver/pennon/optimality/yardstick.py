@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pennon.linalg.arrays import Vector, defined
+from pennon.linalg.arrays import Vector, defined, patternless
 from pennon.model.functions import FirstDerivatives, Values
 from pennon.model.problem import Problem
 from pennon.optimality.residuals import Measurer, row_sizes
@@ -120,7 +120,7 @@ class Yardsticks:
             return
         magnitudes = np.maximum(np.abs(x), self._zeros)
         # A model that has been rewritten has no Hessian of its own. The smaller side crosses no kink.
-        step = DIFFERENCE * magnitudes * np.cos(np.arange(problem.n) ** 2.0)
+        step = DIFFERENCE * magnitudes * patternless(problem.n)
         sides: tuple[Vector | int, ...] = (1, -1)
         if problem.functions.structure.is_opaque:  # One call must do, and only once x has moved.
             last = self._differenced_at

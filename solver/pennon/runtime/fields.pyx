@@ -40,3 +40,19 @@ def replaced(given, /, **changes):
     if taken != len(changes):
         raise TypeError(f"{kind.__name__} lacks one of the fields {', '.join(changes)}")
     return other
+
+
+cdef class cached:
+    """`functools.cached_property` without the lock of Python 3.11, which all instances of a class share."""
+
+    cdef object compute
+
+    def __init__(self, compute):
+        self.compute = compute
+
+    def __get__(self, instance, owner):
+        if instance is None:
+            return self
+        value = self.compute(instance)
+        setattr(instance, self.compute.__name__, value)
+        return value

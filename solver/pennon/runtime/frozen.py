@@ -7,10 +7,11 @@ from pennon.runtime.fields import initialiser
 
 if TYPE_CHECKING:
     from dataclasses import replace as replaced  # So that mypy checks the fields.
+    from functools import cached_property as cached
 else:
-    from pennon.runtime.fields import replaced
+    from pennon.runtime.fields import cached, replaced
 
-__all__ = ["frozen", "replaced"]
+__all__ = ["cached", "frozen", "replaced"]
 
 _T = TypeVar("_T")
 _REQUIRED: Any = field()

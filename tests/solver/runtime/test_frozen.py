@@ -1,10 +1,9 @@
 import dataclasses
 import pickle
-from functools import cached_property
 
 import pytest
 
-from pennon.runtime.frozen import frozen, replaced
+from pennon.runtime.frozen import cached, frozen, replaced
 
 
 @frozen
@@ -13,7 +12,7 @@ class Box:
     height: float = 2.0
     labels: list = dataclasses.field(default_factory=list)
 
-    @cached_property
+    @cached
     def area(self):
         return self.width * self.height
 

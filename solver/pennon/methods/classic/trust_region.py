@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from pennon.linalg.arrays import Vector
+from pennon.linalg.arrays import Vector, patternless
 from pennon.methods.classic.lagrangian import Expansion
 from pennon.methods.classic.line_search import Proposal, step_along
 
@@ -110,7 +110,7 @@ class MoreSorensen(TrustRegion):
 
 def _flattest(here: Expansion) -> Vector:
     """A unit vector of nearly the least curvature, by inverse iteration with the factors at hand."""
-    z = np.cos(np.arange(len(here.x), dtype=np.float64))  # Any vector without a pattern.
+    z = patternless(len(here.x))
     for _ in range(2):
         solved = here.solve(z)
         z = z if solved is None else solved

@@ -6,7 +6,7 @@
 
 import numpy as np
 
-from pennon.linalg.arrays import Vector
+from pennon.linalg.arrays import Vector, patternless
 from pennon.linalg.kkt import ACCURATE, ROUGH
 from pennon.linalg.reductions import dot
 from pennon.methods.primal_dual.barrier import Barrier
@@ -124,7 +124,7 @@ class Directions:
         n, zero = self._subproblem.problem.n, np.zeros(self._subproblem.problem.m)
         most = min(n, LANCZOS_STEPS)
         basis, images, count = np.empty((most, n)), np.empty((most, n + len(zero))), 0
-        q = np.sin(np.arange(1.0, n + 1) ** 2)  # Any vector without a pattern will do.
+        q = patternless(n)
         while count < most:
             size = np.sqrt(q @ q)
             for _ in range(2):  # Once leaves too much rounding.

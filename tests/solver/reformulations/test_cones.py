@@ -47,7 +47,7 @@ def shrinking(x="x", factor=1.0, weight=1.6):
         (scalars("1e9 + norm([x - 1, y]) + x / 2", x=3, y=1), [1, 0], 1e9 + 0.5),
         (scalars("norm([x - 1, y]) + x / 2", x=3e9, y=1), [1, 0], 0.5),
         # With a nonlinear row or entry, the cones are terms of the filter method.
-        (scalars("norm([x, y - 1]) + z", "z >= x^2 / 4 + x / 2", x=2, y=3, z=0), [0, 1, 0], 0),
+        (scalars("1 + norm([x, y - 1]) + z", "z >= x^2 / 4 + x / 2", x=2, y=3, z=0), [0, 1, 0], 1),
         (scalars("1 + norm([10 * (y - x^2), 1 - x])", x=-1.2, y=1), [1, 1], 1),
     ],
 )
@@ -56,6 +56,13 @@ def test_a_norm_that_is_pushed_down_takes_one_short_attempt(spec, x, objective):
     assert (solution.status, seen.notes, solution.iterations.newton < 50) == ("optimal", [], True)
     assert solution.point.x == pytest.approx(x, abs=1e-3)
     assert solution.point.objective == pytest.approx(objective, abs=1e-6)
+
+
+def test_a_tip_at_which_every_term_vanishes_is_reached_to_rounding():
+    """Nothing there gives f a size, so the steps go on into the noise, and their number is chance."""
+    solution, seen = watch(scalars("norm([x, y - 1]) + z", "z >= x^2 / 4 + x / 2", x=2, y=3, z=0))
+    assert (solution.status, seen.notes) == ("optimal", [])
+    assert solution.point.x == pytest.approx([0, 1, 0], abs=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,9 @@ assert abs(solution.point.objective - 3) < 1e-6
 
 
 def blas_threads():
-    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+    """Other tests load solvers that bring a BLAS without threads."""
+    pools = (pool for pool in threadpool_info() if pool["user_api"] == "blas")
+    return {pool["num_threads"] for pool in pools if pool.get("threading_layer") != "disabled"}
 
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="Not every system's BLAS can be asked.")

@@ -126,7 +126,7 @@ class Directions:
         basis, images, count = np.empty((most, n)), np.empty((most, n + len(zero))), 0
         q = patternless(n)
         while count < most:
-            size = np.sqrt(q @ q)
+            size = float(np.sqrt(q @ q))
             for _ in range(2):  # Once leaves too much rounding.
                 q = q - (basis[:count] @ q) @ basis[:count]
             if not np.sqrt(q @ q) > 1e-10 * size:

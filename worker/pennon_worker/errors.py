@@ -1,5 +1,8 @@
 """Why the job service refuses, or cannot run. Each message is a sentence that says what to change."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class StoreError(Exception):
     """This Redis cannot be used, and trying again will not help."""
@@ -7,6 +10,18 @@ class StoreError(Exception):
 
 class Refusal(Exception):
     """The root of all that a caller may be told."""
+
+    field: str | None = None  # Of the request, if the fault lies in one.
+
+
+@contextmanager
+def about(field: str) -> Iterator[None]:
+    """What is not found within is what that field names."""
+    try:
+        yield
+    except (NoSuchJob, NoSuchModel, OtherKind) as refusal:
+        refusal.field = field
+        raise
 
 
 class NoSuchJob(Refusal):

@@ -14,8 +14,17 @@ from pennon_app.batch_table import as_csv, as_text
 from pennon_app.cli.display import print_json, print_text
 from pennon_app.cli.following import cancelling_on_ctrl_c
 from pennon_app.cli.local import INTERRUPTED
-from pennon_app.cli.remote import add_limit, exit_code, parser_for, reporting_errors
+from pennon_app.cli.remote import (
+    REFUSED,
+    add_limit,
+    add_tags_and_time,
+    complain,
+    exit_code,
+    parser_for,
+    reporting_errors,
+)
 from pennon_app.client.blocking import Batch, Client, record_with
+from pennon_app.client.errors import Rejected
 from pennon_app.tables import table
 from pennon_app.terminal import writer
 
@@ -30,12 +39,16 @@ def main(arguments: list[str]) -> int:
 
 def _list(arguments: list[str]) -> int:
     parser = parser_for("batches", "List your batches, newest first. The admin key sees everyone's.")
+    add_tags_and_time(parser)
     add_limit(parser)
     flags = parser.parse_args(arguments)
 
     def run() -> int:
         with Client(flags.server) as client:
-            records = [batch.to_dict() for batch in islice(client.batches(), flags.limit or None)]
+            found = client.batches(
+                tag=flags.tag, created_after=flags.created_after, created_before=flags.created_before
+            )
+            records = [batch.to_dict() for batch in islice(found, flags.limit or None)]
         if flags.json:
             print_json(records)
         else:
@@ -119,11 +132,17 @@ def see_through(batch: Batch, flags: argparse.Namespace) -> int:
 
 def _report(batch: Batch, flags: argparse.Namespace) -> int:
     """A sweep has succeeded if every case is solved, and a multistart if any is."""
-    record = record_with(batch, flags.variables)
+    try:
+        record, fault = record_with(batch, flags.variables), None
+    except Rejected as error:  # The rest of the table is still worth having.
+        record, fault = record_with(batch, ""), error
     if flags.json:
         print_json(record)
     else:
         print_text(as_csv(record) if flags.csv else f"{as_text(record)}\n")
+    if fault:
+        complain(str(fault))
+        return REFUSED
     return 0 if batch.optima else exit_code(row["status"] for row in batch.rows())
 
 

@@ -2,7 +2,6 @@
 
 import argparse
 import json
-from datetime import datetime
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 from pennon_app.cli.display import print_json, print_text, value_table
 from pennon_app.cli.files import write_atomically
 from pennon_app.cli.following import Follower, cancel_all, wait_for_all
-from pennon_app.cli.remote import add_limit, exit_code, parser_for, reporting_errors
+from pennon_app.cli.remote import add_limit, add_tags_and_time, exit_code, parser_for, reporting_errors
 from pennon_app.client.blocking import Client, Job, fetch
 from pennon_app.tables import table
 
@@ -36,14 +35,7 @@ def _parser(command: str) -> argparse.ArgumentParser:
             parser.add_argument("--status", help="Such as optimal or infeasible.")
             parser.add_argument("--search", metavar="TEXT", help="Part of the name or id.")
             parser.add_argument("--owner", metavar="NAME", help="The name of a key.")
-            parser.add_argument("--tag", action="append", help="Repeat it for jobs that have each.")
-            for side in ("after", "before"):
-                parser.add_argument(
-                    f"--created-{side}",
-                    type=moment,
-                    metavar="TIME",
-                    help="As 2026-01-31 or 2026-01-31T14:00. Without a zone it is local.",
-                )
+            add_tags_and_time(parser)
             add_limit(parser)
             parser.set_defaults(command=_jobs)
         case "log":
@@ -63,13 +55,6 @@ def _parser(command: str) -> argparse.ArgumentParser:
             parser.add_argument("ids", nargs="+", metavar="ID")
             parser.set_defaults(command=_cancel)
     return parser
-
-
-def moment(text: str) -> datetime:
-    try:
-        return datetime.fromisoformat(text).astimezone()
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"expected 2026-01-31 or 2026-01-31T14:00, not {text!r}") from None
 
 
 def _jobs(client: Client, flags: argparse.Namespace) -> int:

@@ -3,6 +3,7 @@
 import argparse
 import sys
 from collections.abc import Callable, Iterable
+from datetime import datetime
 
 from pennon.errors import ModelError, OptionError
 from pennon_app.cli.local import INTERRUPTED
@@ -29,6 +30,24 @@ def parser_for(command: str, description: str) -> argparse.ArgumentParser:
     )
     parser.add_argument("--json", action="store_true", help="Print JSON, and nothing else on stdout.")
     return parser
+
+
+def add_tags_and_time(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--tag", action="append", help="Repeat it for those that have each.")
+    for side in ("after", "before"):
+        parser.add_argument(
+            f"--created-{side}",
+            type=_moment,
+            metavar="TIME",
+            help="As 2026-01-31 or 2026-01-31T14:00. Without a zone it is local.",
+        )
+
+
+def _moment(text: str) -> datetime:
+    try:
+        return datetime.fromisoformat(text).astimezone()
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected 2026-01-31 or 2026-01-31T14:00, not {text!r}") from None
 
 
 def add_limit(parser: argparse.ArgumentParser) -> None:

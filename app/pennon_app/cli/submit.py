@@ -22,7 +22,7 @@ from pennon_app.cli.invocation import Invocation
 from pennon_app.cli.local import INTERRUPTED
 from pennon_app.cli.remote import REFUSED, complain, exit_code, parser_for, reporting_errors
 from pennon_app.client import ampl
-from pennon_app.client.blocking import Batch, Client, Job, fetch
+from pennon_app.client.blocking import Batch, Client, Job, expect_variables, fetch
 from pennon_app.client.errors import Rejected
 from pennon_app.client.stored_model import StoredModel
 from pennon_app.tables import table
@@ -45,6 +45,7 @@ class Request:
         return self.client.submit(path, **self._fields(path, name))
 
     def submit_batch(self, path: Path | StoredModel) -> Batch:
+        expect_variables(self.client, self.flags.variables)
         if self.flags.starts is None:
             return self.client.sweep(path, self.flags.cases or dict(self.flags.sweep), **self._fields(path))
         return self.client.multistart(

@@ -239,8 +239,13 @@ class Client:
 
 
 def fetch(job: Job, part: str) -> bytes:
-    """This and the next two are for the commands of the shell."""
+    """This and what follows are for the commands of the shell."""
     return run(job_module.fetch(job._inner, part))
+
+
+def expect_variables(client: Client, variables: str) -> None:
+    """From now on, the server refuses a batch whose spec lacks one of these."""
+    client._inner._variables = variables or None
 
 
 def record_with(batch: Batch, variables: str) -> dict[str, Any]:

@@ -49,6 +49,7 @@ class AsyncClient:
     __module__ = "pennon"
 
     _blocks = False
+    _variables: str | None = None  # See `expect_variables` in blocking.py.
 
     def __init__(
         self, server: str | None = None, key: str | None = None, *, patience: float | None = None
@@ -178,14 +179,22 @@ class AsyncClient:
         created_before: date | str | None = None,
     ) -> AsyncIterator[AsyncJob]:
         """Your jobs, newest first, fetched as you go. `search` is part of the name or id."""
-        only = {"state": state, "status": status, "search": search, "owner": owner, "tag": tag}
-        only |= {"created_after": _moment(created_after), "created_before": _moment(created_before)}
+        only = {"state": state, "status": status, "search": search, "owner": owner}
+        only |= _tags_and_time(tag, created_after, created_before)
         async for record in self._connection.listing("jobs", **only):
             yield AsyncJob(self._connection, record)
 
-    async def batches(self) -> AsyncIterator[AsyncBatch]:
+    async def batches(
+        self,
+        *,
+        tag: str | list[str] | None = None,
+        created_after: date | str | None = None,
+        created_before: date | str | None = None,
+    ) -> AsyncIterator[AsyncBatch]:
         """Your batches, newest first, fetched as you go. Each fetches its cases when it needs them."""
-        async for record in self._connection.listing("batches"):
+        async for record in self._connection.listing(
+            "batches", **_tags_and_time(tag, created_after, created_before)
+        ):
             yield AsyncBatch(self._connection, record)
 
     async def store(
@@ -258,7 +267,8 @@ class AsyncClient:
         else:
             warn_of_labels(problem)
             parts.update(await self._connection.transport.offload(lambda: model_files(problem)))
-        return dict(await self._connection.json("POST", path, files=parts, headers={"Idempotency-Key": key}))
+        query, headers = {"variables": self._variables}, {"Idempotency-Key": key}
+        return dict(await self._connection.json("POST", path, query=query, files=parts, headers=headers))
 
 
 def _checked_id(kind: str, id: object) -> str:
@@ -267,6 +277,10 @@ def _checked_id(kind: str, id: object) -> str:
     if not id.isalnum():
         raise NotFound(f"There is no {kind} {id!r}: an id has only letters and digits.")
     return id
+
+
+def _tags_and_time(tag: object, after: date | str | None, before: date | str | None) -> dict[str, Any]:
+    return {"tag": tag, "created_after": _moment(after), "created_before": _moment(before)}
 
 
 def _moment(moment: date | str | None) -> str | None:

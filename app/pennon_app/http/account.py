@@ -7,7 +7,7 @@ from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, Field
 
 from pennon_app.http.access import Service, Who, webhooks_of
-from pennon_app.http.filters import OWN_FILTERS_ONLY
+from pennon_app.http.filters import OWN_FILTERS_ONLY, check_order
 from pennon_worker.records.usage import Usage
 
 router = APIRouter(prefix="/v1", tags=["account"])
@@ -30,6 +30,7 @@ async def get_usage(
     until: Annotated[date | None, Query(description="The last day.")] = None,
 ) -> UsageList:
     """Yours, or for the admin key everyone's, with the newest day first. It outlives the jobs."""
+    check_order(since=since, until=until)
     return UsageList(usage=await service.usage(caller, owner or None, since, until))
 
 

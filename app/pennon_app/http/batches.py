@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field, field_validator
 
 from pennon_app.batch_table import as_csv
 from pennon_app.http.access import Wait, Who, held_open
-from pennon_app.http.filters import OWN_FILTERS_ONLY
+from pennon_app.http.filters import OWN_FILTERS_ONLY, Moment, Tags, by_tags_and_time
 from pennon_app.http.jobs import Cursor, attachment
 from pennon_app.http.schemas import request_body
 from pennon_app.http.submission import BATCH_FIELDS, JobFields, from_json_text, read_submission
@@ -134,10 +134,17 @@ async def submit_batch(
 
 @router.get("", dependencies=OWN_FILTERS_ONLY)
 async def list_batches(
-    caller: Who, batches: Batches, limit: Annotated[int, Query(ge=1, le=1000)] = 50, cursor: Cursor = None
+    caller: Who,
+    batches: Batches,
+    tag: Tags = None,
+    created_after: Moment = None,
+    created_before: Moment = None,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 50,
+    cursor: Cursor = None,
 ) -> BatchPage:
     """Your batches without their cases, newest first. The admin key sees everyone's."""
-    summaries, before = await batches.page(caller, limit, int(cursor) if cursor else None)
+    only = by_tags_and_time(tag, created_after, created_before)
+    summaries, before = await batches.page(caller, limit, int(cursor) if cursor else None, only)
     return BatchPage(
         batches=[Heading(**dict(summary)) for summary in summaries], next=str(before) if before else None
     )

@@ -1,14 +1,16 @@
 """The filters of the listings. One that was misread, or passed over, would give a wrong list in silence."""
 
 import re
-from datetime import datetime
+from datetime import UTC, date, datetime
 from difflib import get_close_matches
 from typing import Annotated
 
 from fastapi import Depends, Query, Request
 from pydantic import BeforeValidator
 
+from pennon_app.http.submission import MOST_TAGS
 from pennon_worker.errors import BadSubmission
+from pennon_worker.records.job import JobFilter
 
 _FILTERS = (
     *("state", "status", "search", "owner", "batch", "tag"),
@@ -29,6 +31,22 @@ def _moment(text: str) -> str:
 Moment = Annotated[
     datetime | None, BeforeValidator(_moment), Query(description="In ISO 8601. Without a zone, it is in UTC.")
 ]
+
+
+Tags = Annotated[list[str] | None, Query(max_length=MOST_TAGS, description="It must have each.")]
+
+
+def check_order(**ends: date | None) -> None:
+    """Of a range's two ends, by their names."""
+    (first_name, first), (last_name, last) = ends.items()
+    if first and last and last < first:
+        raise BadSubmission(f"{last_name}: it is earlier than {first_name}; swap the two", last_name)
+
+
+def by_tags_and_time(tags: list[str] | None, after: datetime | None, before: datetime | None) -> JobFilter:
+    after, before = (moment and moment.replace(tzinfo=moment.tzinfo or UTC) for moment in (after, before))
+    check_order(created_after=after, created_before=before)
+    return JobFilter(tags=tags or (), created_after=after, created_before=before)
 
 
 async def _refuse_mistaken(request: Request) -> None:

@@ -1,7 +1,7 @@
 """The routes of /v1/jobs."""
 
 from contextlib import suppress
-from datetime import UTC, datetime
+from dataclasses import replace
 from typing import Annotated
 from urllib.parse import quote
 
@@ -12,12 +12,12 @@ from pydantic import BaseModel, Field
 from pennon.results.solution import Status
 from pennon_app.http.access import Service, TheJob, Wait, Who, held_open
 from pennon_app.http.downloads import download
-from pennon_app.http.filters import OWN_FILTERS_ONLY, Moment
+from pennon_app.http.filters import OWN_FILTERS_ONLY, Moment, Tags, by_tags_and_time
 from pennon_app.http.large_jobs import WHOLE_MODEL
 from pennon_app.http.schemas import IterationList, Result, request_body
-from pennon_app.http.submission import MOST_TAGS, JobFields, read_submission
+from pennon_app.http.submission import JobFields, read_submission
 from pennon_worker.errors import NoSuchJob, TooMany
-from pennon_worker.records.job import Job, JobFilter, State
+from pennon_worker.records.job import Job, State
 
 LARGEST = 2**31 - 1
 STATE_HEADER = "Pennon-State"
@@ -32,10 +32,6 @@ Cursor = Annotated[str | None, Query(pattern=r"^[1-9][0-9]{0,14}$", description=
 class JobPage(BaseModel):
     jobs: list[Job]
     next: str | None = Field(description="The `cursor` of the next page; null on the last.")
-
-
-def in_utc(moment: datetime | None) -> datetime | None:
-    return moment and moment.replace(tzinfo=moment.tzinfo or UTC)
 
 
 def attachment(filename: str) -> dict[str, str]:
@@ -79,16 +75,15 @@ async def list_jobs(
     ] = None,
     owner: Annotated[str | None, Query(max_length=64, description="The name of a key.")] = None,
     batch: Annotated[str | None, Query(max_length=64)] = None,
-    tag: Annotated[list[str] | None, Query(max_length=MOST_TAGS, description="It must have each.")] = None,
+    tag: Tags = None,
     created_after: Moment = None,
     created_before: Moment = None,
     limit: Annotated[int, Query(ge=1, le=1000)] = 50,
     cursor: Cursor = None,
 ) -> JobPage:
     """Your jobs, newest first. The admin key sees everyone's."""
-    only = JobFilter(
-        state, status, batch, owner or None, search, tag or (), in_utc(created_after), in_utc(created_before)
-    )
+    only = by_tags_and_time(tag, created_after, created_before)
+    only = replace(only, state=state, status=status, batch=batch, owner=owner or None, search=search)
     jobs, before = await service.page(caller, only, limit, int(cursor) if cursor else None)
     return JobPage(jobs=jobs, next=str(before) if before else None)
 

@@ -11,7 +11,7 @@ from pennon_app.http.jobs import Cursor
 from pennon_app.http.schemas import request_body
 from pennon_app.http.submission import ModelFields, read_upload
 from pennon_worker.records.model import StoredModel
-from pennon_worker.service.validation import check_source
+from pennon_worker.service.validation import check_kind, check_source
 
 router = APIRouter(prefix="/v1/models", tags=["models"])
 
@@ -42,6 +42,7 @@ async def store_model(
     source, filename, fields = await read_upload(request, ModelFields)
     assert source  # These fields have no `model_id`.
     declared = await check_source(source, request.app.state.settings)
+    check_kind(source)
     model = await models.add(caller, source, fields.name_for(filename), filename, declared, idempotency_key)
     response.headers["Location"] = f"{request.scope.get('root_path', '')}{router.prefix}/{model.id}"
     return model

@@ -13,6 +13,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
 
+from pennon.formats.spec import SpecError
 from pennon_worker.errors import (
     BadSubmission,
     LostObject,
@@ -77,7 +78,8 @@ def status_of(refusal: Refusal) -> int:
 
 def first_fault(errors: Sequence[Any], skip: int = 0) -> BadSubmission:
     """Pydantic's first complaint. `skip` drops the start of its place, such as "query"."""
-    field = ".".join(str(part) for part in errors[0]["loc"][skip:]) or "body"
+    path = errors[0]["loc"][skip:]
+    field = SpecError("", path).field if path and isinstance(path[0], str) else "body"
     return BadSubmission(f"{field}: {errors[0]['msg'].removeprefix('Value error, ')}", field)
 
 
@@ -99,7 +101,7 @@ async def answer_error(request: Request, error: Exception) -> Response:
         case TooMany():
             return problem(429, str(error), {"Retry-After": str(math.ceil(error.retry_after))})
         case Refusal():
-            return problem(status_of(error), str(error))
+            return problem(status_of(error), str(error), field=error.field)
         case HTTPException(status_code=404, detail="Not Found"):
             return problem(404, "There is nothing at this path. /docs lists the routes.")
         case HTTPException(status_code=405):

@@ -16,12 +16,19 @@ from pennon_app.http.body_limit import allow_upload
 from pennon_app.http.envelope import LONGEST_FIELD, open_envelope
 from pennon_app.http.problems import first_fault
 from pennon_app.http.temporary import no_room
-from pennon_worker.errors import BadSubmission
+from pennon_worker.errors import BadSubmission, about
 from pennon_worker.limits import MB
 from pennon_worker.offload import SMALL, offload, offload_parsing
 from pennon_worker.records.job import LONGEST_NAME, Caller, JobRequest, Priority, Source, printable
 from pennon_worker.records.model import Declared, StoredModel
-from pennon_worker.service.validation import check_expressions, check_parameters, check_source, job_options
+from pennon_worker.service.validation import (
+    check_expressions,
+    check_fit,
+    check_parameters,
+    check_source,
+    job_options,
+    reshaped,
+)
 from pennon_worker.service.webhooks import LONGEST_URL
 
 FILES = ("model", "row", "col")
@@ -140,18 +147,24 @@ async def read_submission(request: Request, caller: Caller, kind: type[_Fields])
         webhooks_of(request).check(fields.webhook)
 
     source: Source | StoredModel
+    models, limits = await models_of(request), request.app.state.settings
     if sent and fields.model_id:
         raise BadSubmission("model_id: it stands in place of a model; send only one of the two", "model_id")
     if sent:
-        source, declared = sent, await check_source(sent, request.app.state.settings, options)
+        source, declared = sent, await check_source(sent, limits, options)
     else:
-        source = await (await models_of(request)).get(caller, str(fields.model_id))
+        with about("model_id"):
+            source = await models.get(caller, str(fields.model_id))
         filename, declared = source.filename, source.declared
         if declared:
             check_expressions(options, declared)
     if values := fields.parameters:
         is_small = all(isinstance(value, int | float) for value in values.values())
         await offload(0 if is_small else SMALL, lambda: check_parameters(values, declared))
+        has_cases = fields.model_fields_set & {"sweep", "cases"}  # Their values may make these fit.
+        if declared and not has_cases and (suspects := reshaped(values, declared)):
+            files = source if isinstance(source, Source) else await models.source(source)
+            await check_fit(files, values, suspects[0], limits)
     return Submission(source, filename, options, fields, declared)
 
 

@@ -301,6 +301,16 @@ def test_stored_models_cases_tags_and_usage(pennon):
     assert [pennon("models", "delete", model)[0] for _ in range(2)] == [0, 1]
 
 
+def test_a_mistyped_variable_makes_no_batch_or_else_costs_no_table(pennon):
+    Path("clamp.json").write_text(json.dumps(CLAMP))
+    flags = "--starts", "2", "--variables", "typo", "--tag", "mistyped", "--csv"
+    code, out, err = pennon("submit", "clamp.json", *flags)
+    assert (code, out, "no variable 'typo'" in err) == (1, "", True)
+    code, out, err = pennon("submit", "hs071", *flags)  # Only a worker reads its names.
+    assert (code, len(out.splitlines()), "no variable 'typo'" in err) == (1, 3, True)
+    assert len(json.loads(pennon("batches", "--tag", "mistyped", "--json")[1])) == 1
+
+
 def test_a_time_that_cannot_be_read_is_answered_with_an_example(pennon, capsys):
     with pytest.raises(SystemExit):
         pennon("jobs", "--created-after", "25/12/2026")

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from tests.support.batches import CLAMP, column
-from tests.support.servers import HS071, HS071_OBJECTIVE, PATIENCE, is_gone
+from tests.support.servers import EXAMPLES, HS071, HS071_OBJECTIVE, PATIENCE, is_gone
 from tests.support.uploads import refused
 
 
@@ -45,7 +45,7 @@ def test_a_model_is_stored_once_and_solved_with_other_parameters(server):
         assert server.http.delete(response.headers["location"]).status_code == 204
     assert server.done(queued.json())["objective"] == pytest.approx(36)
     assert json.loads(server.get(queued.json(), "/model").content)["minimize"] == CLAMP["minimize"]
-    refused(run(server.http, model), 404)
+    assert refused(run(server.http, model), 404)["field"] == "model_id"
 
 
 def test_any_model_can_be_stored_and_outlives_its_jobs(server):
@@ -63,6 +63,7 @@ def test_what_is_faulty_is_refused_with_its_field(server):
         (store(server.http, CLAMP | {"minimize": "y"}), "minimize"),
         (store(server.http, options="outlev=2"), "options"),
         (server.http.post("/v1/models", json={"model_id": model["id"]}), "model_id"),
+        (server.http.post("/v1/models", files={"model": ("cases.csv", b"a,b\n1,2\n")}), "model"),
         (run(server.http, model, problem=CLAMP), "model_id"),
         (run(server.http, {"id": "a:b"}), "model_id"),
         (run(server.http, model, parameters={"c": 1}), "parameters"),
@@ -72,6 +73,20 @@ def test_what_is_faulty_is_refused_with_its_field(server):
         (run(server.http, model, options="expressions=none"), "options"),
     ]:
         assert refused(response, 422)["field"] == field
+    assert refused(run(server.http, model, start_from="gone"), 404)["field"] == "start_from"
+
+
+def test_a_shape_that_does_not_fit_is_named_with_the_specs_own(server):
+    spec = json.loads((EXAMPLES / "portfolio.json").read_text())
+    model, wrong = store(server.http, spec).json(), {"returns": [1, 2]}
+    words = "'returns' is given with shape (2,), and the spec's own has (4,)"
+    for given in {"model_id": model["id"]}, {"problem": spec}:
+        fault = refused(server.http.post("/v1/jobs", json=given | {"parameters": wrong}), 422)
+        assert (fault["field"], words in fault["detail"]) == ("parameters.returns", True)
+    cases = [{}, {"returns": [1, 1, 1, 1]}]
+    bad, good = run(server.http, model, "/v1/batches", parameters=wrong, cases=cases).json()["jobs"]
+    assert (bad["status"], words in bad["message"]) == ("invalid_model", True)
+    assert good["objective"] == pytest.approx(1)
 
 
 def test_models_belong_to_a_key_within_its_quota(keyed_server):

@@ -65,7 +65,7 @@ def test_the_variables_of_an_nl_file_are_chosen_by_their_names(server):
     [
         ({"cases": []}, "cases"),
         ({"cases": {"a": [1]}}, "cases"),
-        ({"cases": [{"a": 1}, 2]}, "cases.1"),
+        ({"cases": [{"a": 1}, 2]}, "cases[1]"),
         ({"cases": [{"a": 1}, {"c": 1}]}, "cases[1]"),
         ({"cases": [{"a": None}]}, "cases[0].a"),
         ({"cases": [{"name": 201 * "a"}]}, "cases[0].name"),

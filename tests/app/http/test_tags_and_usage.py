@@ -92,9 +92,34 @@ def test_a_time_is_read_as_people_write_it(server):
 
 
 @pytest.mark.parametrize(
-    "query", ["jobs?tags", "jobs?createdAfter", "jobs?since", "batches?tag", "models?search", "usage?tag"]
+    "query", ["jobs?tags", "jobs?createdAfter", "jobs?since", "batches?state", "models?search", "usage?tag"]
 )
 def test_a_mistaken_filter_does_not_give_the_whole_list(server, query):
     path, name = query.split("?")
     assert refused(server.http.get(f"/v1/{query}=x"), 422)["field"] == name
     assert server.http.get(f"/v1/{path}?_=1").status_code == 200
+
+
+def test_batches_are_found_by_their_tags_and_by_when_they_were_made(server):
+    tags = ["kept", "too"], ["kept"], [], [], ["kept", "too"]
+    made = [batches.solve(server, batches.CLAMP, starts=1, tags=each) for each in tags]
+
+    def places(**query):
+        page = server.http.get("/v1/batches", params=query).raise_for_status().json()
+        found = [[batch["id"] for batch in made].index(batch["id"]) for batch in page["batches"]]
+        return found + (places(**query | {"cursor": page["next"]}) if page["next"] else [])
+
+    assert (places(tag="kept", limit=1), places(tag=["kept", "too"])) == ([4, 1, 0], [4, 0])
+    assert places(created_after=made[0]["created_at"], created_before=made[3]["created_at"]) == [2, 1]
+
+
+@pytest.mark.parametrize(
+    ("path", "first", "last"),
+    [
+        *((path, "created_after", "created_before") for path in ("jobs", "batches")),
+        ("usage", "since", "until"),
+    ],
+)
+def test_a_range_that_ends_before_it_begins_is_refused(server, path, first, last):
+    assert refused(server.http.get(f"/v1/{path}?{first}=2026-02-01&{last}=2026-01-01"), 422)["field"] == last
+    assert server.http.get(f"/v1/{path}?{first}=2026-01-01&{last}=2026-01-01").status_code == 200

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from pennon_worker.errors import NoSuchBatch, OtherKind, Unavailable
 from pennon_worker.records.batch import Batch, BatchRequest, BatchSummary
-from pennon_worker.records.job import Caller, JobRequest, Source
+from pennon_worker.records.job import Caller, JobFilter, JobRequest, Source
 from pennon_worker.records.model import Declared, StoredModel
 from pennon_worker.service.cancellation import finish_cancelled
 from pennon_worker.service.cases import (
@@ -21,6 +21,7 @@ from pennon_worker.service.jobs import JobService
 from pennon_worker.store.api import ApiStore
 
 LEAST_CHAINS = 2  # Of a multistart, in case more workers come.
+SIFTED_AT_ONCE = 200
 
 
 class BatchService:
@@ -88,10 +89,17 @@ class BatchService:
         return summary
 
     async def page(
-        self, caller: Caller, limit: int, before: int | None = None
+        self, caller: Caller, limit: int, before: int | None = None, only: JobFilter | None = None
     ) -> tuple[list[BatchSummary], int | None]:
-        """As the page of jobs."""
-        found = await self._store.batches.scan(None if caller.is_admin else caller.name, limit + 1, before)
+        """As the page of jobs. Of `only`, the tags and the times count."""
+        owner, only = None if caller.is_admin else caller.name, only or JobFilter()
+        found: list[BatchSummary] = []
+        step = limit + 1
+        while len(found) <= limit and (read := await self._store.batches.scan(owner, step, before)):
+            found += (summary for summary in read if _passes(summary, only))
+            if only.created_after and read[-1].created_at <= only.created_after:
+                break
+            before, step = read[-1].number, SIFTED_AT_ONCE
         return found[:limit], found[limit - 1].number if len(found) > limit else None
 
     async def table(self, summary: BatchSummary, variables: Sequence[str] = (), strict: bool = True) -> Batch:
@@ -136,3 +144,11 @@ class BatchService:
     ) -> BatchSummary:
         jobs = await self._jobs.submit(caller, source, cases, batch=batch, idempotency_key=key)
         return await self._store.batches.summary(str(jobs[0].batch))
+
+
+def _passes(summary: BatchSummary, only: JobFilter) -> bool:
+    return (
+        set(only.tags) <= set(summary.tags)
+        and (not only.created_after or summary.created_at > only.created_after)
+        and (not only.created_before or summary.created_at < only.created_before)
+    )

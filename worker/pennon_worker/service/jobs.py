@@ -20,6 +20,7 @@ from pennon_worker.errors import (
     TooLarge,
     TooMany,
     Unavailable,
+    about,
 )
 from pennon_worker.limits import Limits
 from pennon_worker.records.batch import BatchRequest
@@ -97,7 +98,8 @@ class JobService:
         if verdict == "too_many":
             raise TooMany(f"A key may have {most:,} queued jobs. Wait until some have run, or cancel some.")
         if verdict == "no_source":
-            raise NoSuchModel(str(requests[0].model_id))
+            with about("model_id"):
+                raise NoSuchModel(str(requests[0].model_id))
         if verdict != "accepted":
             raise refusal_for(verdict)
         return jobs
@@ -236,7 +238,8 @@ class JobService:
 
     async def _check_start(self, caller: Caller, job_id: str) -> None:
         """Whether it fits is known only once a worker has read the model."""
-        job = await self.get(caller, job_id)
+        with about("start_from"):
+            job = await self.get(caller, job_id)
         if job.done and not await self._store.jobs.has_point(job.id):
             raise BadSubmission(
                 f"start_from: job {job.id} ended as {job.status}, without a point", "start_from"

@@ -12,7 +12,7 @@ from pennon_worker.store.api import ApiStore
 
 
 class ModelService:
-    """`add`, `get` and `page` check who asks. `delete` takes a model that one of those gave out."""
+    """`add`, `get` and `page` check who asks. The rest take a model that one of those gave out."""
 
     def __init__(self, store: ApiStore, limits: Limits) -> None:
         self._store, self._limits = store.models, limits
@@ -60,6 +60,9 @@ class ModelService:
         """As the page of jobs."""
         found = await self._store.scan(None if caller.is_admin else caller.name, limit + 1, before)
         return found[:limit], found[limit - 1].number if len(found) > limit else None
+
+    async def source(self, model: StoredModel) -> Source:
+        return await self._store.source(model)
 
     async def delete(self, model: StoredModel) -> None:
         """Its jobs keep their files, and go on."""

@@ -54,6 +54,14 @@ async def check_source(source: Source, limits: Limits, options: Given | None = N
     return declared
 
 
+def check_kind(source: Source) -> None:
+    """That the file begins as a model does. A job says so in its result, but a stored model has none."""
+    try:
+        detect_kind(source.model)
+    except ModelError as error:
+        raise BadSubmission(f"model: {error}", "model") from None
+
+
 def check_expressions(options: Given, declared: Declared) -> None:
     try:
         declared_names(listed(str(options.get("expressions", ""))), declared.expressions)
@@ -73,7 +81,7 @@ def check_names(names: Iterable[str], declared: Declared | None, field: str) -> 
 
 
 def check_value(value: object, path: Path) -> int:
-    """Of a parameter. Returns its length as JSON. A wrong shape is left for its job to report."""
+    """Of a parameter. Returns its length as JSON. Its shape is not judged."""
     try:
         parameter(value, path)
         return len(json.dumps(value, allow_nan=False))
@@ -89,6 +97,17 @@ def check_parameters(values: Mapping[str, object], declared: Declared | None) ->
     if sum(check_value(value, ("parameters", name)) for name, value in values.items()) > MOST_PARAMETER_BYTES:
         fault = f"they may take {MOST_PARAMETER_BYTES // MB} MB as JSON; put larger data into the spec"
         raise BadSubmission(f"parameters: {fault}", "parameters")
+
+
+def reshaped(values: Mapping[str, object], declared: Declared) -> list[str]:
+    """Those that `check_parameters` has passed, and that have another shape than in the spec."""
+    return [name for name, value in values.items() if _shape(value) != declared.parameters[name].shape]
+
+
+async def check_fit(source: Source, values: Mapping[str, object], suspect: str, limits: Limits) -> None:
+    """That the spec holds together with these values. It is read again, so ask only if one is `reshaped`."""
+    data = json.dumps([values, suspect]).encode() + b"\n" + source.model
+    await offload_parsing(_check_fit, data, await _plain_size(source.model, limits), limits)
 
 
 def is_spec(model: bytes) -> bool:
@@ -114,16 +133,31 @@ def _check_spec(data: bytes) -> dict[str, Any]:
     }
 
 
+def _check_fit(data: bytes) -> None:
+    request, _, model = data.partition(b"\n")
+    values, suspect = json.loads(request)
+    try:
+        check_spec(load_spec(plain_bytes(model)), values)
+    except SpecError as error:
+        fault = SpecError(f"it does not fit {error}", ("parameters", suspect))
+        raise BadSubmission(str(fault), fault.field) from None
+
+
 def _described(value: Any) -> dict[str, Any]:
     """A parameter that has been checked."""
+    is_small = not isinstance(value, dict) and prod(_shape(value)) <= LARGEST_SHOWN
+    is_shown = is_small and "Infinity" not in json.dumps(value)
+    return {"shape": _shape(value), "value": value if is_shown else None}
+
+
+def _shape(value: Any) -> list[int]:
     if isinstance(value, dict):
-        return {"shape": value["shape"], "value": None}
-    shape, first = [], value
-    while isinstance(first, list):
-        shape.append(len(first))
-        first = first[0] if first else None
-    is_shown = prod(shape) <= LARGEST_SHOWN and "Infinity" not in json.dumps(value)
-    return {"shape": shape, "value": value if is_shown else None}
+        return list(value["shape"])
+    shape = []
+    while isinstance(value, list):
+        shape.append(len(value))
+        value = value[0] if value else None
+    return shape
 
 
 async def _plain_size(data: bytes, limits: Limits) -> int:

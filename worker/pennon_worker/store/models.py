@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 import redis.asyncio
 
-from pennon_worker.errors import NoSuchModel
+from pennon_worker.errors import LostObject, NoSuchModel
 from pennon_worker.limits import MB, Limits
 from pennon_worker.records.job import Source
 from pennon_worker.records.model import StoredModel
@@ -44,6 +44,12 @@ class ModelStore:
         if not stored:
             raise NoSuchModel(model_id)
         return StoredModel.from_stored_json(stored)
+
+    async def source(self, model: StoredModel) -> Source:
+        if source := await self._sources.load(model.source):
+            return source
+        await self.load(model.id)  # It may just have been deleted.
+        raise LostObject(f"model {model.id}")
 
     async def scan(self, owner: str | None, limit: int, before: int | None) -> list[StoredModel]:
         """That owner's or everyone's, with numbers below `before`, newest first."""

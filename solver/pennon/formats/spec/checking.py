@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from math import inf, pi, prod
 from typing import Any
 
@@ -46,9 +46,8 @@ def declare(
         raise SpecError('this is a request to the API; the spec is what stands under "problem"')
     spec = data.members(spec, (), KEYS + REMARKS)
     checker = _Checker(keep, definitions(spec.get("functions")))
-    parameters = overridden(spec.get("parameters"), parameters)
-    with np.errstate(all="ignore"):
-        checker.parameters(parameters, unknown)
+    with np.errstate(all="ignore"), _naming_reshaped(spec, parameters):
+        checker.parameters(overridden(spec.get("parameters"), parameters), unknown)
         checker.variables(data.members(spec.get("variables"), ("variables",)))
         checker.expressions(data.members(spec.get("expressions"), ("expressions",)), expressions)
         checker.objective(spec.get("minimize"), spec.get("maximize"))
@@ -64,6 +63,24 @@ def overridden(given: object, overrides: Spec | None) -> Spec:
             reason = f"the spec has no parameter {quoted(name)}{suggestion(name, parameters)}"
             raise SpecError(reason, ("parameters",))
     return {**parameters, **(overrides or {})}
+
+
+@contextmanager
+def _naming_reshaped(spec: Spec, overrides: Spec | None) -> Iterator[None]:
+    """A value may have another shape than the spec's own. If a fault follows, that is its likely cause."""
+    try:
+        yield
+    except SpecError as error:
+        if error.path[:1] == ("parameters",):
+            raise
+        for name, value in (overrides or {}).items():
+            with suppress(SpecError):  # The spec's own may be a mere placeholder.
+                new, own = (data.parameter_term(v, name).shape for v in (value, spec["parameters"][name]))
+                if new != own:
+                    error.reason += (
+                        f"; {quoted(name)} is given with shape {new}, and the spec's own has {own}"
+                    )
+        raise
 
 
 def _stretches(shape: Shape, target: Shape) -> bool:

@@ -162,7 +162,8 @@ class Solver:
             () if given is None else given if isinstance(given, _PLAIN) else casadi.DM(given).full(), float
         )
         if plain.size not in (0, 1, size := self._sizes[like]):
-            raise ModelError(f"{name} has {plain.size:,} elements, but {like} has {size:,}")
+            whose = f"the problem's {like}" if like == name else like
+            raise ModelError(f"{name} has {plain.size:,} elements, but {whose} has {size:,}")
         if np.isnan(plain).any() or (not default and np.isinf(plain).any()):
             raise ModelError(f"{name} has an element that is not a finite number")
         return np.full(size, plain.ravel("F") if plain.size else default)

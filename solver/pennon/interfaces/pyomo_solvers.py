@@ -139,6 +139,9 @@ class Solver(ipopt.Ipopt):  # type: ignore[misc]
     def _run_ipopt(self, found: Any, config: Any, written: Any, stub: str, timer: Any, model: Any) -> None:
         limits = {"timelimit": config.time_limit, "threads": config.threads}
         options = config.solver_options.value() | {name: value for name, value in limits.items() if value}
+        for names in (Path(stub + ".col"), Path(stub + ".row")):
+            if names.exists() and not names.stat().st_size:  # As Pyomo leaves them without symbolic labels.
+                names.unlink()
         timer.start("pennon")
         answer = _solve(stub + ".nl", options, config.tee, list(written.external_function_libraries))
         timer.stop("pennon")

@@ -65,6 +65,7 @@ class Result:
                 iterations=solution.iterations,
                 seconds=solution.seconds,
                 evaluations=solution.evaluations,
+                history=solution.history,
             )
         return cls(
             status,
@@ -165,9 +166,8 @@ class Result:
         from pennon.results.notebook import elements, html_table
 
         objective = "" if self.objective is None else f", objective {self.objective:.9g}"
-        caption = (
-            f"{self.status.value}{objective}, after {self.iterations.newton:,} steps in {self.seconds:.3g} s"
-        )
+        steps = f"{self.iterations.newton:,} step{'s' * (self.iterations.newton != 1)}"
+        caption = f"{self.status.value}{objective}, after {steps} in {self.seconds:.3g} s"
         notes = [self.message, *(found.text for found in self.diagnosis), *self.warnings]
         rows, count = elements(self.variables, self.bound_duals), sum(map(np.size, self.variables.values()))
         return html_table(caption, ("variable", "value", "bound's dual"), rows, count, notes)

@@ -86,6 +86,8 @@ def test_failures_and_refusals():
     assert (x.shape, solver.stats()["return_status"]) == ((3, 1), "Infeasible_Problem_Detected")
     with pytest.raises(RuntimeError, match="limit on Newton steps"):
         nlpsol("S", nlp, {"error_on_fail": True, "pennon": {"maxsteps": 0}})(p=1, ubg=0.5)
+    with pytest.raises(pennon.ModelError, match="p has 7 elements, but the problem's p has"):
+        solver(p=[1] * 7)
     with pytest.raises(pennon.ModelError, match="lbg has 3 elements, but g has 2"):
         solver(lbg=[1, 2, 3])
     with pytest.raises(TypeError, match="cannot be part of an expression"):

@@ -67,3 +67,10 @@ def test_a_job_and_a_batch(server):
         assert job.to_frame().loc["y", "value"] == pytest.approx(2)
         assert len(job.to_frame("iterations")) == len(drawn(job)[1][0]) == job.steps + 1
         check_sweep(client.sweep(SPEC, {"top": [1, 3]}).wait())
+
+
+def test_a_solve_that_found_no_point_has_an_empty_frame_of_steps():
+    result = pennon.minimize(lambda x: float("nan"), [1]).pennon
+    assert len(result.to_frame("iterations")) == 0
+    assert "after 0 steps in" in result._repr_html_()
+    assert "after 1 step in" in pennon.minimize(lambda x: (x**4).sum(), [3], maxiter=1).pennon._repr_html_()

@@ -146,3 +146,9 @@ def test_the_option_server(name, server):
     job = server.http.get("/v1/jobs", params={"limit": 1}).json()["jobs"][0]
     assert job["options"]["linear_solver"] == "ma57"
     assert "no effect here: linear_solver" in server.http.get(f"/v1/jobs/{job['id']}/log").text
+
+
+def test_the_empty_files_of_names_that_pyomo_leaves_get_no_warning():
+    log = NewFactory("pennon").solve(utility()).solver_log
+    assert "optimal" in log
+    assert "is ignored" not in log

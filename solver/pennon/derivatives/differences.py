@@ -5,12 +5,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from pennon.linalg.arrays import Indices, Pattern, Vector
+from pennon.linalg.arrays import Indices, Mask, Pattern, Vector
 
 EPSILON = float(np.finfo(float).eps)
 Scheme = Literal["forward", "central", "complex"]
 # Each balances the scheme's own error against that of rounding.
 _STEPS = {"forward": EPSILON ** (1 / 2), "central": EPSILON ** (1 / 3), "complex": 1e-30}
+LOST = 100 * EPSILON  # A change of less than this part of a value is mostly rounding.
+WIDENINGS = (1e2, 1e4)  # Of a central step whose change is lost.
 
 
 def colours(pattern: Pattern) -> Indices:
@@ -44,6 +46,7 @@ class Differences:
         own = colours(pattern)[pattern.columns[free]]
         order = np.argsort(own, kind="stable")
         self._groups = np.split(free[order], np.flatnonzero(np.diff(own[order])) + 1) if len(free) else []
+        self._has_varied: Mask | None = None  # By entry. One that never has is not worth a longer step.
 
     def sizes(self, x: Vector) -> Vector:
         """What a step is relative to."""
@@ -51,10 +54,9 @@ class Differences:
 
     def entries(self, x: Vector, values: Vector, scheme: Scheme) -> Vector:
         """The Jacobian's, given the function's values at x."""
-        found = np.zeros(len(self._rows))
-        below, above = x - self._lower, self._upper - x
-        step = np.minimum(_STEPS[scheme] * self.sizes(x), np.maximum(below, above) / 2)
-        step = np.where(above >= 2 * step, step, -step)
+        found, step = np.zeros(len(self._rows)), self._steps(x, _STEPS[scheme])
+        may_vary = np.ones(len(found), np.bool_) if self._has_varied is None else self._has_varied
+        central = self._steps(x, _STEPS["central"])
         for group in self._groups:
             columns, rows = self._pattern.columns[group], self._rows[group]
             if scheme == "complex":
@@ -62,16 +64,55 @@ class Differences:
                 moved[columns] += 1j * step[columns]
                 found[group] = np.imag(self._function(moved))[rows] / step[columns]
                 continue
-            first = step[columns]
-            near, slopes = self._slopes(x, values, columns, rows, first)
-            has_other_side = np.where(first > 0, below[columns], above[columns]) >= np.abs(first)
-            if scheme == "central" or not np.isfinite(slopes).all():
-                far, others = self._slopes(x, values, columns, rows, np.where(has_other_side, -1, 2) * first)
-                both = (far * slopes - near * others) / (far - near)  # The slope of the parabola.
-                # The function's domain may end between two of the points.
-                slopes = np.where(np.isfinite(both), both, np.where(np.isfinite(slopes), slopes, others))
+            noise = LOST * np.abs(values[rows])
+            slopes, change, _ = self._quotients(x, values, columns, rows, step[columns], scheme)
+            if scheme == "forward" and (may_vary[group] & (change <= noise)).any():
+                slopes, change, _ = self._quotients(x, values, columns, rows, central[columns], "central")
+            for factor in WIDENINGS:
+                if not (is_lost := may_vary[group] & (change <= noise) & (noise > 0)).any():
+                    break
+                longer = self._steps(x, factor * _STEPS["central"])[columns]
+                others, seen, is_monotone = self._quotients(x, values, columns, rows, longer, "central")
+                # A slope that the short step should have shown is from a bend further away, or, if all
+                # three points have it, of values with few digits.
+                is_better = is_lost & (is_monotone | (np.abs(others * central[columns]) <= 2 * noise))
+                slopes, change = np.where(is_better, others, slopes), np.where(is_better, seen, change)
             found[group] = slopes
+        self._has_varied = (found != 0) | (False if self._has_varied is None else self._has_varied)
         return found
+
+    def errors(self, x: Vector, values: Vector) -> Vector:
+        """About those of the central entries: what halving the step changes."""
+        found, step = np.zeros(len(self._rows)), self._steps(x, _STEPS["central"])
+        for group in self._groups:
+            columns, rows = self._pattern.columns[group], self._rows[group]
+            whole, half = (
+                self._quotients(x, values, columns, rows, step[columns] / k, "central")[0] for k in (1, 2)
+            )
+            found[group] = whole - half
+        return found
+
+    def _steps(self, x: Vector, relative: float) -> Vector:
+        """There is room for twice each, on the side of its sign."""
+        below, above = x - self._lower, self._upper - x
+        step = np.minimum(relative * self.sizes(x), np.maximum(below, above) / 2)
+        return np.where(above >= 2 * step, step, -step)
+
+    def _quotients(
+        self, x: Vector, values: Vector, columns: Indices, rows: Indices, first: Vector, scheme: Scheme
+    ) -> tuple[Vector, Vector, Mask]:
+        """The slopes, by how much the values changed, and whether three points all rise or all fall."""
+        near, slopes = self._slopes(x, values, columns, rows, first)
+        change = np.abs(near * slopes)
+        if scheme == "forward" and np.isfinite(slopes).all():
+            return slopes, change, np.zeros(len(rows), np.bool_)
+        room = np.where(first > 0, x[columns] - self._lower[columns], self._upper[columns] - x[columns])
+        far, others = self._slopes(x, values, columns, rows, np.where(room >= np.abs(first), -1, 2) * first)
+        both = (far * slopes - near * others) / (far - near)  # The slope of the parabola.
+        is_monotone = np.sign(slopes) * np.sign(others) > 0
+        # The function's domain may end between two of the points.
+        slopes = np.where(np.isfinite(both), both, np.where(np.isfinite(slopes), slopes, others))
+        return slopes, np.fmax(change, np.abs(far * others)), is_monotone
 
     def _slopes(
         self, x: Vector, values: Vector, columns: Indices, rows: Indices, steps: Vector

@@ -15,6 +15,7 @@ from pennon.runtime.frozen import frozen
 REMEMBERED = 4  # Points. The start is asked for several times, and so is the end.
 # Tuned. Forward differences cannot show a point to be optimal, so central ones follow a step this short.
 SHORT_STEP = 1e-3
+DOUBTFUL = 0.05  # Tuned. The part of the objective's slope that the multipliers may owe to errors.
 
 
 @frozen
@@ -55,6 +56,7 @@ class OpaqueFunctions:
         }
         self._visits: deque[_Visit] = deque(maxlen=REMEMBERED)
         self._last_differenced: Vector | None = None
+        self._first_slope: float | None = None  # The objective's.
         rows = blocks[1:]
         self.structure = Structure(
             stacked([block.pattern for block in rows], len(lower)),
@@ -75,6 +77,8 @@ class OpaqueFunctions:
 
     def derivatives(self, values: Values) -> FirstDerivatives:
         gradient, *rows = self._entries(values.source)
+        if self._first_slope is None:
+            self._first_slope = largest(defined(gradient))
         return FirstDerivatives.checked(values, gradient, np.concatenate([np.zeros(0), *rows]), values.source)
 
     def hessian(self, point: FirstDerivatives, y: Vector, objective_weight: float) -> Vector:
@@ -87,6 +91,23 @@ class OpaqueFunctions:
 
     def projected(self, x: Vector) -> Vector:
         return x
+
+    def rest_on_errors(self, x: Vector, y: Vector) -> bool:
+        """Whether these multipliers magnify the errors of differences to rival the objective's slope."""
+        by_block = np.split(y, np.cumsum([block.pattern.height for block in self._blocks[1:]]))
+        rough = [
+            k
+            for k in self._differences
+            if k and self._blocks[k].entries != "complex" and by_block[k - 1].any()
+        ]
+        if not rough:
+            return False
+        visit, errors = self._visit(np.clip(x, self._lower, self._upper)), np.zeros(len(x))
+        for k in rough:
+            pattern, own = self._blocks[k].pattern, self._differences[k].errors(visit.x, visit.values[k])
+            errors += np.bincount(pattern.columns, by_block[k - 1][pattern.rows()] * defined(own), len(x))
+        slope = max(largest(self._entries(visit)[0]), self._first_slope or 0.0)
+        return 0 < DOUBTFUL * slope < largest(errors)
 
     def _visit(self, x: Vector) -> _Visit:
         for visit in self._visits:

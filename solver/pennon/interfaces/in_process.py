@@ -6,13 +6,14 @@ from collections.abc import Callable, Mapping
 from functools import lru_cache, partial
 from typing import Any
 
+from pennon.derivatives.opaque import OpaqueFunctions
 from pennon.driver.warm_start import match_start
 from pennon.errors import OptionError
 from pennon.model.model import Model
 from pennon.options import Options, Value, check_given, make_options, with_option_file
 from pennon.results.log import TextLog, Write
 from pennon.results.result import Result
-from pennon.results.solution import Observer, Point, Record, Solution, Start
+from pennon.results.solution import Observer, Point, Record, Solution, Start, Status
 from pennon.runtime.frozen import replaced
 from pennon.runtime.interruption import Interrupted, Watch
 from pennon.runtime.streams import write_escaped
@@ -52,8 +53,26 @@ def solve_here(
     reading = time.perf_counter() - began
     log.describe(model)
     solution = solve_model(model, settings, start, _Watched(log, watcher, model) if watcher else log, reading)
-    log.finish(solution, reading=reading)
+    log.finish(solution := _unless_by_errors(solution, model), reading=reading)
     return replaced(solution, history=log.records), model
+
+
+def _unless_by_errors(solution: Solution, model: Model) -> Solution:
+    """The KKT test takes finite differences for the derivatives, so their errors can pass it."""
+    functions, point = model.functions, solution.point
+    is_claimed = solution.status in (Status.OPTIMAL, Status.ACCEPTABLE)
+    if not (
+        is_claimed
+        and point
+        and isinstance(functions, OpaqueFunctions)
+        and functions.rest_on_errors(point.x, point.duals)
+    ):
+        return solution
+    message = (
+        "Found a feasible point, but finite differences are too rough there to show that it is optimal. "
+        "Give the constraints' derivatives."
+    )
+    return replaced(solution, status=Status.FAILED, message=message)
 
 
 @lru_cache(maxsize=16, typed=True)

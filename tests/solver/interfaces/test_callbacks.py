@@ -102,7 +102,8 @@ def test_differences_follow_the_colours_of_a_pattern():
     )
     result = pennon.solve(pennon.Callbacks(chain, np.full(n, 3.0), lb=0, cl=np.full(n - 1, 9), cu=9))
     assert (result.status, result.objective) == ("optimal", pytest.approx(4 * n))
-    assert result.evaluations["constraints"] <= 5 * result.evaluations["objective"]
+    # Two colours: at most four calls more for a point, and eight for the errors at the end.
+    assert result.evaluations["constraints"] <= 5 * result.evaluations["objective"] + 8
 
 
 def test_no_row_has_two_columns_of_one_colour():

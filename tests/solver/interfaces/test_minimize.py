@@ -144,3 +144,34 @@ def test_options(capsys):
 def test_bad_input(given, message):
     with pytest.raises(pennon.ModelError, match=message):
         pennon.minimize(distance, **{"x0": np.ones(3), **given})
+
+
+@pytest.mark.parametrize("constant", [1e8, 1e10, 1e12])
+def test_a_slope_that_a_large_constant_rounds_away_is_not_taken_for_zero(constant):
+    found = pennon.minimize(lambda x: constant + distance(x, (3, -1)), [0, 0])
+    assert found.x == pytest.approx([3, -1], abs=5e-3)
+
+
+def test_a_slope_that_single_precision_rounds_away_is_not_taken_for_zero():
+    found = pennon.minimize(lambda x: distance(x.astype(np.float32), (3, -1)), [1, 1])
+    assert found.x == pytest.approx([3, -1], abs=1e-4)
+
+
+def test_values_with_few_digits_are_not_taken_for_flat():
+    found = pennon.minimize(lambda x: round(distance(x, (3, -1)), 4), [0, 0])
+    assert found.x == pytest.approx([3, -1], abs=0.1)  # Half of the longest step.
+
+
+def test_a_longer_difference_gives_no_slope_to_what_is_flat():
+    found = pennon.minimize(lambda x: 1 + max(x[0] - 0.01, 0) ** 3, [0.0])
+    assert found.success
+    assert found.x[0] == 0
+
+
+def test_a_multiplier_that_rests_on_the_error_of_a_difference_is_no_proof():
+    """At the cusp (2, 0) the row's slope along x is 0. A central difference makes it the step's square."""
+    cusp = {"type": "ineq", "fun": lambda x: (2 - x[0]) ** 3 - x[1]}
+    found = pennon.minimize(lambda x: -x[0], [0, 0], bounds=[(0, None)] * 2, constraints=cusp)
+    assert found.x == pytest.approx([2, 0], abs=1e-3)
+    assert not found.success
+    assert "Give the constraints' derivatives" in found.message

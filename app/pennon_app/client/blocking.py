@@ -83,6 +83,10 @@ def _iterating(method: Callable[..., AsyncIterator[Any]]) -> Callable[..., Itera
     return call
 
 
+def _forwarded(name: str) -> property:
+    return property(attrgetter(f"_inner.{name}"), lambda self, value: setattr(self._inner, name, value))
+
+
 class _Handle(Generic[_Inner]):
     id: str
     name: str
@@ -109,10 +113,10 @@ class _Handle(Generic[_Inner]):
         return self
 
     def __init_subclass__(cls) -> None:
-        """Each attribute that is declared is read from the inner one."""
+        """Each attribute that is declared is the inner one's."""
         super().__init_subclass__()
         for name in (*_Handle.__annotations__, *cls.__annotations__):
-            setattr(cls, name, property(attrgetter(f"_inner.{name}")))
+            setattr(cls, name, _forwarded(name))
 
     def __repr__(self) -> str:
         return repr(self._inner)

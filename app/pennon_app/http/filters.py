@@ -12,10 +12,8 @@ from pennon_app.http.submission import MOST_TAGS
 from pennon_worker.errors import BadSubmission
 from pennon_worker.records.job import JobFilter
 
-_FILTERS = (
-    *("state", "status", "search", "owner", "batch", "tag"),
-    *("created_after", "created_before", "since", "until"),
-)
+# The first release passed over every unknown name, so those of its own filters must still pass on any list.
+_FILTERS = ("tag", "created_after", "created_before", "since", "until")
 _LOST_PLUS = re.compile(r"(?<=:\d\d)(\.\d+)? (?=\d\d:?\d\d$)")
 
 

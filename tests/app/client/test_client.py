@@ -234,3 +234,9 @@ def test_an_mps_file(client, tmp_path):
     (path := tmp_path / "plan.mps").write_text(MPS)
     job = client.submit(path)
     assert (job.name, job.result().objective) == ("plan", pytest.approx(19))
+
+
+def test_a_jobs_attributes_can_be_set_until_it_is_refreshed(client):
+    job = client.submit(HS071, name="first").wait()
+    job.name = "mine"
+    assert (job.name, job.refresh().name) == ("mine", "first")

@@ -92,7 +92,7 @@ def test_a_time_is_read_as_people_write_it(server):
 
 
 @pytest.mark.parametrize(
-    "query", ["jobs?tags", "jobs?createdAfter", "jobs?since", "batches?state", "models?search", "usage?tag"]
+    "query", ["jobs?tags", "jobs?createdAfter", "jobs?since", "batches?until", "models?tag", "usage?tag"]
 )
 def test_a_mistaken_filter_does_not_give_the_whole_list(server, query):
     path, name = query.split("?")
@@ -123,3 +123,7 @@ def test_batches_are_found_by_their_tags_and_by_when_they_were_made(server):
 def test_a_range_that_ends_before_it_begins_is_refused(server, path, first, last):
     assert refused(server.http.get(f"/v1/{path}?{first}=2026-02-01&{last}=2026-01-01"), 422)["field"] == last
     assert server.http.get(f"/v1/{path}?{first}=2026-01-01&{last}=2026-01-01").status_code == 200
+
+
+def test_a_name_that_the_first_release_passed_over_still_passes(server):
+    assert server.http.get("/v1/batches?state=done").status_code == 200

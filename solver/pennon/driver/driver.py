@@ -8,9 +8,9 @@ import numpy as np
 from pennon.driver.history import Attempt, Conflict, History, Stop, StopReason
 from pennon.driver.initial_point import SLIGHT, InitialPoint, Placing, initial_point, perturbed, warm_guess
 from pennon.driver.rescaling import has_moved_far
-from pennon.driver.strategy import Origin, Strategy
+from pennon.driver.strategy import Method, Origin, Strategy
 from pennon.driver.termination import ALWAYS, is_stationary
-from pennon.methods.minimiser import Context, Iterate, LocallyInfeasible, Stalled
+from pennon.methods.minimiser import Context, Iterate, LocallyInfeasible, Minimiser, Stalled
 from pennon.methods.outer import iterates
 from pennon.optimality.assessment import Assessment
 from pennon.optimality.kkt_test import KKTTest
@@ -28,10 +28,17 @@ _RETRIED = (StopReason.UNDEFINED_START, StopReason.STALLED, StopReason.LOCALLY_I
 class _Run:
     """The iterates of one pipeline in one set of units."""
 
-    def __init__(self, pipeline: Pipeline, may_rescale: bool) -> None:
-        self.pipeline, self.may_rescale = pipeline, may_rescale
+    def __init__(self, first: InitialPoint, may_rescale: bool) -> None:
+        self.pipeline, self.has_new_units, self.may_rescale = first.pipeline, first.has_new_units, may_rescale
+        self._first = first
         self.last: Iterate | None = None
         self.closest: Iterate | None = None  # To passing the KKT test.
+
+    def minimiser(self, method: Method, context: Context) -> Minimiser:
+        """It takes over the first point, whose derivatives should not fill memory for the whole run."""
+        first = self._first
+        del self._first
+        return method.minimiser(self.pipeline.problem, context, first.point, first.guess)
 
 
 class Driver:
@@ -93,8 +100,9 @@ class Driver:
         for left in reversed(range(strategy.rescalings * placing.autoscale + 1)):
             if (first := initial_point(pipeline, guess, self._test, placing)) is None:
                 return Stop(StopReason.UNDEFINED_START, "the model is undefined around the start")
-            stop = self._run(strategy, attempt, first, may_rescale=left > 0)
-            self.history.changed_units |= first.has_new_units or stop.reason is StopReason.MOVED_FAR
+            run, first = _Run(first, may_rescale=left > 0), None
+            stop = self._run(strategy, attempt, run)
+            self.history.changed_units |= run.has_new_units or stop.reason is StopReason.MOVED_FAR
             if stop.reason is not StopReason.MOVED_FAR:
                 break
             self._observer.note("The point has moved far, so the model is scaled anew.")
@@ -104,11 +112,10 @@ class Driver:
             )
         return stop
 
-    def _run(self, strategy: Strategy, attempt: Attempt, first: InitialPoint, *, may_rescale: bool) -> Stop:
+    def _run(self, strategy: Strategy, attempt: Attempt, run: _Run) -> Stop:
         """One run of Algorithm 1, and what its ending means."""
-        run = _Run(first.pipeline, may_rescale)
         try:
-            stop = self._iterate(strategy, attempt, first, run)
+            stop = self._iterate(strategy, attempt, run)
         except Stalled as stall:
             stop = Stop(StopReason.STALLED, str(stall))
         except LocallyInfeasible as conflict:
@@ -120,19 +127,19 @@ class Driver:
         if stop.reason in (*_RETRIED, StopReason.ITERATION_LIMIT):
             has_stalled = stop.reason is not StopReason.ITERATION_LIMIT
             stop = self._passes_with_rounding(run, attempt, has_stalled=has_stalled) or stop
-        is_open = may_rescale and stop.reason is StopReason.STALLED and not self.history.acceptable
+        is_open = run.may_rescale and stop.reason is StopReason.STALLED and not self.history.acceptable
         if is_open and is_badly_scaled(run.pipeline.problem, run.last.point):
             return Stop(StopReason.MOVED_FAR)
         return stop
 
-    def _iterate(self, strategy: Strategy, attempt: Attempt, first: InitialPoint, run: _Run) -> Stop:
+    def _iterate(self, strategy: Strategy, attempt: Attempt, run: _Run) -> Stop:
         """Each iterate goes back through the pipeline to the KKT test, until something stops them."""
         outer_before, problem = self.history.outer, run.pipeline.problem
         options = strategy.options
         if outer_before:
             options = replace(options, maxit=options.maxit - outer_before)
         context = Context(options, self._stopwatch, self.warnings.append, strategy.adaptive)
-        minimiser = strategy.method.minimiser(problem, context, first.point, first.guess)
+        minimiser = run.minimiser(strategy.method, context)
         for steps, (outer, iterate) in enumerate(iterates(minimiser, options)):
             run.last = iterate
             self.history.has_adapted |= iterate.has_adapted

@@ -20,9 +20,9 @@ RAISE = 10  # Tuned. An outgrown multiplier becomes this times its estimate.
 
 def iterates(minimiser: Minimiser, options: Options) -> Iterator[tuple[int, Iterate]]:
     """Yield every iterate with the number of its outer iteration. The caller decides when to stop."""
-    start, multipliers = minimiser.begin()
-    p = start.penalty
-    yield 0, start
+    iterate, multipliers = minimiser.begin()
+    p = iterate.penalty
+    yield 0, iterate
 
     for k in range(1, options.maxit + 1):
         # (i) Minimise F(·, multipliers, p), roughly.

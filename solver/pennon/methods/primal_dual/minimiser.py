@@ -137,6 +137,7 @@ class PrimalDual:
                 self._converged = True
             elif not self._escapes(search):
                 self._converged = may_stop = True
+            del search, direction  # They hold the state before, and its Jacobian.
             penalty = max(update.penalty, min(p, self._options.peps))  # Within the loop, p goes with τ.
             yield Iterate(
                 self._state.point,

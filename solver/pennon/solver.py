@@ -149,9 +149,7 @@ def _solve(
             from pennon.optimality.derivative_test import derivative_faults
 
             faults = derivative_faults(model, start.x, options.derivative_test)
-            observer.note(
-                "The derivative test found no fault." if not faults else "The derivative test failed."
-            )
+            observer.note(f"The derivative test {'has warnings' if faults else 'found no fault'}.")
         test = KKTTest(pipeline.original, telling_point(model.start, start), (pipeline.lower, pipeline.upper))
         driver = Driver(test, start, observer, stopwatch)
         try:

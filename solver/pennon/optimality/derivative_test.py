@@ -16,11 +16,15 @@ from pennon.runtime.interruption import poll
 TOLERANCE = 1e-4  # Relative to the entry.
 SHAKE = 1e-2  # Starts are often special points, such as 0, at which a wrong formula is right.
 LISTED = 10
+NO_HESSIAN = "The derivative test left out the second derivatives: this solve only estimates them."
 
 
 def derivative_faults(model: Model, x: Vector, kind: str) -> list[str]:
-    """A sentence for each wrong entry. Every entry is tried, so those that a pattern lacks are found too."""
+    """A sentence for each wrong entry, even one that a pattern lacks, and for what could not be tried."""
     has_hessian = kind != "first-order" and not model.first_order
+    left_out = [NO_HESSIAN] if kind != "first-order" and not has_hessian else []
+    if left_out and kind == "only-second-order":
+        return left_out
     problem = compile_model(model, second_order=has_hessian)
     random = np.random.default_rng(0)
     x = x + SHAKE * np.where(x == 0, 1, x) * random.uniform(0, 1, len(x))
@@ -55,7 +59,7 @@ def derivative_faults(model: Model, x: Vector, kind: str) -> list[str]:
                     i >= j
                 )
     more = [f"The derivative test found {len(faults) - LISTED:,} more faults."] * (len(faults) > LISTED)
-    return faults[:LISTED] + more
+    return faults[:LISTED] + more + left_out
 
 
 def _wrong(

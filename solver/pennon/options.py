@@ -84,7 +84,7 @@ class Option:
     def _text(self, raw: object) -> str | None:
         if not isinstance(text := raw if self.choices or self.local else joined(raw), str):
             return None
-        return text.lower() if self.choices else text
+        return text.lower() if self.choices else text if self.local else _encodable(text)
 
     def _number(self, raw: object) -> float | None:
         number = _to_float(raw)
@@ -235,6 +235,10 @@ def make_options(values: Mapping[str, object]) -> Options:
 
 def parse_given(*texts: str, answer: Callable[[str], None] | None = None) -> Given:
     """Only the options that the strings set. `answer` gets a line for each `key=?`."""
+    return _with_tolerances(_parsed(*texts, answer=answer))
+
+
+def _parsed(*texts: str, answer: Callable[[str], None] | None = None) -> Given:
     given: Given = {}
     for text in texts:
         for name, raw in _assignments(text):
@@ -242,7 +246,7 @@ def parse_given(*texts: str, answer: Callable[[str], None] | None = None) -> Giv
                 _assign(given, name, raw)
             elif answer:
                 answer(_answer(given, name))
-    return _with_tolerances(given)
+    return given
 
 
 def check_given(values: Mapping[str, object]) -> Given:
@@ -265,11 +269,11 @@ def with_option_file(given: Given) -> Given:
         data = file.read()
     text = data.decode("utf-16" if data.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig", "replace")
     try:
-        merged = parse_given(*(line.partition("#")[0] for line in text.splitlines())) | given
+        merged = _parsed(*(line.partition("#")[0] for line in text.splitlines())) | given
     except OptionError as error:
         raise OptionError(f"{error} (in {path})") from None
     del merged["option_file_name"]
-    return merged
+    return _with_tolerances(merged)
 
 
 def format_given(given: Mapping[str, Value]) -> str:
@@ -320,12 +324,18 @@ def _from_ipopt(name: str, raw: object) -> tuple[str, Value | None]:
     number = _to_float(raw)
     if name == "obj_scaling_factor" and number < 0:
         raise OptionError("a negative obj_scaling_factor is not supported; maximise, or negate the objective")
-    value = number if math.isfinite(number) else str(raw)[:_LONGEST_TEXT]
+    value = number if math.isfinite(number) else _encodable(str(raw)[:_LONGEST_TEXT])
     return name, None if raw is None or value == ipopt.AS_IT_IS.get(name) else value
 
 
+def _encodable(text: str) -> str:
+    """JSON may hold half of a surrogate pair, with which a job could be neither stored nor shown."""
+    return text.encode(errors="replace").decode()
+
+
 def _with_tolerances(given: Given) -> Given:
-    if given.keys() <= TABLE.keys():
+    """Ipopt's further tolerances tighten the precision. With a file of options they wait until it is read."""
+    if given.keys() <= TABLE.keys() or given.get("option_file_name"):
         return given
     from pennon.ipopt_options import TOLERANCES
 

@@ -3,7 +3,15 @@
 import pytest
 
 import pennon
-from pennon.options import Options, check_given, format_given, make_options, parse_given, parse_options
+from pennon.options import (
+    Options,
+    check_given,
+    format_given,
+    make_options,
+    parse_given,
+    parse_options,
+    with_option_file,
+)
 
 ROSENBROCK = {
     "variables": {"x": {"start": -1.2}, "y": {"start": 1}},
@@ -42,6 +50,11 @@ def test_the_rest_survive_being_stored_and_give_one_warning():
     ]
 
 
+def test_what_a_job_may_keep_of_a_text_can_be_written_as_utf_8():
+    texts = {"expressions": "é\ud800", "output_file": "é\udc80"}
+    assert check_given(texts) == {"expressions": "é?", "output_file": "é?"}
+
+
 def test_a_question_mark_answers_under_our_name():
     lines = []
     parse_given("tol=1e-3 tol=? mu_strategy=?", answer=lines.append)
@@ -57,6 +70,27 @@ def test_a_file_of_options(tmp_path, encoding):
     path.write_text("max_itr 2\n", encoding)
     with pytest.raises(pennon.OptionError, match=r"did you mean max_iter\? \(in .*ipopt.opt\)"):
         pennon.solve(ROSENBROCK, option_file_name=str(path))
+
+
+@pytest.mark.parametrize(
+    ("in_file", "direct", "precision"),
+    [
+        ("tol 1e-3", {"constr_viol_tol": 1e-5}, 1e-5),
+        ("tol 1e-12", {"constr_viol_tol": 1e-9}, 1e-12),
+        ("constr_viol_tol 1e-10", {"tol": 1e-4}, 1e-10),
+        ("constr_viol_tol 1e-10", {"constr_viol_tol": 1e-9}, 1e-9),
+    ],
+)
+def test_tolerances_count_together_wherever_each_was_given(tmp_path, in_file, direct, precision):
+    (path := tmp_path / "ipopt.opt").write_text(in_file)
+    assert with_option_file(check_given(direct | {"option_file_name": str(path)})) == {"precision": precision}
+
+
+@pytest.mark.parametrize("kind", ["second-order", "only-second-order"])
+def test_the_derivative_test_does_not_pass_a_hessian_that_it_never_saw(kind, capsys):
+    result = pennon.solve(ROSENBROCK, derivative_test=kind, hessian="bfgs", maxsteps=0, outlev=2)
+    assert ["left out the second derivatives" in text for text in result.warnings] == [True]
+    assert "no fault" not in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("steps", [0, 3])

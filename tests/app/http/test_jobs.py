@@ -84,6 +84,8 @@ def test_a_faulty_spec_is_refused_with_its_field_and_column(server):
         ('{"problem": {"variables": {"x": {}}}, "option": {}}', "did you mean options?"),
         ('{"problem": {"variables": {"x": {}}}, "options": {"outlevel": 2}}', "did you mean outlev?"),
         ('{"problem": {"variables": {"x": {}}}, "options": {"server": "http://127.0.0.1:1"}}', "server"),
+        ('{"problem": {"variables": {"x": {}}}, "options": {"option_file_name": "a.opt"}}', "own machine"),
+        ('{"problem": {"variables": {"x": {}}}, "options": "OPTION_FILE_NAME a.opt"}', "own machine"),
         ('{"problem": {"variables": {"x": {}}}, "options": [1]}', "options"),
         ('{"problem": {"variables": {"x": {}}}, "priority": "now"}', "'normal' or 'high'"),
         ('{"problem": {"variables": {"x": {}}}, "name": "\\ud800"}', "name"),
@@ -97,6 +99,15 @@ def test_a_faulty_spec_is_refused_with_its_field_and_column(server):
 def test_a_faulty_body_is_refused_with_its_cause(server, body, words):
     response = server.http.post("/v1/jobs", content=body, headers={"content-type": "application/json"})
     assert words in refused(response, 422)["detail"]
+
+
+def test_a_value_that_is_passed_over_need_not_be_unicode(server):
+    body = json.dumps({"problem": DISC, "options": {"linear_solver": "ma\ud800"}})
+    headers = {"content-type": "application/json"}
+    response = server.http.post("/v1/jobs", params={"wait": PATIENCE}, content=body, headers=headers)
+    assert response.is_success
+    assert server.http.get("/v1/jobs").is_success
+    assert (response.json()["status"], response.json()["options"]) == ("optimal", {"linear_solver": "ma?"})
 
 
 def test_a_long_spec_is_checked_like_a_short_one(server):

@@ -18,7 +18,8 @@ from pennon_worker.records.job import State, stored_fields
 from pennon_worker.store.attempts import Claim
 from pennon_worker.store.blobs import pack
 
-LIBRARIES = ("gzip", "feral", "scipy.linalg.cython_blas")  # The solver imports these only when it needs them.
+# The solver imports these only when it needs them.
+LIBRARIES = ("gzip", "feral", "scipy.linalg.cython_blas", "pennon.ipopt_options")
 INTERFACES = "pennon.interfaces"  # They load other tools, which a worker needs none of, and may lack.
 WARM_UP_SOLVES = 5  # Of each kind of model. Python specialises a function's code after its first few calls.
 

@@ -175,7 +175,11 @@ def test_an_exception_arrives_as_it_was(kind):
 
 def test_the_users_settings_hold_and_their_arrays_are_their_own(monkeypatch):
     monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)
-    blas, seen, reused = threadpoolctl.ThreadpoolController().select(user_api="blas"), set(), np.zeros(4)
+    blas, seen, reused = (
+        threadpoolctl.ThreadpoolController().select(threading_layer="pthreads"),
+        set(),
+        np.zeros(4),
+    )
 
     def gradient(x):
         seen.add((np.geterr()["divide"], *(each.num_threads for each in blas.lib_controllers[:1])))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,9 @@ from pennon.model.graph import Graph
 from pennon.model.names import Names
 from pennon.model.sizes import Sizes
 from pennon.runtime.frozen import frozen
+
+if TYPE_CHECKING:
+    from pennon.model.pairs import Pairs
 
 _T = TypeVar("_T")
 
@@ -101,6 +104,9 @@ class Model:
     expressions: Expressions | None = None  # Those of a spec that the option of this name asks for.
     defined: DefinedVariables | None = None  # Only a reformulation has them.
     cones: Cones | None = None  # A reformulation makes them of norms, and a conic form has its own.
+    pairs: "Pairs | None" = None
+    integers: Indices | None = None  # The variables that are declared so, in order. None if there are none.
+    priorities: Vector | None = None  # Of all variables. A search branches first on the highest.
     functions: Functions | None = None  # The user's own code, for which the graph only stands in.
     first_order: bool = False  # It is to be solved without its Hessian.
     cache: Cache | None = None  # Of a model that is solved many times. Whatever is made from it shares it.

@@ -54,8 +54,9 @@ def read_nl(
 
     body = Segments(data, header, objno - 1, label, libraries)
 
-    if count := sum(map(len, header.integers)):
-        names = variable_names.listed(chain(*header.integers), count)
+    integers = sorted(set(chain(*header.integers)))
+    if integers:
+        names = variable_names.listed(integers, len(integers))
         warnings.append(f"integer variables are treated as continuous: {names}")
     if len(unusable := np.flatnonzero(~np.isfinite(body.start))):
         body.start[unusable] = 0
@@ -82,6 +83,8 @@ def read_nl(
         start_duals=duals,
         start_bound_duals=body.start_bound_duals,
         sizes=sizes,
+        integers=np.array(integers, np.int32) if integers else None,
+        priorities=None if body.priorities is None else np.nan_to_num(body.priorities),
         objective_name=objective_names[objno - 1] if objective_names and objno else "objective",
         objno=objno,
         warnings=tuple(warnings),

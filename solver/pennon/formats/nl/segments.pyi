@@ -18,6 +18,7 @@ class Segments:
     start: Vector
     start_duals: Vector | None
     start_bound_duals: Vector | None
+    priorities: Vector | None
     scaling_factors: list[Vector | None]
     def __init__(
         self,

@@ -38,7 +38,7 @@ cdef class Segments:
 
     cdef readonly object graph, rows, row_lower, row_upper, lower, upper, start, start_duals
     cdef readonly list scaling_factors  # Of the variables, constraints and objectives, or None. 0 is none.
-    cdef readonly object start_bound_duals
+    cdef readonly object start_bound_duals, priorities
     cdef readonly int32_t objective
     cdef readonly bint maximize
 
@@ -232,7 +232,7 @@ cdef class Segments:
         return 0
 
     cdef int read_suffix(self) except -1:
-        """Only `scaling_factor` and the duals of the bounds are kept."""
+        """Only `scaling_factor`, `priority` and the duals of the bounds are kept."""
         cdef int flags = self.scanner.integer(), owner = flags & 3
         cdef int32_t count = self.scanner.count(), index
         cdef double value
@@ -243,6 +243,9 @@ cdef class Segments:
         if count and name == "scaling_factor" and owner < 3:
             kind = ("variable", "constraint", "objective")[owner]
             kept = self.scaling_factors[owner] = np.zeros((self.n, self.m, self.objectives)[owner])
+        elif count and name == "priority" and owner == 0:
+            kind = "variable"
+            kept = self.priorities = np.zeros(self.n)
         elif count and name in BOUND_DUALS and owner == 0:
             if self.start_bound_duals is None:
                 self.start_bound_duals = np.zeros(self.n)

@@ -136,6 +136,11 @@ class Options:
         },
     )
     expressions: str = _option("", "A spec's expressions whose values the result is to have, as NAME,NAME.")
+    gap: float = _option(
+        1e-4,
+        "A search over integers ends when its bound is this close, relatively, to its best point.",
+        minimum=0,
+    )
     hessian: str = _option(
         "auto",
         "Where the second derivatives come from.",
@@ -148,7 +153,17 @@ class Options:
     )
     hessianmode: int = _choice(0, "How the Newton system is stored.", "by its density", "dense")
     ignoreinit: int = _choice(0, "Ignore the model's starting point and duals.", "no", "yes")
+    integers: str = _option(
+        "auto",
+        "What becomes of integer variables.",
+        choices={
+            "auto": "relax those of an .nl, MPS or SDPA file, and enforce all others",
+            "relax": "treat them as continuous",
+            "enforce": "keep them whole, by branch and bound",
+        },
+    )
     maxit: int = _option(100, "Most outer iterations.", minimum=0)
+    maxnodes: float = _option(math.inf, "Most nodes in a search over integers.", minimum=1, whole=True)
     maxsteps: float = _option(math.inf, "Most Newton steps in all.", minimum=0, whole=True)
     method: str = _option(
         "auto",

@@ -103,6 +103,8 @@ class _UntilFirstPoint(Observer):
 
 
 def _option_warnings(model: Model, options: Options) -> Iterator[str]:
+    if model.integers:
+        yield from model.integers.warnings(options.integers, model.variable_names)
     if options.passed_over:
         yield f"These options of Ipopt have no effect here: {', '.join(sorted(options.passed_over))}."
     if options.objno != model.objno:

@@ -37,6 +37,9 @@ class Result(BaseModel):
     residuals: dict[str, float | None] | None
     dimacs: list[float | None] | None = None
     expressions: Numbers | None = Field(None, description="Those that the option `expressions` names.")
+    bound: float | None = Field(None, description="On the objective, from a search over integers.")
+    gap: float | None = Field(None, description="Between the objective and that bound, relatively.")
+    nodes: int | None = Field(None, description="Of that search.")
     iterations: Iterations
     seconds: float
 
@@ -52,6 +55,10 @@ class Iteration(BaseModel):
     step_length: float | None
     method: str
     seconds: float
+    nodes: int | None = Field(None, description="Only a search over integers has this and the next three.")
+    incumbent: float | None = Field(None, description="The objective of the best point with whole values.")
+    bound: float | None = None
+    gap: float | None = None
 
 
 class IterationList(BaseModel):

@@ -9,6 +9,7 @@ from pennon.formats.sdpa_dense import dense_entries
 from pennon.formats.sdpa_numbers import Numbers
 from pennon.linalg.arrays import Indices, Mask, Vector
 from pennon.model.graph import Graph
+from pennon.model.integers import Integers
 from pennon.model.model import MatrixInequality, Model, with_matrices
 from pennon.model.names import Names
 from pennon.model.operations import Op
@@ -42,7 +43,6 @@ def read_sdpa(data: bytes) -> Model:
         )
         for k, (size, own) in enumerate(zip(sizes, map(slice, ends, ends[1:]), strict=True))
     )
-    names = Names(("x",), ((n,),))
     return Model(
         graph=_graph(costs, np.cumsum(opens) - 1, matrix, table[4]),
         objective=n,
@@ -53,20 +53,18 @@ def read_sdpa(data: bytes) -> Model:
         lower=np.full(n, -np.inf),
         upper=np.full(n, np.inf),
         start=np.zeros(n),
-        variable_names=names,
+        variable_names=Names(("x",), ((n,),)),
         row_names=with_matrices(Names((), ()), matrices),
-        warnings=_relaxed(data, names),
+        integers=_integers(data, n),
         matrices=matrices,
     )
 
 
-def _relaxed(data: bytes, names: Names) -> tuple[str, ...]:
+def _integers(data: bytes, n: int) -> Integers | None:
     """After the comment `*INTEGER`, others such as `*3` name integer variables, as JuMP writes them."""
     section = re.match(rb"[^\n]*(?:\s*\*\d+)*", data.partition(b"\n*INTEGER")[2])
     numbers = map(int, re.findall(rb"\*(\d{1,10})", section[0]) if section else ())
-    if integers := sorted({k - 1 for k in numbers if 1 <= k <= names.offsets[-1]}):
-        return (f"integer variables are treated as continuous: {names.listed(integers, len(integers))}",)
-    return ()
+    return Integers.of({k - 1 for k in numbers if 1 <= k <= n})
 
 
 def _count(numbers: Numbers, what: str) -> int:

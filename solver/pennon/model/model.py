@@ -12,6 +12,7 @@ from pennon.model.cache import Cache
 from pennon.model.cones import Cones
 from pennon.model.functions import Functions
 from pennon.model.graph import Graph
+from pennon.model.integers import Integers
 from pennon.model.names import Names
 from pennon.model.sizes import Sizes
 from pennon.runtime.frozen import frozen
@@ -105,8 +106,7 @@ class Model:
     defined: DefinedVariables | None = None  # Only a reformulation has them.
     cones: Cones | None = None  # A reformulation makes them of norms, and a conic form has its own.
     pairs: "Pairs | None" = None
-    integers: Indices | None = None  # The variables that are declared so, in order. None if there are none.
-    priorities: Vector | None = None  # Of all variables. A search branches first on the highest.
+    integers: Integers | None = None
     functions: Functions | None = None  # The user's own code, for which the graph only stands in.
     first_order: bool = False  # It is to be solved without its Hessian.
     cache: Cache | None = None  # Of a model that is solved many times. Whatever is made from it shares it.

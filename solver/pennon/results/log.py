@@ -62,6 +62,8 @@ class TextLog(Observer):
             rows += f" and {count} of order {'up to ' * (len(model.matrices) > 1)}{largest:,}"
         self._say(f"{'Maximising' if model.maximize else 'Minimising'} over {variables}, with {rows}")
         self._warn(model.warnings)
+        if model.integers:
+            self._warn(model.integers.warnings(self._options.integers, model.variable_names))
 
     def step(self, record: Record, best: Callable[[], Point]) -> None:
         quiet_since = self._last.seconds if self._last else 0.0

@@ -45,6 +45,10 @@ class Result:
     expressions: Named | None = None  # Those of a spec that the option of this name asks for.
     evaluations: dict[str, int] | None = None  # The calls of each method of a `Callbacks`.
     history: list[Record] | None = None  # Each step of a solve in this process. It is not in the JSON.
+    # Of a search over integers. The bound is proved only if the message says so.
+    bound: float | None = None
+    gap: float | None = None
+    nodes: int | None = None
 
     @property
     def code(self) -> int:
@@ -56,6 +60,9 @@ class Result:
         """Put the model's names on a solution. Without the model there are no values."""
         status, message, diagnosis = solution.status, solution.message, list(solution.diagnosis)
         warnings = list(dict.fromkeys((model.warnings if model else ()) + solution.warnings))
+        search: dict[str, Any] = {}
+        if found := solution.search:
+            search = {"bound": _plain(found.bound), "gap": _plain(found.gap), "nodes": found.nodes}
         if model is None or (point := solution.point) is None:
             return cls(
                 status,
@@ -66,6 +73,7 @@ class Result:
                 seconds=solution.seconds,
                 evaluations=solution.evaluations,
                 history=solution.history,
+                **search,
             )
         return cls(
             status,
@@ -85,6 +93,7 @@ class Result:
             residuals=point.residuals,
             dimacs=list(point.dimacs) if point.dimacs else None,
             expressions=expression_values(model, point.x),
+            **search,
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -104,6 +113,11 @@ class Result:
             **({"dimacs": list(map(_plain, self.dimacs))} if self.dimacs else {}),
             **({"expressions": _plain_values(self.expressions)} if self.expressions else {}),
             **({"evaluations": dict(self.evaluations)} if self.evaluations else {}),
+            **(
+                {"bound": _plain(self.bound), "gap": _plain(self.gap), "nodes": self.nodes}
+                if self.nodes is not None
+                else {}
+            ),
         }
 
     @classmethod
@@ -124,6 +138,9 @@ class Result:
             dimacs=[math.nan if error is None else error for error in data.get("dimacs") or ()] or None,
             expressions=_numpy_values(data.get("expressions") or {}) or None,
             evaluations=data.get("evaluations"),
+            bound=data.get("bound"),
+            gap=data.get("gap"),
+            nodes=data.get("nodes"),
             **named,
         )
 

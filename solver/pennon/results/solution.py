@@ -52,6 +52,7 @@ class Start:
     duals: Vector | None = None
     bound_duals: Vector | None = None
     penalty: float | None = None
+    tree: bytes = b""  # Of an unfinished search over integers in this very model, which then goes on.
 
     @property
     def is_warm(self) -> bool:
@@ -90,6 +91,15 @@ class Finding:
 
 
 @frozen
+class SearchSummary:
+    """Of a search over integers. No point has a better objective than `bound`, if the model is convex."""
+
+    bound: float
+    gap: float  # Infinite without a point.
+    nodes: int
+
+
+@frozen
 class Solution:
     """The end of a solve, in flat vectors."""
 
@@ -103,6 +113,7 @@ class Solution:
     timings: dict[str, float] = field(default_factory=dict)  # Seconds in "derivatives" and "factorising".
     history: "list[Record] | None" = None  # Kept only by a solve in the caller's process.
     evaluations: dict[str, int] | None = None  # The calls of each of the user's own functions.
+    search: SearchSummary | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -121,6 +132,16 @@ class Record:
     seconds: float
 
 
+@dataclass(frozen=True, slots=True)
+class SearchRecord(Record):
+    """A step of a search over integers. The point is the best with whole values, or else a relaxation's."""
+
+    nodes: int
+    incumbent: float | None  # The objective of that best point.
+    bound: float
+    gap: float
+
+
 class Observer:
     """Follows a solve. This one ignores it; logs, checkpoints and cancelling override what they need."""
 
@@ -129,6 +150,9 @@ class Observer:
 
     def step(self, record: Record, best: Callable[[], Point]) -> None:
         """A Newton step was taken. `best()` builds the best point so far, which costs an evaluation."""
+
+    def branched(self, tree: Callable[[], bytes]) -> None:
+        """Called before each `step` of a search over integers. `tree()` gives what `Start.tree` takes."""
 
     def note(self, text: str) -> None:
         """Something happened that belongs in the log, such as a change of method."""

@@ -74,7 +74,7 @@ def test_the_fixed_form_has_spaces_in_names():
     assert (model.variable_names.names, model.row_names.names) == (["X 1", "X 2"], ["ROW 1"])
     assert evaluate(model, [1, 10]) == (39, [41])
     assert (list(model.lower), list(model.upper), list(model.row_lower)) == ([0, -inf], [6, inf], [5])
-    assert model.warnings == ("integer variables are treated as continuous: X 1",)
+    assert (model.warnings, list(model.integers.variables)) == ((), [0])
 
 
 @pytest.mark.parametrize(
@@ -113,7 +113,8 @@ def test_ranges(kind, width, bounds):
 def test_bounds(lines, bounds, warning):
     model = with_sections(f"BOUNDS\n {lines}")
     assert (model.lower[0], model.upper[0]) == bounds
-    assert [warning in text for text in model.warnings] == [True] * bool(warning)
+    relaxed = model.integers.warnings("auto", model.variable_names) if model.integers else ()
+    assert [warning in text for text in model.warnings + relaxed] == [True] * bool(warning)
 
 
 def test_an_integer_without_bounds_is_binary():

@@ -88,8 +88,9 @@ def test_names_that_do_not_fit_are_ignored_with_a_warning(col, cause):
 
 def test_integers_of_all_five_groups_are_named():
     data = objective_file("n0.0", n=9, line5="4 6 2", line7="1 1 1 1 1")
-    (warning,) = read_model(data, col=b"\n".join(b"v%d" % i for i in range(9))).warnings
-    assert warning == "integer variables are treated as continuous: v1, v3, v5, v7, v8"
+    model = read_model(data, col=b"\n".join(b"v%d" % i for i in range(9)))
+    (warning,) = model.integers.warnings("auto", model.variable_names)
+    assert warning.startswith("integer variables are treated as continuous: v1, v3, v5, v7, v8; ")
 
 
 def test_a_start_that_is_not_finite_is_dropped():

@@ -20,7 +20,8 @@ SPEC = '{"variables": {"x": {}}}\n'
 def test_each_is_solved(case):
     result = pennon.solve(WRITERS / case["file"])
     assert (result.status, result.objective) == ("optimal", pytest.approx(float(case["objective"]), abs=1e-5))
-    expected = ["integer variables are treated as continuous: x[0]"] if case["warns"] else []
+    warning = "integer variables are treated as continuous: x[0]; integers=enforce keeps them whole"
+    expected = [warning] if case["warns"] else []
     assert list(result.warnings) == expected
 
 

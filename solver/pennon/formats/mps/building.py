@@ -9,6 +9,7 @@ from pennon.formats.mps.lines import shown
 from pennon.formats.mps.sections import Contents
 from pennon.linalg.arrays import Vector
 from pennon.model.graph import Graph
+from pennon.model.integers import Integers
 from pennon.model.model import Model
 from pennon.model.names import Names
 from pennon.model.operations import Op
@@ -42,6 +43,7 @@ def build_model(contents: Contents) -> Model:
         variable_names=variables,
         row_names=_names(row_names[k] for k in kept),
         objective_name=_names([*row_names, "objective"][objective : objective + 1]).names[0],
+        integers=Integers.of(contents.integers),
         warnings=(
             *contents.warnings,
             *listed,
@@ -124,7 +126,6 @@ def _bounds(contents: Contents) -> tuple[Vector, Vector, dict[str, Collection[in
     semi = list(contents.semicontinuous)
     lower[semi], upper[semi] = np.minimum(lower[semi], 0), np.maximum(upper[semi], 0)
     notes: dict[str, Collection[int]] = {
-        "integer variables are treated as continuous": contents.integers,
         "integer variables without bounds lie between 0 and 1": binary,
         "semi-continuous variables may also lie between 0 and their bounds": semi,
         "variables with a negative upper bound and no lower one are unbounded below": negative,

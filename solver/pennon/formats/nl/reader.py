@@ -10,6 +10,7 @@ from pennon.errors import ModelError
 from pennon.formats.encoding import MAX_BYTES, plain_bytes
 from pennon.formats.nl.header import check_promises, read_header
 from pennon.formats.nl.segments import Segments
+from pennon.model.integers import Integers
 from pennon.model.model import Echo, Model
 from pennon.model.names import Names
 from pennon.model.sizes import LARGEST_SIZE, Sizes
@@ -54,10 +55,6 @@ def read_nl(
 
     body = Segments(data, header, objno - 1, label, libraries)
 
-    integers = sorted(set(chain(*header.integers)))
-    if integers:
-        names = variable_names.listed(integers, len(integers))
-        warnings.append(f"integer variables are treated as continuous: {names}")
     if len(unusable := np.flatnonzero(~np.isfinite(body.start))):
         body.start[unusable] = 0
         names = variable_names.listed(unusable.tolist(), len(unusable))
@@ -83,8 +80,7 @@ def read_nl(
         start_duals=duals,
         start_bound_duals=body.start_bound_duals,
         sizes=sizes,
-        integers=np.array(integers, np.int32) if integers else None,
-        priorities=None if body.priorities is None else np.nan_to_num(body.priorities),
+        integers=Integers.of(set(chain(*header.integers)), body.priorities),
         objective_name=objective_names[objno - 1] if objective_names and objno else "objective",
         objno=objno,
         warnings=tuple(warnings),

@@ -13,7 +13,8 @@ from pennon.driver.conclusion import conclude, explain
 from pennon.driver.driver import Driver
 from pennon.driver.history import Stop, StopReason
 from pennon.driver.initial_point import telling_point
-from pennon.driver.strategies import is_classic, plan
+from pennon.driver.planning import plan_model
+from pennon.driver.strategies import is_classic
 from pennon.linalg.arrays import Vector
 from pennon.linalg.bounds import at_real_bounds
 from pennon.model.model import Model
@@ -22,7 +23,6 @@ from pennon.optimality.kkt_test import KKTTest
 from pennon.optimality.plateau import plateau_warnings
 from pennon.options import Options, listed
 from pennon.reformulations.nonsmooth import may_have_kinks
-from pennon.reformulations.pipeline import build_pipeline
 from pennon.reformulations.presolve import Contradiction
 from pennon.results.solution import Observer, Point, Record, Residuals, Solution, Start, Status
 from pennon.runtime.blas_threads import one_blas_thread
@@ -126,26 +126,7 @@ def _solve(
     model: Model, options: Options, start: Start, observer: Observer, stopwatch: Stopwatch
 ) -> Solution:
     with Watch(options.timelimit, observer.cancelled):
-        if may_have_kinks(model.graph):
-            from pennon.driver.nonsmooth import plan_nonsmooth  # Other models never load it.
-
-            kinks, pipeline, strategies = plan_nonsmooth(model, options, start, stopwatch)
-        elif model.cones:
-            from pennon.driver.cones import plan_own_cones
-
-            kinks, pipeline = None, build_pipeline(model, stopwatch)
-            strategies = plan_own_cones(pipeline, options, start)
-        else:
-            kinks, pipeline = None, build_pipeline(model, stopwatch)
-            strategies = plan(pipeline, options, start)
-        if model.matrices and not pipeline.problem.functions.structure.is_linear:
-            from pennon.driver.phase_one import with_phase_one
-
-            strategies = with_phase_one(strategies, model, pipeline, stopwatch)
-        if model.first_order:
-            from pennon.driver.hessians import estimate_for, with_estimates
-
-            strategies = with_estimates(strategies, estimate_for(model, options))
+        kinks, pipeline, strategies = plan_model(model, options, start, stopwatch)
         faults: list[str] = []
         if options.derivative_test != "none":
             from pennon.optimality.derivative_test import derivative_faults

@@ -68,6 +68,14 @@ class Editor:
             row_upper=np.append(model.row_upper, upper),
         )
 
+    def set_rows(self, rows: Indices, nodes: Indices) -> None:
+        changed = self._model.rows.copy()
+        changed[rows] = nodes
+        self._model = replace(self._model, rows=changed)
+
+    def set_objective(self, node: int) -> None:
+        self._model = replace(self._model, objective=node)
+
     def add_cones(self, nodes: Indices, sizes: Indices) -> None:
         """The nodes are their entries. A model gets all its cones at once."""
         self._model = replace(self._model, cones=Cones(self._model.m, sizes))

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, find_packages, setup
 
@@ -20,8 +21,9 @@ RUNTIME = Extension("pennon._cython", [f"{SOLVER.as_posix()}/_cython.c"], extra_
 def extension(source: Path) -> Extension:
     name = ".".join(source.relative_to("solver").with_suffix("").parts)
     headers = [header.as_posix() for header in sorted(source.parent.glob("*.h"))]
+    folders = [SOLVER.as_posix(), *([numpy.get_include()] if b"cimport numpy" in source.read_bytes() else [])]
     return Extension(
-        name, [source.as_posix()], include_dirs=[SOLVER.as_posix()], depends=headers, extra_compile_args=FLAGS
+        name, [source.as_posix()], include_dirs=folders, depends=headers, extra_compile_args=FLAGS
     )
 
 

@@ -4,18 +4,13 @@ A small model spends its time in passing arrays, so each is looked at only once,
 """
 
 cimport cython
-from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport fabs
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 
 from pennon.derivatives.shape cimport Shape
 from pennon.runtime.buffers cimport Bytes
-
-import numpy as np
-
-cdef object empty = np.empty, contiguous = np.ascontiguousarray
-cdef object ARRAY = np.ndarray, FLOAT = np.dtype(np.float64)
+from pennon.runtime.pointers cimport Read, contiguous, empty, places, read, written
 
 
 cdef struct Entries:  # Of a sparse matrix.
@@ -34,29 +29,14 @@ cdef struct Group:  # The terms of one shape, and where each has its numbers, it
     int count
 
 
-cdef void* address(array, Py_ssize_t least=0) except? NULL:
-    """It is valid for as long as the array lives."""
-    cdef Py_buffer view
-    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
-    cdef void* start = view.buf
-    cdef bint is_short = view.len < least * <Py_ssize_t>sizeof(double)
-    PyBuffer_Release(&view)
-    if is_short:
-        raise ValueError(f"expected {least} numbers, not {len(array)}")
-    return start
-
-
-cdef inline object as_vector(given):
-    return given if type(given) is ARRAY and given.dtype is FLOAT else contiguous(given, FLOAT)
+cdef Read at_least(array, Py_ssize_t count) except NULL:
+    if len(array) < count:
+        raise ValueError(f"expected {count} numbers, not {len(array)}")
+    return read(array)
 
 
 cdef Entries entries_of(triplets) except *:
-    return Entries(
-        <int*>address(triplets.rows),
-        <int*>address(triplets.columns),
-        <double*>address(triplets.values),
-        len(triplets.values),
-    )
+    return Entries(places(triplets.rows), places(triplets.columns), read(triplets.values), len(triplets.values))
 
 
 cdef double* scratch(size_t count) except NULL:
@@ -108,17 +88,17 @@ cdef class Kernels:
         self.output_count, self.second_count = expanded.output_count, expanded.second_output_count
         self.linear, self.uses = entries_of(terms.linear), entries_of(terms.uses)
         self.forms = entries_of(terms.forms)
-        self.constants, self.numbers = <double*>address(terms.constants), <double*>address(terms.numbers)
-        self.linear_part, self.entry_count = <double*>address(expanded.linear_part), len(expanded.linear_part)
+        self.constants, self.numbers = read(terms.constants), read(terms.numbers)
+        self.linear_part, self.entry_count = read(expanded.linear_part), len(expanded.linear_part)
         self.to_jacobian, self.groups = entries_of(expanded.to_jacobian), Bytes()
         for group in expanded.groups:
             shape = group.shape
             (<Group*>self.groups.extend(sizeof(Group)))[0] = Group(
                 <void*>shape,
-                <int*>address(group.first_numbers),
-                <int*>address(group.first_results),
-                <int*>address(group.first_outputs),
-                <int*>address(group.first_second_outputs),
+                places(group.first_numbers),
+                places(group.first_results),
+                places(group.first_outputs),
+                places(group.first_second_outputs),
                 len(group.first_numbers),
             )
 
@@ -154,9 +134,9 @@ cdef class Kernels:
 
     def values(self, x):
         """All m + 1 functions."""
-        x, functions = as_vector(x), empty(self.m + 1)
-        cdef const double* point = <double*>address(x, self.n)
-        cdef double* out = <double*>address(functions)
+        x, functions = contiguous(x), empty(self.m + 1)
+        cdef const double* point = at_least(x, self.n)
+        cdef double* out = written(functions)
         cdef double* results = self.results(point)
         cdef int i
         memset(out, 0, (self.m + 1) * sizeof(double))
@@ -169,8 +149,8 @@ cdef class Kernels:
 
     def objective_size(self, x):
         """The sum of the magnitudes of the objective's constant and terms."""
-        x = as_vector(x)
-        cdef double* results = self.results(<double*>address(x, self.n))
+        x = contiguous(x)
+        cdef double* results = self.results(at_least(x, self.n))
         cdef double total = fabs(self.constants[self.m])
         cdef Py_ssize_t k = self.uses.count - 1
         while k >= 0 and self.uses.rows[k] == self.m:
@@ -182,10 +162,10 @@ cdef class Kernels:
 
     def derivatives(self, x):
         """The objective's gradient, the entries of the Jacobian, and the terms' outputs."""
-        x, entries, outputs = as_vector(x), empty(self.entry_count), empty(self.output_count)
-        cdef const double* point = <double*>address(x, self.n)
-        cdef double* entry = <double*>address(entries)
-        cdef double* output = <double*>address(outputs)
+        x, entries, outputs = contiguous(x), empty(self.entry_count), empty(self.output_count)
+        cdef const double* point = at_least(x, self.n)
+        cdef double* entry = written(entries)
+        cdef double* output = written(outputs)
         cdef double* numbers = scratch(self.number_count)
         cdef Group group
         self.load_numbers(point, numbers)
@@ -238,13 +218,13 @@ cdef class Curvature:
     def __init__(self, Py_ssize_t size, forms, by_terms=None, owners=None, by_clusters=None):
         self.size, self.forms, self.owners = size, list(forms), (by_terms, owners, by_clusters)
         if by_terms is not None:
-            self.by_terms, self.owner = entries_of(by_terms), <int*>address(owners)
+            self.by_terms, self.owner = entries_of(by_terms), places(owners)
         if by_clusters is not None:
             self.by_clusters = entries_of(by_clusters)
 
     def entries(self, Kernels kernels, x, outputs, multipliers, double objective_weight):
-        multipliers = as_vector(multipliers)
-        cdef const double* y = <double*>address(multipliers, kernels.m)
+        multipliers = contiguous(multipliers)
+        cdef const double* y = at_least(multipliers, kernels.m)
         cdef bint varies = self.by_terms.count or self.by_clusters.count
         cdef double* out = NULL
         cdef const double* constant
@@ -255,10 +235,10 @@ cdef class Curvature:
             weight = y[function] if function < kernels.m else objective_weight
             if weight == 1 and not varies and len(self.forms) == 1:
                 return form
-            constant = <double*>address(form)
+            constant = read(form)
             if out == NULL:
                 entries = empty(self.size)
-                out = <double*>address(entries)
+                out = written(entries)
                 for k in range(self.size):
                     out[k] = weight * constant[k]
             else:
@@ -266,10 +246,10 @@ cdef class Curvature:
                     out[k] += weight * constant[k]
         if not self.forms:
             entries = empty(self.size)
-            out = <double*>address(entries)
+            out = written(entries)
             memset(out, 0, self.size * sizeof(double))
         if varies:
-            self.add_terms(kernels, as_vector(x), <double*>address(outputs), y, objective_weight, out)
+            self.add_terms(kernels, contiguous(x), read(outputs), y, objective_weight, out)
         return entries
 
     cdef int add_terms(
@@ -286,7 +266,7 @@ cdef class Curvature:
                 out[a.rows[k]] += a.values[k] * weight * outputs[a.columns[k]]
         try:
             if room:
-                kernels.run_clusters(<double*>address(x, kernels.n), weights, weights + kernels.result_count)
+                kernels.run_clusters(at_least(x, kernels.n), weights, weights + kernels.result_count)
                 add_product(self.by_clusters, weights + kernels.result_count, out)
         finally:
             free(weights)

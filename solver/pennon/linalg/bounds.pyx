@@ -2,23 +2,27 @@
 
 from libc.math cimport fabs, isfinite
 
+from pennon.runtime.pointers cimport Read, Written, empty, read, written
+
 import numpy as np
 
 
-def clipped(const double[::1] z, const double[::1] lower, const double[::1] upper):
-    result = np.empty(z.shape[0])
-    cdef double[::1] out = result
+def clipped(z_, lower_, upper_, /):
+    cdef Read z = read(z_), lower = read(lower_), upper = read(upper_)
+    result = empty(len(z_))
+    cdef Written out = written(result)
     cdef int k
-    for k in range(z.shape[0]):
+    for k in range(len(z_)):
         out[k] = lower[k] if z[k] < lower[k] else z[k]
         out[k] = upper[k] if out[k] > upper[k] else out[k]
     return result
 
 
-def is_inside(const double[::1] z, const double[::1] lower, const double[::1] upper):
+def is_inside(z_, lower_, upper_, /):
     """Strictly."""
+    cdef Read z = read(z_), lower = read(lower_), upper = read(upper_)
     cdef int k
-    for k in range(z.shape[0]):
+    for k in range(len(z_)):
         if not lower[k] < z[k] < upper[k]:
             return False
     return True
@@ -47,11 +51,12 @@ def pushed_into_bounds(
     return result
 
 
-def at_real_bounds(const double[::1] duals, const double[::1] lower, const double[::1] upper, double sense):
+def at_real_bounds(duals_, lower_, upper_, double sense, /):
     """With 0 for each dual whose sign points to an infinite bound. Times the sense, a lower bound's is positive."""
-    result = np.empty(duals.shape[0])
-    cdef double[::1] out = result
+    cdef Read duals = read(duals_), lower = read(lower_), upper = read(upper_)
+    result = empty(len(duals_))
+    cdef Written out = written(result)
     cdef int k
-    for k in range(duals.shape[0]):
+    for k in range(len(duals_)):
         out[k] = duals[k] if isfinite(lower[k] if (duals[k] > 0) == (sense > 0) else upper[k]) else 0
     return result

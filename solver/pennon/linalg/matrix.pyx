@@ -5,6 +5,7 @@ import numpy as np
 from libc.math cimport INFINITY, fabs, sqrt
 
 from pennon.linalg.bits cimport Bits
+from pennon.runtime.pointers cimport Read, Written, read, written
 
 
 cdef inline double inverse_root(double size) noexcept nogil:
@@ -47,21 +48,16 @@ cdef class ScaledMatrix:
         self.diagonal = self.numbers[self.starts[self.size] :]
         self.scales = np.empty(self.size)
 
-    def load(
-        self,
-        const double[::1] hessian,
-        const double[::1] jacobian,
-        const double[::1] primal,
-        const double[::1] dual,
-    ):
+    def load(self, hessian_, jacobian_, primal_, dual_, /):
         """Take new values, and say whether they are all finite."""
+        cdef Read hessian = read(hessian_), jacobian = read(jacobian_), primal = read(primal_), dual = read(dual_)
         cdef int row, n = self.variables
         cdef const int* ends = &self.hessian_starts[0] + 1
         if (
-            hessian.shape[0] != self.hessian_starts[n]
-            or jacobian.shape[0] != self.starts[self.size] - self.starts[n]
-            or primal.shape[0] != n
-            or dual.shape[0] != self.size - n
+            len(hessian_) != self.hessian_starts[n]
+            or len(jacobian_) != self.starts[self.size] - self.starts[n]
+            or len(primal_) != n
+            or len(dual_) != self.size - n
         ):
             raise ValueError("The values do not fit the matrix's pattern.")
 
@@ -137,8 +133,10 @@ cdef class ScaledMatrix:
             total += squares
         return total
 
-    def residual(self, const double[::1] rhs, const double[::1] solution, double[::1] out):
+    def residual(self, rhs_, solution_, out_, /):
         """Set out = rhs − S·K·S·solution. Return the norms of out, rhs and solution."""
+        cdef Read rhs = read(rhs_), solution = read(solution_)
+        cdef Written out = written(out_)
         cdef const int* starts = &self.starts[0]
         cdef const int* columns = &self.columns[0]
         cdef const double* values = &self.values[0]

@@ -2,6 +2,8 @@
 
 from libc.math cimport fabs
 
+from pennon.runtime.pointers cimport Places, Read, Written, empty, places, read, written, zeros
+
 import numpy as np
 
 from pennon.linalg.arrays import Pattern
@@ -24,12 +26,6 @@ cdef class Triplets:
         for k in range(self.a.shape[0]):
             out[self.i[k]] += self.a[k] * x[self.j[k]]
 
-    def add_transposed_product(self, const double[::1] y, double[::1] out):
-        """out += Aᵀ y"""
-        cdef Py_ssize_t k
-        for k in range(self.a.shape[0]):
-            out[self.j[k]] += self.a[k] * y[self.i[k]]
-
     def add_weighted_product(
         self, const double[::1] x, const int[::1] owners, const double[::1] weights, double[::1] out
     ):
@@ -47,8 +43,8 @@ def compress(const int[::1] rows, const int[::1] columns, int height, int width)
     cdef int count = len(rows), k, entry, j
     cdef int[::1] by_column = np.empty(count, np.int32), ends = np.zeros(width + 1, np.int32)
     cdef int[::1] last = np.full(height, -1, np.int32), filled = np.zeros(height + 1, np.int32)
-    places = np.empty(count, np.int32)
-    cdef int[::1] place = places
+    positions = np.empty(count, np.int32)
+    cdef int[::1] place = positions
     for k in range(count):
         ends[columns[k] + 1] += 1
     for j in range(width):
@@ -69,17 +65,18 @@ def compress(const int[::1] rows, const int[::1] columns, int height, int width)
     for k in range(count):
         place[k] += filled[rows[k]]
         column[place[k]] = columns[k]
-    return Pattern(starts, distinct, width), places
+    return Pattern(starts, distinct, width), positions
 
 
-def product(pattern, const double[::1] values, const double[::1] x):
+def product(pattern, values_, x_, /):
     """A x"""
-    cdef const int[::1] starts = pattern.starts, columns = pattern.columns
-    result = np.empty(len(starts) - 1)
-    cdef double[::1] out = result
+    cdef Read values = read(values_), x = read(x_)
+    cdef Places starts = places(pattern.starts), columns = places(pattern.columns)
+    result = empty(len(pattern.starts) - 1)
+    cdef Written out = written(result)
     cdef int i, k
     cdef double total
-    for i in range(out.shape[0]):
+    for i in range(len(result)):
         total = 0
         for k in range(starts[i], starts[i + 1]):
             total += values[k] * x[columns[k]]
@@ -87,18 +84,24 @@ def product(pattern, const double[::1] values, const double[::1] x):
     return result
 
 
-def transposed_product(pattern, const double[::1] values, const double[::1] y):
+def transposed_product(pattern, values, y):
     """Aᵀ y"""
-    cdef const int[::1] starts = pattern.starts, columns = pattern.columns
-    result = np.zeros(pattern.width)
-    cdef double[::1] out = result
+    result = zeros(pattern.width)
+    add_transposed_product(pattern, values, y, result)
+    return result
+
+
+def add_transposed_product(pattern, values_, y_, out_, /):
+    """out += Aᵀ y"""
+    cdef Read values = read(values_), y = read(y_)
+    cdef Written out = written(out_)
+    cdef Places starts = places(pattern.starts), columns = places(pattern.columns)
     cdef int i, k
     cdef double factor
-    for i in range(y.shape[0]):
+    for i in range(len(y_)):
         factor = y[i]
         for k in range(starts[i], starts[i + 1]):
             out[columns[k]] += values[k] * factor
-    return result
 
 
 def symmetric_product(pattern, const double[::1] values, const double[::1] x):
@@ -118,7 +121,7 @@ def symmetric_product(pattern, const double[::1] values, const double[::1] x):
     return result
 
 
-def row_sizes(pattern, const double[::1] values):
+def row_maxima(pattern, const double[::1] values):
     """The largest magnitude in each row."""
     cdef const int[::1] starts = pattern.starts
     result = np.zeros(len(starts) - 1)

@@ -1,11 +1,9 @@
 """Reductions that every step takes many times. On short vectors NumPy's own cost far more than their work."""
 
-from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport NAN, fabs
 
-import numpy as np
+from pennon.runtime.pointers cimport Read, contiguous, entry_count, read
 
-cdef object contiguous = np.ascontiguousarray, FLOAT = np.dtype(np.float64)
 cdef enum:
     LANES = 8  # Partial results that do not wait for each other.
 
@@ -15,10 +13,9 @@ cdef struct Norms:
 
 
 cdef Norms norms(vector) except *:
-    cdef Py_buffer view
-    PyObject_GetBuffer(contiguous(vector, FLOAT), &view, PyBUF_C_CONTIGUOUS)
-    cdef const double* entries = <const double*> view.buf
-    cdef Py_ssize_t k, count = view.len // 8, whole = count - count % LANES
+    vector = contiguous(vector)
+    cdef Read entries = read(vector)
+    cdef Py_ssize_t k, count = entry_count(vector), whole = count - count % LANES
     cdef double[LANES] sums, maxima
     cdef Norms found = Norms(0, 0)
     cdef int lane
@@ -28,7 +25,6 @@ cdef Norms norms(vector) except *:
         for lane in range(LANES):
             sums[lane] += fabs(entries[LANES * k + lane])
             maxima[lane] = max(maxima[lane], fabs(entries[LANES * k + lane]))
-    PyBuffer_Release(&view)
     for lane in range(LANES):
         found = Norms(found.one + sums[lane], max(found.infinity, maxima[lane]))
     return found
@@ -44,21 +40,22 @@ def absolute_sum(vector):
     return norms(vector).one
 
 
-def dot(const double[::1] a, const double[::1] b):
+def dot(a, b):
     return product(a, b, False)
 
 
-def absolute_dot(const double[::1] a, const double[::1] b):
+def absolute_dot(a, b):
     """|a|ᵀ|b|"""
     return product(a, b, True)
 
 
-cdef inline double product(const double[::1] a, const double[::1] b, bint absolute) except? -1:
-    cdef Py_ssize_t k, count = a.shape[0], whole = count - count % LANES
+cdef inline double product(a_, b_, bint absolute) except? -1:
+    cdef Read a = read(a_), b = read(b_)
+    cdef Py_ssize_t k, count = len(a_), whole = count - count % LANES
     cdef double[LANES] sums
     cdef double term, total = 0
     cdef int lane
-    if b.shape[0] != count:
+    if len(b_) != count:
         raise ValueError("The vectors differ in length.")
     for lane in range(LANES):
         term = a[whole + lane] * b[whole + lane] if whole + lane < count else 0
@@ -72,9 +69,10 @@ cdef inline double product(const double[::1] a, const double[::1] b, bint absolu
     return total
 
 
-def are_ones(const double[::1] vector):
+def are_ones(vector_, /):
+    cdef Read vector = read(vector_)
     cdef Py_ssize_t k
-    for k in range(vector.shape[0]):
+    for k in range(len(vector_)):
         if vector[k] != 1:
             return False
     return True

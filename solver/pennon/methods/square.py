@@ -7,7 +7,7 @@ import numpy as np
 
 from pennon.linalg.arrays import Indices, Mask, Pattern, Vector, defined, largest, patternless
 from pennon.linalg.kkt import KKTSystem, WrongInertia
-from pennon.linalg.products import row_sizes, transposed_product
+from pennon.linalg.products import row_maxima, transposed_product
 from pennon.methods.minimiser import Context, Iterate, Multipliers, MultiplierUpdate, Stalled
 from pennon.model.functions import FirstDerivatives
 from pennon.model.problem import Problem
@@ -95,7 +95,7 @@ class SquareNewton:
         pattern = self._problem.jacobian_pattern
         weights = np.where(columns, np.maximum(np.abs(self._point.values.x), SMALLEST_WEIGHT), 0.0)
         jacobian = self._point.jacobian * weights[pattern.columns]
-        sizes = row_sizes(pattern, jacobian)
+        sizes = row_maxima(pattern, jacobian)
         scales = rows / np.where(sizes > 0, sizes, 1.0)
         return _Equations(weights, scales, jacobian * scales[self._entry_rows])
 

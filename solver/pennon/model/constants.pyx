@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport INFINITY, fabs
 
-import numpy as np
+from pennon.runtime.pointers cimport Read, Written, empty, read, written, zeros
 
 
 @cython.final
@@ -17,20 +17,21 @@ cdef class Constants:
     cdef readonly double largest
     cdef readonly object remainders, smallest
 
-    def __init__(self, problem, const double[::1] at_zero):
-        cdef const double[::1] lower = problem.lower, upper = problem.upper
-        cdef const double[::1] row_lower = problem.row_lower, row_upper = problem.row_upper
-        self.remainders, self.smallest = np.zeros(at_zero.shape[0]), np.empty(at_zero.shape[0])
-        cdef double[::1] remainders = self.remainders, smallest = self.smallest
+    def __init__(self, problem, at_zero_, /):
+        cdef Read at_zero = read(at_zero_)
+        cdef Read lower = read(problem.lower), upper = read(problem.upper)
+        cdef Read row_lower = read(problem.row_lower), row_upper = read(problem.row_upper)
+        self.remainders, self.smallest = zeros(len(at_zero_)), empty(len(at_zero_))
+        cdef Written remainders = written(self.remainders), smallest = written(self.smallest)
         cdef double constant
         cdef int i, side
-        for i in range(lower.shape[0]):
+        for i in range(len(problem.lower)):
             self.take(lower[i])
             self.take(upper[i])
-        for i in range(at_zero.shape[0]):
+        for i in range(len(at_zero_)):
             self.take(row_lower[i] - at_zero[i])
             self.take(row_upper[i] - at_zero[i])
-        for i in range(at_zero.shape[0]):
+        for i in range(len(at_zero_)):
             smallest[i] = INFINITY
             for side in range(2):
                 constant = fabs((row_upper[i] if side else row_lower[i]) - at_zero[i])
@@ -44,11 +45,12 @@ cdef class Constants:
             self.largest = fabs(constant)
 
 
-def finite_or_absent(const double[::1] lower, const double[::1] upper):
+def finite_or_absent(lower_, upper_, /):
     """New arrays, in which a bound of 1e19 or more is infinite."""
-    result = np.empty(lower.shape[0]), np.empty(lower.shape[0])
-    cdef double[::1] low = result[0], high = result[1]
+    cdef Read lower = read(lower_), upper = read(upper_)
+    result = empty(len(lower_)), empty(len(lower_))
+    cdef Written low = written(result[0]), high = written(result[1])
     cdef int k
-    for k in range(lower.shape[0]):
+    for k in range(len(lower_)):
         low[k], high[k] = lower_or_absent(lower[k]), upper_or_absent(upper[k])
     return result

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pennon.linalg.arrays import Mask, Vector, defined, largest
-from pennon.linalg.products import row_sizes, transposed_product
+from pennon.linalg.products import row_maxima, transposed_product
 from pennon.model.constants import finite_or_absent
 from pennon.model.problem import Problem
 from pennon.results.solution import Point
@@ -57,7 +57,7 @@ def members(problem: Problem, point: Point, duals: Vector, sizes: Vector) -> Mem
     """`duals` have AMPL's sign for a minimisation, and `sizes` are the variables' typical ones."""
     pattern, x = problem.jacobian_pattern, point.x
     jacobian, spans = defined(problem.evaluate(x).jacobian), np.maximum(np.abs(x), sizes)
-    slopes = row_sizes(pattern, jacobian * spans[pattern.columns])
+    slopes = row_maxima(pattern, jacobian * spans[pattern.columns])
     rows = duals * np.maximum(slopes, excess(problem, point))
     bounds = -transposed_product(pattern, jacobian, duals) * spans
     inside = np.sign(bounds) * (x - np.where(bounds > 0, problem.lower, problem.upper))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from pennon.linalg.arrays import Vector, defined, largest
-from pennon.linalg.products import row_sizes
+from pennon.linalg.products import row_maxima
 from pennon.model.constants import finite_or_absent
 from pennon.model.model import Model
 from pennon.model.problem import Problem
@@ -124,7 +124,7 @@ def unfinished(model: Model, problem: Problem, point: Point, status: Status) -> 
             text = f"The point is feasible, but the Lagrangian still has the slope {slope:.3g} along {name}."
             findings.append(Finding("variable", name, text, slope))
 
-    sizes = row_sizes(pattern, np.nan_to_num(derivatives.jacobian, posinf=0, neginf=0))
+    sizes = row_maxima(pattern, np.nan_to_num(derivatives.jacobian, posinf=0, neginf=0))
     effects = np.abs(point.duals) * sizes
     if largest(effects) > HUGE * max(1.0, largest(derivatives.gradient)):
         names = ", ".join(

@@ -8,7 +8,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memcpy, memset
 
-import numpy as np
+from pennon.runtime.pointers cimport Flags, Places, Read, Written, empty, flags, places, read, written, zeros
 
 from pennon.linalg.reductions import largest
 
@@ -67,35 +67,41 @@ cdef class Measurer:
     A variable's *magnitude* is |x|, but at least its `zero`. Its *span* is |x|, but at least its typical size.
     """
 
-    cdef const double[::1] lower, upper, row_lower, row_upper, zeros, typical
-    cdef const double[::1] row_sizes, constants, floors, ceilings
-    cdef const int[::1] starts, columns
-    cdef const unsigned char[::1] is_linear
+    cdef tuple owners  # Of what the pointers point to.
+    cdef Read lower, upper, row_lower, row_upper, zeros, typical, row_sizes, constants, floors, ceilings
+    cdef Places starts, columns
+    cdef Flags is_linear
     cdef double sense
-    cdef int scalar_rows, first_cone, after_cones
-    cdef double[::1] magnitudes, spans  # At the point of the last call of `orders`.
-    cdef double[::1] weight, row_terms, row_spans
+    cdef int n, m, scalar_rows, first_cone, after_cones
+    cdef Written magnitudes, spans  # At the point of the last call of `orders`.
+    cdef Written weight, row_terms, row_spans
 
     def __init__(self, problem, zeros, typical, rows):
-        structure = problem.functions.structure
-        self.lower, self.upper, self.zeros, self.typical = problem.lower, problem.upper, zeros, typical
-        self.row_lower, self.row_upper, self.sense = problem.row_lower, problem.row_upper, problem.sense
-        self.row_sizes, self.constants, self.floors, self.ceilings = rows
-        self.starts, self.columns = structure.jacobian.starts, structure.jacobian.columns
-        self.is_linear, self.scalar_rows = structure.linear_rows, problem.first_entry
+        structure, self.n, self.m = problem.functions.structure, problem.n, problem.m
+        work = empty(3 * self.n + 2 * self.m)
+        self.owners = problem, zeros, typical, tuple(rows), work
+        self.lower, self.upper = read(problem.lower), read(problem.upper)
+        self.row_lower, self.row_upper = read(problem.row_lower), read(problem.row_upper)
+        self.zeros, self.typical, self.sense = read(zeros), read(typical), problem.sense
+        self.row_sizes, self.constants = read(rows[0]), read(rows[1])
+        self.floors, self.ceilings = read(rows[2]), read(rows[3])
+        self.starts, self.columns = places(structure.jacobian.starts), places(structure.jacobian.columns)
+        self.is_linear, self.scalar_rows = flags(structure.linear_rows), problem.first_entry
         if problem.cones:
             self.first_cone, self.after_cones = problem.cones.rows.start, problem.cones.rows.stop
-        self.magnitudes, self.spans, self.weight = np.empty(problem.n), np.empty(problem.n), np.empty(problem.n)
-        self.row_terms, self.row_spans = np.empty(problem.m), np.empty(problem.m)
+        self.magnitudes = written(work)
+        self.spans, self.weight = self.magnitudes + self.n, self.magnitudes + 2 * self.n
+        self.row_terms, self.row_spans = self.weight + self.n, self.weight + self.n + self.m
 
-    def curvature(self, pattern, const double[::1] hessian, const double[::1] x):
+    def curvature(self, pattern, hessian_, x_, /):
         """|∇²f| times the magnitudes, given its lower triangle. An undefined entry counts as 0."""
-        cdef const int[::1] starts = pattern.starts, columns = pattern.columns
-        result = np.zeros(x.shape[0])
-        cdef double[::1] out = result
+        cdef Read hessian = read(hessian_), x = read(x_)
+        cdef Places starts = places(pattern.starts), columns = places(pattern.columns)
+        result = zeros(len(x_))
+        cdef Written out = written(result)
         cdef double entry
         cdef int i, j, k
-        for i in range(x.shape[0]):
+        for i in range(len(x_)):
             for k in range(starts[i], starts[i + 1]):
                 j, entry = columns[k], fabs(hessian[k])
                 if 0 < entry < INFINITY:
@@ -103,11 +109,12 @@ cdef class Measurer:
                     out[j] += entry * max(fabs(x[i]), self.zeros[i]) if j != i else 0
         return result
 
-    def orders(self, const double[::1] x, const double[::1] gradient, const double[::1] curvature):
+    def orders(self, x_, gradient_, curvature_, /):
         """|∇f| and the curvature times the magnitudes, and |∇f| times the spans."""
+        cdef Read x = read(x_), gradient = read(gradient_), curvature = read(curvature_)
         cdef double first = 0, second = 0, change = 0
         cdef int j
-        for j in range(x.shape[0]):
+        for j in range(len(x_)):
             self.magnitudes[j], self.spans[j] = max(fabs(x[j]), self.zeros[j]), max(fabs(x[j]), self.typical[j])
             first += fabs(gradient[j]) * self.magnitudes[j]
             second += curvature[j] * self.magnitudes[j]
@@ -120,35 +127,29 @@ cdef class Measurer:
         The duals have AMPL's sign for the problem's own sense. The entries of matrices and cones enter
         stationarity alone.
         """
-        return measure(self, yardstick, values, gradient, jacobian, duals)
+        return measure(self, yardstick, values, read(gradient), read(jacobian), read(duals))
 
     def largest_violation(self, values):
         """Of any bound or row, against sizes that are the same for every point."""
         return max(
-            largest_excess(values.x, self.lower, self.upper, self.typical),
-            largest_excess(values.c, self.row_lower, self.row_upper, self.row_sizes),
+            largest_excess(self.n, read(values.x), self.lower, self.upper, self.typical),
+            largest_excess(self.m, read(values.c), self.row_lower, self.row_upper, self.row_sizes),
         )
 
 
-cdef tuple measure(
-    Measurer self,
-    yardstick,
-    values,
-    const double[::1] gradient,
-    const double[::1] jacobian,
-    const double[::1] y,
-):
-    cdef const double[::1] x = values.x, c = values.c, curvature = yardstick.curvature, leeways = yardstick.row_leeways
-    cdef const double[::1] lower = self.lower, upper = self.upper, spans = self.spans, least = self.magnitudes
-    cdef const double[::1] row_lower = self.row_lower, row_upper = self.row_upper
-    cdef const int[::1] starts = self.starts, columns = self.columns
-    cdef double[::1] weight = self.weight, row_terms = self.row_terms, row_spans = self.row_spans
+cdef tuple measure(Measurer self, yardstick, values, Read gradient, Read jacobian, Read y):
+    cdef Read x = read(values.x), c = read(values.c)
+    cdef Read curvature = read(yardstick.curvature), leeways = read(yardstick.row_leeways)
+    cdef Read lower = self.lower, upper = self.upper, spans = self.spans, least = self.magnitudes
+    cdef Read row_lower = self.row_lower, row_upper = self.row_upper
+    cdef Places starts = self.starts, columns = self.columns
+    cdef Written weight = self.weight, row_terms = self.row_terms, row_spans = self.row_spans
     cdef double objective = yardstick.objective, cap = CANCELLING_CAP * yardstick.variation, sense = self.sense
     cdef double reach = yardstick.reach, first_share = yardstick.shares[0], second_share = yardstick.shares[1]
     cdef double slope_share = yardstick.slope_share, slope_ceiling = yardstick.slope_ceiling
     cdef double ordinary = max(1, abs(values.f))
-    remainder = np.empty(x.shape[0])
-    cdef double[::1] z = remainder
+    remainder = empty(self.n)
+    cdef Written z = written(remainder)
     cdef double feasibility = 0, gap = 0, violations = 0, terms, vanished, span, smallest, entry
     cdef double size, ceiling, excess, effect, slack, cost, slope
     cdef int i, j, k
@@ -156,9 +157,9 @@ cdef tuple measure(
     memset(&variables, 0, sizeof(Tally))
     memset(&rows, 0, sizeof(Tally))
 
-    for j in range(x.shape[0]):
+    for j in range(self.n):
         z[j], weight[j] = gradient[j], 0
-    for i in range(c.shape[0]):
+    for i in range(self.m):
         terms, vanished, span, smallest = 0, 0, 0, INFINITY
         for k in range(starts[i], starts[i + 1]):
             j, entry = columns[k], fabs(jacobian[k])
@@ -180,11 +181,11 @@ cdef tuple measure(
             size = min(size, ceiling, max(LARGEST_SIZE, LEAST_SHARE * terms))
             feasibility = max(feasibility, excess / size)
             violations += fabs(y[i]) * max(0, excess - ROUNDING * row_terms[i])
-    for j in range(x.shape[0]):
+    for j in range(self.n):
         excess = max(lower[j] - x[j], x[j] - upper[j])
         feasibility = max(feasibility, min(1, ratio(excess, least[j])))
 
-    for j in range(x.shape[0]):
+    for j in range(self.n):
         if not isfinite(z[j]):
             return feasibility, INFINITY, INFINITY, INFINITY, remainder
         slope = min(slope_share * curvature[j], slope_ceiling / spans[j])
@@ -218,26 +219,26 @@ cdef tuple measure(
     )
 
 
-cdef double largest_excess(
-    const double[::1] values, const double[::1] lower, const double[::1] upper, const double[::1] sizes
-) noexcept:
+cdef double largest_excess(int size, Read values, Read lower, Read upper, Read sizes) noexcept:
     cdef double largest = 0
     cdef int k
-    for k in range(values.shape[0]):
+    for k in range(size):
         largest = max(largest, ratio(max(lower[k] - values[k], values[k] - upper[k]), max(sizes[k], 1e-300)))
     return largest
 
 
-def row_sizes(problem, const double[::1] at_start, double runaway, double over_remainder, double vanishing):
+def row_sizes(problem, at_start_, double runaway, double over_remainder, double vanishing, /):
     """For each row: its typical size, the smaller of its constant term and its stated size, a floor and a ceiling."""
-    cdef const double[::1] own = problem.constants.smallest, stated = problem.sizes.rows if problem.sizes else None
-    cdef const unsigned char[::1] is_linear = problem.functions.structure.linear_rows
+    cdef Read at_start = read(at_start_)
+    cdef Read own = read(problem.constants.smallest), stated = read(problem.sizes.rows) if problem.sizes else NULL
+    cdef Flags is_linear = flags(problem.functions.structure.linear_rows)
     cdef double known, remainder = largest(problem.constants.remainders)
-    result = tuple([np.empty(own.shape[0]) for _ in range(4)])
-    cdef double[::1] typical = result[0], constants = result[1], floors = result[2], ceilings = result[3]
+    result = tuple([empty(problem.m) for _ in range(4)])
+    cdef Written typical = written(result[0]), constants = written(result[1])
+    cdef Written floors = written(result[2]), ceilings = written(result[3])
     cdef int i
-    for i in range(own.shape[0]):
-        constants[i] = own[i] if stated is None or stated[i] == 0 else min(own[i], stated[i])
+    for i in range(problem.m):
+        constants[i] = own[i] if stated == NULL or stated[i] == 0 else min(own[i], stated[i])
         known = max(at_start[i], constants[i] if isfinite(constants[i]) else 0)
         typical[i], ceilings[i] = known or 1, runaway * known or INFINITY
         # A nonlinear row's terms may all vanish with its slopes. A linear one may inherit another's remainder.
@@ -245,15 +246,16 @@ def row_sizes(problem, const double[::1] at_start, double runaway, double over_r
     return result
 
 
-def held_on_bounds(problem, point, const double[::1] typical, double precision, double objective):
+def held_on_bounds(problem, point, typical_, double precision, double objective, /):
     """x with each variable that a bound holds exactly on it, or None if that moves none."""
-    cdef const double[::1] z = point.bound_duals, lower = problem.lower, upper = problem.upper
+    cdef Read typical = read(typical_)
+    cdef Read z = read(point.bound_duals), lower = read(problem.lower), upper = read(problem.upper)
     result = point.x.copy()
-    cdef double[::1] x = result
+    cdef Written x = written(result)
     cdef double sense = problem.sense, bound, span
     cdef bint has_moved = False
     cdef int j
-    for j in range(x.shape[0]):
+    for j in range(len(result)):
         bound, span = lower[j] if sense * z[j] > 0 else upper[j], max(fabs(x[j]), typical[j])
         # Of a variable's distance and its multiplier, the smaller is the one that would be 0 at the solution.
         if 0 < fabs(x[j] - bound) / span < min(precision, fabs(z[j]) * span / objective):

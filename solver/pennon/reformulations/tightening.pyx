@@ -4,6 +4,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, isfinite
 
 from pennon.model.constants cimport is_remainder, lower_or_absent, upper_or_absent
+from pennon.runtime.pointers cimport Places, Read, Written, empty, places, read, written, zeros
 
 import numpy as np
 
@@ -40,6 +41,14 @@ cdef inline double cancelled(double amount, problem) except -1:
     return LEAST_TERMS * fabs(amount) if is_remainder(amount, problem) else 0
 
 
+cdef double terms_of(int i, Places starts, Places columns, Read jacobian, Read x) noexcept:
+    cdef double total = 0
+    cdef int k
+    for k in range(starts[i], starts[i + 1]):
+        total += fabs(jacobian[k] * x[columns[k]]) if isfinite(jacobian[k]) else 0
+    return total
+
+
 cdef double fixed_row_size(problem, double lower, double upper, double value, double terms) except -1:
     """What a row is measured against, should nothing in it be free to move."""
     lower, upper = lower_or_absent(lower), upper_or_absent(upper)
@@ -47,22 +56,22 @@ cdef double fixed_row_size(problem, double lower, double upper, double value, do
     return size if 0 < size < INFINITY else 1
 
 
-def fixed_row_sizes(problem, point, const double[::1] lower, const double[::1] upper):
+def fixed_row_sizes(problem, point, lower_, upper_, /):
     """That size for each row whose variables these bounds fix, and 0 for the others."""
-    cdef const int[::1] starts = problem.jacobian_pattern.starts, columns = problem.jacobian_pattern.columns
-    cdef const double[::1] jacobian = point.jacobian, x = point.values.x, c = point.values.c
-    cdef const double[::1] row_lower = problem.row_lower, row_upper = problem.row_upper
-    result = np.zeros(c.shape[0])
-    cdef double[::1] out = result
+    cdef Read lower = read(lower_), upper = read(upper_)
+    cdef Places starts = places(problem.jacobian_pattern.starts), columns = places(problem.jacobian_pattern.columns)
+    cdef Read jacobian = read(point.jacobian), x = read(point.values.x), c = read(point.values.c)
+    cdef Read row_lower = read(problem.row_lower), row_upper = read(problem.row_upper)
+    result = zeros(len(point.values.c))
+    cdef Written out = written(result)
     cdef double terms
     cdef int i, k
-    for i in range(c.shape[0]):
-        terms = 0
+    for i in range(len(point.values.c)):
         for k in range(starts[i], starts[i + 1]):
             if lower[columns[k]] != upper[columns[k]]:
                 break
-            terms += fabs(jacobian[k] * x[columns[k]]) if isfinite(jacobian[k]) else 0
         else:
+            terms = terms_of(i, starts, columns, jacobian, x)
             out[i] = fixed_row_size(problem, row_lower[i], row_upper[i], c[i], terms)
     return result
 
@@ -91,9 +100,9 @@ cdef class Tightening:
     cdef double[::1] low, high, row_low, row_high
     cdef double[::1] low_tolerance, high_tolerance  # How far rounding may have moved each bound.
     cdef unsigned char[::1] is_kept
-    cdef const int[::1] starts, columns
+    cdef Places starts, columns
     cdef const unsigned char[::1] is_linear, is_stepped
-    cdef list empty, single  # The rows to take out next.
+    cdef list empty_rows, single  # The rows to take out next.
 
     def __init__(self, problem):
         cdef int k
@@ -102,7 +111,7 @@ cdef class Tightening:
         self.low, self.high = self.lower, self.upper = finite_or_absent(problem.lower, problem.upper)
         self.row_lower, self.row_upper = finite_or_absent(problem.row_lower, problem.row_upper)
         self.row_low, self.row_high = self.row_lower, self.row_upper
-        self.starts, self.columns = structure.jacobian.starts, structure.jacobian.columns
+        self.starts, self.columns = places(structure.jacobian.starts), places(structure.jacobian.columns)
         self.is_linear, self.is_stepped = structure.linear_rows, structure.stepped_rows
         self.low_tolerance, self.high_tolerance = np.empty(self.low.shape[0]), np.empty(self.low.shape[0])
         for k in range(self.low.shape[0]):
@@ -139,7 +148,7 @@ cdef class Tightening:
     def find_removable(self):
         """Rows without a free variable, and linear ones with one. Says whether there are any."""
         cdef int i, k, free
-        self.empty, self.single = [], []
+        self.empty_rows, self.single = [], []
         for i in range(self.is_kept.shape[0]):
             free = 0 if self.is_kept[i] else 2
             for k in range(self.starts[i], self.starts[i + 1]):
@@ -147,15 +156,15 @@ cdef class Tightening:
                     break
                 free += self.low[self.columns[k]] < self.high[self.columns[k]]
             if free == 0 and (self.is_stepped is None or not self.is_stepped[i]):
-                self.empty.append(i)
+                self.empty_rows.append(i)
             elif free == 1 and self.is_linear[i]:
                 self.single.append(i)
-        return bool(self.empty or self.single)
+        return bool(self.empty_rows or self.single)
 
     def origin(self):
         """The fixed variables' values, and 0 for the others. There a row's value is its constant."""
-        result = np.zeros(self.low.shape[0])
-        cdef double[::1] out = result
+        result = zeros(self.low.shape[0])
+        cdef Written out = written(result)
         cdef int j
         for j in range(self.low.shape[0]):
             if not self.low[j] < self.high[j]:
@@ -164,20 +173,20 @@ cdef class Tightening:
 
     def remove_empty(self, point):
         """Each must hold at the origin, which this point is."""
-        cdef const double[::1] c = point.values.c, x = point.values.x, jacobian = point.jacobian
+        cdef Read c = read(point.values.c), x = read(point.values.x), jacobian = read(point.jacobian)
         cdef Crossing worst = Crossing(-1, 1, 0)
         cdef double lower, upper, size
         cdef int i
-        for i in self.empty:
+        for i in self.empty_rows:
             lower, upper, self.is_kept[i] = self.row_low[i], self.row_high[i], False
-            size = fixed_row_size(self.problem, lower, upper, c[i], self.terms(i, jacobian, x))
+            size = fixed_row_size(self.problem, lower, upper, c[i], terms_of(i, self.starts, self.columns, jacobian, x))
             if c[i] == c[i]:
                 look(&worst, i, max(lower, c[i]), min(upper, c[i]), FIXED_TOLERANCE * size)
         return reported(worst)
 
     def make_bounds(self, point):
         """Take out the rows with one free variable, given the origin as a point."""
-        cdef const double[::1] c = point.values.c, x = point.values.x, jacobian = point.jacobian
+        cdef Read c = read(point.values.c), x = read(point.values.x), jacobian = read(point.jacobian)
         cdef Round done = Round(len(self.single))
         cdef int[::1] by_lower = np.empty(self.low.shape[0], np.int32), by_upper = by_lower.copy()
         cdef double a, below, above, terms
@@ -191,7 +200,7 @@ cdef class Tightening:
         for place in range(done.rows.shape[0]):
             i, j, a = done.rows[place], done.variables[place], done.coefficients[place]
             below, above, self.is_kept[i] = self.row_low[i] - c[i], self.row_high[i] - c[i], False
-            terms = fabs(c[i]) + self.terms(i, jacobian, x)
+            terms = fabs(c[i]) + terms_of(i, self.starts, self.columns, jacobian, x)
             terms = (terms + cancelled(below, self.problem) + cancelled(above, self.problem)) / fabs(a)
             below, above = (above / a, below / a) if a < 0 else (below / a, above / a)
             if below > self.low[j] and above == above:
@@ -205,32 +214,27 @@ cdef class Tightening:
             done.gave_lower[place], done.gave_upper[place] = by_lower[j] == place, by_upper[j] == place
         self.rounds.append(done)
 
-    cdef double terms(self, int i, const double[::1] jacobian, const double[::1] x) noexcept:
-        cdef double total = 0
-        cdef int k
-        for k in range(self.starts[i], self.starts[i + 1]):
-            total += fabs(jacobian[k] * x[self.columns[k]]) if isfinite(jacobian[k]) else 0
-        return total
-
-    def restore_multipliers(self, point, double weight, double[::1] y):
+    def restore_multipliers(self, point, double weight, y_, /):
         """A row that became a bound takes that bound's multiplier z, so that weight ∇f + Jᵀy + z stays 0."""
-        cdef const double[::1] gradient = point.gradient, jacobian = point.jacobian
-        cdef double[::1] z = np.empty(gradient.shape[0])
+        cdef Written y = written(y_)
+        cdef Read gradient = read(point.gradient), jacobian = read(point.jacobian)
+        remainder = empty(len(point.gradient))
+        cdef Written z = written(remainder)
         cdef Round done
         cdef int place, i, j
-        for j in range(z.shape[0]):
+        for j in range(len(remainder)):
             z[j] = -weight * gradient[j] if isfinite(gradient[j]) else 0
-        for i in range(y.shape[0]):
-            self.subtract_row(i, y[i], jacobian, &z[0])
+        for i in range(len(y_)):
+            self.subtract_row(i, y[i], jacobian, z)
         for done in reversed(self.rounds):
             for place in range(done.rows.shape[0]):
                 j = done.variables[place]
                 if done.gave_lower[place] if z[j] < 0 else done.gave_upper[place]:
                     y[done.rows[place]] = z[j] / done.coefficients[place]
             for place in range(done.rows.shape[0]):
-                self.subtract_row(done.rows[place], y[done.rows[place]], jacobian, &z[0])
+                self.subtract_row(done.rows[place], y[done.rows[place]], jacobian, z)
 
-    cdef inline void subtract_row(self, int i, double multiplier, const double[::1] jacobian, double* z) noexcept:
+    cdef inline void subtract_row(self, int i, double multiplier, Read jacobian, Written z) noexcept:
         cdef int k
         for k in range(self.starts[i], self.starts[i + 1] if multiplier else 0):
             z[self.columns[k]] -= multiplier * jacobian[k] if isfinite(jacobian[k]) else 0

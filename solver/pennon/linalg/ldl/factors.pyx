@@ -13,6 +13,7 @@ from pennon.linalg.ldl.panels cimport Panels, make_room, release_panels, solve_d
 from pennon.linalg.ldl.subtrees cimport SubtreeTask, TaskPartition
 from pennon.linalg.ldl.tree cimport AssemblyTree, FrontPlan
 from pennon.linalg.matrix cimport ScaledMatrix
+from pennon.runtime.pointers cimport Written, written
 from pennon.runtime.thread_pool cimport parallel_for, thread_count
 
 
@@ -104,8 +105,9 @@ cdef class Factors:
                 return False
         return True
 
-    def solve(self, double[::1] x):
+    def solve(self, x_, /):
         """Overwrite x with (LDLᵀ)⁻¹x."""
+        cdef Written x = written(x_)
         cdef int k, position
         self.x = &x[0]
         with nogil:

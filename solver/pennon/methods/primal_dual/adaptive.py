@@ -11,7 +11,7 @@ from pennon.methods.primal_dual.subproblem import PrimalDualState, Subproblem
 # These are tuned, on CUTE, Netlib's LPs and the large models.
 MANY_BOUNDS = 10
 LONG = 0.5  # A step's length.
-FASTEST_CUT = 1e-3
+LEAST_CENTRING = 1e-3
 # Nonlinear functions do not follow their linearisations, so τ stays above these shares of
 COST_SHARE = 0.1  # what becoming feasible may cost for each bound,
 ERROR_SHARE = 1e-3  # and, if the problem is not convex, of the dual error.
@@ -45,7 +45,7 @@ def predicted_tau(
     `is_convex` says that no matrix has needed a shift.
     """
     structure, mean = subproblem.problem.functions.structure, prediction.mean
-    tau = mean * max(min(1.0, prediction.reached / mean) ** 3, FASTEST_CUT)
+    tau = mean * max(min(1.0, prediction.reached / mean) ** 3, LEAST_CENTRING)
     if not structure.has_linear_rows_alone:
         tau = max(tau, COST_SHARE * state.infeasibility_cost / len(state.w))
     return tau if is_convex or structure.is_linear else max(tau, ERROR_SHARE * subproblem.errors(state).dual)

@@ -9,6 +9,7 @@ cimport cython
 from libc.math cimport fabs, isfinite, log, sqrt
 
 from pennon.methods.penalty cimport curvature, estimate, phi
+from pennon.runtime.pointers cimport Read, Written, empty, read, written, zeros
 
 from functools import partial
 
@@ -37,12 +38,13 @@ def _held_variables(structure):
     return is_held
 
 
-def penalties(const double[::1] u, const double[::1] w, double tau, double floor):
+def penalties(u_, w_, double tau, double floor, /):
     """The p of each shifted term that makes its weight u p / 4 this τ, or the floor on φ's quadratic branch."""
-    result = np.empty(u.shape[0])
-    cdef double[::1] out = result
+    cdef Read u = read(u_), w = read(w_)
+    result = empty(len(u_))
+    cdef Written out = written(result)
     cdef int j
-    for j in range(u.shape[0]):
+    for j in range(len(u_)):
         out[j] = 4 * (floor if w[j] > u[j] / 2 else tau) / u[j]
     return result
 
@@ -57,15 +59,15 @@ cdef class Barrier:
     cdef int n, size
     cdef int[::1] at
     cdef double[::1] side, bound
-    cdef const double[::1] us, ps
+    cdef Read us, ps
     cdef double[::1] dampings  # Over min(τ, 1).
     cdef double damping
     cdef bint reciprocal
 
     def __init__(self, problem, options, const double[::1] x):
         """With the first x, the variables are held near it."""
-        cdef const double[::1] lower = problem.lower, upper = problem.upper
-        cdef const double[::1] row_lower = problem.row_lower, row_upper = problem.row_upper
+        cdef Read lower = read(problem.lower), upper = read(problem.upper)
+        cdef Read row_lower = read(problem.row_lower), row_upper = read(problem.row_upper)
         cdef int k
         self.n, self.size, self.reciprocal = problem.n, problem.n + problem.m, options.penalty == 1
         self.at, self.side = np.empty(2 * self.size, np.int32), np.empty(2 * self.size)
@@ -102,13 +104,14 @@ cdef class Barrier:
         cdef Barrier other = Barrier.__new__(Barrier)
         other.count, other.logarithmic, other.n, other.size = self.count, self.logarithmic, self.n, self.size
         other.at, other.side, other.bound, other.reciprocal = self.at, self.side, self.bound, self.reciprocal
-        other.u, other.p, other.us, other.ps = u, p, u, p
+        other.u, other.p, other.us, other.ps = u, p, read(u), read(p)
         other.tau, other.damping, other.dampings = tau, min(tau, 1), self.dampings
         return other
 
-    def distances(self, const double[::1] x, const double[::1] s):
-        result = np.empty(self.count)
-        cdef double[::1] out = result
+    def distances(self, x_, s_, /):
+        cdef Read x = read(x_), s = read(s_)
+        result = empty(self.count)
+        cdef Written out = written(result)
         cdef int k
         for k in range(self.count):
             out[k] = self.side[k] * ((x[self.at[k]] if k < self.logarithmic else s[self.at[k] - self.n]) - self.bound[k])
@@ -130,18 +133,20 @@ cdef class Barrier:
     def sign(self):
         return np.asarray(self.side[: self.count])
 
-    def multipliers(self, const double[::1] d):
-        result = np.empty(self.count)
-        cdef double[::1] out = result
+    def multipliers(self, d_, /):
+        cdef Read d = read(d_)
+        result = empty(self.count)
+        cdef Written out = written(result)
         cdef int k
         for k in range(self.count):
             out[k] = self.multiplier(k, d[k])
         return result
 
-    def balancing(self, const double[::1] d, const double[::1] remainder, const double[::1] y, double near):
+    def balancing(self, d_, remainder_, y_, double near, /):
         """The w that balance ∇f + Jᵀy on x and y on s. A bound further away than that w, and `near`, gets 0."""
-        result = np.empty(self.count)
-        cdef double[::1] w = result
+        cdef Read d = read(d_), remainder = read(remainder_), y = read(y_)
+        result = empty(self.count)
+        cdef Written w = written(result)
         cdef int k
         for k in range(self.count):
             w[k] = self.side[k] * (remainder[self.at[k]] if k < self.logarithmic else -y[self.at[k] - self.n])
@@ -149,10 +154,11 @@ cdef class Barrier:
                 w[k] = 0
         return result
 
-    def centred(self, const double[::1] d, const double[::1] w, double tau):
+    def centred(self, d_, w_, double tau, /):
         """A move Δz, of at most a quarter of the way between two bounds, and then d and w, with w d ≥ τ."""
-        result = np.zeros(self.size), np.empty(self.count), np.empty(self.count)
-        cdef double[::1] dz = result[0], new_d = result[1], new_w = result[2]
+        cdef Read d = read(d_), w = read(w_)
+        result = zeros(self.size), empty(self.count), empty(self.count)
+        cdef Written dz = written(result[0]), new_d = written(result[1]), new_w = written(result[2])
         cdef double wanted
         cdef int k
         for k in range(self.count):
@@ -165,8 +171,9 @@ cdef class Barrier:
             new_w[k] = max(w[k], tau / new_d[k])
         return result
 
-    def changes_sides(self, const double[::1] d, const double[::1] w, const double[::1] dz):
+    def changes_sides(self, d_, w_, dz_, /):
         """Whether the full step crosses a bound, or takes all of an active one's multiplier."""
+        cdef Read d = read(d_), w = read(w_), dz = read(dz_)
         cdef double change
         cdef int k
         for k in range(self.count):
@@ -175,27 +182,30 @@ cdef class Barrier:
                 return True
         return False
 
-    def gradient_with(self, const double[::1] w):
+    def gradient_with(self, w_, /):
         """∇g w: what these multipliers add to the Lagrangian's gradient by z."""
-        result = np.zeros(self.size)
-        cdef double[::1] out = result
+        cdef Read w = read(w_)
+        result = zeros(self.size)
+        cdef Written out = written(result)
         cdef int k
         for k in range(self.count):
             out[self.at[k]] -= self.side[k] * w[k]
         return result
 
-    def linearise(self, const double[::1] d, const double[::1] w):
+    def linearise(self, d_, w_, /):
         """The terms' gradient by z, and their primal-dual Hessian Σ, which is diagonal."""
-        result = np.zeros(self.size), np.zeros(self.size)
-        cdef double[::1] gradient = result[0], sigma = result[1]
+        cdef Read d = read(d_), w = read(w_)
+        result = zeros(self.size), zeros(self.size)
+        cdef Written gradient = written(result[0]), sigma = written(result[1])
         cdef int k
         for k in range(self.count):
             gradient[self.at[k]] -= self.side[k] * (self.multiplier(k, d[k]) - self.damping * self.dampings[k])
             sigma[self.at[k]] += self.sigma(k, d[k], w[k])
         return result
 
-    def max_step(self, const double[::1] d, const double[::1] dz, double fraction):
+    def max_step(self, d_, dz_, double fraction, /):
         """α_max ≤ 1, by the fraction-to-the-boundary rule. A shifted term's boundary lies p past its bound."""
+        cdef Read d = read(d_), dz = read(dz_)
         cdef double length = 1, approach, room
         cdef int k
         for k in range(self.count):
@@ -218,10 +228,11 @@ cdef class Barrier:
             change.sum -= self.tau * log(change.ratio)
             change.ratio = 1
 
-    def move(self, const double[::1] d, const double[::1] dz, double length):
+    def move(self, d_, dz_, double length, /):
         """The distances after a step, and the change in the terms' sum."""
-        result = np.empty(self.count)
-        cdef double[::1] out = result
+        cdef Read d = read(d_), dz = read(dz_)
+        result = empty(self.count)
+        cdef Written out = written(result)
         cdef Change change = Change(0, 1)
         cdef int k
         for k in range(self.count):
@@ -229,8 +240,10 @@ cdef class Barrier:
             self.add_change(&change, k, d[k], out[k])
         return result, change.sum - self.tau * log(change.ratio)
 
-    def reset_slacks(self, const double[::1] c, double[::1] s, double[::1] d):
+    def reset_slacks(self, c_, s_, d_, /):
         """Set each slack with one bound to its row's value, if that is further inside. Returns F's change."""
+        cdef Read c = read(c_)
+        cdef Written s = written(s_), d = written(d_)
         cdef Change change = Change(0, 1)
         cdef double gain
         cdef int k, i
@@ -247,8 +260,9 @@ cdef class Barrier:
         cdef int other = k + 1 if self.side[k] > 0 else k - 1
         return other if 0 <= other < self.count and self.at[other] == self.at[k] else -1
 
-    def outgrown(self, const double[::1] d, const double[::1] w):
+    def outgrown(self, d_, w_, /):
         """The shifted terms, counted from the first of them, whose u is too small to hold the slack."""
+        cdef Read d = read(d_), w = read(w_)
         cdef int j, first = self.logarithmic
         return [
             j
@@ -275,18 +289,20 @@ cdef class Barrier:
     cdef inline double dual_step(self, int k, double d, double w, double dz) noexcept nogil:
         return self.multiplier(k, d) - w - self.sigma(k, d, w) * self.side[k] * dz
 
-    def is_logarithmic_at(self, const double[::1] d):
+    def is_logarithmic_at(self, d_, /):
         """Whether every shifted term is well on its barrier branch, and that is a logarithm."""
+        cdef Read d = read(d_)
         cdef int k
         for k in range(self.logarithmic, self.count):
             if self.reciprocal or not d[k] > self.ps[k - self.logarithmic]:
                 return False
         return True
 
-    def predicted(self, const double[::1] d, const double[::1] w, const double[::1] dz):
+    def predicted(self, d_, w_, dz_, /):
         """For the direction that aims at w d = 0: the mean of w d, that after its longest step, and -Δd Δw / d."""
-        result = np.empty(self.count)
-        cdef double[::1] out = result
+        cdef Read d = read(d_), w = read(w_), dz = read(dz_)
+        result = empty(self.count)
+        cdef Written out = written(result)
         cdef double primal = 1, dual = 1, before = 0, after = 0
         cdef int k
         for k in range(self.count):
@@ -299,17 +315,11 @@ cdef class Barrier:
             out[k] *= w[k] * (1 + out[k])
         return before / self.count, max(0, after) / self.count, result
 
-    def corrector(
-        self,
-        const double[::1] d,
-        const double[::1] w,
-        const double[::1] dz,
-        const double[::1] earlier,
-        double length,
-    ):
+    def corrector(self, d_, w_, dz_, earlier, double length, /):
         """What to add to the multipliers, for a step of this length to leave each w d within [τ/10, 10 τ]."""
-        result = np.zeros(self.count) if earlier is None else np.array(earlier)
-        cdef double[::1] out = result
+        cdef Read d = read(d_), w = read(w_), dz = read(dz_)
+        result = zeros(self.count) if earlier is None else earlier.copy()
+        cdef Written out = written(result)
         cdef double product, dw
         cdef int k
         for k in range(self.count):
@@ -320,18 +330,11 @@ cdef class Barrier:
                 out[k] += max(change, -10 * self.tau) / d[k]
         return result
 
-    def next_multipliers(
-        self,
-        const double[::1] d,
-        const double[::1] w,
-        const double[::1] dz,
-        const double[::1] corrector,
-        const double[::1] reached,
-        double fraction,
-    ):
+    def next_multipliers(self, d_, w_, dz_, corrector, reached_, double fraction, /):
         """w after the longest step that keeps it positive, along Newton's direction for w = û."""
-        result = np.zeros(self.count) if corrector is None else np.array(corrector)
-        cdef double[::1] out = result
+        cdef Read d = read(d_), w = read(w_), dz = read(dz_), reached = read(reached_)
+        result = zeros(self.count) if corrector is None else corrector.copy()
+        cdef Written out = written(result)
         cdef double length = 1, primal
         cdef int k
         for k in range(self.count):
@@ -343,8 +346,9 @@ cdef class Barrier:
             out[k] = min(max(w[k] + length * out[k], primal / DRIFT), primal * DRIFT)
         return result
 
-    def centrality_error(self, const double[::1] d, const double[::1] w):
+    def centrality_error(self, d_, w_, /):
         """The largest error in w = û, in the units of τ. For a logarithmic term that is |w d - τ|."""
+        cdef Read d = read(d_), w = read(w_)
         cdef double largest = 0, distance
         cdef int k
         for k in range(self.count):

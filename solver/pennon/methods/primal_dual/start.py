@@ -4,11 +4,12 @@ import numpy as np
 
 from pennon.linalg.arrays import Vector, largest
 from pennon.linalg.bounds import clipped, pushed_into_bounds
+from pennon.linalg.products import add_transposed_product
 from pennon.methods.minimiser import NEAR
 from pennon.methods.primal_dual.barrier import Barrier
 from pennon.methods.primal_dual.newton import NewtonSystem
 from pennon.methods.primal_dual.subproblem import PrimalDualState, Subproblem
-from pennon.methods.primal_dual.vectors import add_row_gradients, stepped
+from pennon.methods.primal_dual.vectors import stepped
 from pennon.model.functions import FirstDerivatives
 
 SLACK_MARGIN = 1e-2  # How far inside its bounds a slack starts (Wächter and Biegler, 2006).
@@ -42,7 +43,7 @@ class Warm:
         assert isinstance(barrier, Barrier)
         self._subproblem, self._barrier, self._point, self._y = subproblem, barrier, point, y
         remainder = point.gradient.copy()
-        add_row_gradients(problem.jacobian_pattern, point.jacobian, y, remainder)
+        add_transposed_product(problem.jacobian_pattern, point.jacobian, y, remainder)
         self._s = clipped(point.values.c, problem.row_lower, problem.row_upper)
         self._d = barrier.distances(point.values.x, self._s)
         self._w = barrier.balancing(self._d, remainder, y, NEAR)

@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pennon.linalg.arrays import Vector, largest
+from pennon.linalg.products import add_transposed_product
 from pennon.linalg.reductions import absolute_dot, absolute_sum
 from pennon.methods.primal_dual.barrier import Barrier
 from pennon.methods.primal_dual.filter import FilterEntry
-from pennon.methods.primal_dual.vectors import add_row_gradients, stepped
+from pennon.methods.primal_dual.vectors import stepped
 from pennon.model.functions import FirstDerivatives, Values
 from pennon.model.problem import Problem
 from pennon.runtime.frozen import frozen
@@ -117,7 +118,7 @@ class Subproblem:
     def constraint_gradient(self, state: PrimalDualState) -> Vector:
         """∇L − ∇f: Jᵀy and the multipliers of x's own bounds, which together balance ∇f at a solution."""
         gradient = self.barrier.gradient_with(state.w)[: self.problem.n]
-        add_row_gradients(self.problem.jacobian_pattern, state.point.jacobian, state.y, gradient)
+        add_transposed_product(self.problem.jacobian_pattern, state.point.jacobian, state.y, gradient)
         return gradient
 
     def errors(self, state: PrimalDualState) -> Errors:

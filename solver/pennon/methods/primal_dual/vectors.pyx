@@ -3,7 +3,9 @@
 cimport cython
 from libc.math cimport fabs
 
-import numpy as np
+from pennon.runtime.pointers cimport Flags, Read, Written, empty, flags, read, written, zeros
+
+from pennon.linalg.products import add_transposed_product
 
 
 @cython.final
@@ -14,33 +16,31 @@ cdef class NewtonEquations:
     """
 
     cdef readonly object rhs, slack_inverse
-    cdef double[::1] inverse
+    cdef Written inverse
     cdef int n, m
 
-    def __init__(self, problem, point, const double[::1] y, double[::1] gradient, const double[::1] sigma):
-        cdef const int[::1] starts = problem.jacobian_pattern.starts, columns = problem.jacobian_pattern.columns
-        cdef const double[::1] slopes = point.gradient, jacobian = point.jacobian
-        cdef const unsigned char[::1] is_equality = problem.equalities
-        cdef int i, k, n = slopes.shape[0]
-        self.n, self.m = n, y.shape[0]
-        self.rhs, self.slack_inverse = np.zeros(n + self.m), np.empty(self.m)
-        self.inverse = self.slack_inverse
-        cdef double[::1] rhs = self.rhs
-        cdef double multiplier
+    def __init__(self, problem, point, y_, gradient_, sigma_, /):
+        cdef Read y = read(y_), sigma = read(sigma_), slopes = read(point.gradient)
+        cdef Written gradient = written(gradient_)
+        cdef Flags is_equality = flags(problem.equalities)
+        cdef int i, k, n = len(point.gradient)
+        self.n, self.m = n, len(y_)
+        self.rhs, self.slack_inverse = zeros(n + self.m), empty(self.m)
+        self.inverse = written(self.slack_inverse)
+        add_transposed_product(problem.jacobian_pattern, point.jacobian, y_, self.rhs)
+        cdef Written rhs = written(self.rhs)
         for i in range(self.m):
-            multiplier = y[i]
-            for k in range(starts[i], starts[i + 1]):
-                rhs[columns[k]] -= jacobian[k] * multiplier
-            rhs[n + i] = multiplier - gradient[n + i]
+            rhs[n + i] = y[i] - gradient[n + i]
             self.inverse[i] = 0 if is_equality[i] else 1 / max(sigma[n + i], 1e-30)
         for k in range(n):
             gradient[k] += slopes[k]
-            rhs[k] -= gradient[k]
+            rhs[k] = -rhs[k] - gradient[k]
 
-    def without_slacks(self, const double[::1] rhs, const double[::1] residual):
+    def without_slacks(self, rhs_, residual_, /):
         """The right-hand side of the system in Δx and Δy."""
-        result = np.empty(self.n + self.m)
-        cdef double[::1] out = result
+        cdef Read rhs = read(rhs_), residual = read(residual_)
+        result = empty(self.n + self.m)
+        cdef Written out = written(result)
         cdef int k
         for k in range(self.n):
             out[k] = rhs[k]
@@ -48,10 +48,12 @@ cdef class NewtonEquations:
             out[self.n + k] = self.inverse[k] * rhs[self.n + k] - residual[k]
         return result
 
-    def with_slacks(self, double[::1] solution, const double[::1] rhs):
+    def with_slacks(self, solution_, rhs_, /):
         """Turn (Δx, Δy) into Δz, and return Δy."""
-        result = np.empty(self.m)
-        cdef double[::1] dy = result
+        cdef Read rhs = read(rhs_)
+        cdef Written solution = written(solution_)
+        result = empty(self.m)
+        cdef Written dy = written(result)
         cdef int k
         for k in range(self.m):
             dy[k] = solution[self.n + k]
@@ -59,40 +61,31 @@ cdef class NewtonEquations:
         return result
 
 
-def stepped(problem, const double[::1] x, const double[::1] s, const double[::1] dz, double length):
+def stepped(problem, x_, s_, dz_, double length, /):
     """x and s after a step. Rounding must not take x outside its bounds."""
-    cdef const double[::1] lower = problem.lower, upper = problem.upper
-    cdef int k, n = x.shape[0]
-    result = np.empty(n), np.empty(s.shape[0])
-    cdef double[::1] new_x = result[0], new_s = result[1]
+    cdef Read x = read(x_), s = read(s_), dz = read(dz_)
+    cdef Read lower = read(problem.lower), upper = read(problem.upper)
+    cdef int k, n = len(x_)
+    result = empty(n), empty(len(s_))
+    cdef Written new_x = written(result[0]), new_s = written(result[1])
     cdef double value
     for k in range(n):
         value = x[k] + length * dz[k]
         new_x[k] = lower[k] if value < lower[k] else upper[k] if value > upper[k] else value
-    for k in range(s.shape[0]):
+    for k in range(len(s_)):
         new_s[k] = s[k] + length * dz[n + k]
     return result
 
 
-def relative_size(const double[::1] dz, const double[::1] x, const double[::1] s):
+def relative_size(dz_, x_, s_, /):
     """How far a step changes any entry of z, beside that entry."""
-    cdef int k, n = x.shape[0]
+    cdef Read dz = read(dz_), x = read(x_), s = read(s_)
+    cdef int k, n = len(x_)
     cdef double size = 0
     for k in range(n):
         if fabs(dz[k]) > size * (1e-3 + fabs(x[k])):
             size = fabs(dz[k]) / (1e-3 + fabs(x[k]))
-    for k in range(s.shape[0]):
+    for k in range(len(s_)):
         if fabs(dz[n + k]) > size * (1 + fabs(s[k])):
             size = fabs(dz[n + k]) / (1 + fabs(s[k]))
     return size
-
-
-def add_row_gradients(pattern, const double[::1] jacobian, const double[::1] y, double[::1] out):
-    """out += Jᵀy"""
-    cdef const int[::1] starts = pattern.starts, columns = pattern.columns
-    cdef double multiplier
-    cdef int i, k
-    for i in range(y.shape[0]):
-        multiplier = y[i]
-        for k in range(starts[i], starts[i + 1]):
-            out[columns[k]] += jacobian[k] * multiplier

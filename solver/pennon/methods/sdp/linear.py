@@ -10,7 +10,7 @@ import numpy as np
 
 from pennon.linalg.arrays import ROUNDING, Vector, largest
 from pennon.linalg.kkt import ACCURATE
-from pennon.linalg.products import row_sizes, symmetric_product
+from pennon.linalg.products import row_maxima, symmetric_product
 from pennon.methods.backtracking import TRIALS
 from pennon.methods.minimiser import Context, Iterate, Multipliers, Stalled
 from pennon.methods.outer import MatrixShiftUpdate
@@ -57,7 +57,7 @@ class PredictorCorrector:
         self._options, self._cone, self._blocks = context.options, state.cone, state.cone.blocks
         cone, blocks, options, point = state.cone, self._blocks, context.options, state.point
         self._problem, a, no_v = cone.problem, cone.matrix(point.values), np.zeros(cone.problem.m)
-        slopes = row_sizes(cone.problem.jacobian_pattern, point.jacobian)
+        slopes = row_maxima(cone.problem.jacobian_pattern, point.jacobian)
         travel = largest(cone.h(point.values) / np.where(slopes > 0, slopes, 1))  # To meet the equalities.
         steepness = largest(cone.matrices.column_norms(point))
         u = cone.matrices.multiplier_size(point)

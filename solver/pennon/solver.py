@@ -57,7 +57,8 @@ def solve_model(
     # Undefined points are ordinary. The user's own code keeps the threads that they have given it.
     with np.errstate(all="ignore"), pool, nullcontext() if model.functions else blas:
         try:
-            solution = _solve(model, options, start, observer or Observer(), stopwatch)
+            solve = _solve_pairs if model.pairs else _solve
+            solution = solve(model, options, start, observer or Observer(), stopwatch)
         except Contradiction as found:
             from pennon.optimality import diagnosis
 
@@ -75,7 +76,7 @@ def solve_model(
         *solution.warnings,
         *_option_warnings(model, options),
     )
-    point = solution.point and _with_real_bounds(model, solution.point)
+    point = solution.point and (solution.point if model.pairs else _with_real_bounds(model, solution.point))
     return replaced(
         solution, point=point, warnings=warnings, seconds=stopwatch.seconds, timings=stopwatch.totals
     )
@@ -127,12 +128,7 @@ def _solve(
 ) -> Solution:
     with Watch(options.timelimit, observer.cancelled):
         kinks, pipeline, strategies = plan_model(model, options, start, stopwatch)
-        faults: list[str] = []
-        if options.derivative_test != "none":
-            from pennon.optimality.derivative_test import derivative_faults
-
-            faults = derivative_faults(model, start.x, options.derivative_test)
-            observer.note(f"The derivative test {'has warnings' if faults else 'found no fault'}.")
+        faults = _derivative_faults(model, options, start, observer)
         test = KKTTest(pipeline.original, telling_point(model.start, start), (pipeline.lower, pipeline.upper))
         driver = Driver(test, start, observer, stopwatch)
         try:
@@ -154,6 +150,29 @@ def _solve(
     if point and conclusion.status is Status.OPTIMAL:
         warnings += plateau_warnings(model, pipeline.original, point)
     return Solution(conclusion.status, message, point, warnings, findings, history.iterations)
+
+
+def _solve_pairs(
+    model: Model, options: Options, start: Start, observer: Observer, stopwatch: Stopwatch
+) -> Solution:
+    from pennon.driver.complementarity.solving import solve_pairs  # Other models never load it.
+
+    with Watch(options.timelimit, observer.cancelled):
+        faults = _derivative_faults(model, options, start, observer)
+        solution = solve_pairs(model, options, start, observer, stopwatch)
+    if solution.status is Status.INFEASIBLE and not solution.point:
+        solution = replace(solution, point=_unsolved_point(model, start.x))
+    return replace(solution, warnings=(*faults, *solution.warnings))
+
+
+def _derivative_faults(model: Model, options: Options, start: Start, observer: Observer) -> list[str]:
+    if options.derivative_test == "none":
+        return []
+    from pennon.optimality.derivative_test import derivative_faults
+
+    faults = derivative_faults(model, start.x, options.derivative_test)
+    observer.note(f"The derivative test {'has warnings' if faults else 'found no fault'}.")
+    return faults
 
 
 def _with_real_bounds(model: Model, point: Point) -> Point:

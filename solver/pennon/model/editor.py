@@ -48,6 +48,14 @@ class Editor:
         self._size += count
         return np.arange(self._size - count, self._size, dtype=np.int32)
 
+    def add_sum(self, nodes: Indices, weights: Vector) -> int:
+        """One new node, behind all others."""
+        (node,) = self.add(Op.SUM, np.array([len(self._model.graph.ops) - 1], np.int32))
+        self._counts[-1][0] = len(nodes)
+        self._operands.append(nodes)
+        self._weights.append(weights)
+        return int(node)
+
     def add_variables(self, lower: Vector, upper: Vector, start: Vector) -> Indices:
         """Returns their nodes."""
         model = self._model
@@ -68,10 +76,8 @@ class Editor:
             row_upper=np.append(model.row_upper, upper),
         )
 
-    def set_rows(self, rows: Indices, nodes: Indices) -> None:
-        changed = self._model.rows.copy()
-        changed[rows] = nodes
-        self._model = replace(self._model, rows=changed)
+    def set_rows(self, nodes: Indices) -> None:
+        self._model = replace(self._model, rows=nodes)
 
     def set_objective(self, node: int) -> None:
         self._model = replace(self._model, objective=node)

@@ -16,7 +16,9 @@ from pennon.results.solution import Point, Residuals
 from pennon.runtime.frozen import replaced
 
 if TYPE_CHECKING:
+    from pennon.optimality.pairs import PairsTerm
     from pennon.optimality.semidefinite import SemidefiniteTerm
+    from pennon.reformulations.complementarity.corners import Corners
 
 # The curvature of f is computed anew at every so many points, and wherever the verdict may depend on it.
 REFRESH = 5
@@ -24,14 +26,18 @@ DECISIVE = 1e-4
 
 
 class KKTTest:
-    """It has a term for the rows and bounds, and one each for any matrices, second-order cones and kinks.
+    """It has a term for the rows and bounds, and one each for any matrices, cones, kinks and pairs.
 
     Its sizes come from the start, within the bounds as presolve has tightened them. By default both are
     the problem's own.
     """
 
     def __init__(
-        self, problem: Problem, start: Vector | None = None, bounds: tuple[Vector, Vector] | None = None
+        self,
+        problem: Problem,
+        start: Vector | None = None,
+        bounds: tuple[Vector, Vector] | None = None,
+        corners: "Corners | None" = None,
     ) -> None:
         self.problem = problem
         lower, upper = self.bounds = bounds or (problem.lower, problem.upper)
@@ -44,10 +50,18 @@ class KKTTest:
             from pennon.optimality import semidefinite  # Other models never load it.
 
             self._semidefinite = semidefinite.SemidefiniteTerm(problem)
+        self.pairs: PairsTerm | None = None
+        if corners:
+            from pennon.optimality import pairs
+
+            self.pairs = pairs.PairsTerm(corners, problem, self.yardsticks)
 
     def assess(self, estimate: Estimate, *, allow_for_rounding: bool = False) -> Assessment:
         surrogate = estimate.surrogate
-        found = self._scalar_term(estimate, allow_for_rounding and not surrogate)
+        if self.pairs:
+            found = self._pairs_term(self.pairs, estimate, allow_for_rounding)
+        else:
+            found = self._scalar_term(estimate, allow_for_rounding and not surrogate)
         if self._semidefinite and estimate.point.values.defined:
             terms = self.yardsticks.terms(estimate.point)
             found = self._semidefinite.added_to(found, estimate.matrix_multiplier, terms)
@@ -59,6 +73,8 @@ class KKTTest:
                 found = with_violation(
                     found, cones, self.yardsticks.row_sizes, self.yardsticks.terms(estimate.point)
                 )
+        if surrogate and self.pairs:  # Its error only says when a stage is over.
+            return replaced(found, surrogate_error=self._of_surrogate(surrogate, False).error)
         return self._nonsmooth_term(found, surrogate, allow_for_rounding) if surrogate else found
 
     def on_its_bounds(self, estimate: Estimate, found: Assessment, precision: float) -> Assessment:
@@ -107,14 +123,32 @@ class KKTTest:
         found = Point(values.x, values.f, values.c, duals, bound_duals, estimate.penalty, residuals)
         return Assessment(found, gap, objective_size, infeasibility)
 
+    def _pairs_term(self, term: "PairsTerm", estimate: Estimate, allow_for_rounding: bool) -> Assessment:
+        """Feasible on the nearest branch, and stationary with both sides free wherever both are 0."""
+        values = estimate.point.values
+        sides = term.sides(values.x, values.c, estimate.point.jacobian)
+        self.yardsticks.set_bounds(term.corners.bounds_for(sides.nearest))
+        found = self._scalar_term(estimate, allow_for_rounding)
+        if found.error > DECISIVE or not sides.biactive.any():
+            return found
+        self.yardsticks.set_bounds(term.corners.bounds_for(sides.through))
+        strong = self._scalar_term(estimate, allow_for_rounding)
+        residuals = replace(strong.point.residuals, feasibility=found.violation)
+        point = replaced(strong.point, residuals=residuals)
+        return replaced(strong, point=point, infeasibility=found.infeasibility)
+
+    def _of_surrogate(self, surrogate: Surrogate, allow_for_rounding: bool) -> Assessment:
+        if not self._surrogate_test or self._surrogate_test.problem is not surrogate.estimate.problem:
+            self._surrogate_test = KKTTest(surrogate.estimate.problem)
+        return self._surrogate_test.assess(surrogate.estimate, allow_for_rounding=allow_for_rounding)
+
     def _nonsmooth_term(self, own: Assessment, surrogate: Surrogate, allow_for_rounding: bool) -> Assessment:
         """On a kink the surrogate has the subgradients. What its Lagrangian differs by is part of the gap."""
         from pennon.optimality.differentiability import is_on_kink  # Other models never load it.
 
         problem, origin, point = self.problem, surrogate.origin, own.point
-        if not self._surrogate_test or self._surrogate_test.problem is not surrogate.estimate.problem:
-            self._surrogate_test = KKTTest(surrogate.estimate.problem)
-        smooth = self._surrogate_test.assess(surrogate.estimate, allow_for_rounding=allow_for_rounding)
+        smooth = self._of_surrogate(surrogate, allow_for_rounding)
+        assert self._surrogate_test
         values = np.append(point.constraints, point.objective)
         others = np.append(
             origin.by_original_row(smooth.point.constraints, problem.m), smooth.point.objective

@@ -67,7 +67,7 @@ cdef class Measurer:
     A variable's *magnitude* is |x|, but at least its `zero`. Its *span* is |x|, but at least its typical size.
     """
 
-    cdef tuple owners  # Of what the pointers point to.
+    cdef tuple owners, bounds  # Of what the pointers point to.
     cdef Read lower, upper, row_lower, row_upper, zeros, typical, row_sizes, constants, floors, ceilings
     cdef Places starts, columns
     cdef Flags is_linear
@@ -92,6 +92,12 @@ cdef class Measurer:
         self.magnitudes = written(work)
         self.spans, self.weight = self.magnitudes + self.n, self.magnitudes + 2 * self.n
         self.row_terms, self.row_spans = self.weight + self.n, self.weight + self.n + self.m
+
+    def set_bounds(self, tuple bounds):
+        """Those of the variables and of the rows, in place of the problem's."""
+        self.bounds = bounds
+        self.lower, self.upper = read(bounds[0]), read(bounds[1])
+        self.row_lower, self.row_upper = read(bounds[2]), read(bounds[3])
 
     def curvature(self, pattern, hessian_, x_, /):
         """|∇²f| times the magnitudes, given its lower triangle. An undefined entry counts as 0."""

@@ -70,6 +70,10 @@ class Yardsticks:
         ceilings[self._fixed_leeways > 0] = np.inf
         self._measurer = Measurer(problem, self._zeros, self.typical, rows)
 
+    def set_bounds(self, bounds: tuple[Vector, Vector, Vector, Vector]) -> None:
+        """From now on, points are measured against these bounds of the variables and of the rows."""
+        self._measurer.set_bounds(bounds)
+
     def measure(
         self, point: FirstDerivatives, duals: Vector, allowance: Allowance
     ) -> tuple[Residuals, float, Vector, float]:

@@ -107,7 +107,7 @@ def test_a_start_that_is_not_finite_is_dropped():
         ("0 -1.0", "0 inf", "in objective profit: a coefficient is infinite"),
         (":4 5.0", ":4 nan", "in constraint balance: a bound is NaN"),
         (":2 0.0", ":2 nan", "in variable b: a bound is NaN"),
-        (":4 5.0", ":5 1 2", "in constraint balance: complementarity constraints are not supported"),
+        (":4 5.0", ":5 1 4", "in constraint balance: it complements variable 4, but those count from 1 to 3"),
         (":4 5.0", ":7 5.0", "expected the type of a bound, 0 to 4, found '7'"),
         ("priority", "sosno", "line 12: SOS constraints"),
         ("priority", "sos", "'option pl_linearize 0;'"),

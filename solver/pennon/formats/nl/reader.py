@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from itertools import chain
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from pennon.model.integers import Integers
 from pennon.model.model import Echo, Model
 from pennon.model.names import Names
 from pennon.model.sizes import LARGEST_SIZE, Sizes
+
+if TYPE_CHECKING:
+    from pennon.model.pairs import Pairs
 
 _CONTROL = r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028\u2029]"
 
@@ -80,12 +84,20 @@ def read_nl(
         start_duals=duals,
         start_bound_duals=body.start_bound_duals,
         sizes=sizes,
+        pairs=_pairs(body) if body.pairs else None,
         integers=Integers.of(set(chain(*header.integers)), body.priorities),
         objective_name=objective_names[objno - 1] if objective_names and objno else "objective",
         objno=objno,
         warnings=tuple(warnings),
         echo=Echo(header.options, header.vbtol, max(objno - 1, 0)),
     )
+
+
+def _pairs(body: Segments) -> "Pairs":
+    from pennon.model.pairs import Pairs  # Other models never load it.
+
+    rows, variables = np.array(body.pairs, np.int32).T.copy()
+    return Pairs(rows, np.ones(len(rows)), variables, (body.lower[variables], body.upper[variables]))
 
 
 def _stated_sizes(body: Segments, objno: int, warnings: list[str]) -> Sizes | None:

@@ -19,6 +19,7 @@ class Segments:
     start_duals: Vector | None
     start_bound_duals: Vector | None
     priorities: Vector | None
+    pairs: list[tuple[int, int]]
     scaling_factors: list[Vector | None]
     def __init__(
         self,

@@ -39,6 +39,7 @@ cdef class Segments:
     cdef readonly object graph, rows, row_lower, row_upper, lower, upper, start, start_duals
     cdef readonly list scaling_factors  # Of the variables, constraints and objectives, or None. 0 is none.
     cdef readonly object start_bound_duals, priorities
+    cdef readonly list pairs  # Each complementarity row, with its variable.
     cdef readonly int32_t objective
     cdef readonly bint maximize
 
@@ -66,7 +67,7 @@ cdef class Segments:
         self.expressions = ExpressionReader(self.scanner, self.builder, header)
         self.stack = self.expressions.stack
         self.functions = zeros((<size_t>self.m + self.objectives) * sizeof(FunctionParts))
-        self.terms, self.scaling_factors = Bytes(), [None] * 3
+        self.terms, self.scaling_factors, self.pairs = Bytes(), [None] * 3, []
         try:
             while not self.scanner.exhausted():
                 self.read_segment()
@@ -197,11 +198,9 @@ cdef class Segments:
         for index in range(count):
             self.index = index
             form = self.scanner.letter()
-            if form == c"5":
-                raise ModelError(
-                    "complementarity constraints are not supported; write each as inequalities and a product"
-                )
-            if not c"0" <= form <= c"4":
+            if form == c"5" and kind == "constraint":
+                self.read_pair(index)
+            elif not c"0" <= form <= c"4":
                 raise ModelError(f"expected the type of a bound, 0 to 4, found {quote_letter(form)}")
             low = self.scanner.real() if form in b"024" else -INFINITY
             high = self.scanner.real() if form in b"01" else low if form == c"4" else INFINITY
@@ -211,6 +210,15 @@ cdef class Segments:
             (<double*>lower.extend(sizeof(double)))[0] = low
             (<double*>upper.extend(sizeof(double)))[0] = high
         return lower.array(np.float64), upper.array(np.float64)
+
+    cdef int read_pair(self, int32_t row) except -1:
+        """What it says of the variable's bounds is passed over, since the segment b has them."""
+        self.scanner.integer()
+        variable = self.scanner.integer()
+        if not 1 <= variable <= self.n:
+            raise ModelError(f"it complements variable {variable}, but those count from 1 to {self.n}")
+        self.pairs.append((row, variable - 1))
+        return 0
 
     cdef object read_values(self, str kind, int32_t size):
         cdef Bytes values = zeros(size * sizeof(double))

@@ -4,12 +4,20 @@ from array import array
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from math import inf
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pennon.formats.labels import label_warnings
 from pennon.formats.spec.checking import Spec, declare, overridden
-from pennon.formats.spec.declarations import Constraint, Declarations, Formula, MatrixConstraint, Variable
+from pennon.formats.spec.declarations import (
+    Constraint,
+    Declarations,
+    Formula,
+    MatrixConstraint,
+    Pair,
+    Variable,
+)
 from pennon.formats.spec.errors import SpecError
 from pennon.formats.spec.expanding import expand, value_of
 from pennon.formats.spec.nodes import Nodes, extend, renumbered
@@ -22,6 +30,9 @@ from pennon.linalg.arrays import Vector
 from pennon.model.model import MatrixInequality, Model, with_matrices
 from pennon.model.names import Names, triangle_places
 from pennon.model.sizes import LARGEST_SIZE, Sizes
+
+if TYPE_CHECKING:
+    from pennon.model.pairs import Pairs
 
 Expand = Callable[[Formula, Nodes], None]
 
@@ -83,6 +94,7 @@ def unfinished_model(declarations: Declarations, expand: Expand) -> Model:
         row_names=with_matrices(row_names, matrices),
         sizes=Sizes(scale, np.zeros(len(rows))) if scale.any() else None,
         matrices=matrices,
+        pairs=_pairs(declarations.pairs, row_names) if declarations.pairs else None,
         warnings=declarations.warnings,
     )
 
@@ -138,6 +150,14 @@ def _rows(constraints: list[Constraint], nodes: Nodes, expand: Expand) -> tuple[
         extend(lowers, lower, constraint.shape)
         extend(uppers, upper, constraint.shape)
     return np.asarray(rows), np.asarray(lowers), np.asarray(uppers)
+
+
+def _pairs(declared: list[Pair], names: Names) -> "Pairs":
+    from pennon.model.pairs import Pairs  # Other models never load it.
+
+    rows = [np.arange(*names.offsets[pair.number : pair.number + 2], dtype=np.int32) for pair in declared]
+    signs = np.repeat([pair.sign for pair in declared], [len(each) for each in rows])
+    return Pairs(np.concatenate(rows), signs, np.concatenate([each + len(each) for each in rows]))
 
 
 def row_bounds(constraint: Constraint) -> tuple[float | Array, float | Array]:

@@ -9,11 +9,18 @@ from typing import Any
 import numpy as np
 
 from pennon.formats.spec import data, limits, operators
-from pennon.formats.spec.declarations import Constraint, Declarations, Formula, MatrixConstraint, Variable
+from pennon.formats.spec.declarations import (
+    Constraint,
+    Declarations,
+    Formula,
+    MatrixConstraint,
+    Pair,
+    Variable,
+)
 from pennon.formats.spec.definitions import Definition, checked_name, definitions, text_of
 from pennon.formats.spec.errors import Path, SpecError, kind_of, quoted, suggestion
 from pennon.formats.spec.functions import lengths
-from pennon.formats.spec.parser import Parser
+from pennon.formats.spec.parser import Chain, Parser
 from pennon.formats.spec.reporting import chosen
 from pennon.formats.spec.terms import ZERO, Plan, Term, broadcast, check_shape, show
 from pennon.formats.spec.tokens import canonical
@@ -24,6 +31,7 @@ Spec = Mapping[str, Any]
 KEYS = ("variables", "parameters", "functions", "expressions", "minimize", "maximize", "constraints")
 REMARKS = ("name", "description", "$schema")
 VARIABLE_KEYS = ("shape", "lower", "upper", "start", "scale", "symmetric", "description")
+PARTNER = ".partner"  # After the name of a complementarity constraint.
 
 _DEFAULTS = {"lower": -inf, "upper": inf, "start": 0.0, "scale": 0.0}
 _NO_LOWER, _NO_UPPER = Term.known(-inf), Term.known(inf)
@@ -96,6 +104,7 @@ class _Checker:
         self.scope: dict[str, Term | str] = {"pi": Term.known(pi), "inf": _NO_UPPER}
         self.declared: dict[str, str] = {}  # Each name's section.
         self.unknowns = self.rows = 0
+        self.constraint_names: Collection[str] = ()
 
     def parameters(self, parameters: Spec, unknown: Collection[str]) -> None:
         for name, value in parameters.items():
@@ -145,7 +154,8 @@ class _Checker:
             for number, text in enumerate(constraints):
                 self._constraint(f"c{number}", text, ("constraints", number))
         elif constraints is None or isinstance(constraints, Mapping):
-            for name, text in data.members(constraints, ("constraints",)).items():
+            self.constraint_names = named = data.members(constraints, ("constraints",))
+            for name, text in named.items():
                 if not 0 < len(name) <= limits.NAME_LENGTH or _UNPRINTABLE.search(name):
                     reason = f"a constraint's name is one line of 1 to {limits.NAME_LENGTH} characters"
                     raise SpecError(reason, ("constraints", name))
@@ -213,6 +223,9 @@ class _Checker:
         if not isinstance(text, str):
             raise SpecError(f'expected a text such as "x + y <= 1", not {kind_of(text)}', path)
         with self._parsing(text, path) as (parser, formula):
+            if chains := parser.pair():
+                self._pair(name, formula, *chains)
+                return
             sides, signs = parser.relation()
             formula.place = self.plan.place
             if ">>" in signs or "<<" in signs:
@@ -222,13 +235,35 @@ class _Checker:
                 )
                 return
             shape = broadcast([side.shape for side in sides])
-            check_shape(shape)
-            self.rows += prod(shape)
-            if self.rows > limits.ROWS:
-                raise SpecError(f"the spec is past the limit of {limits.ROWS:,} constraints")
-            self.declarations.constraints.append(
-                Constraint(name, formula, shape, *self._bounded(sides, signs))
+            self._add_rows(name, formula, shape, self._bounded(sides, signs))
+
+    def _add_rows(self, name: str, formula: Formula, shape: Shape, bounded: tuple[Term, Term, Term]) -> None:
+        check_shape(shape)
+        self.rows += prod(shape)
+        if self.rows > limits.ROWS:
+            raise SpecError(f"the spec is past the limit of {limits.ROWS:,} constraints")
+        self.declarations.constraints.append(Constraint(name, formula, shape, *bounded))
+
+    def _pair(self, name: str, formula: Formula, first: Chain, second: Chain) -> None:
+        """The row has the constraint's name. Its partner is the first argument, unless that has no bounds."""
+        partner, (sides, signs) = (first, second) if first[1] else (second, first)
+        is_one_sided = all(each in (["<="], [">="]) for each in (partner[1], signs))
+        if not (is_one_sided or (partner[1] and not signs)) or {"<<", ">>"} & set(partner[1]):
+            raise SpecError("write complements(a >= 0, b >= 0), or complements(lo <= x <= hi, e)")
+        if f"{name}{PARTNER}" in self.constraint_names:
+            raise SpecError(
+                f"its first side is reported as {quoted(name + PARTNER)}, so rename that constraint"
             )
+        shape, bounded = broadcast([side.shape for side in partner[0] + sides]), self._bounded(*partner)
+        body, sign = sides[0], 1.0
+        if is_one_sided:
+            body, lower, upper = self._bounded(sides, signs)
+            bound = upper if lower is _NO_LOWER else lower
+            body = body if bound.is_zero else operators.subtract(self.plan, body, bound)
+            sign = 1.0 if (lower is _NO_LOWER) == (bounded[1] is _NO_LOWER) else -1.0
+        self.declarations.pairs.append(Pair(len(self.declarations.constraints), sign))
+        self._add_rows(name, formula, shape, (body, _NO_LOWER, _NO_UPPER))
+        self._add_rows(name + PARTNER, Formula(formula.path, formula.text), shape, bounded)
 
     def _bounded(self, sides: list[Term], signs: list[str]) -> tuple[Term, Term, Term]:
         """A constraint's body, lower bound and upper bound."""

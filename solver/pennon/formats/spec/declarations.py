@@ -45,6 +45,14 @@ class Constraint:
 
 
 @dataclass(frozen=True, slots=True)
+class Pair:
+    """One of the constraints, which complements the next."""
+
+    number: int
+    sign: float  # As in the model's Pairs.
+
+
+@dataclass(frozen=True, slots=True)
 class MatrixConstraint:
     name: str
     formula: Formula
@@ -63,5 +71,6 @@ class Declarations:
     objective: tuple[Formula, Term] | None = None
     maximize: bool = False
     constraints: list[Constraint] = field(default_factory=list)
+    pairs: list[Pair] = field(default_factory=list)
     matrices: list[MatrixConstraint] = field(default_factory=list)
     warnings: tuple[str, ...] = ()

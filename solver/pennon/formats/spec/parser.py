@@ -1,6 +1,7 @@
 """The grammar of expressions, by recursive descent. Sums and products are loops, so only nesting recurses.
 
-relation = sum {("<=" | ">=" | "==" | "=" | "<<" | ">>") sum}
+pair     = "complements" "(" chain "," chain ")"
+chain    = sum {("<=" | ">=" | "==" | "=" | "<<" | ">>") sum}
 sum      = product {("+" | "-") product}
 product  = factor {("*" | "/" | "@") factor}
 factor   = {"+" | "-"} atom {"[" items "]" | ".T"} [("^" | "**") factor]
@@ -22,7 +23,10 @@ from pennon.formats.spec.terms import Plan, Term, broadcast
 from pennon.formats.spec.tokens import END, column, is_name, is_number, tokenize
 
 Scope = dict[str, Term | str]  # A text says why the name cannot be used here.
+Chain = tuple[list[Term], list[str]]
 
+PAIR = "complements"
+_WHOLE_PAIR = f"{PAIR}(…) is a whole constraint, with nothing before or after it"
 RELATIONS = ("<=", ">=", "==", "=", "<<", ">>")
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _OPERAND = "a number, a name or ("
@@ -61,8 +65,28 @@ class Parser:
         self._expect(END)
         return term
 
-    def relation(self) -> tuple[list[Term], list[str]]:
+    def relation(self) -> Chain:
         """The sides of a constraint, and the signs between them."""
+        sides, signs = self._chain()
+        self._expect(END)
+        if not signs:
+            raise SpecError("a constraint needs a relation: <=, >= or ==")
+        return sides, signs
+
+    def pair(self) -> tuple[Chain, Chain] | None:
+        """The arguments of `complements`, if that is what the text is."""
+        if self.tokens[:2] != [PAIR, "("] or self._definition(PAIR):
+            return None
+        self.at = 2
+        chains = [self._chain() for _ in self._listed(")")]
+        if self.tokens[self.at] != END:
+            self._fail(_WHOLE_PAIR, self.at)
+        if len(chains) != 2:
+            self._fail(f"{PAIR} takes two arguments, as in {PAIR}(a >= 0, b >= 0)", 0)
+        self.plan.place = 0
+        return chains[0], chains[1]
+
+    def _chain(self) -> Chain:
         sides, signs = [self._sum()], []
         shape, place = sides[0].shape, self.at
         while (sign := self.tokens[self.at]) in RELATIONS:
@@ -72,10 +96,7 @@ class Parser:
             sides.append(self._sum())
             self.plan.place = place
             shape = broadcast((shape, sides[-1].shape))
-        self._expect(END)
         self.plan.place = place
-        if not signs:
-            raise SpecError("a constraint needs a relation: <=, >= or ==")
         return sides, signs
 
     def _sum(self) -> Term:
@@ -283,8 +304,10 @@ class Parser:
         name, following = quoted(token), self.tokens[self.at + 1]
         if following == "(" and token in self.scope:
             reason = f"{name} is not a function; index with [ ], and multiply with *"
+        elif following == "(" and token == PAIR:
+            reason = _WHOLE_PAIR
         elif following == "(":
-            known = [*FUNCTIONS, *filter(self._definition, self.functions)]
+            known = [*FUNCTIONS, PAIR, *filter(self._definition, self.functions)]
             reason = f"unknown function {name}{hints.for_function(token, known)}"
         elif token in self.scope:
             reason = f"{name} {self.scope[token]}"

@@ -1,0 +1,1 @@
+"""Solves a model with complementarity constraints. docs/internals/complementarity.md has the outline."""

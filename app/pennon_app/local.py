@@ -231,7 +231,7 @@ class _Batch:
         parameters = self._parameters | dict(own)
 
         def read(settings: Options) -> Model:
-            return self.source.model(parameters, settings.objno, listed(settings.expressions))
+            return self.source.model_for(settings, parameters)
 
         name = f"case #{number}" if label in (None, "") else str(label)
         try:

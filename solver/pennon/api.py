@@ -11,7 +11,7 @@ from pennon.interfaces.callbacks import Callbacks, solve_callbacks
 from pennon.interfaces.in_process import solve_here
 from pennon.model.model import Model as FlatModel
 from pennon.model.names import Named
-from pennon.options import Options, listed
+from pennon.options import Options
 from pennon.results.result import Result
 from pennon.results.solution import Point, Record
 from pennon.solver import prepare
@@ -37,7 +37,7 @@ class Model:
         **options: object,
     ) -> Result:
         """As `pennon.solve`. Nothing that is given here lasts beyond this solve."""
-        return _solve(self._source.model, parameters, start, callback, options)
+        return _solve(self._source.model_for, parameters, start, callback, options)
 
 
 Problem = str | os.PathLike[str] | Mapping[str, Any] | Model
@@ -69,7 +69,9 @@ def solve(
         return _solve(problem, parameters, start, callback, options)
     if isinstance(problem, Model):
         return problem.solve(parameters=parameters, start=start, callback=callback, **options)
-    return _solve(lambda *asked: source_of(problem).read(*asked), parameters, start, callback, options)
+    return _solve(
+        lambda *asked: source_of(problem).model_for(*asked, once=True), parameters, start, callback, options
+    )
 
 
 def compile(problem: Problem, /) -> Model:
@@ -84,7 +86,7 @@ solve.__module__ = compile.__module__ = "pennon"
 
 
 def _solve(
-    model_for: Callable[[Mapping[str, Any] | None, int, list[str]], FlatModel] | Callbacks,
+    model_for: Callable[[Options, Mapping[str, Any] | None], FlatModel] | Callbacks,
     parameters: Mapping[str, Any] | None,
     start: Result | Mapping[str, Any] | None,
     callback: Callback | None,
@@ -105,7 +107,7 @@ def _solve(
         )
 
     def read(settings: Options) -> FlatModel:
-        return model_for(parameters, settings.objno, listed(settings.expressions))
+        return model_for(settings, parameters)
 
     return Result.from_solution(*solve_here(read, options, start, watcher if callback else None))
 

@@ -25,6 +25,7 @@ TOLERANCES = ("constr_viol_tol", "dual_inf_tol", "compl_inf_tol")
 
 # Of the options that are passed over, these values ask for what pennon does anyway, and need no warning.
 AS_IT_IS = {"warm_start_init_point": "yes", "honor_original_bounds": "yes", "bound_relax_factor": 0}
+AS_IT_IS |= {"n_sens_steps": 1, "sens_boundcheck": "no", "compute_red_hessian": "no", "compute_dsdp": "no"}
 
 _PASSED_OVER = """
     accept_after_max_steps accept_every_trial_step acceptable_compl_inf_tol acceptable_constr_viol_tol
@@ -99,4 +100,8 @@ _PASSED_OVER = """
     wsmp_ordering_option2 wsmp_pivtol wsmp_pivtolmax wsmp_scaling wsmp_singularity_threshold
     wsmp_skip_inertia_check wsmp_write_matrix_iteration
 """
-PASSED_OVER = frozenset(_PASSED_OVER.split())
+_OF_SIPOPT = """
+    compute_dsdp compute_red_hessian n_sens_steps rh_eigendecomp sens_allow_inexact_backsolve sens_bound_eps
+    sens_boundcheck sens_kkt_residuals sens_max_pdpert
+"""
+PASSED_OVER = frozenset((_PASSED_OVER + _OF_SIPOPT).split())

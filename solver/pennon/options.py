@@ -135,6 +135,15 @@ class Options:
             "only-second-order": "the Hessian alone",
         },
     )
+    errors: str = _option(
+        "none",
+        "Give the variables' standard errors and covariance.",
+        choices={
+            "none": "no",
+            "least_squares": "the objective is a sum of squares",
+            "likelihood": "it is a log-likelihood, or the negative of one",
+        },
+    )
     expressions: str = _option("", "A spec's expressions whose values the result is to have, as NAME,NAME.")
     gap: float = _option(
         1e-4,
@@ -211,6 +220,12 @@ class Options:
     peps: float = _positive(1e-6, "Least penalty parameter.")
     pinit: float = _positive(1.0, "First penalty parameter.")
     precision: float = _positive(1e-7, "Accuracy of the answer; optimal means residuals within 10 times it.")
+    run_sens: str = _option(
+        "yes",
+        "Answer sIPOPT's suffixes, if an .nl file has them.",
+        choices={"yes": "with the suffixes sens_sol_state", "no": "pass them over"},
+    )
+    sensitivity: str = _option("", "A spec's parameters by which to differentiate the answer, as NAME,NAME.")
     server: str = _option(
         "", "The address of a pennon server that solves the model, in place of this process.", local=True
     )

@@ -47,6 +47,11 @@ def solve_model(
         options = replace(options, timelimit=options.timelimit - reading)
     if start is None:
         start = Start(np.zeros(model.n)) if options.ignoreinit else _own_start(model)
+    request, observer = None, observer or Observer()
+    if options.sensitivity or options.errors != "none" or model.suffixes:
+        from pennon.sensitivity.request import Request  # Other solves never load it.
+
+        request = Request(model, options)
     if options.hessian in ("bfgs", "lbfgs"):
         model = replace(model, first_order=True)
     if model.matrices:
@@ -58,7 +63,7 @@ def solve_model(
     with np.errstate(all="ignore"), pool, nullcontext() if model.functions else blas:
         try:
             solve = _solve_pairs if model.pairs else _solve
-            solution = solve(model, options, start, observer or Observer(), stopwatch)
+            solution = solve(model, options, start, observer, stopwatch)
         except Contradiction as found:
             from pennon.optimality import diagnosis
 
@@ -70,6 +75,8 @@ def solve_model(
             solution = stopped_early(interrupted, "before the first step")
             with suppress(Interrupted), Watch(0, lambda: False):  # The start, if it is quick to evaluate.
                 solution = replace(solution, point=_unsolved_point(model, start.x))
+        if request:
+            solution = request.answered(solution, options.timelimit - stopwatch.seconds, observer.cancelled)
     warnings = (
         *model.warnings,
         *jump_warnings(model),
@@ -90,7 +97,7 @@ def _own_start(model: Model) -> Start:
 
 def prepare(model: Model) -> None:
     """Fill the model's cache with what a solve needs before its first step."""
-    solve_model(model, Options(), None, _UntilFirstPoint())
+    solve_model(model, Options(run_sens="no"), None, _UntilFirstPoint())
 
 
 class _UntilFirstPoint(Observer):

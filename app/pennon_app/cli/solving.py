@@ -8,12 +8,12 @@ from contextlib import contextmanager
 
 from pennon.errors import ModelError
 from pennon.formats.paths import file_start
-from pennon.formats.read import read_path
+from pennon.formats.read import Source
 from pennon.formats.sol import sol_text
 from pennon.linalg.arrays import Vector
 from pennon.model.model import Model
 from pennon.model.names import Names
-from pennon.options import Given, Options, listed
+from pennon.options import Given, Options
 from pennon.results.log import TextLog
 from pennon.results.solution import Solution, Status
 from pennon.runtime.interruption import Interrupted, Watch
@@ -62,7 +62,7 @@ def solve_file(stub: str, invocation: Invocation, options: Options, given: Given
         began = time.perf_counter()
         try:
             with Watch(options.timelimit, log.cancelled):
-                model = read_path(path, objno=options.objno, expressions=listed(options.expressions))
+                model = Source.of_path(path).model_for(options, once=True)
         except ModelError as error:
             if as_json:
                 _print_json(Solution(Status.INVALID_MODEL, str(error)), None)

@@ -20,6 +20,24 @@ _KEYWORDS = {
 }
 
 
+class Derivatives(BaseModel):
+    """By one parameter. Each has its value's shape and then the parameter's, and null where there is none."""
+
+    objective: float | list[Any] | None
+    variables: Numbers
+    duals: Numbers
+
+
+class SensitivityRange(BaseModel):
+    """How far each element of a parameter may go alone before, to first order, the active set changes."""
+
+    value: float | list[Any]
+    lower: float | list[Any] | None = Field(description="null is no limit.")
+    upper: float | list[Any] | None
+    at_lower: str | list[Any] = Field(description="What happens there.")
+    at_upper: str | list[Any]
+
+
 class Result(BaseModel):
     """Values have the user's names and shapes. Duals have AMPL's sign. What is not finite is null."""
 
@@ -40,6 +58,12 @@ class Result(BaseModel):
     bound: float | None = Field(None, description="On the objective, from a search over integers.")
     gap: float | None = Field(None, description="Between the objective and that bound, relatively.")
     nodes: int | None = Field(None, description="Of that search.")
+    sensitivities: dict[str, Derivatives] | None = Field(
+        None, description="By those that `sensitivity` names."
+    )
+    sensitivity_ranges: dict[str, SensitivityRange] | None = None
+    standard_errors: Numbers | None = Field(None, description="With the option `errors`.")
+    covariance: list[list[float | None]] | None = Field(None, description="Over all variables' elements.")
     iterations: Iterations
     seconds: float
 

@@ -22,7 +22,7 @@ from pennon_worker.offload import SMALL, offload, offload_parsing
 from pennon_worker.records.job import LONGEST_NAME, Caller, JobRequest, Priority, Source, printable
 from pennon_worker.records.model import Declared, StoredModel
 from pennon_worker.service.validation import (
-    check_expressions,
+    check_asked,
     check_fit,
     check_parameters,
     check_source,
@@ -157,7 +157,7 @@ async def read_submission(request: Request, caller: Caller, kind: type[_Fields])
             source = await models.get(caller, str(fields.model_id))
         filename, declared = source.filename, source.declared
         if declared:
-            check_expressions(options, declared)
+            check_asked(options, declared)
     if values := fields.parameters:
         is_small = all(isinstance(value, int | float) for value in values.values())
         await offload(0 if is_small else SMALL, lambda: check_parameters(values, declared))

@@ -14,6 +14,7 @@ from pennon.formats.nl.header import OPENING
 from pennon.formats.paths import find_model, find_names, named_libraries
 from pennon.model.cache import Cache
 from pennon.model.model import Model
+from pennon.options import Options, listed
 
 if TYPE_CHECKING:
     from pennon.formats.spec.template import Template
@@ -138,6 +139,17 @@ class Source:
 
                 self._template = tuple(expressions), Template(self.spec, expressions, self._cache)
             return self._template[1].model(parameters or {})
+
+    def model_for(
+        self, options: Options, parameters: Mapping[str, Any] | None = None, *, once: bool = False
+    ) -> Model:
+        """With all that these options ask of it: by `model`, or by `read` if it is solved only `once`."""
+        model = (self.read if once else self.model)(parameters, options.objno, listed(options.expressions))
+        if self.spec is None or not (asked := listed(options.sensitivity)):
+            return model
+        from pennon.formats.spec.parametric import with_parametric
+
+        return with_parametric(model, self.spec, parameters, asked)
 
     def read(
         self, parameters: Mapping[str, Any] | None = None, objno: int = 1, expressions: Sequence[str] = ()

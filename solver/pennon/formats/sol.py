@@ -15,7 +15,7 @@ from pennon.model.model import Echo, Model
 from pennon.results.solution import Solution, Status
 
 _FEASIBLE = 1e-6
-_REAL_VARIABLE_SUFFIX = 4
+_REAL_SUFFIX = 4  # Of variables. That of rows is one more.
 _MANY = 5000  # From here on, orjson finds the shortest exact digits sooner than repr, import included.
 _LONGEST_LINE = 500  # AMPL's library reads the message in chunks of 512 bytes.
 
@@ -34,6 +34,9 @@ def sol_text(solution: Solution, source: Model | bytes = b"") -> str:
         if point := solution.point:
             duals, primals = _finite(source.row_names.unfold(point.duals)), _finite(unfold(point.x))
             suffixes = list(_bound_duals(point.bound_duals, source))
+            for each in solution.analysis.suffixes if solution.analysis else ():
+                every = np.ones(len(each.values), np.bool_)
+                suffixes += _suffix(each.name, each.values, every, is_of_rows=each.is_of_rows)
     else:
         warnings, (echo, n, m) = (), _from_header(source)
 
@@ -120,8 +123,8 @@ def _bound_duals(duals: Vector, model: Model) -> Iterator[str]:
         yield from _suffix(name, np.where(active, duals, 0.0), np.isfinite(unfold(bounds)))
 
 
-def _suffix(name: str, values: Vector, listed: Mask) -> list[str]:
+def _suffix(name: str, values: Vector, listed: Mask, *, is_of_rows: bool = False) -> list[str]:
     if not len(indices := np.flatnonzero(listed)):
         return []
-    heading = f"suffix {_REAL_VARIABLE_SUFFIX} {len(indices)} {len(name) + 1} 0 0"
+    heading = f"suffix {_REAL_SUFFIX + is_of_rows} {len(indices)} {len(name) + 1} 0 0"
     return [heading, name, *_numbers(values[indices], indices)]

@@ -1,6 +1,6 @@
 """A problem as the user wrote it, whatever file it came from."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -19,6 +19,7 @@ from pennon.runtime.frozen import frozen
 
 if TYPE_CHECKING:
     from pennon.model.pairs import Pairs
+    from pennon.model.parametric import Parametric
 
 _T = TypeVar("_T")
 
@@ -103,6 +104,8 @@ class Model:
     matrices: tuple[MatrixInequality, ...] = ()
     echo: Echo = field(default_factory=Echo)
     expressions: Expressions | None = None  # Those of a spec that the option of this name asks for.
+    parametric: "Parametric | None" = None  # Of a spec, if the option `sensitivity` names parameters.
+    suffixes: Mapping[str, Vector] = field(default_factory=dict)  # sIPOPT's, from an .nl file.
     defined: DefinedVariables | None = None  # Only a reformulation has them.
     cones: Cones | None = None  # A reformulation makes them of norms, and a conic form has its own.
     pairs: "Pairs | None" = None

@@ -110,6 +110,8 @@ class TextLog(Observer):
             self._say(*(_message(solution) if message else ()), *_figures(solution))
             if self._model and solution.point:
                 self._say(*_expressions(self._model, solution.point))
+                if solution.analysis:
+                    self._say(*solution.analysis.lines(self._model.variable_names.split(solution.point.x)))
         if timing := self._options.timing:
             text = _timing(solution, reading)
             if timing & 1 or not self._write_error:

@@ -11,6 +11,7 @@ import numpy as np
 from pennon.linalg.arrays import Vector
 from pennon.model.model import Model
 from pennon.model.names import Named
+from pennon.results.analysis import FIELDS, ByParameter, from_json_values
 from pennon.results.expressions import expression_values
 from pennon.results.solution import Finding, Iterations, Record, Residuals, Solution, Status
 
@@ -49,6 +50,11 @@ class Result:
     bound: float | None = None
     gap: float | None = None
     nodes: int | None = None
+    # Of the options `sensitivity` and `errors`. What does not exist is NaN, and a warning says why.
+    sensitivities: ByParameter | None = None
+    sensitivity_ranges: ByParameter | None = None
+    standard_errors: Named | None = None
+    covariance: Vector | None = None
 
     @property
     def code(self) -> int:
@@ -93,6 +99,7 @@ class Result:
             residuals=point.residuals,
             dimacs=list(point.dimacs) if point.dimacs else None,
             expressions=expression_values(model, point.x),
+            **({key: getattr(solution.analysis, key) for key in FIELDS} if solution.analysis else {}),
             **search,
         )
 
@@ -118,6 +125,7 @@ class Result:
                 if self.nodes is not None
                 else {}
             ),
+            **{key: _plain(value) for key in FIELDS if (value := getattr(self, key)) is not None},
         }
 
     @classmethod
@@ -142,16 +150,17 @@ class Result:
             gap=data.get("gap"),
             nodes=data.get("nodes"),
             **named,
+            **from_json_values(data),
         )
 
     def to_json(self) -> str:
         """Strict JSON, on one line."""
-        small = replace(
-            self, variables={}, constraints={}, duals={}, bound_duals={}, expressions=None
-        ).to_dict()
+        large = {key: value for key in ("expressions", *FIELDS) if (value := getattr(self, key)) is not None}
+        absent: dict[str, Any] = dict.fromkeys(large)
+        small = replace(self, variables={}, constraints={}, duals={}, bound_duals={}, **absent).to_dict()
         texts = {key: json.dumps(value, allow_nan=False) for key, value in small.items()}
-        named = (*_NAMED, "expressions") if self.expressions else _NAMED
-        return _json_object(texts | {key: _json_values(getattr(self, key)) for key in named})
+        named = {key: getattr(self, key) for key in _NAMED} | large
+        return _json_object(texts | {key: _json_values(value) for key, value in named.items()})
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
@@ -213,6 +222,8 @@ Result.__setstate__ = _unpickle  # type: ignore[attr-defined]
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, dict | list | str):
+        return _plain_values(value) if isinstance(value, dict) else value
     if isinstance(value, np.ndarray):
         finite = np.isfinite(value)
         if finite.all():
@@ -227,16 +238,24 @@ def _plain_values(named: Mapping[str, Any]) -> dict[str, Any]:
     return {name: _plain(value) for name, value in named.items()}
 
 
-def _json_values(named: Named) -> str:
-    if not any(isinstance(value, np.ndarray) and value.size > _LARGE for value in named.values()):
-        return json.dumps(_plain_values(named))
+def _is_large(value: Any) -> bool:
+    if isinstance(value, dict):
+        return any(map(_is_large, value.values()))
+    return isinstance(value, np.ndarray) and value.size > _LARGE
+
+
+def _json_values(value: Any, *, is_large: bool = False) -> str:
+    if not (is_large or _is_large(value)):
+        return json.dumps(_plain(value))
     import orjson
 
-    def written(value: float | Vector) -> str:
-        plain = np.ascontiguousarray(value) if isinstance(value, np.ndarray) else value
-        return orjson.dumps(plain, option=orjson.OPT_SERIALIZE_NUMPY).decode()  # NaN becomes null.
-
-    return _json_object({name: written(value) for name, value in named.items()})
+    if isinstance(value, dict):
+        return _json_object({name: _json_values(each, is_large=True) for name, each in value.items()})
+    if not isinstance(value, np.ndarray):
+        return json.dumps(_plain(value))
+    return orjson.dumps(
+        np.ascontiguousarray(value), option=orjson.OPT_SERIALIZE_NUMPY
+    ).decode()  # NaN is null.
 
 
 def _json_object(texts: Mapping[str, str]) -> str:

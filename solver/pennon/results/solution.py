@@ -3,10 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from pennon.linalg.arrays import Vector
 from pennon.runtime.frozen import frozen
+
+if TYPE_CHECKING:
+    from pennon.results.analysis import Analysis
 
 
 class Status(StrEnum):
@@ -114,6 +117,7 @@ class Solution:
     history: "list[Record] | None" = None  # Kept only by a solve in the caller's process.
     evaluations: dict[str, int] | None = None  # The calls of each of the user's own functions.
     search: SearchSummary | None = None
+    analysis: "Analysis | None" = None  # Its derivatives and standard errors, if any were asked for.
 
 
 @dataclass(frozen=True, slots=True)

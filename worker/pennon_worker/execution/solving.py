@@ -12,7 +12,7 @@ import numpy as np
 from pennon.driver.multistart import sketch
 from pennon.errors import ModelError, OptionError
 from pennon.model.model import Model
-from pennon.options import Options, listed
+from pennon.options import Options
 from pennon.results.log import TextLog
 from pennon.results.result import Result
 from pennon.results.solution import Iterations, Observer, Point, Record, Solution, Status
@@ -127,7 +127,7 @@ def solve_task(task: Task, sender: Sender, cancelled: Callable[[], bool]) -> Non
     found: dict[str, str] = {}
     resume = b""
     try:
-        source = source_of(task).model(task.job.parameters, options.objno, listed(options.expressions))
+        source = source_of(task).model_for(options, task.job.parameters)
         model, start = initial_point(task, source, log.note)
     except ModelError as error:
         source = source or task.source.model

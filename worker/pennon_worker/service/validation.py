@@ -16,6 +16,7 @@ from pennon.formats.read import Kind, detect_kind
 from pennon.formats.spec import SpecError, check_spec, load_spec
 from pennon.formats.spec.data import parameter
 from pennon.formats.spec.errors import Path, quoted, suggestion
+from pennon.formats.spec.parametric import declared_parameters
 from pennon.formats.spec.reporting import declared_names
 from pennon.options import Given, check_given, is_local, listed, parse_given
 from pennon_worker.errors import BadSubmission, TooLarge
@@ -50,7 +51,7 @@ async def check_source(source: Source, limits: Limits, options: Given | None = N
     if not is_spec(source.model):
         return None
     declared = Declared.model_validate(await offload_parsing(_check_spec, source.model, size, limits))
-    check_expressions(options or {}, declared)
+    check_asked(options or {}, declared)
     return declared
 
 
@@ -62,9 +63,11 @@ def check_kind(source: Source) -> None:
         raise BadSubmission(f"model: {error}", "model") from None
 
 
-def check_expressions(options: Given, declared: Declared) -> None:
+def check_asked(options: Given, declared: Declared) -> None:
+    """That the spec has the expressions and the parameters that the options name."""
     try:
         declared_names(listed(str(options.get("expressions", ""))), declared.expressions)
+        declared_parameters(listed(str(options.get("sensitivity", ""))), declared.parameters)
     except SpecError as error:
         raise BadSubmission(error.reason, "options") from None
 

@@ -85,6 +85,7 @@ def read_nl(
         start_bound_duals=body.start_bound_duals,
         sizes=sizes,
         pairs=_pairs(body) if body.pairs else None,
+        suffixes=body.suffixes,
         integers=Integers.of(set(chain(*header.integers)), body.priorities),
         objective_name=objective_names[objno - 1] if objective_names and objno else "objective",
         objno=objno,

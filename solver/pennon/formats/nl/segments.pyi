@@ -20,6 +20,7 @@ class Segments:
     start_bound_duals: Vector | None
     priorities: Vector | None
     pairs: list[tuple[int, int]]
+    suffixes: dict[str, Vector]
     scaling_factors: list[Vector | None]
     def __init__(
         self,

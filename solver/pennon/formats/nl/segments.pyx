@@ -17,6 +17,7 @@ import numpy as np
 
 from pennon.errors import ModelError
 
+cdef int MOST_SUFFIXES = 100  # Each takes a vector, however few values it lists.
 cdef tuple BOUND_DUALS = ("lower_bound_duals", "upper_bound_duals", "ipopt_zL_in", "ipopt_zU_in")
 
 
@@ -40,6 +41,7 @@ cdef class Segments:
     cdef readonly list scaling_factors  # Of the variables, constraints and objectives, or None. 0 is none.
     cdef readonly object start_bound_duals, priorities
     cdef readonly list pairs  # Each complementarity row, with its variable.
+    cdef readonly dict suffixes  # sIPOPT's, by name.
     cdef readonly int32_t objective
     cdef readonly bint maximize
 
@@ -60,6 +62,7 @@ cdef class Segments:
     def __init__(self, bytes data not None, header, int32_t chosen, label, libraries):
         """`chosen` is the index of the objective, or -1. The header's counts must have been checked."""
         self.n, self.m, self.objectives = header.variables, header.rows, header.objectives
+        self.suffixes = {}
         self.chosen = chosen if chosen < self.objectives else -1
         self.libraries = libraries
         self.scanner = open_scanner(data, header)
@@ -240,7 +243,7 @@ cdef class Segments:
         return 0
 
     cdef int read_suffix(self) except -1:
-        """Only `scaling_factor`, `priority` and the duals of the bounds are kept."""
+        """Only `scaling_factor`, `priority`, sIPOPT's and the duals of the bounds are kept."""
         cdef int flags = self.scanner.integer(), owner = flags & 3
         cdef int32_t count = self.scanner.count(), index
         cdef double value
@@ -254,6 +257,11 @@ cdef class Segments:
         elif count and name == "priority" and owner == 0:
             kind = "variable"
             kept = self.priorities = np.zeros(self.n)
+        elif count and (name == "sens_init_constr" if owner == 1 else owner == 0 and name.startswith("sens_state_")):
+            if len(self.suffixes) == MOST_SUFFIXES:
+                raise ModelError(f"there are more than {MOST_SUFFIXES} of sIPOPT's suffixes")
+            kind = ("variable", "constraint")[owner]
+            kept = self.suffixes[name] = np.zeros((self.n, self.m)[owner])
         elif count and name in BOUND_DUALS and owner == 0:
             if self.start_bound_duals is None:
                 self.start_bound_duals = np.zeros(self.n)

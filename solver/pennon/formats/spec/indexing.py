@@ -10,7 +10,7 @@ import numpy as np
 from pennon.formats.spec.errors import SpecError
 from pennon.formats.spec.nodes import Nodes
 from pennon.formats.spec.terms import Plan, Term, broadcast, show
-from pennon.formats.spec.values import Array, Shape, Sparse, Value, dense
+from pennon.formats.spec.values import Array, Shape, Sparse, Value, dense, is_constant
 
 Item = Term | slice | EllipsisType | None
 
@@ -83,6 +83,8 @@ def _position(number: float, length: int) -> int:
 def _positions(value: Value, length: int) -> Array | int:
     if isinstance(value, float):
         return _position(value, length)
+    if not is_constant(value):  # A parameter by which the model is differentiated.
+        raise SpecError("an index must be a constant")
     numbers = dense(value)
     wrong = numbers[(numbers != np.floor(numbers)) | (numbers < -length) | (numbers >= length)]
     if wrong.size:

@@ -61,6 +61,8 @@ def _table(plan: Plan, function: Callable[..., Value], x: Term, xp: Term, fp: Te
 
 
 def _knots(xp: Value) -> Array:
+    if not is_constant(xp):  # A parameter by which the model is differentiated.
+        raise SpecError("xp must be a constant")
     knots = dense(xp)
     if not (np.isfinite(knots).all() and (np.diff(knots) > 0).all()):
         raise SpecError("xp must be finite and increasing, without repeats")

@@ -1,0 +1,1 @@
+"""How an answer moves with its parameters, and its standard errors. See docs/internals/sensitivity.md."""

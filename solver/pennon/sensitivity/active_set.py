@@ -1,0 +1,194 @@
+"""Finds which constraints hold at a solution, and takes it by Newton's method to where that is beyond doubt.
+
+A method stops near a solution, where a constraint that barely holds and one that barely does not look alike.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from pennon.linalg.arrays import Mask, Vector, defined, largest
+from pennon.linalg.kkt import WrongInertia
+from pennon.model.problem import Problem
+from pennon.runtime.frozen import cached, frozen
+from pennon.sensitivity.linearisation import Linearisation, Measures, NoDerivative
+from pennon.sensitivity.system import LEAST_SHIFT, Frame, Response, System
+
+# These are tuned.
+NEAR = 1e-3  # Of its size. A constraint that is further from its bound is first taken for inactive.
+WEAK = 1e-9  # A relative gap or multiplier so small is 0,
+VANISHING = 1e-13  # and so is a multiplier whose work is so small beside the largest.
+SETTLED = 1e-6  # The relative error that the matrix may leave in a derivative,
+ROUGH = 1e-3  # or this, where rounding allows no better.
+SHORT = 1e-2  # Of a variable's reach. Only so much of a step is trusted to tell which bounds it meets.
+FAR = 0.5  # A longer step has left the solution.
+DAMPING = 1e-6  # The first shift where Newton's method fails, as it may in a flat valley.
+ROUNDS = 12  # Factorisations.
+_DAMPED_ROUNDS = 3
+_SHIFTS = (LEAST_SHIFT, 1e-10, 1e-7, 1e-4)
+
+Namer = Callable[[Mask], str]
+
+
+@frozen
+class Settled:
+    """A solution to within rounding. Every active inequality has a multiplier."""
+
+    at: Linearisation
+    system: System
+    lower: Vector
+    upper: Vector
+    sides: Vector  # 1 at an upper bound, -1 at a lower one or for an equality, and otherwise 0.
+    measures: Measures
+
+    @cached
+    def multipliers(self) -> Vector:
+        return np.where(self.system.active, self.at.multipliers, 0.0)
+
+    @cached
+    def gaps(self) -> tuple[Vector, Vector]:
+        return self.at.values - self.lower, self.upper - self.at.values
+
+    @cached
+    def weak(self) -> Mask:
+        """On a bound, but without a multiplier."""
+        return ~self.system.active & (np.minimum(*self.gaps) <= WEAK * self.measures.sizes)
+
+
+class _Unsettled(Exception):
+    def __init__(self, culprits: Mask, reason: str) -> None:
+        self.culprits, self.reason = culprits, reason
+
+
+class ActiveSet:
+    """`held` names constraints as such, and `moving` the variables themselves."""
+
+    def __init__(self, problem: Problem, x: Vector, y: Vector, held: Namer, moving: Namer) -> None:
+        self._problem, self._held, self._moving = problem, held, moving
+        self.lower = np.append(problem.lower, problem.row_lower)
+        self.upper = np.append(problem.upper, problem.row_upper)
+        self.first = at = Linearisation.of(problem, problem.evaluate(x), y)
+        self.measures = measures = Measures.of(problem, at)
+        self._weights = measures.weights(at, problem.lower < problem.upper)
+        below, above = at.values - self.lower, self.upper - at.values
+        gaps, sides = np.minimum(below, above) / measures.sizes, np.where(above < below, 1.0, -1.0)
+        shares = sides * at.multipliers * self._weights
+        self._is_locked = self.lower == self.upper
+        # A root or a logarithm is infinitely steep at the bound that keeps it defined.
+        self._is_locked[: at.n] |= at.steep(y != 0) & (gaps[: at.n] <= WEAK)
+        is_active = (gaps < np.minimum(NEAR, shares)) & (shares > WEAK)
+        self.guess = np.where(self.lower == self.upper, -1.0, sides * (is_active | self._is_locked))
+        self._is_doubtful = ~self._is_locked & (gaps < NEAR) & ((shares < NEAR) | ~is_active)
+        self._frame: Frame | None = None
+
+    def settled(self) -> Settled:
+        """Raises NoDerivative."""
+        try:
+            return self._settled(damped_rounds=0)
+        except _Unsettled as failure:
+            with suppress(_Unsettled):
+                return self._settled(_DAMPED_ROUNDS)
+            names = self._held if failure.reason is _UNCLEAR else self._moving
+            raise NoDerivative(failure.reason.format(names(failure.culprits))) from None
+
+    def _settled(self, damped_rounds: int) -> Settled:
+        at, sides, last_drift = self.first, self.guess, np.inf
+        failure = _Unsettled(sides == 0, _SINGULAR)
+        for left in range(damped_rounds, -ROUNDS, -1):
+            system = self._factorised(at, sides, DAMPING if left > 0 else LEAST_SHIFT)
+            try:
+                new_sides, step = self._newton(system, at, sides, is_damped=left > 0)
+                if new_sides is sides:
+                    at = self._moved(at, sides, step)
+                    if left > 0:
+                        continue
+                    drifts = system.drift(at)
+                    failure = _Unsettled(drifts >= largest(drifts) / 10, _SINGULAR)
+                    last_drift, drift = largest(drifts), last_drift
+                    is_rounding = drift / 4 < last_drift <= ROUGH and drift <= ROUGH
+                    if not (last_drift <= SETTLED or is_rounding) or system.shift > _SHIFTS[1]:
+                        continue
+                    new_sides = self._flipped(at, sides, None)
+            except WrongInertia:
+                raise failure from None
+            if new_sides is sides:
+                return Settled(at, system, self.lower, self.upper, sides, self.measures)
+            failure, sides = _Unsettled(new_sides != sides, _UNCLEAR), new_sides
+        raise failure
+
+    def _factorised(self, at: Linearisation, sides: Vector, least_shift: float) -> System:
+        active = sides != 0
+        used = np.append(~active[: at.n], active[at.n :])
+        if (wrong := at.undefined(used[: at.n], used[at.n :])).any():
+            raise _Unsettled(wrong, "the model cannot be differentiated twice by {} at the solution")
+        if self._frame is None or (used & ~self._frame.kept).any():
+            self._frame = Frame(at, used | self._is_doubtful, active)
+        system = System(self._frame, at, active, self.measures.sizes)
+        if not any(system.factorise(shift) for shift in (least_shift, *_SHIFTS) if shift >= least_shift):
+            raise _Unsettled(used[: at.n], _SADDLE if at is self.first else _SINGULAR)
+        return system
+
+    def _newton(
+        self, system: System, at: Linearisation, sides: Vector, *, is_damped: bool
+    ) -> tuple[Vector, Response]:
+        """A step, and other sides if it shows that these are wrong."""
+        n, active = at.n, sides != 0
+        targets = np.where(active, np.where(sides > 0, self.upper, self.lower) - at.values, 0.0)
+        gradient = -at.multipliers[:n] + at.forces(np.where(active[n:], 0.0, -at.y))
+        right = system.right_side(gradient, targets)
+        solution = whole = system.solve(right)
+        if not is_damped and system.is_singular:
+            solution = system.without_null_part(whole)
+            # What the null space has of the right side is either rounding, or a way to another active set.
+            sizes = (
+                np.append(self.measures.slopes, self.measures.sizes[n:])[system.frame.places] * system.scales
+            )
+            if not (
+                system.shift * np.abs(whole - solution)
+                > 100 * VANISHING * np.maximum(sizes, 1e-3 * largest(sizes))
+            ).any():
+                whole = solution
+        step = trial = system.response(solution, gradient, targets)
+        if whole is not solution:
+            trial = system.response(whole, gradient, targets)
+        return self._flipped(at, sides, trial), step
+
+    def _flipped(self, at: Linearisation, sides: Vector, step: Response | None) -> Vector:
+        """The sides after the step: the same object, if no bound is crossed and no multiplier vanishes."""
+        n, sizes, active = at.n, self.measures.sizes, sides != 0
+        values, multipliers = at.values, at.multipliers
+        if step:  # A variable's multiplier comes whole, and a row's as a change.
+            values, multipliers = values + step.values, step.multipliers + np.append(np.zeros(n), at.y)
+        least = np.maximum(WEAK / self._weights, VANISHING * self.measures.energy / sizes)
+        before = np.where(
+            active,
+            sides * at.multipliers,
+            np.where(values > self.upper, self.upper - at.values, at.values - self.lower),
+        )
+        after = np.where(active, sides * multipliers, np.minimum(values - self.lower, self.upper - values))
+        flips = np.where(active, after <= defined(least), after < -WEAK * sizes) & ~self._is_locked
+        if not flips.any():
+            return sides
+        if step:
+            work = largest(step.multipliers[n:] * sizes[n:]) / self.measures.energy
+            length = max(largest(step.values[:n] / self.measures.reach), SHORT * work)
+            shares = np.nan_to_num(np.where(before > 0, before / (before - np.minimum(after, 0.0)), 0.0))
+            flips &= shares <= max(SHORT / length if length else 1.0, 1.01 * shares[flips].min())
+        return np.where(flips, np.where(active, 0.0, np.where(values > self.upper, 1.0, -1.0)), sides)
+
+    def _moved(self, at: Linearisation, sides: Vector, step: Response) -> Linearisation:
+        n, problem, measures = at.n, self._problem, self.measures
+        x = np.clip(at.x + step.values[:n], problem.lower, problem.upper)
+        x = np.where(sides[:n] == 0, x, np.where(sides[:n] > 0, problem.upper, problem.lower))
+        y = np.where(sides[n:] != 0, at.y + step.multipliers[n:], 0.0)
+        y[np.abs(y) * measures.sizes[n:] < VANISHING**1.25 * measures.energy] = 0.0
+        lengths = np.abs(x - self.first.x) / measures.reach
+        if not largest(lengths) <= FAR or not (point := problem.evaluate(x)).values.defined:
+            raise _Unsettled(~(lengths < largest(lengths) / 10), _SINGULAR)
+        return Linearisation.of(problem, point, y)
+
+
+_SINGULAR = "the KKT matrix is singular at the solution, or nearly so, in {}"
+_SADDLE = "the Hessian is indefinite in {}, so the point may be no optimum"
+_UNCLEAR = "it is unclear which are active of {}; a tighter precision may tell"

@@ -1,0 +1,239 @@
+"""The KKT matrix of an active set: its factors, its null space, and the response to a small change."""
+
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from pennon.linalg.arrays import Indices, Mask, Pattern, Vector, defined, largest
+from pennon.linalg.kkt import KKTSystem
+from pennon.linalg.products import symmetric_product
+from pennon.runtime.frozen import cached, frozen
+from pennon.sensitivity.linearisation import Linearisation, entry_rows
+
+# All of these are in the equilibrated matrix, whose entries are at most about 1.
+# The shift is just above rounding, and refinement takes it out again. With it a singular matrix has factors,
+# and an eigenvalue within some thirty times it counts as 0.
+LEAST_SHIFT = 1e-13
+ACCURACY = 1e-9  # Of a solution's residual.
+TRACE = 1e-6  # Of a null vector's largest entry. A smaller one is rounding.
+NOISE = 1e-9  # Likewise, of a response.
+_POWER_STEPS = 4
+_REFINEMENTS = 8
+_EQUILIBRATIONS = 12  # Each takes the root of what is left, so these would mend a factor of 1e300.
+
+
+@frozen
+class Response:
+    """The changes in each constraint's value and multiplier."""
+
+    values: Vector
+    multipliers: Vector
+    norm: float  # In the equilibrated system.
+
+
+class Frame:
+    """The variables and rows that a matrix has room for, and its plan. It serves any active set in them."""
+
+    def __init__(self, at: Linearisation, kept: Mask, active: Mask) -> None:
+        n, hessian, jacobian = at.n, at.hessian_pattern, at.jacobian_pattern
+        self.kept, self.places, self.n = kept, np.flatnonzero(kept), int(np.count_nonzero(kept[:n]))
+        self.size, numbers = len(self.places), np.cumsum(kept, dtype=np.int32) - 1
+        self._in_hessian = np.flatnonzero(kept[entry_rows(hessian)] & kept[hessian.columns])
+        self._in_jacobian = np.flatnonzero(kept[n:][entry_rows(jacobian)] & kept[jacobian.columns])
+        self.split = len(self._in_hessian)
+        self.rows = np.append(
+            numbers[entry_rows(hessian)[self._in_hessian]],
+            numbers[n:][entry_rows(jacobian)[self._in_jacobian]],
+        )
+        self.columns = numbers[
+            np.append(hessian.columns[self._in_hessian], jacobian.columns[self._in_jacobian])
+        ]
+        starts: Indices = np.searchsorted(self.rows, np.arange(self.size + 1)).astype(np.int32)
+        self.pattern = Pattern(starts, self.columns, self.size)
+        self.factors = KKTSystem(
+            Pattern(starts[: self.n + 1], self.columns[: self.split], self.n),
+            Pattern(starts[self.n :] - np.int32(self.split), self.columns[self.split :], self.n),
+            active[n:][kept[n:]],
+        )
+
+    def entries(self, at: Linearisation) -> Vector:
+        return np.append(at.hessian[self._in_hessian], at.jacobian[self._in_jacobian])
+
+
+class System:
+    """K = [[H, Jᵀ], [J, 0]], over the variables that no bound holds and the active rows.
+
+    It uses its frame's factors, so only the latest of a frame may solve.
+    """
+
+    def __init__(self, frame: Frame, at: Linearisation, active: Mask, spans: Vector) -> None:
+        self.frame, self.at, self.active, self.shift = frame, at, active, LEAST_SHIFT
+        self._is_used = np.append(~active[: at.n], active[at.n :])[frame.places]
+        entries = frame.entries(at)
+        self.scales = _equilibrated(frame, entries, self._is_used, spans)
+        self._factors = self.scales[frame.rows] * self.scales[frame.columns]
+        self._entries = entries * self._factors
+        self._signs = np.where(np.arange(frame.size) < frame.n, 1.0, -1.0) * self._is_used
+
+    def factorise(self, shift: float) -> bool:
+        """Whether the Hessian, with the shift, is positive definite where the active rows leave freedom."""
+        frame, diagonal, self.shift = self.frame, np.where(self._is_used, shift, 1.0), shift
+        hessian, jacobian = self._entries[: frame.split], self._entries[frame.split :]
+        return frame.factors.factorise(hessian, jacobian, diagonal[: frame.n], diagonal[frame.n :])
+
+    def right_side(self, gradient: Vector | float, targets: Vector) -> Vector:
+        """For this change in the Lagrangian's gradient, and these in the active constraints' values."""
+        at, held = self.at, np.where(self.active, targets, 0.0)[: self.at.n]
+        whole = np.append(np.zeros(at.n) - gradient, targets[at.n :])
+        if held.any():
+            whole -= np.append(at.curvature(held), at.rates(held))
+        scaled: Vector = np.where(self._is_used, whole[self.frame.places], 0.0) * self.scales
+        return scaled
+
+    def solve(self, right: Vector) -> Vector:
+        """Its part in the null space means nothing."""
+        solution = change = self._inverse(right)
+        for _ in range(_REFINEMENTS):
+            if self.shift * largest(change) <= ACCURACY * largest(right):
+                break
+            before, change = largest(change), self.null_part(change)
+            if largest(change) > before / 2:
+                break
+            solution = solution + change
+        return solution
+
+    def response(
+        self, solution: Vector, gradient: Vector | float = 0.0, targets: Vector | None = None
+    ) -> Response:
+        """The solution for that right side, in the problem's own units."""
+        at, n, whole = self.at, self.at.n, np.zeros(len(self.active))
+        whole[self.frame.places] = solution * self.scales
+        dx, dy = (
+            whole[:n] if targets is None else np.where(self.active[:n], targets[:n], whole[:n]),
+            whole[n:],
+        )
+        dz = np.where(self.active[:n], -(gradient + at.curvature(dx) + at.forces(dy)), 0.0)
+        return Response(np.append(dx, at.rates(dx)), np.append(dz, dy), largest(solution))
+
+    def null_part(self, vector: Vector) -> Vector:
+        """It keeps a null vector, and multiplies any other eigenvector by about shift / eigenvalue."""
+        return self._inverse(self.shift * self._signs * vector)
+
+    def without_null_part(self, vector: Vector) -> Vector:
+        for _ in range(_POWER_STEPS if self.is_singular else 0):
+            vector = vector - (part := self.null_part(vector))
+            if largest(part) <= largest(vector):
+                break
+        return vector
+
+    @cached
+    def _probe(self) -> Vector:
+        return self.null_part(_arbitrary(self.frame.size, 0))
+
+    @cached
+    def null_vector(self) -> Vector:
+        """One with a share of every other, or 0."""
+        return self._purified(self._probe)
+
+    @cached
+    def is_singular(self) -> bool:
+        return bool(self.null_vector.any())
+
+    def nullities(self) -> tuple[int, int]:
+        """The numbers of free directions and of dependent rows. No null vector may have both parts."""
+        bases: tuple[list[Vector], list[Vector]] = ([], [])
+        for vector in self._null_vectors():
+            before = sum(map(len, bases))
+            for basis, part in zip(bases, np.split(vector, [self.frame.n]), strict=True):
+                for each in basis:
+                    part -= (each @ part) * each
+                if largest(part) > 100 * TRACE:
+                    basis.append(part / np.linalg.norm(part))
+            if sum(map(len, bases)) == before:
+                break
+        return len(bases[0]), len(bases[1])
+
+    def _null_vectors(self) -> Iterator[Vector]:
+        for seed in count(1) if self.is_singular else ():
+            yield self._purified(self.null_part(_arbitrary(self.frame.size, seed)))
+
+    def _purified(self, vector: Vector) -> Vector:
+        for _ in range(_POWER_STEPS - 1):
+            if largest(vector) > TRACE:
+                vector = self.null_part(vector)
+        size = largest(vector)
+        return vector / size * (np.abs(vector) > TRACE * size) if size > TRACE else 0 * vector
+
+    def is_solvable(self, right: Vector) -> bool:
+        """K is symmetric, so its range is what is orthogonal to its null space."""
+        null = self.null_vector
+        return bool(
+            abs(null @ right) <= 100 * TRACE * (np.abs(null) @ np.abs(right)) + NOISE * largest(right)
+        )
+
+    @cached
+    def _units(self) -> tuple[Vector, Vector]:
+        """What a norm of 1 amounts to, in each constraint's value and in its multiplier."""
+        at, whole = self.at, np.zeros(len(self.active))
+        whole[self.frame.places] = self.scales
+        x, y = whole[: at.n], whole[at.n :]
+        return np.append(x, at.row_terms(x)), np.append(at.gradient_terms(x, y), y)
+
+    def support(self, response: Response, share: float) -> tuple[Mask, Mask]:
+        """The values, and the multipliers, whose changes are more than this share of the whole."""
+        values, multipliers = (share * response.norm * unit for unit in self._units)
+        return np.abs(response.values) > values, np.abs(response.multipliers) > multipliers
+
+    @cached
+    def undetermined(self) -> tuple[Mask, Mask]:
+        """The values, and the multipliers, that may change though nothing else does."""
+        if not self.is_singular:
+            return np.zeros_like(self.active), np.zeros_like(self.active)
+        return self.support(self.response(self.null_vector), 10 * TRACE)
+
+    def drift(self, other: Linearisation) -> Vector:
+        """For each constraint, the relative error in a solution if K were that of the other point."""
+        frame, whole = self.frame, np.zeros(len(self.active))
+        change = frame.entries(other) * self._factors - self._entries
+        if change.any():
+            errors, probe = np.zeros(frame.size), self.without_null_part(self._probe)
+            np.maximum.at(errors, frame.rows, np.abs(change))
+            effect = self.without_null_part(self._inverse(symmetric_product(frame.pattern, change, probe)))
+            whole[frame.places] = np.maximum(errors, defined(np.abs(effect) / largest(probe)))
+        return whole
+
+    def _inverse(self, right: Vector) -> Vector:
+        return self.frame.factors.solve(right, ACCURACY)
+
+
+def _arbitrary(size: int, seed: int) -> Vector:
+    """Entries between 1/2 and 1 in size, which share no symmetry with a model or with another seed's."""
+    shares = (np.arange(1.0, size + 1) ** 2 + 1) * (np.sqrt(2.0 + seed * np.pi) % 1) % 1 - 0.5
+    spread: Vector = shares + np.copysign(0.5, shares)
+    return spread
+
+
+def _equilibrated(frame: Frame, entries: Vector, is_used: Mask, spans: Vector) -> Vector:
+    """Ruiz's scales, and 0 for what is not used. They begin from the spans, so that units do not matter."""
+    scales = np.append(spans[frame.places[: frame.n]], np.ones(frame.size - frame.n)) * is_used
+
+    def row_sizes(first: int, end: int | None) -> Vector:
+        rows, columns, sizes = frame.rows[first:end], frame.columns[first:end], np.zeros(frame.size)
+        scaled = np.abs(entries[first:end]) * scales[rows] * scales[columns]
+        np.maximum.at(sizes, rows, scaled)
+        np.maximum.at(sizes, columns, scaled)
+        return sizes
+
+    curvatures, rows = row_sizes(0, frame.split), row_sizes(frame.split, None)[frame.n :]
+    telling = curvatures[curvatures > LEAST_SHIFT * largest(curvatures)]
+    unit = np.sqrt(np.partition(telling, len(telling) // 2)[len(telling) // 2]) if len(telling) else 1.0
+    scales[: frame.n] /= unit
+    scales[frame.n :] *= unit / np.where(rows > 0, rows, 1.0)
+    for _ in range(_EQUILIBRATIONS):
+        sizes = row_sizes(0, None)
+        sizes[sizes == 0] = 1.0
+        scales /= np.sqrt(sizes)
+        if largest(np.log(sizes)) < np.log(16):
+            break
+    return scales

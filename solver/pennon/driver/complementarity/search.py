@@ -30,6 +30,7 @@ STEP_EFFORT, STEPS_PER_SOLVE = (
 )  # What a step costs besides its entries, and a solve besides its steps.
 SECOND_PATH_EFFORT, DESCENT_EFFORT, SEARCH_EFFORT = 5e6, 4e6, 2e6
 WARM_SHARE = 0.1  # Of the search's effort, after a warm start has led to a branch.
+FEWEST_STEPS = 100  # A search that can afford no more is left out.
 NEGLIGIBLE = 1e-9  # Of the objective's first size, or of 1.
 ON_BRANCH, STRAYED = 1e-8, 1e-3  # A point's distance from a node, and that node's rise in the objective.
 
@@ -74,7 +75,8 @@ class Search:
             return
         if start.is_warm and not self.examined:
             self._descend()
-        if not self._is_settled:
+        is_affordable = effort > FEWEST_STEPS * self._step_effort or self._most_nodes < inf
+        if not self._is_settled and (is_affordable or not self.best):
             self._search(start, effort)
         if not self.best and (branch := self.unfinished) and branch.point:
             self.unfinished = self._solve(branch.choices, Start(branch.point.x), thorough=True)
@@ -113,7 +115,9 @@ class Search:
     def _follow(self, path: Path, start: Start) -> None:
         """Follow the path until the branch that is nearest to it can be solved."""
         self._runs.announce(f"Looking for a branch, with the complementarity constraints {path.value}.")
-        homotopy = Homotopy(path, self._relaxed, self._test, self._runs.options, self._runs.stopwatch)
+        homotopy = Homotopy(
+            path, start.x, self._relaxed, self._test, self._runs.options, self._runs.stopwatch
+        )
         origin, until, failures = Origin.START, FINISH_AT, 0
         while not homotopy.is_over and failures < FINISHES:
             history = self._runs.run(self._test, start, homotopy.strategies(origin, until))
@@ -168,16 +172,16 @@ class Search:
                 return False
             # A node that holds the point can be neither infeasible nor higher.
             is_settled = node.is_solved or node.status is Status.INFEASIBLE
-            has_strayed |= is_settled and node.value > highest and sides.distance(node.choices) <= ON_BRANCH
+            has_strayed |= (
+                is_settled and node.value > highest and sides.distances(node.choices).max() <= ON_BRANCH
+            )
         return not (tree.has_doubts or has_strayed)
 
     def _search(self, start: Start, effort: float) -> None:
         """Among all branches."""
         self._runs.announce("Searching the other branches." if self.best else "Searching all branches.")
-        if self.root and self.root.is_solved and self.root.point:
-            start = warm(self.root.point)
-        tree = Tree(self._term, self._solve, self._cutoff, self._term.corners.all_open(), start)
         before, end = self.best, self._effort + effort
+        tree = Tree(self._term, self._solve, self._cutoff, self._term.corners.all_open(), start, self.root)
         for count, _ in enumerate(tree.nodes(), 1):
             is_spent = self._effort > end if self._most_nodes == inf else count >= self._most_nodes
             if is_spent or self._is_settled:

@@ -28,10 +28,11 @@ class Tree:
         cutoff: Callable[[], float],
         root: Choices,
         start: Start,
+        known: Outcome | None = None,
     ) -> None:
         self._term, self._solve, self._cutoff, self._numbers = term, solve, cutoff, count()
         self._waiting: list[tuple[float, int, Choices, Start]] = [(-inf, 0, root, start)]
-        self._rounded: dict[bytes, Outcome] = {}
+        self._known = {known.choices.tobytes(): known} if known else {}
         self.has_doubts = False  # Some branch could be neither solved nor shown to be infeasible.
         self.is_exhausted = False
 
@@ -67,9 +68,8 @@ class Tree:
             heappush(self._waiting, (bound, -1 - next(self._numbers), other, start))
 
     def _solved(self, choices: Choices, start: Start) -> Outcome:
-        """Rounding may have been at a branch before."""
-        if (choices == OPEN).any():
-            return self._solve(choices, start)
-        if (key := choices.tobytes()) not in self._rounded:
-            self._rounded[key] = self._solve(choices, start)
-        return self._rounded[key]
+        """The root may be known, and rounding may have been at a branch before."""
+        outcome = self._known.get(key := choices.tobytes()) or self._solve(choices, start)
+        if not (choices == OPEN).any():
+            self._known[key] = outcome
+        return outcome

@@ -40,8 +40,13 @@ def solve_model(
     start: Start | None = None,
     observer: Observer | None = None,
     reading: float = 0.0,
+    *,
+    attempts: float = inf,
 ) -> Solution:
-    """Prints nothing, and gives a status for every model. The seconds of `reading` it count as time used."""
+    """Prints nothing, and gives a status for every model. The seconds of `reading` it count as time used.
+
+    A search over integers has its nodes solved here too, each in only so many `attempts`.
+    """
     stopwatch = Stopwatch()
     if options.timelimit < inf:
         options = replace(options, timelimit=options.timelimit - reading)
@@ -62,8 +67,14 @@ def solve_model(
     # Undefined points are ordinary. The user's own code keeps the threads that they have given it.
     with np.errstate(all="ignore"), pool, nullcontext() if model.functions else blas:
         try:
-            solve = _solve_pairs if model.pairs else _solve
-            solution = solve(model, options, start, observer, stopwatch)
+            if model.integers and model.integers.are_enforced(options.integers):
+                from pennon.search.solving import solve_with_integers  # Other models never load it.
+
+                solution = solve_with_integers(model, options, start, observer, stopwatch, solve_model)
+            elif model.pairs:
+                solution = _solve_pairs(model, options, start, observer, stopwatch)
+            else:
+                solution = _solve(model, options, start, observer, stopwatch, attempts)
         except Contradiction as found:
             from pennon.optimality import diagnosis
 
@@ -83,6 +94,8 @@ def solve_model(
         *solution.warnings,
         *_option_warnings(model, options),
     )
+    if solution.search:  # Its last solve has given some of these already.
+        warnings = tuple(dict.fromkeys(warnings))
     point = solution.point and (solution.point if model.pairs else _with_real_bounds(model, solution.point))
     return replaced(
         solution, point=point, warnings=warnings, seconds=stopwatch.seconds, timings=stopwatch.totals
@@ -97,7 +110,7 @@ def _own_start(model: Model) -> Start:
 
 def prepare(model: Model) -> None:
     """Fill the model's cache with what a solve needs before its first step."""
-    solve_model(model, Options(run_sens="no"), None, _UntilFirstPoint())
+    solve_model(model, Options(integers="relax", run_sens="no"), None, _UntilFirstPoint())
 
 
 class _UntilFirstPoint(Observer):
@@ -131,7 +144,7 @@ def stopped_early(interrupted: Interrupted, when: str = "while reading the model
 
 
 def _solve(
-    model: Model, options: Options, start: Start, observer: Observer, stopwatch: Stopwatch
+    model: Model, options: Options, start: Start, observer: Observer, stopwatch: Stopwatch, attempts: float
 ) -> Solution:
     with Watch(options.timelimit, observer.cancelled):
         kinks, pipeline, strategies = plan_model(model, options, start, stopwatch)
@@ -139,7 +152,7 @@ def _solve(
         test = KKTTest(pipeline.original, telling_point(model.start, start), (pipeline.lower, pipeline.upper))
         driver = Driver(test, start, observer, stopwatch)
         try:
-            history = driver.run(strategies)
+            history = driver.run(strategies, attempts)
         except TooLarge:  # For a later strategy's pipeline.
             if (history := driver.history).best is None:
                 raise

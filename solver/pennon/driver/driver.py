@@ -47,7 +47,7 @@ class Driver:
         self.history = History(test)
         self.warnings: list[str] = []
 
-    def run(self, strategies: Iterable[Strategy]) -> History:
+    def run(self, strategies: Iterable[Strategy], most_attempts: float = np.inf) -> History:
         history, undefined = self.history, []
         for strategy in strategies:
             first_point = strategy.pipelines, strategy.origin  # The same search would fail again.
@@ -65,7 +65,7 @@ class Driver:
             enough = history.conflicts >= CONFIRMED + history.changed_units + history.has_adapted or (
                 history.attempts > 1 and history.acceptable
             )
-            if enough or stop.reason not in _RETRIED:
+            if enough or stop.reason not in _RETRIED or history.attempts >= most_attempts:
                 break
         return history
 

@@ -8,7 +8,7 @@ from pennon import __version__
 from pennon.model.model import Model
 from pennon.options import Options, Value, format_given
 from pennon.results.expressions import expression_values
-from pennon.results.solution import Observer, Point, Record, Solution
+from pennon.results.solution import Observer, Point, Record, SearchRecord, Solution
 
 Write = Callable[[str], object]
 
@@ -16,6 +16,8 @@ _ROW = "{:>5} {:>5}  {:>16}  {:>8}  {:>10}  {:>8}  {:>8}  {:>8}  {:>7}"
 _TITLES = _ROW.format(
     "outer", "step", "objective", "infeas.", "stationar.", "compl.", "penalty", "length", "seconds"
 )
+_SEARCH_ROW = "{:>9}  {:>16}  {:>16}  {:>8}  {:>7}"
+_SEARCH_TITLES = _SEARCH_ROW.format("nodes", "incumbent", "bound", "gap", "seconds")
 _ROWS_BETWEEN_TITLES = 30
 _MOST_ELEMENTS = 6  # Of an expression.
 _SECONDS_BETWEEN_ROWS = 5.0  # With outlev=1, so that a long solve shows that it is alive.
@@ -53,6 +55,8 @@ class TextLog(Observer):
         bounded = np.count_nonzero(np.isfinite(model.lower) | np.isfinite(model.upper))
         equalities = np.count_nonzero(model.row_lower == model.row_upper)
         variables = _count(model.n, "variable") + (f" ({bounded:,} bounded)" if bounded else "")
+        if model.integers and model.integers.are_enforced(self._options.integers):
+            variables += f", {len(model.integers.variables):,} of them integer"
         rows = _count(model.m, "constraint")
         if equalities:
             rows += f" ({_count(int(equalities), 'equality', 'equalities')})"
@@ -74,9 +78,12 @@ class TextLog(Observer):
             self._say("", f"Method: {record.method}")
             last, self._rows = None, 0
         if self._rows % _ROWS_BETWEEN_TITLES == 0:
-            self._say(_TITLES)
+            self._say(_SEARCH_TITLES if isinstance(record, SearchRecord) else _TITLES)
             last = None
         self._rows += 1
+        if isinstance(record, SearchRecord):
+            self._say(_search_row(record))
+            return
         # The outer iteration and its penalty show only where they change, so each inner loop is a block.
         self._say(
             _ROW.format(
@@ -128,6 +135,21 @@ class TextLog(Observer):
             self._write("".join(f"{line}\n" for line in lines))
 
 
+def _search_row(record: SearchRecord) -> str:
+    incumbent, gap = (
+        ("none", "") if record.incumbent is None else (f"{record.incumbent:.9e}", f"{record.gap:.2e}")
+    )
+    return _SEARCH_ROW.format(record.nodes, incumbent, f"{record.bound:.9e}", gap, f"{record.seconds:.3f}")
+
+
+def _search(solution: Solution) -> list[str]:
+    if not (search := solution.search):
+        return []
+    return [
+        f"Search      bound {search.bound:.12g}, gap {search.gap:.1e}, after {_count(search.nodes, 'node')}"
+    ]
+
+
 def _message(solution: Solution) -> list[str]:
     details = (solution.message, *(f"- {finding.text}" for finding in solution.diagnosis))
     return [f"Status      {solution.status.value}", *(f"            {text}" for text in details)]
@@ -135,11 +157,12 @@ def _message(solution: Solution) -> list[str]:
 
 def _figures(solution: Solution) -> list[str]:
     if solution.point is None:
-        return []
+        return _search(solution)
     residuals, iterations = solution.point.residuals, solution.iterations
     dimacs = " ".join(f"{error:.1e}" for error in solution.point.dimacs or ())
     return [
         f"Objective   {solution.point.objective:.12g}",
+        *_search(solution),
         f"Residuals   feasibility {residuals.feasibility:.1e}, stationarity {residuals.stationarity:.1e}, "
         f"complementarity {residuals.complementarity:.1e}",
         *([f"DIMACS      {dimacs}"] if dimacs else ()),

@@ -55,7 +55,7 @@ class Start:
     duals: Vector | None = None
     bound_duals: Vector | None = None
     penalty: float | None = None
-    tree: bytes = b""  # Of an unfinished search over integers in this very model, which then goes on.
+    tree: Vector | None = None  # Of an unfinished search over integers in this very model, to go on with.
 
     @property
     def is_warm(self) -> bool:
@@ -155,7 +155,7 @@ class Observer:
     def step(self, record: Record, best: Callable[[], Point]) -> None:
         """A Newton step was taken. `best()` builds the best point so far, which costs an evaluation."""
 
-    def branched(self, tree: Callable[[], bytes]) -> None:
+    def branched(self, tree: Callable[[], Vector]) -> None:
         """Called before each `step` of a search over integers. `tree()` gives what `Start.tree` takes."""
 
     def note(self, text: str) -> None:

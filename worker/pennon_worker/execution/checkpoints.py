@@ -1,8 +1,9 @@
-"""When a child takes a checkpoint, and what goes into it: the current iterate, and the best point so far."""
+"""When a child takes a checkpoint, and what goes into it: the iterate or the tree, and the best point."""
 
 import time
 from collections.abc import Callable
 
+from pennon.linalg.arrays import Vector
 from pennon.optimality.assessment import FEASIBLE
 from pennon.results.solution import Point
 from pennon_worker.execution.channel import MessageKind, Sender
@@ -24,7 +25,12 @@ class Checkpoints:
         self._began = time.monotonic()
         self._next = self._began + LEAST_SECONDS
 
-    def take_if_due(self, current: Callable[[], Point], best: Callable[[], Point]) -> None:
+    def take_if_due(
+        self,
+        current: Callable[[], Point],
+        best: Callable[[], Point],
+        tree: Callable[[], Vector] | None = None,
+    ) -> None:
         if (now := time.monotonic()) < self._next:
             return
         cpu = time.thread_time()  # With matrix inequalities, building the two points is most of the cost.
@@ -33,7 +39,7 @@ class Checkpoints:
         if point is not self.best:
             self.best = point
             self._sender.send(MessageKind.BEST, packed if point is iterate else pack_point(point))
-        self._sender.send(MessageKind.ITERATE, packed)
+        self._sender.send(MessageKind.ITERATE, pack_point(iterate, tree()) if tree else packed)
         wait = min(max(LOSS * (now - self._began), LEAST_SECONDS), MOST_SECONDS)
         self._next = now + max(wait, (time.thread_time() - cpu) / COST)
 

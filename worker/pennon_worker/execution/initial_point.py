@@ -21,7 +21,7 @@ def resumed_start(checkpoint: bytes, model: Model, options: Options) -> Start:
     """
     start = unpack_start(checkpoint)
     is_early = not model.matrices and start.penalty is not None and start.penalty >= options.pinit
-    return Start(start.x) if is_early else start
+    return Start(start.x, tree=start.tree) if is_early else start
 
 
 def initial_point(task: Task, model: Model, note: Callable[[str], None]) -> tuple[Model, Start | None]:

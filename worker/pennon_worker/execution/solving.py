@@ -11,11 +11,12 @@ import numpy as np
 
 from pennon.driver.multistart import sketch
 from pennon.errors import ModelError, OptionError
+from pennon.linalg.arrays import Vector
 from pennon.model.model import Model
 from pennon.options import Options
 from pennon.results.log import TextLog
 from pennon.results.result import Result
-from pennon.results.solution import Iterations, Observer, Point, Record, Solution, Status
+from pennon.results.solution import Iterations, Observer, Point, Record, SearchRecord, Solution, Status
 from pennon.solver import solve_model
 from pennon_worker.execution.channel import MessageKind, Sender
 from pennon_worker.execution.checkpoints import Checkpoints
@@ -30,7 +31,7 @@ from pennon_worker.store.snapshots import pack_metadata, unpack_point
 # A solve that ends so gives its best point, while its last iterate is the one to go on from.
 _STOPPED = (Status.CANCELLED, Status.TIME_LIMIT, Status.ITERATION_LIMIT)
 
-_RECORD_FIELDS = tuple(field.name for field in fields(Record))
+_FIELDS = {kind: tuple(field.name for field in fields(kind)) for kind in (Record, SearchRecord)}
 
 
 class _SentLog(TextLog):
@@ -74,6 +75,10 @@ class _Reporter(Observer):
         self._first_step = max(len(task.history.records), job.iterations.newton + bool(job.seconds))
         self._steps = count(self._first_step)
         self.current: Callable[[], Point] | None = None
+        self._tree: Callable[[], Vector] | None = None
+
+    def branched(self, tree: Callable[[], Vector]) -> None:
+        self._tree = tree
 
     def reached(self, current: Callable[[], Point]) -> None:
         self.current = current
@@ -86,7 +91,7 @@ class _Reporter(Observer):
             seconds=self._job.seconds + record.seconds,
         )
         self._log.step(record, best)
-        self._checkpoints.take_if_due(self.current or best, best)
+        self._checkpoints.take_if_due(self.current or best, best, self._tree)
 
     def note(self, text: str) -> None:
         self._log.note(text)
@@ -109,7 +114,7 @@ class _Reporter(Observer):
 
 
 def _line(record: Record) -> bytes:
-    values = ((name, getattr(record, name)) for name in _RECORD_FIELDS)
+    values = ((name, getattr(record, name)) for name in _FIELDS[type(record)])
     strict = {name: None if isinstance(v, float) and not math.isfinite(v) else v for name, v in values}
     return json.dumps(strict, separators=(",", ":")).encode()
 

@@ -71,10 +71,13 @@ def _names(stored: dict[str, Any]) -> Names:
     )
 
 
-def pack_point(point: Point) -> bytes:
+def pack_point(point: Point, tree: Vector | None = None) -> bytes:
+    """A search over integers goes on from its `tree`."""
     head = {"objective": point.objective, "penalty": point.penalty, "residuals": asdict(point.residuals)}
     head["dimacs"] = point.dimacs
-    return _pack(head, {key: getattr(point, key) for key in _POINT})
+    return _pack(
+        head, {key: getattr(point, key) for key in _POINT} | ({} if tree is None else {"tree": tree})
+    )
 
 
 def unpack_point(blob: bytes) -> Point:
@@ -93,8 +96,8 @@ def unpack_point(blob: bytes) -> Point:
 
 def unpack_start(blob: bytes) -> Start:
     """The warm start that goes on from a packed point."""
-    point = unpack_point(blob)
-    return Start(point.x, point.duals, point.bound_duals, point.penalty)
+    head, vectors = _unpack(blob)
+    return Start(vectors["x"], vectors["duals"], vectors["bound_duals"], head["penalty"], vectors.get("tree"))
 
 
 def _pack(head: dict[str, Any], vectors: Mapping[str, Vector]) -> bytes:

@@ -1,7 +1,6 @@
 """From a model with pairs to its solution: sets the search up, and says what it has found."""
 
 from dataclasses import replace
-from math import inf
 
 import numpy as np
 
@@ -49,8 +48,7 @@ def solve_pairs(
     test = KKTTest(pipeline.original, telling_point(model.start, start), bounds, corners)
     assert test.pairs
     runs = Runs(options, observer, stopwatch, test.pairs.violation_by_sizes_at(test.start))
-    is_in_tree = model.integers and model.integers.are_enforced(options.integers)  # That one has the limit.
-    search, limit = Search(relaxed, test, runs, inf if is_in_tree else options.maxnodes), None
+    search, limit = Search(relaxed, test, runs, options.maxnodes), None
     try:
         search.run(start)
     except LimitReached as reached:

@@ -1,7 +1,7 @@
 """Expands a checked spec into a model."""
 
 from array import array
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from math import inf
 from typing import TYPE_CHECKING
@@ -27,6 +27,7 @@ from pennon.formats.spec.tails import with_accurate_tails
 from pennon.formats.spec.terms import Term
 from pennon.formats.spec.values import Array, Sparse, Value, dense
 from pennon.linalg.arrays import Vector
+from pennon.model.integers import Integers
 from pennon.model.model import MatrixInequality, Model, with_matrices
 from pennon.model.names import Names, triangle_places
 from pennon.model.sizes import LARGEST_SIZE, Sizes
@@ -96,6 +97,7 @@ def unfinished_model(declarations: Declarations, expand: Expand) -> Model:
         matrices=matrices,
         pairs=_pairs(declarations.pairs, row_names) if declarations.pairs else None,
         warnings=declarations.warnings,
+        integers=Integers.of(_integers(declarations.variables, names), by_default=True),
     )
 
 
@@ -103,6 +105,12 @@ def finished(model: Model, declarations: Declarations) -> Model:
     if declarations.reported:
         model = replace(model, expressions=reported(declarations.reported, model))
     return with_accurate_tails(model)
+
+
+def _integers(variables: list[Variable], names: Names) -> Iterator[int]:
+    for k, variable in enumerate(variables):
+        if variable.integer:
+            yield from range(names.offsets[k], names.offsets[k + 1])
 
 
 def _unknowns(variable: Variable, first: int) -> Value:
@@ -121,6 +129,8 @@ def variable_settings(variables: list[Variable]) -> tuple[Vector, Vector, Vector
         for key, usable in ("lower", lower < inf), ("upper", upper > -inf), ("start", np.isfinite(start)):
             if not _all(usable):
                 raise SpecError("the value is undefined, or an infinity that cannot be met", (*path, key))
+        if variable.binary:
+            lower, upper = np.maximum(lower, 0.0), np.minimum(upper, 1.0)
         scale = _plain(variable.scale)
         if not _all((scale == 0) | ((scale > 1 / LARGEST_SIZE) & (scale < LARGEST_SIZE))):
             raise SpecError("a scale is the variable's typical size, and must be positive", (*path, "scale"))

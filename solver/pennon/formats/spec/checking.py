@@ -30,7 +30,7 @@ Spec = Mapping[str, Any]
 
 KEYS = ("variables", "parameters", "functions", "expressions", "minimize", "maximize", "constraints")
 REMARKS = ("name", "description", "$schema")
-VARIABLE_KEYS = ("shape", "lower", "upper", "start", "scale", "symmetric", "description")
+VARIABLE_KEYS = ("shape", "lower", "upper", "start", "scale", "symmetric", "integer", "binary", "description")
 PARTNER = ".partner"  # After the name of a complementarity constraint.
 
 _DEFAULTS = {"lower": -inf, "upper": inf, "start": 0.0, "scale": 0.0}
@@ -89,6 +89,12 @@ def _naming_reshaped(spec: Spec, overrides: Spec | None) -> Iterator[None]:
                         f"; {quoted(name)} is given with shape {new}, and the spec's own has {own}"
                     )
         raise
+
+
+def _flag(fields: Spec, key: str, path: Path) -> bool:
+    if not isinstance(flag := fields.get(key), bool | np.bool_ | None):
+        raise SpecError(f"expected true or false, not {kind_of(flag)}", (*path, key))
+    return bool(flag)
 
 
 def _stretches(shape: Shape, target: Shape) -> bool:
@@ -175,9 +181,7 @@ class _Checker:
     def _variable(self, name: str, given: object, path: Path) -> Variable:
         fields = data.members(given, path, VARIABLE_KEYS)
         shape = () if fields.get("shape") is None else self._shape(fields["shape"], (*path, "shape"))
-        symmetric = fields.get("symmetric", False)
-        if not isinstance(symmetric, bool | np.bool_ | None):
-            raise SpecError(f"expected true or false, not {kind_of(symmetric)}", (*path, "symmetric"))
+        symmetric, integer, binary = (_flag(fields, key, path) for key in ("symmetric", "integer", "binary"))
         if symmetric and (len(shape) != 2 or shape[0] != shape[1]):
             raise SpecError('a symmetric variable needs a square "shape", as in [3, 3]', (*path, "symmetric"))
         self.unknowns += prod(shape)
@@ -190,7 +194,9 @@ class _Checker:
                 wanted = f"the variable's shape {show(shape)}" if shape else 'a scalar; is "shape" missing?'
                 raise SpecError(f"shape {show(term.shape)} does not fit {wanted}", (*path, key))
             settings.append(term)
-        return Variable(name, Term(shape, constant=False), bool(symmetric), *settings)
+        lower, upper, start, scale = settings
+        term = Term(shape, constant=False)
+        return Variable(name, term, symmetric, lower, upper, start, scale, integer or binary, binary)
 
     def _shape(self, given: object, path: Path) -> Shape:
         if isinstance(given, list | tuple) and any(isinstance(length, str) for length in given):

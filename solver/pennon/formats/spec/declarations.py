@@ -30,6 +30,8 @@ class Variable:
     upper: Term
     start: Term
     scale: Term  # 0 where none is given.
+    integer: bool = False
+    binary: bool = False  # It is an integer too, and its bounds are kept within 0 and 1.
 
 
 @dataclass(frozen=True, slots=True)

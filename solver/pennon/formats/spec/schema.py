@@ -43,6 +43,8 @@ _VARIABLE = _of(
         "start": _setting("The starting value; 0 by default."),
         "scale": _setting("The typical size. By default the solver finds one."),
         "symmetric": _of("boolean null", "For a square matrix: [i, j] and [j, i] are one unknown."),
+        "integer": _of("boolean null", "Every element takes whole values."),
+        "binary": _of("boolean null", "Every element is 0 or 1."),
         "description": {"description": "Ignored."},
     },
 )

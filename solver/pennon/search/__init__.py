@@ -1,0 +1,1 @@
+"""Branch and bound over integer variables. docs/internals/search.md describes it."""

@@ -1,0 +1,220 @@
+"""Runs a search within its limits, shows its progress, and says what it has found."""
+
+from dataclasses import replace
+from math import inf
+
+from pennon.derivatives.compiled import compile_model
+from pennon.model.cache import Cache
+from pennon.model.model import Model
+from pennon.options import Options
+from pennon.reformulations.long_sums import long_sums
+from pennon.results.solution import (
+    Iterations,
+    Observer,
+    Point,
+    SearchRecord,
+    SearchSummary,
+    Solution,
+    Start,
+    Status,
+)
+from pennon.runtime.frozen import replaced
+from pennon.runtime.interruption import Interrupted, Watch
+from pennon.runtime.stopwatch import Stopwatch
+from pennon.search.box import Domain
+from pennon.search.convexity import Convexity, convexity
+from pennon.search.messages import NO_WHOLE_POINT, RELAXATION_UNBOUNDED, Ending, described, losses
+from pennon.search.relaxations import Guess, Relaxations, Solver
+from pennon.search.search import Search
+
+METHOD = "branch and bound"
+GROWTH = 1.1  # A record follows each new point, and each such growth of the tree,
+LONGEST_SILENCE = 0.25  # or of so many seconds.
+POLISHING_ATTEMPTS = 3
+
+
+def solve_with_integers(
+    model: Model, options: Options, start: Start, observer: Observer, stopwatch: Stopwatch, solver: Solver
+) -> Solution:
+    """`solver` solves a continuous model. Raises Interrupted if that comes before the search begins."""
+    integers = model.integers
+    assert integers
+    model = replaced(model, cache=model.cache or Cache(), warnings=())
+    # Sensitivities are taken afterwards, at the answer.
+    continuous = replaced(model, integers=None, suffixes={})
+    options = replace(options, sensitivity="", errors="none")
+    with Watch(options.timelimit, observer.cancelled):
+        with stopwatch.timing("derivatives"):
+            problem = replaced(compile_model(model, second_order=not long_sums(model)), cones=model.cones)
+        domain = Domain(model, problem)
+        if not domain.root:
+            return _without_a_root(solver(continuous, options, start, _Quiet(observer)), model)
+        known = Convexity(True, True)
+        if not options.convex or model.pairs:
+            known = convexity(
+                model, problem, *(domain.intervals.ranges(*domain.root) if domain.intervals else domain.root)
+            )
+        relaxations = Relaxations(
+            continuous, problem, domain, known, options, solver, stopwatch, observer.cancelled
+        )
+        search = Search(problem, integers, domain, relaxations, options)
+        run = _Run(model, options, search, relaxations, observer, stopwatch)
+        return run.concluded(run.until_it_ends(start), is_proved=known.of_all)
+
+
+def _without_a_root(relaxed: Solution, model: Model) -> Solution:
+    """The relaxation has a diagnosis, if it is infeasible itself."""
+    summary = SearchSummary(model.sense * inf, inf, 0)
+    if relaxed.status is Status.INFEASIBLE:
+        return replaced(relaxed, search=summary)
+    return Solution(
+        Status.INFEASIBLE, NO_WHOLE_POINT, relaxed.point, iterations=relaxed.iterations, search=summary
+    )
+
+
+class _Quiet(Observer):
+    def __init__(self, observer: Observer) -> None:
+        self._observer = observer
+
+    def cancelled(self) -> bool:
+        return self._observer.cancelled()
+
+
+class _Run:
+    def __init__(
+        self,
+        model: Model,
+        options: Options,
+        search: Search,
+        relaxations: Relaxations,
+        observer: Observer,
+        stopwatch: Stopwatch,
+    ) -> None:
+        self._model, self._options, self._search, self._relaxations = model, options, search, relaxations
+        self._observer, self._stopwatch = observer, stopwatch
+        self._last: SearchRecord | None = None
+        self._shown: Point | None = None
+        self._relaxed: Point | None = None
+
+    def until_it_ends(self, start: Start) -> Ending:
+        search, options = self._search, self._options
+        try:
+            y = -self._model.sense * start.duals if start.is_warm and start.duals is not None else None
+            search.begin(Guess(start.x, y), start.tree)
+            while True:
+                self._record_if_due()
+                if search.tree.open_bound < search.incumbent.cutoff:
+                    if self._observer.cancelled():
+                        return Ending.CANCELLED
+                    if self._stopwatch.seconds > options.timelimit:
+                        return Ending.TIME
+                    if search.tree.nodes >= options.maxnodes:
+                        return Ending.NODES
+                    if self._relaxations.steps >= options.maxsteps:
+                        return Ending.STEPS
+                if not search.advance():
+                    return Ending.EXHAUSTED
+        except Interrupted as interrupted:
+            return Ending.CANCELLED if interrupted.cancelled else Ending.TIME
+
+    def concluded(self, ending: Ending, *, is_proved: bool) -> Solution:
+        search, incumbent, tree = self._search, self._search.incumbent, self._search.tree
+        polished = self._polished() if ending in (Ending.EXHAUSTED, Ending.NODES) else None
+        losing = tree.losses if tree.lost < incumbent.cutoff else 0
+        unbounded, root = incumbent.unbounded or search.unbounded, search.root and search.root.solution
+        if unbounded and unbounded.solution:
+            solution = unbounded.solution
+            if not incumbent.unbounded:
+                solution = replaced(solution, message=RELAXATION_UNBOUNDED)
+        elif root and root.status is Status.INFEASIBLE and not incumbent.point:
+            solution = root
+        else:
+            status, message = described(
+                ending,
+                has_point=bool(incumbent.point),
+                is_proved=is_proved,
+                is_promised=bool(self._options.convex),
+                is_complete=not losing,
+                is_polished=bool(polished and polished.status is Status.OPTIMAL),
+            )
+            solution = replaced(
+                polished or Solution(status, message, self._point()), status=status, message=message
+            )
+            if root and status is Status.FAILED:
+                solution = replaced(solution, point=solution.point or root.point, diagnosis=root.diagnosis)
+        self._record()
+        return replaced(
+            solution,
+            warnings=(*solution.warnings, *losses(losing)),
+            iterations=Iterations(solution.iterations.outer, self._relaxations.steps),
+            search=self._summary(),
+        )
+
+    def _polished(self) -> Solution | None:
+        """The best point, solved by the driver with its integers fixed, for its duals and the KKT test."""
+        incumbent = self._search.incumbent
+        if not (guess := incumbent.guess):
+            return None
+        allowed = incumbent.objective + 1e-5 * max(abs(incumbent.objective), self._relaxations.floor)
+        for start in (guess, Guess(guess.x)):
+            try:
+                found = self._relaxations.by_driver(
+                    (guess.x, guess.x), start, inf, POLISHING_ATTEMPTS, is_last=True
+                )
+            except Interrupted:
+                return None
+            if found.guess and found.solution and found.solution.point and found.objective <= allowed:
+                incumbent.point, incumbent.objective = found.solution.point, found.objective
+                return found.solution
+        return None
+
+    def _summary(self) -> SearchSummary:
+        incumbent, tree = self._search.incumbent, self._search.tree
+        bound = min(incumbent.rounded_up(tree.bound), incumbent.objective)
+        if incumbent.unbounded or self._search.unbounded:
+            bound = -inf
+        return SearchSummary(self._model.sense * bound, incumbent.gap_to(bound), tree.nodes)
+
+    def _point(self) -> Point | None:
+        """The best with whole values, or else the root's."""
+        incumbent, root = self._search.incumbent, self._search.root
+        if not (incumbent.point or self._relaxed) and root:
+            if root.solution and root.solution.point:
+                self._relaxed = incumbent.with_fractions(root.solution.point)
+            elif root.guess:
+                self._relaxed = incumbent.assessed(root.guess)
+        return incumbent.point or self._relaxed
+
+    def _record_if_due(self) -> None:
+        last, search = self._last, self._search
+        if (
+            not last
+            or (search.incumbent.point and search.incumbent.point is not self._shown)
+            or search.tree.nodes > GROWTH * last.nodes
+            or self._stopwatch.seconds > last.seconds + LONGEST_SILENCE
+        ):
+            self._record()
+
+    def _record(self) -> None:
+        if not (point := self._point()):
+            return
+        summary, residuals, self._shown = self._summary(), point.residuals, point
+        self._last = SearchRecord(
+            step=self._last.step + 1 if self._last else 0,
+            outer=0,
+            objective=point.objective,
+            feasibility=residuals.feasibility,
+            stationarity=residuals.stationarity,
+            complementarity=residuals.complementarity,
+            penalty=point.penalty,
+            step_length=0.0,
+            method=METHOD,
+            seconds=self._stopwatch.seconds,
+            nodes=summary.nodes,
+            incumbent=point.objective if self._search.incumbent.point else None,
+            bound=summary.bound,
+            gap=summary.gap,
+        )
+        self._observer.reached(lambda: point)
+        self._observer.branched(self._search.to_vector)
+        self._observer.step(self._last, lambda: point)

@@ -67,6 +67,15 @@ cdef void add_by_rows(Entries a, const double* x, double* out) noexcept:
         out[row] = total
 
 
+cdef bint has_weight(Group group, int results, const double* weights) noexcept:
+    cdef int k, result
+    for k in range(group.count):
+        for result in range(group.results[k], group.results[k] + results):
+            if weights[result] != 0:
+                return True
+    return False
+
+
 @cython.final
 cdef class Kernels:
     """They have no state, so any number of threads may call them."""
@@ -187,11 +196,15 @@ cdef class Kernels:
         cdef Group group
         cdef Shape shape
         cdef int k
-        self.load_numbers(x, numbers)
+        cdef bint is_loaded = False
+        memset(outputs, 0, self.second_count * sizeof(double))
         for group in (<Group*>self.groups.at)[: self.group_count]:
             shape = <Shape>group.shape
-            if shape.second is None:
+            if shape.second is None or not has_weight(group, shape.results, weights):  # As in ∇²f alone.
                 continue
+            if not is_loaded:
+                self.load_numbers(x, numbers)
+                is_loaded = True
             for k in range(group.count):
                 memcpy(
                     numbers + group.numbers[k] + shape.first_weight,

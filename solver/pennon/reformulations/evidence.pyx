@@ -14,6 +14,7 @@ import pennon.model.sizes
 cdef int FEWEST_ROUNDS = 3, MOST_ROUNDS = 30
 cdef int ENTRIES = 100_000  # to about this many entries of the Jacobian in all.
 cdef double OUTWEIGHED = 100  # Tuned. What the functions may multiply a variable's own value by.
+cdef double NEARLY_OPPOSITE = 0.1  # Tuned. Two coefficients, relative to one of them.
 cdef double VALUE_ROUNDING = 100 * pennon.linalg.arrays.ROUNDING, LARGEST = pennon.model.sizes.LARGEST_SIZE
 
 
@@ -125,24 +126,41 @@ cdef class Evidence:
         row_weights = self.rows(sizes, with_slacks)
         cdef double[::1] weights = row_weights
         cdef double rate, weight = magnitude(1 / (self.objective(sizes) or with_slacks * self.f))
-        cdef int i, j, k
+        cdef int i, j, k, differences = 0, links
         self.find_curved(self.hessian, weight, sizes)
         for j in range(self.n):
             self.fastest[j] = max(weight * magnitude(self.gradient[j]), self.curved[j])
             self.slowest[j] = self.fastest[j] or INFINITY
         for i in range(self.m):
             weights[i] = magnitude(1 / weights[i])
+            differences += weights[i] > 0 and self.is_difference(i, sizes)
         # A row may be flat at this point alone.
         hessian = self.problem.functions.hessian(self.point, row_weights, 0.0) if self.has_curved_rows else None
         self.find_curved(hessian, 1, sizes)
         for i in range(self.m):
+            links = differences if differences and weights[i] > 0 and self.is_difference(i, sizes) else 1
             for k in range(self.starts[i], self.starts[i + 1] if weights[i] > 0 else 0):
                 j, rate = self.columns[k], weights[i] * magnitude(self.jacobian[k])
                 if not self.is_linear[i]:
                     rate = max(rate, self.curved[j])
                 self.fastest[j] = max(self.fastest[j], rate)
-                self.slowest[j] = min(self.slowest[j], rate or INFINITY)
+                self.slowest[j] = min(self.slowest[j], rate / links or INFINITY)
         return 0
+
+    cdef bint is_difference(self, int i, const double[::1] sizes) noexcept:
+        """Whether a row's only two terms without a size nearly cancel, as in x[k+1] − x[k] = h v[k].
+
+        It gives the size of one time step, and all such rows may add up along a chain.
+        """
+        cdef double total = 0, last = 0
+        cdef int k, count = 0
+        for k in range(self.starts[i], self.starts[i + 1]):
+            if sizes[self.columns[k]] == 0 and self.jacobian[k] != 0 and self.is_free(self.columns[k]):
+                total, last, count = total + self.jacobian[k], self.jacobian[k], count + 1
+        return count == 2 and fabs(total) <= NEARLY_OPPOSITE * fabs(last)
+
+    cdef inline bint is_free(self, int j) noexcept:
+        return self.lower[j] < self.upper[j]
 
     cdef void find_curved(self, const double[::1] hessian, double weight, const double[::1] sizes) noexcept:
         """The reciprocal of the change in each variable that makes a term of second order 1."""

@@ -5,7 +5,10 @@ ALWAYS holds in every attempt. Then come cancelling and the time limit, and then
 
 from collections.abc import Callable
 
+import numpy as np
+
 from pennon.driver.history import Attempt, Stop, StopReason
+from pennon.linalg.reductions import absolute_sum, largest
 from pennon.optimality.assessment import ACCEPTABLE
 from pennon.optimality.unbounded import is_unbounded, pole
 
@@ -14,7 +17,7 @@ Rule = Callable[[Attempt], Stop | None]
 # These are tuned, on CUTE.
 POLISHING_STEPS = 8  # So many iterates that pass the KKT test may try to reach `precision` itself.
 GAP = 0.5  # Times `precision`: the duality gap at which to stop polishing.
-TIGHT_GAP, TIGHTENING_STEPS = 1e-3, 2  # So many may try for this gap instead.
+TIGHT_GAP, TIGHTENING_STEPS = 1e-3, 2  # So many may try for this gap for each active bound.
 STATIONARY_STEPS, UNCHANGED = 20, 1e-10
 SETTLING_STEPS = 100
 PATIENCE = 300
@@ -38,12 +41,20 @@ def converged(attempt: Attempt) -> Stop | None:
         return Stop(StopReason.CONVERGED, found=attempt.passed) if is_lost else None
     polished = found.error <= precision and found.gap <= GAP * precision
     # The active rows should end on their bounds. Matrices and cones cannot be brought so close.
-    is_tight = found.gap <= TIGHT_GAP * precision or found.is_conic
-    if (polished and is_tight) or attempt.optimal_iterates > (
-        TIGHTENING_STEPS if polished else POLISHING_STEPS
-    ):
+    tight = TIGHT_GAP * precision
+    is_tight = polished and (
+        found.is_conic or found.gap <= tight or found.gap <= tight * _active_count(attempt)
+    )
+    if is_tight or attempt.optimal_iterates > (TIGHTENING_STEPS if polished else POLISHING_STEPS):
         return Stop(StopReason.CONVERGED, found=found)
     return None
+
+
+def _active_count(attempt: Attempt) -> float:
+    """About how many bounds and inequalities share the gap: their multipliers' sum, over the largest."""
+    point, problem = attempt.current.point, attempt.history.test.problem
+    multipliers = np.concatenate((point.duals[~problem.equalities], point.bound_duals))
+    return max(1.0, absolute_sum(multipliers) / (largest(multipliers) or 1.0))
 
 
 def out_of_steps(attempt: Attempt) -> Stop | None:

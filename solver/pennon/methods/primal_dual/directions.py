@@ -56,6 +56,10 @@ class Directions:
         dual = self._equations.slack_inverse + subproblem.row_pe
         system.factorise(hessian, jacobian, sigma[: problem.n], dual, least_shift)
 
+    @property
+    def is_shifted(self) -> bool:
+        return self._system.shift > 0
+
     def aim(self, subproblem: Subproblem, state: PrimalDualState) -> Vector:
         """Take this subproblem's τ, on which the logarithmic terms' Σ does not depend. Returns Σ."""
         self._subproblem, self._state = subproblem, state

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pennon.linalg.arrays import largest
-from pennon.linalg.reductions import absolute_dot, absolute_sum
+from pennon.linalg.reductions import absolute_dot, absolute_sum, dot
 from pennon.methods.primal_dual.directions import Direction, Directions
 from pennon.methods.primal_dual.filter import Filter
 from pennon.methods.primal_dual.subproblem import Position, PrimalDualState, Subproblem
@@ -14,6 +14,7 @@ EPSILON = 2.2e-16
 CORRECTIONS = 4  # p_max of Wächter and Biegler (2006),
 CORRECTION_GAIN = 0.99  # and their κ_soc.
 HALVINGS = 60
+STRAYED = 2  # Tuned, on electrons on a sphere. A factor on θ, and on what the Lagrangian may rise by.
 SHORTEST = 1e-9  # Of α_max. Elastic mode will do better than any shorter one.
 
 
@@ -44,7 +45,7 @@ class FilterLineSearch:
                 10, abs(here.entry.objective)
             ):
                 rounding = size < 1e-13 or self._within_rounding(trial, direction.slope)
-                if rounding or filter_.accepts(here.entry, trial.entry, direction.slope, length, self._noise):
+                if rounding or self._accepts(trial, direction.slope, length, filter_):
                     idle = rounding and trial.entry.theta >= here.entry.theta / 2
                     if step := self._step(trial, direction, length, idle):
                         return step
@@ -69,6 +70,26 @@ class FilterLineSearch:
     def improves_on(self, origin: Position, direction: Direction, trial: Position, filter_: Filter) -> bool:
         """Whether the trial would do as the end of a full step from the origin."""
         return filter_.accepts(origin.entry, trial.entry, direction.slope, direction.alpha_max, self._noise)
+
+    def _accepts(self, trial: Position, slope: float, length: float, filter_: Filter) -> bool:
+        return not self._has_strayed(trial, slope * length) and filter_.accepts(
+            self._here.entry, trial.entry, slope, length, self._noise
+        )
+
+    def _has_strayed(self, trial: Position, change: float) -> bool:
+        """Whether the trial lowers the objective only by leaving the rows, which the filter would accept.
+
+        A shift that is barely large enough gives such steps. `change` is what the slope promised.
+        """
+        here, structure = self._here, self._subproblem.problem.functions.structure
+        if trial.entry.theta <= STRAYED * here.entry.theta or structure.constant_objective:
+            return False
+        if change < 0 and not self._directions.is_shifted:  # In a curved valley such steps are the quick way.
+            return False
+        rise = (
+            trial.entry.objective - here.entry.objective + dot(self._state.y, trial.residual - here.residual)
+        )
+        return rise > STRAYED * (abs(change) + self._state.infeasibility_cost) + 1e3 * self._noise
 
     def _within_rounding(self, trial: Position, slope: float) -> bool:
         here = self._here
@@ -99,7 +120,7 @@ class FilterLineSearch:
             better = self._subproblem.moved(here, direction.z, direction.e, reach)
             if better is None:
                 break
-            if filter_.accepts(here.entry, better.entry, first.slope, length, self._noise):
+            if self._accepts(better, first.slope, length, filter_):
                 return self._step(better, direction, reach, idle=False)
             if better.entry.theta > CORRECTION_GAIN * trial.entry.theta:
                 break

@@ -17,7 +17,7 @@ from pennon.methods.primal_dual.elastic import ElasticMode
 from pennon.methods.primal_dual.filter import Filter
 from pennon.methods.primal_dual.line_search import FilterLineSearch, Step
 from pennon.methods.primal_dual.newton import NewtonSystem
-from pennon.methods.primal_dual.opening import Opening
+from pennon.methods.primal_dual.opening import ColdOpening, WarmOpening
 from pennon.methods.primal_dual.subproblem import Subproblem
 from pennon.methods.primal_dual.watchdog import Watchdog
 from pennon.model.functions import FirstDerivatives
@@ -77,8 +77,12 @@ class PrimalDual:
             context.warn(
                 f"ncmode={options.ncmode} has no effect on method=lifted, which has no trust region."
             )
-        opening = Opening(self._subproblem, self._system, update, point, guess.y)
-        self._state, self._is_warm = opening.first(options), guess.y is not None
+        opening = (
+            ColdOpening(self._subproblem, self._system, update, options)
+            if guess.y is None
+            else WarmOpening(self._subproblem, guess.y, update, options)
+        )
+        self._state, self._is_warm = opening.first(point), guess.y is not None
         if conic:
             self._subproblem, multiplier = (
                 Subproblem(problem, conic),
@@ -324,12 +328,8 @@ class PrimalDual:
         """Take the opening's second state, if it has one, and say whether the direction is out of date."""
         opening, self._opening = self._opening, None
         assert opening
-        if self._is_warm:
-            state = opening.widened(direction, self._state) if direction else None
-        else:
-            state = opening.moved(direction, self._state, self._options.pinit)
-        if state is None or state is self._state:
-            return state is not None
+        if (state := opening.second(direction, self._state)) is None:
+            return opening.has_factorised
         self._state, self._first_theta = state, state.position.entry.theta
         if self._adaptive:
             self._adaptive.begin_again(at_centre=not self._is_warm)

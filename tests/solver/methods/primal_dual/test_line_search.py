@@ -1,7 +1,9 @@
 """Newton's direction and the search along it, against values worked by hand."""
 
+from dataclasses import replace
 from math import cos, sin, sqrt
 
+import numpy as np
 import pytest
 
 from pennon.methods.primal_dual.directions import Directions
@@ -75,3 +77,14 @@ def test_a_saddle_is_left_along_its_negative_curvature():
 
 def test_a_minimum_is_not():
     assert prepared(scalars("x^2 + y^2", x=0, y=0))[0].off_saddle() is None
+
+
+def test_an_uphill_step_may_not_lower_the_objective_by_leaving_the_rows():
+    """At (0, 0.9) with y = 1.2, ∇²L is diag(0.4, 2.4). A step of t along x takes t² off f, and adds it to c.
+
+    So the Lagrangian rises by 0.2 t². That must be within twice |y|ᵀ|residual| = 0.228, whence t < 1.51.
+    """
+    search, direction, _ = prepared(scalars("-x^2 - y", "x^2 + y^2 == 1", x=0, y=0.9), [1.2])
+    sideways = replace(direction, z=np.array([8.0, 0, 0]), slope=0.0)
+    step = search.along(sideways, Filter(0, 0))
+    assert abs(step.state.point.values.x[0]) < 1.51

@@ -1,15 +1,14 @@
 """`pennon FILE`: what happens before NumPy loads, and how errors become one line and an exit code."""
 
-import gc
-import os
 import sys
-from types import ModuleType
 
 from pennon import __version__
 from pennon.errors import ModelError, OptionError
 from pennon.options import make_options
 from pennon_app.cli.invocation import Invocation, parse_invocation
+from pennon_app.cli.quick_numpy import import_numpy
 from pennon_app.terminal import writer
+from pennon_worker.loading import for_life
 
 INTERRUPTED = 130  # As a shell reports SIGINT.
 
@@ -53,16 +52,7 @@ def _solve(stub: str, invocation: Invocation) -> int:
     # With --json the log goes to stderr, and only when it is asked for.
     options = make_options({"outlev": 0, **given} if "--json" in invocation.switches else given)
 
-    # OpenBLAS reads this as it loads, and would otherwise start a thread on every core.
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    # These only attach NumPy's docstrings, in a tenth of the command's start. Nobody here can ask for help.
-    for name in ("numpy._core._add_newdocs", "numpy._core._add_newdocs_scalars"):
-        sys.modules.setdefault(name, ModuleType(name))
-    # Importing makes many objects and no garbage. Collecting among them, then and at exit, only takes time.
-    gc.disable()
-    try:
+    with for_life():
+        import_numpy()
         from pennon_app.cli.solving import solve_file
-    finally:
-        gc.freeze()
-        gc.enable()
     return solve_file(stub, invocation, options, given, answers)

@@ -4,13 +4,12 @@ from collections.abc import Iterator
 from math import prod
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pennon import __version__
 from pennon.errors import ModelError
 from pennon.formats.encoding import plain_start
 from pennon.formats.nl.header import read_header
-from pennon.linalg.arrays import Mask, Vector
+from pennon.linalg.arrays import Mask, NDArray, Vector
 from pennon.model.model import Echo, Model
 from pennon.results.solution import Solution, Status
 

@@ -1,15 +1,18 @@
 """The array types that the solver's parts hand to each other. All are contiguous."""
 
 from collections.abc import Sequence
+from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pennon.linalg.reductions import absolute_sum
 from pennon.linalg.reductions import largest as largest
 from pennon.runtime.frozen import cached, frozen
 from pennon.runtime.memo import Memo
 
+_Entry = TypeVar("_Entry", bound=np.generic)
+
+NDArray = np.ndarray[tuple[Any, ...], np.dtype[_Entry]]  # As in numpy.typing, which is slow to import.
 Vector = NDArray[np.float64]
 Indices = NDArray[np.int32]
 Mask = NDArray[np.bool_]

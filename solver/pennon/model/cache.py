@@ -4,8 +4,8 @@ from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pennon.linalg.arrays import NDArray
 from pennon.model.graph import Graph
 from pennon.runtime.frozen import frozen
 

@@ -3,9 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pennon.linalg.arrays import Indices, Vector
+from pennon.linalg.arrays import Indices, NDArray, Vector
 from pennon.model.cones import Cones
 from pennon.model.graph import Graph
 from pennon.model.model import MatrixInequality, Model

@@ -1,9 +1,8 @@
 """The expression graph that every kind of model file is turned into."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pennon.linalg.arrays import Indices, Vector
+from pennon.linalg.arrays import Indices, NDArray, Vector
 from pennon.model.operations import Op, distinct
 from pennon.runtime.frozen import cached, frozen
 

@@ -3,9 +3,8 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pennon.linalg.arrays import Mask, Vector
+from pennon.linalg.arrays import Mask, NDArray, Vector
 from pennon.linalg.dense.blocks import Blocks, components
 from pennon.model.model import MatrixInequality
 

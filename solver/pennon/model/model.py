@@ -1,13 +1,12 @@
 """A problem as the user wrote it, whatever file it came from."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pennon.linalg.arrays import Indices, Vector
+from pennon.linalg.arrays import Indices, NDArray, Vector
 from pennon.model.cache import Cache
 from pennon.model.cones import Cones
 from pennon.model.functions import Functions
@@ -24,7 +23,7 @@ if TYPE_CHECKING:
 _T = TypeVar("_T")
 
 
-@dataclass(frozen=True, slots=True)
+@frozen
 class Echo:
     """What a .sol file repeats from the .nl file that it answers."""
 

@@ -6,14 +6,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, islice, pairwise, product
 from math import inf, prod
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from pennon.errors import ModelError
 from pennon.linalg.arrays import Indices, Vector
 from pennon.linalg.reductions import absolute_sum
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
 
 Named = dict[str, float | Vector]
 
@@ -96,7 +98,7 @@ class Names:
         flat = np.concatenate(values, axis=None) if values else np.zeros(0)
         return flat if flat.dtype == np.float64 and absolute_sum(flat) < inf else None
 
-    def join(self, named: Mapping[str, ArrayLike], default: Vector) -> Vector:
+    def join(self, named: Mapping[str, "ArrayLike"], default: Vector) -> Vector:
         """The inverse of `split`, matched by name, for values that may come from another model.
 
         Other names are ignored. What is missing or NaN comes from `default`. A wrong shape is a ModelError.

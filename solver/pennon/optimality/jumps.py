@@ -1,10 +1,9 @@
 """Warns of operations whose derivative is 0 or ignores their jumps, so that the KKT test cannot see them."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pennon.derivatives.variation import CONSTANT, STEPPED, variation
-from pennon.linalg.arrays import Indices
+from pennon.linalg.arrays import Indices, NDArray
 from pennon.model.graph import Graph
 from pennon.model.model import Model
 from pennon.model.operations import Op

@@ -4,9 +4,8 @@ The logarithms of the scaled coefficients are made least in the sense of squares
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pennon.linalg.arrays import Vector, defined
+from pennon.linalg.arrays import NDArray, Vector, defined
 from pennon.linalg.products import product
 from pennon.model.functions import FirstDerivatives
 from pennon.model.problem import Problem

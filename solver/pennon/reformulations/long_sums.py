@@ -6,10 +6,10 @@ from functools import partial
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pennon.derivatives.arithmetic import node_values
 from pennon.derivatives.widths import wide_operands
+from pennon.linalg.arrays import NDArray
 from pennon.linalg.products import transposed_product
 from pennon.model.editor import Editor, extended_like
 from pennon.model.model import DefinedVariables, Model

@@ -3,9 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pennon.linalg.arrays import Mask, Pattern, Vector
+from pennon.linalg.arrays import Mask, NDArray, Pattern, Vector
 from pennon.model.functions import FirstDerivatives, Functions, Structure, Values
 
 Selection = slice | NDArray[np.intp]  # A slice takes everything, without a copy.

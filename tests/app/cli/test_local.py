@@ -180,6 +180,7 @@ def test_the_same_input_gives_the_same_answer():
 
 def test_solving_imports_nothing_heavy_but_numpy():
     heavy = {"scipy", "pydantic", "click", "fastapi", "starlette", "redis", "rq", "httpx", "feral", "json"}
+    heavy |= {"numpy._typing"}
     assert not heavy & set(after_main(["hs071", "-AMPL"], "sys.modules"))
     assert not {"numpy", "dataclasses", "typing"} & set(after_main(["-v"], "sys.modules"))
 
@@ -204,3 +205,8 @@ def test_casadis_ampl_plugin_reads_the_point_from_the_last_lines():
     solver = casadi.nlpsol("S", "ampl", nlp, {"solver": " ".join(PENNON)})
     found = solver(x0=0.1, lbx=0, ubx=1, lbg=0, ubg=1)
     assert found["x"].full().ravel() == pytest.approx([2 / 13**0.5, 3 / 13**0.5])
+
+
+def test_numpys_types_can_still_be_imported_after_a_solve():
+    later = "[__import__('numpy.typing').typing.NDArray is list]"
+    assert after_main(["hs071", "-AMPL"], later) == ["False"]

@@ -37,6 +37,19 @@ def test_can():
     assert result.duals["capacity"] == close(2 / radius)
 
 
+def test_market_equilibrium():
+    """The cheap plant is full, and shares the second town with the other, which sets the prices."""
+    result, data = solved("market_equilibrium")
+    freight, dear = data["freight"], data["cost"][1]
+    cheap = dear + freight[1, 1] - freight[0, 1]
+    prices = np.array([cheap + freight[0, 0], dear + freight[1, 1], dear + freight[1, 2]])
+    demand, most = data["demand_at_30"] * (prices / 30) ** -data["elasticity"], data["capacity"][0]
+    shipped = [[demand[0], most - demand[0], 0], [0, demand[1] + demand[0] - most, demand[2]]]
+    assert result.variables["plant_price"] == close([cheap, dear])
+    assert result.variables["town_price"] == close(prices)
+    assert result.variables["shipped"] == close(np.array(shipped))
+
+
 def test_least_fuel():
     """It flies straight. Thrust in step k, and as much against it in the k-th from the end, cover
     h² (steps − 1 − 2 k) each, so the earliest steps are filled first.

@@ -172,7 +172,12 @@ class Options:
         },
     )
     maxit: int = _option(100, "Most outer iterations.", minimum=0)
-    maxnodes: float = _option(math.inf, "Most nodes in a search over integers.", minimum=1, whole=True)
+    maxnodes: float = _option(
+        math.inf,
+        "Most nodes in a search over integers, or over the branches of complementarity constraints.",
+        minimum=1,
+        whole=True,
+    )
     maxsteps: float = _option(math.inf, "Most Newton steps in all.", minimum=0, whole=True)
     method: str = _option(
         "auto",

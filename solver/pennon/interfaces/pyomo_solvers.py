@@ -24,6 +24,7 @@ from pennon.formats.paths import named_libraries
 from pennon.formats.read import Source
 from pennon.formats.sol import sol_text
 from pennon.interfaces.in_process import solve_here
+from pennon.interfaces.pyomo_pairs import prepare_pairs
 from pennon.options import check_given, with_option_file
 from pennon.results.solution import Status
 from pennon.runtime.frozen import frozen
@@ -101,6 +102,7 @@ class ClassicSolver(ASL):  # type: ignore[misc]
     def _presolve(self, *models: Any, **keywords: Any) -> None:
         keywords.pop("warmstart", None)  # The file has the variables' values, and any exported duals, anyway.
         self.options.solver = "pennon"  # Scripts replace `options` as a whole, so it is set for each solve.
+        prepare_pairs(models[0])
         super()._presolve(*models, **keywords)
 
     def _execute_command(self, command: Any) -> tuple[int, str]:
@@ -135,6 +137,12 @@ class Solver(ipopt.Ipopt):  # type: ignore[misc]
 
     def has_linear_solver(self, linear_solver: str) -> bool:
         return False
+
+    def solve(self, model: Any, **keywords: Any) -> Any:
+        if prepare_pairs(model):  # The writer's presolve would take their rows for bounds, and drop them.
+            given = keywords.get("writer_config") or self.config.writer_config.value()
+            keywords["writer_config"] = {**given, "linear_presolve": False}
+        return super().solve(model, **keywords)
 
     def _run_ipopt(self, found: Any, config: Any, written: Any, stub: str, timer: Any, model: Any) -> None:
         limits = {"timelimit": config.time_limit, "threads": config.threads}

@@ -60,6 +60,8 @@ class TextLog(Observer):
         rows = _count(model.m, "constraint")
         if equalities:
             rows += f" ({_count(int(equalities), 'equality', 'equalities')})"
+        if model.pairs:
+            rows += f", among them {_count(len(model.pairs.rows), 'complementarity constraint')}"
         if model.matrices:
             largest = max(matrix.order for matrix in model.matrices)
             count = _count(len(model.matrices), "matrix inequality", "matrix inequalities")

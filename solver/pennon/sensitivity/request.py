@@ -34,8 +34,6 @@ class Request:
         self._names = " and ".join(name for name, is_asked in asked.items() if is_asked)
         if not self._names:
             return
-        if model.pairs:
-            raise OptionError(f"{self._names} cannot be used with complementarity constraints")
         if model.cones:
             raise OptionError(f"{self._names} cannot be used with cones in this form; write norms in a spec")
         if asked["option sensitivity"] and not model.parametric:
@@ -67,6 +65,10 @@ class Request:
 
     def _analysis(self, point: Point, warnings: list[str]) -> Analysis:
         model, analysis = self._with_fixed_integers(point, warnings), Analysis()
+        if model.pairs:
+            from pennon.sensitivity.branch import on_its_branch
+
+            model = on_its_branch(model, point)
         if model.parametric and listed(self._options.sensitivity):
             derivatives, ranges = by_parameters(model, model.parametric, point, warnings)
             analysis = replaced(analysis, sensitivities=derivatives, sensitivity_ranges=ranges)

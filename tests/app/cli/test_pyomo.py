@@ -7,6 +7,8 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.environ import TerminationCondition
 
+from tests.support.pyomo_pairs import values_of, with_pairs
+
 
 @pytest.fixture
 def solver(monkeypatch):
@@ -59,3 +61,9 @@ def test_a_limit_keeps_the_point(solver, model):
     results = solver.solve(model, options={"maxit": 1, "nwtiters": 1})
     assert results.solver.termination_condition == TerminationCondition.maxIterations
     assert 0 < model.cost() < 401
+
+
+def test_complementarity_constraints(solver):
+    model, values = with_pairs(two_sided=False)
+    assert solver.solve(model).solver.termination_condition == TerminationCondition.optimal
+    assert values_of(model, values) == pytest.approx(values, abs=1e-6)

@@ -270,3 +270,12 @@ def test_the_page_of_a_done_job_tells_when_the_job_is_deleted(page, server, expe
     server.http.delete(f"/v1/jobs/{job['id']}")
     page.context.set_offline(False)
     expect(page.get_by_text(f"There is no job {job['id']}")).to_be_visible()
+
+
+def test_both_sides_of_a_complementarity_constraint_are_listed(page, server):
+    job = server.done(server.submit(json.loads((EXAMPLES / "market_equilibrium.json").read_text())))
+    page.goto(f"{server.url}/jobs/{job['id']}")
+    expect(page.locator(".sentence")).to_contain_text("Solved")
+    page.get_by_label("Search the constraints").fill("production")
+    expect(page.locator("#constraints tbody tr")).to_have_count(4)
+    expect(page.locator("#constraints tbody tr").nth(2)).to_contain_text("at upper")

@@ -8,6 +8,7 @@ import pytest
 from pyomo.neos.kestrel import NEOS
 
 from tests.support.kestrel import job_of
+from tests.support.pyomo_pairs import values_of, with_pairs
 from tests.support.servers import SLOW_OPTIONS, environment, until
 
 
@@ -86,3 +87,10 @@ def test_killed(manager_for, server):
 
     assert (results.solver.termination_condition, results.solver.id) == ("maxIterations", 402)
     assert pyo.value(model.chain) < 4999
+
+
+def test_complementarity_constraints(server, manager_for):
+    model, values = with_pairs(two_sided=False)
+    pyo.TransformationFactory("mpec.nl").apply_to(model)
+    assert manager_for(server).solve(model, opt="pennon").solver.termination_condition == "optimal"
+    assert values_of(model, values) == pytest.approx(values, abs=1e-6)

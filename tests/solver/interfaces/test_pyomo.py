@@ -1,6 +1,7 @@
 """Pyomo with pennon in its process, in the classic interface, the new one, and the new behind the classic."""
 
 import subprocess
+from functools import partial
 
 import pyomo.environ as pyo
 import pytest
@@ -9,6 +10,7 @@ from pyomo.contrib.solver.common.factory import SolverFactory as NewFactory
 from pyomo.contrib.solver.common.results import TerminationCondition as NewCondition
 
 import pennon.pyomo
+from tests.support.pyomo_pairs import values_of, with_pairs
 
 Condition = pyo.TerminationCondition
 both = pytest.mark.parametrize("name", ["pennon", "pennon_v2"])
@@ -152,3 +154,22 @@ def test_the_empty_files_of_names_that_pyomo_leaves_get_no_warning():
     log = NewFactory("pennon").solve(utility()).solver_log
     assert "optimal" in log
     assert "is ignored" not in log
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        partial(pyo.SolverFactory, "pennon"),
+        partial(pyo.SolverFactory, "pennon_v2"),
+        partial(NewFactory, "pennon"),
+    ],
+    ids=["classic", "wrapped", "new"],
+)
+@pytest.mark.parametrize("is_transformed", [False, True])
+def test_complementarity_constraints(make, is_transformed):
+    model, values = with_pairs(two_sided=not is_transformed)
+    if is_transformed:
+        pyo.TransformationFactory("mpec.nl").apply_to(model)
+    for _ in range(2):
+        make().solve(model)
+        assert values_of(model, values) == pytest.approx(values, abs=1e-6)

@@ -95,10 +95,13 @@ def read_nl(
 
 
 def _pairs(body: Segments) -> "Pairs":
+    """Pyomo's variable may have a bound of its own on the side that its pair does not name."""
     from pennon.model.pairs import Pairs  # Other models never load it.
 
-    rows, variables = np.array(body.pairs, np.int32).T.copy()
-    return Pairs(rows, np.ones(len(rows)), variables, (body.lower[variables], body.upper[variables]))
+    rows, variables, sides = np.array(body.pairs, np.int32).T.copy()
+    lower = np.where(sides == 2, -np.inf, body.lower[variables])
+    upper = np.where(sides == 1, np.inf, body.upper[variables])
+    return Pairs(rows, np.ones(len(rows)), variables, (lower, upper))
 
 
 def _stated_sizes(body: Segments, objno: int, warnings: list[str]) -> Sizes | None:

@@ -19,7 +19,7 @@ class Segments:
     start_duals: Vector | None
     start_bound_duals: Vector | None
     priorities: Vector | None
-    pairs: list[tuple[int, int]]
+    pairs: list[tuple[int, int, int]]
     suffixes: dict[str, Vector]
     scaling_factors: list[Vector | None]
     def __init__(

@@ -40,7 +40,7 @@ cdef class Segments:
     cdef readonly object graph, rows, row_lower, row_upper, lower, upper, start, start_duals
     cdef readonly list scaling_factors  # Of the variables, constraints and objectives, or None. 0 is none.
     cdef readonly object start_bound_duals, priorities
-    cdef readonly list pairs  # Each complementarity row, with its variable.
+    cdef readonly list pairs  # Each complementarity row, with its variable and that one's bounded sides.
     cdef readonly dict suffixes  # sIPOPT's, by name.
     cdef readonly int32_t objective
     cdef readonly bint maximize
@@ -215,12 +215,12 @@ cdef class Segments:
         return lower.array(np.float64), upper.array(np.float64)
 
     cdef int read_pair(self, int32_t row) except -1:
-        """What it says of the variable's bounds is passed over, since the segment b has them."""
-        self.scanner.integer()
-        variable = self.scanner.integer()
+        sides, variable = self.scanner.integer(), self.scanner.integer()
+        if not 0 <= sides <= 3:
+            raise ModelError(f"expected the sides of a complementarity constraint, 0 to 3, found {sides}")
         if not 1 <= variable <= self.n:
             raise ModelError(f"it complements variable {variable}, but those count from 1 to {self.n}")
-        self.pairs.append((row, variable - 1))
+        self.pairs.append((row, variable - 1, sides))
         return 0
 
     cdef object read_values(self, str kind, int32_t size):

@@ -26,6 +26,8 @@ _SYNONYMS = {
     "product": "prod",
     "clamp": "clip",
     "ceiling": "ceil",
+    "complement": "complements",
+    "complementarity": "complements",
 }
 _RECIPES = {
     "sqr": "square(x) or sqrt(x)",

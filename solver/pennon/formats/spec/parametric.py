@@ -44,8 +44,6 @@ def declared_parameters(asked: Sequence[str], declared: Collection[str]) -> list
 
 def with_parametric(model: Model, spec: Spec, parameters: Spec | None, asked: Sequence[str]) -> Model:
     """`model` is the spec's, with these `parameters`. Raises SpecError for one that has no derivative."""
-    if model.pairs:  # The solve refuses the option.
-        return model
     given = overridden(spec.get("parameters"), parameters)
     terms = {name: data.parameter_term(given[name], name) for name in declared_parameters(asked, given)}
     _check_size(model, terms)

@@ -24,7 +24,9 @@ def _setting(description: str) -> dict[str, Any]:
 
 _POSITIONS = {"type": "array", "items": {"type": "integer", "minimum": 0}}
 _RELATION = _of(
-    "string", "a <= b, a >= b, a == b or lo <= e <= hi by element; M >> N or M << N for matrices."
+    "string",
+    "a <= b, a >= b, a == b or lo <= e <= hi by element; M >> N or M << N for matrices; "
+    "complements(a >= 0, b >= 0) or complements(lo <= x <= hi, e).",
 )
 
 _VARIABLE = _of(

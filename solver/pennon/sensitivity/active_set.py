@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from pennon.linalg.arrays import Mask, Vector, defined, largest
+from pennon.linalg.arrays import ROUNDING, Mask, Vector, defined, largest
 from pennon.linalg.kkt import WrongInertia
 from pennon.model.problem import Problem
 from pennon.runtime.frozen import cached, frozen
@@ -19,6 +19,7 @@ from pennon.sensitivity.system import LEAST_SHIFT, Frame, Response, System
 NEAR = 1e-3  # Of its size. A constraint that is further from its bound is first taken for inactive.
 WEAK = 1e-9  # A relative gap or multiplier so small is 0,
 VANISHING = 1e-13  # and so is a multiplier whose work is so small beside the largest.
+UNMET = 1e-11  # Of an equation's terms. More than this is no rounding.
 SETTLED = 1e-6  # The relative error that the matrix may leave in a derivative,
 ROUGH = 1e-3  # or this, where rounding allows no better.
 SHORT = 1e-2  # Of a variable's reach. Only so much of a step is trusted to tell which bounds it meets.
@@ -41,6 +42,7 @@ class Settled:
     upper: Vector
     sides: Vector  # 1 at an upper bound, -1 at a lower one or for an equality, and otherwise 0.
     measures: Measures
+    is_interior: Mask  # Those that never reach a bound, however near it they are.
 
     @cached
     def multipliers(self) -> Vector:
@@ -53,7 +55,9 @@ class Settled:
     @cached
     def weak(self) -> Mask:
         """On a bound, but without a multiplier."""
-        return ~self.system.active & (np.minimum(*self.gaps) <= WEAK * self.measures.sizes)
+        return ~(self.system.active | self.is_interior) & (
+            np.minimum(*self.gaps) <= WEAK * self.measures.sizes
+        )
 
 
 class _Unsettled(Exception):
@@ -79,8 +83,9 @@ class ActiveSet:
         self._is_locked[: at.n] |= at.steep(y != 0) & (gaps[: at.n] <= WEAK)
         is_active = (gaps < np.minimum(NEAR, shares)) & (shares > WEAK)
         self.guess = np.where(self.lower == self.upper, -1.0, sides * (is_active | self._is_locked))
-        self._is_doubtful = ~self._is_locked & (gaps < NEAR) & ((shares < NEAR) | ~is_active)
+        self._is_doubtful = ~self._is_locked & (gaps < NEAR)
         self._frame: Frame | None = None
+        self._is_interior = np.zeros(len(gaps), np.bool_)  # The model is undefined on the variable's bound.
 
     def settled(self) -> Settled:
         """Raises NoDerivative."""
@@ -93,17 +98,20 @@ class ActiveSet:
             raise NoDerivative(failure.reason.format(names(failure.culprits))) from None
 
     def _settled(self, damped_rounds: int) -> Settled:
-        at, sides, last_drift = self.first, self.guess, np.inf
+        at, sides, last_drift = self.first, self.guess * ~self._is_interior, np.inf
         failure = _Unsettled(sides == 0, _SINGULAR)
         for left in range(damped_rounds, -ROUNDS, -1):
             system = self._factorised(at, sides, DAMPING if left > 0 else LEAST_SHIFT)
             try:
-                new_sides, step = self._newton(system, at, sides, is_damped=left > 0)
+                new_sides, step = self._newton(system, at, sides)
                 if new_sides is sides:
-                    at = self._moved(at, sides, step)
+                    if not (moved := self._moved(at, sides, step)):
+                        sides = sides * ~self._is_interior
+                        continue
+                    at = moved
                     if left > 0:
                         continue
-                    drifts = system.drift(at)
+                    drifts = system.drift(at, ROUGH)
                     failure = _Unsettled(drifts >= largest(drifts) / 10, _SINGULAR)
                     last_drift, drift = largest(drifts), last_drift
                     is_rounding = drift / 4 < last_drift <= ROUGH and drift <= ROUGH
@@ -113,7 +121,7 @@ class ActiveSet:
             except WrongInertia:
                 raise failure from None
             if new_sides is sides:
-                return Settled(at, system, self.lower, self.upper, sides, self.measures)
+                return Settled(at, system, self.lower, self.upper, sides, self.measures, self._is_interior)
             failure, sides = _Unsettled(new_sides != sides, _UNCLEAR), new_sides
         raise failure
 
@@ -125,33 +133,25 @@ class ActiveSet:
         if self._frame is None or (used & ~self._frame.kept).any():
             self._frame = Frame(at, used | self._is_doubtful, active)
         system = System(self._frame, at, active, self.measures.sizes)
-        if not any(system.factorise(shift) for shift in (least_shift, *_SHIFTS) if shift >= least_shift):
+        if not any(
+            system.factorise(shift) for shift in sorted({least_shift, *_SHIFTS}) if shift >= least_shift
+        ):
             raise _Unsettled(used[: at.n], _SADDLE if at is self.first else _SINGULAR)
         return system
 
-    def _newton(
-        self, system: System, at: Linearisation, sides: Vector, *, is_damped: bool
-    ) -> tuple[Vector, Response]:
+    def _newton(self, system: System, at: Linearisation, sides: Vector) -> tuple[Vector, Response]:
         """A step, and other sides if it shows that these are wrong."""
         n, active = at.n, sides != 0
         targets = np.where(active, np.where(sides > 0, self.upper, self.lower) - at.values, 0.0)
         gradient = -at.multipliers[:n] + at.forces(np.where(active[n:], 0.0, -at.y))
-        right = system.right_side(gradient, targets)
-        solution = whole = system.solve(right)
-        if not is_damped and system.is_singular:
-            solution = system.without_null_part(whole)
-            # What the null space has of the right side is either rounding, or a way to another active set.
+        solution, ray = system.parts(system.right_side(gradient, targets))
+        step = trial = system.response(solution, gradient, targets)
+        if ray is not None:  # It is either rounding, or the way to another active set.
             sizes = (
                 np.append(self.measures.slopes, self.measures.sizes[n:])[system.frame.places] * system.scales
             )
-            if not (
-                system.shift * np.abs(whole - solution)
-                > 100 * VANISHING * np.maximum(sizes, 1e-3 * largest(sizes))
-            ).any():
-                whole = solution
-        step = trial = system.response(solution, gradient, targets)
-        if whole is not solution:
-            trial = system.response(whole, gradient, targets)
+            if (system.shift * np.abs(ray) > UNMET * np.maximum(sizes, NEAR * largest(sizes))).any():
+                trial = system.response(solution + ray, gradient, targets)
         return self._flipped(at, sides, trial), step
 
     def _flipped(self, at: Linearisation, sides: Vector, step: Response | None) -> Vector:
@@ -167,7 +167,9 @@ class ActiveSet:
             np.where(values > self.upper, self.upper - at.values, at.values - self.lower),
         )
         after = np.where(active, sides * multipliers, np.minimum(values - self.lower, self.upper - values))
-        flips = np.where(active, after <= defined(least), after < -WEAK * sizes) & ~self._is_locked
+        flips = np.where(active, after <= defined(least), after < -WEAK * sizes) & ~(
+            self._is_locked | self._is_interior
+        )
         if not flips.any():
             return sides
         if step:
@@ -177,18 +179,29 @@ class ActiveSet:
             flips &= shares <= max(SHORT / length if length else 1.0, 1.01 * shares[flips].min())
         return np.where(flips, np.where(active, 0.0, np.where(values > self.upper, 1.0, -1.0)), sides)
 
-    def _moved(self, at: Linearisation, sides: Vector, step: Response) -> Linearisation:
-        n, problem, measures = at.n, self._problem, self.measures
-        x = np.clip(at.x + step.values[:n], problem.lower, problem.upper)
+    def _moved(self, at: Linearisation, sides: Vector, step: Response) -> Linearisation | None:
+        """None if the model proves undefined on a bound, which is then kept clear of."""
+        n, problem, measures, dx = at.n, self._problem, self.measures, step.values[: at.n]
+        x = np.clip(at.x + dx, problem.lower, problem.upper)
         x = np.where(sides[:n] == 0, x, np.where(sides[:n] > 0, problem.upper, problem.lower))
+        if self._is_interior.any():  # A step in the gap's logarithm is exact for x log x.
+            bound = np.where(at.x - problem.lower < problem.upper - at.x, problem.lower, problem.upper)
+            is_closing = self._is_interior[:n] & (dx * (at.x - bound) < 0)
+            x = np.where(is_closing, bound + (at.x - bound) * np.exp(dx / (at.x - bound)), x)
         y = np.where(sides[n:] != 0, at.y + step.multipliers[n:], 0.0)
-        y[np.abs(y) * measures.sizes[n:] < VANISHING**1.25 * measures.energy] = 0.0
+        y[np.abs(y) * measures.sizes[n:] < ROUNDING / 10 * measures.energy] = 0.0
         lengths = np.abs(x - self.first.x) / measures.reach
-        if not largest(lengths) <= FAR or not (point := problem.evaluate(x)).values.defined:
-            raise _Unsettled(~(lengths < largest(lengths) / 10), _SINGULAR)
-        return Linearisation.of(problem, point, y)
+        if largest(lengths) <= FAR:
+            moved = Linearisation.of(problem, problem.evaluate(x), y)
+            arrived = (x != at.x) & ((x == problem.lower) | (x == problem.upper)) & ~self._is_interior[:n]
+            if (arrived := arrived & moved.steep(sides[n:] != 0)).any():
+                self._is_interior[:n] |= arrived
+                return None
+            if moved.point.values.defined:
+                return moved
+        raise _Unsettled(~(lengths < largest(lengths) / 10), _SINGULAR)
 
 
 _SINGULAR = "the KKT matrix is singular at the solution, or nearly so, in {}"
-_SADDLE = "the Hessian is indefinite in {}, so the point may be no optimum"
+_SADDLE = "the Hessian is singular or indefinite in {}, so the point may be no strict optimum"
 _UNCLEAR = "it is unclear which are active of {}; a tighter precision may tell"

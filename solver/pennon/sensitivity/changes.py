@@ -1,5 +1,8 @@
 """How a solution moves when bounds do. A parameter is a variable whose two bounds move together."""
 
+from collections.abc import Callable, Iterator
+from functools import partial
+
 import numpy as np
 
 from pennon.linalg.arrays import Mask, Vector, largest
@@ -47,7 +50,7 @@ class WeakConstraints:
         values, multipliers = moved.copy(), moved.copy()
         compliance = np.zeros((len(places), len(places)))
         for row, push in zip(compliance, map(self._push, places.tolist()), strict=True):
-            own_values, own_multipliers = system.support(push, NOISE)
+            own_values, own_multipliers = system.support(push)
             values |= own_values
             multipliers |= own_multipliers
             row[:] = (push.values * own_values)[places]
@@ -64,7 +67,7 @@ class WeakConstraints:
             system, unit = self._system, np.zeros(len(self.all))
             unit[constraint] = 1.0
             gradient = unit[: system.at.n] + system.at.forces(unit[system.at.n :])
-            solution = system.without_null_part(system.solve(system.right_side(gradient, 0 * unit)))
+            solution = system.solve(system.right_side(gradient, 0 * unit))
             if len(self._pushes) == MOST_WEAK:
                 self._pushes.clear()
             self._pushes[constraint] = system.response(solution, gradient)
@@ -83,7 +86,17 @@ class Changes:
     def __init__(self, local: Local) -> None:
         self._local, self._settled, self._system = local, local.settled, local.settled.system
         self._weak = WeakConstraints(local, self._system, self._settled.weak)
-        self._is_equality = self._settled.lower == self._settled.upper
+        settled, (no_values, no_multipliers) = self._settled, self._system.undetermined
+        self._is_equality = settled.lower == settled.upper
+        # The margins that must stay positive: the gaps to either bound, and the inequalities' multipliers.
+        is_open = ~(self._is_equality | no_values | settled.weak | settled.is_interior)
+        self._watched = (
+            np.flatnonzero(is_open & (settled.sides >= 0) & np.isfinite(settled.lower)),
+            np.flatnonzero(is_open & (settled.sides <= 0) & np.isfinite(settled.upper)),
+            np.flatnonzero(self._system.active & ~self._is_equality & ~no_multipliers),
+        )
+        margins = settled.gaps[0], -settled.gaps[1], settled.multipliers
+        self._margins = [each[places] for each, places in zip(margins, self._watched, strict=True)]
 
     def of(self, lower: Vector, upper: Vector) -> Change:
         """For these rates of the bounds. Raises NoDerivative if nothing has one."""
@@ -97,22 +110,24 @@ class Changes:
             raise NoDerivative("the model cannot be differentiated by it at the solution")
         if not system.is_solvable(right := system.right_side(0.0, targets)):
             raise NoDerivative(self._singularity(right))
-        solution = system.without_null_part(system.solve(right))
+        solution = system.solve(right)
         solution[np.abs(solution) < NOISE**1.5 * largest(solution)] = 0.0
         found = system.response(solution, targets=targets)
 
-        below, above = (
-            self._significant(found, each) for each in (found.values - lower, found.values - upper)
+        noise, moved = system.noise(found), self._weak.all.copy()
+        closing = (
+            found.values - np.where(settled.gaps[0] <= settled.gaps[1], lower, upper)
+            if moved.any()
+            else lower
         )
-        closing = np.where(settled.gaps[0] <= settled.gaps[1], below, above)
-        moved = self._weak.all & (closing != 0)
+        moved[moved] = _is_real(closing[moved], noise[0][moved], found.values[moved])
         no_values, no_multipliers = system.undetermined
         if moved.any():
             values, multipliers = self._weak.influence(moved, closing)
             no_values, no_multipliers = no_values | values, no_multipliers | multipliers
             limits = (Limit(0.0, f"{local.constraints(moved)} is only just active"),) * 2
         else:
-            limits = self._limits(found, below, above)
+            limits = self._limits(found, lower, upper, noise)
         return Change(
             -settled.at.sense * float(settled.multipliers @ targets),
             np.where(no_values, np.nan, found.values),
@@ -120,12 +135,6 @@ class Changes:
             limits,
             moved,
         )
-
-    def _significant(self, found: Response, rates: Vector) -> Vector:
-        """0 where the rate of a gap is rounding, or is not determined."""
-        is_real = self._system.support(Response(rates, found.multipliers, found.norm), NOISE)[0]
-        is_real &= (np.abs(rates) > NOISE * np.abs(found.values)) & ~self._system.undetermined[0]
-        return rates * is_real
 
     def _singularity(self, right: Vector) -> str:
         system, local = self._system, self._local
@@ -136,55 +145,53 @@ class Changes:
         names = local.unknowns(system.undetermined[0])
         return f"the Hessian is singular, and the least change makes the solution jump, in {names}"
 
-    def _limits(self, found: Response, below: Vector, above: Vector) -> tuple[Limit, Limit]:
-        """The ratio test: each gap and each multiplier is a margin, which must stay positive."""
-        settled, system, count = self._settled, self._system, len(below)
-        is_held = (
-            system.active & ~self._is_equality & ~system.undetermined[1] & system.support(found, NOISE)[1]
-        )
-        is_open = ~self._is_equality & ~self._weak.all
-        margins = [*settled.gaps, settled.sides * settled.multipliers]
-        rates = [
-            below * (is_open & (settled.sides >= 0)),
-            -above * (is_open & (settled.sides <= 0)),
-            settled.sides * found.multipliers * is_held,
-        ]
-        for surface, _ in self._local.surfaces:
-            measures, x = settled.measures, settled.at.x
-            length = max(
-                largest(found.values[: len(x)] / measures.reach),
-                largest(found.multipliers * measures.sizes) / measures.energy,
+    def _limits(
+        self, found: Response, lower: Vector, upper: Vector, noise: tuple[Vector, Vector]
+    ) -> tuple[Limit, Limit]:
+        """The ratio test."""
+        backwards = forwards = Limit()
+        for speeds, event in self._speeds(found, lower, upper, noise):
+            if len(speeds) and speeds[first := int(speeds.argmax())] * backwards.distance > 1:
+                backwards = Limit(1 / speeds[first], event(first))
+            if len(speeds) and -speeds[last := int(speeds.argmin())] * forwards.distance > 1:
+                forwards = Limit(-1 / speeds[last], event(last))
+        return backwards, forwards
+
+    def _speeds(
+        self, found: Response, lower: Vector, upper: Vector, noise: tuple[Vector, Vector]
+    ) -> Iterator[tuple[Vector, Callable[[int], str]]]:
+        """For each kind of margin, their rates over themselves, and what it means if one comes to 0."""
+        local, settled = self._local, self._settled
+        for kind, (places, margins) in enumerate(zip(self._watched, self._margins, strict=True)):
+            rates = terms = (found.multipliers if kind == 2 else found.values)[places]
+            if kind < 2:
+                rates = terms - (lower, upper)[kind][places]
+            yield (
+                rates / margins * _is_real(rates, noise[kind // 2][places], terms),
+                partial(self._event, kind),
             )
+        for surface, _ in local.surfaces:
+            measures, x, dx = settled.measures, settled.at.x, found.values[: settled.at.n]
+            work = largest(found.multipliers * measures.sizes) / measures.energy
+            step = STEP / (max(largest(dx / measures.reach), work) or 1.0)
             before, after = (
-                self._local.margins(
-                    surface, x + h * found.values[: len(x)], settled.multipliers + h * found.multipliers
-                )
-                for h in (0.0, STEP / length)
+                local.margins(surface, x + h * dx, settled.multipliers + h * found.multipliers)
+                for h in (0.0, step)
             )
-            margins.append(before)
-            rates.append(
-                np.where(np.abs(after - before) > TRACE * STEP, (after - before) * length / STEP, 0.0)
+            yield (
+                np.where(np.abs(after - before) > TRACE * STEP, (after / before - 1) / step, 0.0),
+                surface.event,
             )
 
-        def event(k: int) -> str:
-            if k >= 3 * count:
-                k -= 3 * count
-                for (surface, _), own in zip(self._local.surfaces, margins[3:], strict=True):
-                    if k < len(own):
-                        return surface.event(k)
-                    k -= len(own)
-            kind, constraint = divmod(k, count)
-            if kind == 2:
-                return f"{self._local.label(constraint)} ceases to be active"
-            name = self._local.label(constraint).removeprefix("the bound of ")
-            return f"{name} reaches its {('lower', 'upper')[kind]} bound"
+    def _event(self, kind: int, margin: int) -> str:
+        name = self._local.label(int(self._watched[kind][margin]))
+        if kind == 2:
+            return f"{name} ceases to be active"
+        return f"{name.removeprefix('the bound of ')} reaches its {('lower', 'upper')[kind]} bound"
 
-        speeds = np.nan_to_num(np.concatenate(rates) / np.concatenate(margins))
-        first, last = int(speeds.argmax()), int(speeds.argmin())
-        return (
-            Limit(1 / speeds[first], event(first)) if speeds[first] > 0 else Limit(),
-            Limit(-1 / speeds[last], event(last)) if speeds[last] < 0 else Limit(),
-        )
+
+def _is_real(rates: Vector, noise: Vector, terms: Vector) -> Mask:
+    return np.abs(rates) > noise + NOISE * np.abs(terms)
 
 
 def singularity_warnings(local: Local, what: str) -> list[str]:

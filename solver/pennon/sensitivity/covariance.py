@@ -59,7 +59,7 @@ def _inverse(local: Local, system: System, weak: Mask, warnings: list[str]) -> V
         poll()
         gradient = np.zeros(at.n)
         gradient[j] = -1.0
-        solution = system.without_null_part(system.solve(system.right_side(gradient, unmoved)))
+        solution = system.solve(system.right_side(gradient, unmoved))
         solution[np.abs(solution) < 100 * LEAST_SHIFT * largest(solution)] = 0.0  # Rows may hold it.
         inverse[j, places] = (solution * system.scales)[: len(places)]
     inverse = (inverse + inverse.T) / 2

@@ -15,6 +15,7 @@ from pennon.reformulations.nonsmooth import may_have_kinks
 from pennon.results.analysis import Analysis
 from pennon.results.solution import Point, Solution, Status
 from pennon.runtime.frozen import replaced
+from pennon.runtime.heap import keep_large_blocks
 from pennon.runtime.interruption import Interrupted, Watch
 from pennon.sensitivity import sipopt
 from pennon.sensitivity.parameters import by_parameters
@@ -51,6 +52,7 @@ class Request:
         warnings: list[str] = []
         try:
             if solution.point and solution.status in (Status.OPTIMAL, Status.ACCEPTABLE):
+                keep_large_blocks()
                 with Watch(seconds, cancelled):
                     analysis = self._analysis(solution.point, warnings)
                 return replaced(solution, analysis=analysis, warnings=(*solution.warnings, *warnings))

@@ -16,10 +16,11 @@ from pennon.sensitivity.linearisation import Linearisation, entry_rows
 # and an eigenvalue within some thirty times it counts as 0.
 LEAST_SHIFT = 1e-13
 ACCURACY = 1e-9  # Of a solution's residual.
+CLOSE = 1e-6  # The relative error that the shift may leave in a solution.
 TRACE = 1e-6  # Of a null vector's largest entry. A smaller one is rounding.
 NOISE = 1e-9  # Likewise, of a response.
 _POWER_STEPS = 4
-_REFINEMENTS = 8
+_REFINEMENTS = 10
 _EQUILIBRATIONS = 12  # Each takes the root of what is left, so these would mend a factor of 1e300.
 
 
@@ -41,7 +42,7 @@ class Frame:
         self.size, numbers = len(self.places), np.cumsum(kept, dtype=np.int32) - 1
         self._in_hessian = np.flatnonzero(kept[entry_rows(hessian)] & kept[hessian.columns])
         self._in_jacobian = np.flatnonzero(kept[n:][entry_rows(jacobian)] & kept[jacobian.columns])
-        self.split = len(self._in_hessian)
+        self.split, self.scales = len(self._in_hessian), np.zeros(self.size)  # The last system's.
         self.rows = np.append(
             numbers[entry_rows(hessian)[self._in_hessian]],
             numbers[n:][entry_rows(jacobian)[self._in_jacobian]],
@@ -71,7 +72,7 @@ class System:
         self.frame, self.at, self.active, self.shift = frame, at, active, LEAST_SHIFT
         self._is_used = np.append(~active[: at.n], active[at.n :])[frame.places]
         entries = frame.entries(at)
-        self.scales = _equilibrated(frame, entries, self._is_used, spans)
+        self.scales = frame.scales = _equilibrated(frame, entries, self._is_used, spans)
         self._factors = self.scales[frame.rows] * self.scales[frame.columns]
         self._entries = entries * self._factors
         self._signs = np.where(np.arange(frame.size) < frame.n, 1.0, -1.0) * self._is_used
@@ -91,16 +92,31 @@ class System:
         scaled: Vector = np.where(self._is_used, whole[self.frame.places], 0.0) * self.scales
         return scaled
 
-    def solve(self, right: Vector) -> Vector:
-        """Its part in the null space means nothing."""
+    def parts(self, right: Vector) -> tuple[Vector, Vector | None]:
+        """A solution without the shift, and any null vector that the shift has added to it.
+
+        That is the part of the right side that no solution meets, over the shift.
+        """
         solution = change = self._inverse(right)
-        for _ in range(_REFINEMENTS):
-            if self.shift * largest(change) <= ACCURACY * largest(right):
-                break
-            before, change = largest(change), self.null_part(change)
-            if largest(change) > before / 2:
-                break
+        for count in range(2, _REFINEMENTS):
+            before, change = largest(change), self._null_part(change)
+            if largest(change) > before / 2 and count > 2:
+                solution = solution - (count - 1) * change
+                if largest(change) > largest(solution):  # It is too large to be taken off in one go.
+                    solution -= self._null_part(solution)
+                return solution, change
             solution = solution + change
+            if largest(change) <= CLOSE * largest(solution):
+                break
+        return solution, None
+
+    def solve(self, right: Vector) -> Vector:
+        """For a right side that `is_solvable`. What is `undetermined` in the solution means nothing."""
+        if self._null_space[1] > CLOSE:
+            return self.parts(right)[0]
+        solution = self._inverse(right)
+        if largest(solution[self.null_vector != 0]) > largest(solution[self.null_vector == 0]):
+            solution -= self._null_part(solution)
         return solution
 
     def response(
@@ -116,25 +132,24 @@ class System:
         dz = np.where(self.active[:n], -(gradient + at.curvature(dx) + at.forces(dy)), 0.0)
         return Response(np.append(dx, at.rates(dx)), np.append(dz, dy), largest(solution))
 
-    def null_part(self, vector: Vector) -> Vector:
+    def _null_part(self, vector: Vector) -> Vector:
         """It keeps a null vector, and multiplies any other eigenvector by about shift / eigenvalue."""
         return self._inverse(self.shift * self._signs * vector)
 
-    def without_null_part(self, vector: Vector) -> Vector:
-        for _ in range(_POWER_STEPS if self.is_singular else 0):
-            vector = vector - (part := self.null_part(vector))
-            if largest(part) <= largest(vector):
-                break
-        return vector
-
     @cached
-    def _probe(self) -> Vector:
-        return self.null_part(_arbitrary(self.frame.size, 0))
+    def _null_space(self) -> tuple[Vector, float, Vector]:
+        """A null vector, the shift over the least other eigenvalue, and a vector near that one's own."""
+        first = self._null_part(_arbitrary(self.frame.size, 0))
+        null = self._purified(first)
+        rest = first * (null == 0)
+        if largest(first[null != 0]) and 10 * np.count_nonzero(null) > len(null):  # Too little would be left.
+            rest = first - self._null_part(first)
+        return null, largest(rest), rest
 
-    @cached
+    @property
     def null_vector(self) -> Vector:
         """One with a share of every other, or 0."""
-        return self._purified(self._probe)
+        return self._null_space[0]
 
     @cached
     def is_singular(self) -> bool:
@@ -156,12 +171,18 @@ class System:
 
     def _null_vectors(self) -> Iterator[Vector]:
         for seed in count(1) if self.is_singular else ():
-            yield self._purified(self.null_part(_arbitrary(self.frame.size, seed)))
+            yield self._purified(self._null_part(_arbitrary(self.frame.size, seed)))
 
     def _purified(self, vector: Vector) -> Vector:
         for _ in range(_POWER_STEPS - 1):
-            if largest(vector) > TRACE:
-                vector = self.null_part(vector)
+            if largest(vector) <= TRACE:
+                break
+            before, vector = vector, self._null_part(vector)
+            # What is not null has shrunk to its square, and rounding changes the rest by a little.
+            if largest(before * (np.abs(vector - before) > np.abs(before) / 10)) <= 100 * TRACE * largest(
+                vector
+            ):
+                break
         size = largest(vector)
         return vector / size * (np.abs(vector) > TRACE * size) if size > TRACE else 0 * vector
 
@@ -180,9 +201,13 @@ class System:
         x, y = whole[: at.n], whole[at.n :]
         return np.append(x, at.row_terms(x)), np.append(at.gradient_terms(x, y), y)
 
-    def support(self, response: Response, share: float) -> tuple[Mask, Mask]:
-        """The values, and the multipliers, whose changes are more than this share of the whole."""
-        values, multipliers = (share * response.norm * unit for unit in self._units)
+    def noise(self, response: Response, share: float = NOISE) -> tuple[Vector, Vector]:
+        """This share of the whole, in each value and in each multiplier."""
+        return share * response.norm * self._units[0], share * response.norm * self._units[1]
+
+    def support(self, response: Response, share: float = NOISE) -> tuple[Mask, Mask]:
+        """The values, and the multipliers, whose changes are more than that."""
+        values, multipliers = self.noise(response, share)
         return np.abs(response.values) > values, np.abs(response.multipliers) > multipliers
 
     @cached
@@ -192,15 +217,20 @@ class System:
             return np.zeros_like(self.active), np.zeros_like(self.active)
         return self.support(self.response(self.null_vector), 10 * TRACE)
 
-    def drift(self, other: Linearisation) -> Vector:
-        """For each constraint, the relative error in a solution if K were that of the other point."""
-        frame, whole = self.frame, np.zeros(len(self.active))
+    def drift(self, other: Linearisation, plain: float) -> Vector:
+        """For each constraint, the relative error in a solution if K were that of the other point.
+
+        If an entry changes by more than `plain`, the entries' changes are enough to tell.
+        """
+        frame, whole, errors = self.frame, np.zeros(len(self.active)), np.zeros(self.frame.size)
         change = frame.entries(other) * self._factors - self._entries
-        if change.any():
-            errors, probe = np.zeros(frame.size), self.without_null_part(self._probe)
-            np.maximum.at(errors, frame.rows, np.abs(change))
-            effect = self.without_null_part(self._inverse(symmetric_product(frame.pattern, change, probe)))
-            whole[frame.places] = np.maximum(errors, defined(np.abs(effect) / largest(probe)))
+        np.maximum.at(errors, frame.rows, np.abs(change))
+        if 0 < largest(errors) <= plain and largest(probe := self._null_space[2]):
+            effect = self._inverse(symmetric_product(frame.pattern, change, probe / largest(probe)))
+            if self.is_singular and largest(effect) > ACCURACY:
+                effect -= self._null_part(effect)
+            errors = np.maximum(errors, np.abs(effect))
+        whole[frame.places] = errors
         return whole
 
     def _inverse(self, right: Vector) -> Vector:
@@ -216,20 +246,22 @@ def _arbitrary(size: int, seed: int) -> Vector:
 
 def _equilibrated(frame: Frame, entries: Vector, is_used: Mask, spans: Vector) -> Vector:
     """Ruiz's scales, and 0 for what is not used. They begin from the spans, so that units do not matter."""
-    scales = np.append(spans[frame.places[: frame.n]], np.ones(frame.size - frame.n)) * is_used
+    scales, magnitudes = frame.scales * is_used, np.abs(entries)
 
     def row_sizes(first: int, end: int | None) -> Vector:
         rows, columns, sizes = frame.rows[first:end], frame.columns[first:end], np.zeros(frame.size)
-        scaled = np.abs(entries[first:end]) * scales[rows] * scales[columns]
+        scaled = magnitudes[first:end] * scales[rows] * scales[columns]
         np.maximum.at(sizes, rows, scaled)
         np.maximum.at(sizes, columns, scaled)
         return sizes
 
-    curvatures, rows = row_sizes(0, frame.split), row_sizes(frame.split, None)[frame.n :]
-    telling = curvatures[curvatures > LEAST_SHIFT * largest(curvatures)]
-    unit = np.sqrt(np.partition(telling, len(telling) // 2)[len(telling) // 2]) if len(telling) else 1.0
-    scales[: frame.n] /= unit
-    scales[frame.n :] *= unit / np.where(rows > 0, rows, 1.0)
+    if (is_used & (scales == 0)).any():
+        scales = np.append(spans[frame.places[: frame.n]], np.ones(frame.size - frame.n)) * is_used
+        curvatures, rows = row_sizes(0, frame.split), row_sizes(frame.split, None)[frame.n :]
+        telling = curvatures[curvatures > LEAST_SHIFT * largest(curvatures)]
+        unit = np.sqrt(np.partition(telling, len(telling) // 2)[len(telling) // 2]) if len(telling) else 1.0
+        scales[: frame.n] /= unit
+        scales[frame.n :] *= unit / np.where(rows > 0, rows, 1.0)
     for _ in range(_EQUILIBRATIONS):
         sizes = row_sizes(0, None)
         sizes[sizes == 0] = 1.0

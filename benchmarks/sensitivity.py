@@ -3,12 +3,15 @@
 python -m benchmarks.sensitivity nist FOLDER          NAME-1.nl.gz, NAME-2.nl.gz and certified.csv
 python -m benchmarks.sensitivity grid FOLDER [CASE]   PGLib-OPF's cases
 python -m benchmarks.sensitivity sipopt PROGRAM       the path of ipopt_sens
+python -m benchmarks.sensitivity sweeps SPEC:PARAMETER...
 """
 
 import csv
+import json
 import sys
 import time
 from collections import defaultdict
+from itertools import product
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -40,7 +43,7 @@ def nist(folder: str) -> None:
                 print(f"  {name}-{start}: {warning}")
         counts += np.array(digits) >= 3
         print(f"{name:<10}{digits[0]:6.1f}{digits[1]:6.1f}")
-    print(f"Three digits on {counts[0]} of {len(certified)} from the first start, and {counts[1]} from the second")
+    print(f"Three digits on {counts[0]} and {counts[1]} of {len(certified)}, from the two starts")
 
 
 def grid_spec(grid: Grid) -> dict[str, Any]:
@@ -133,9 +136,61 @@ def grid(folder: str, case: str = "2869_pegase") -> None:
             "prices": (rates["duals"]["supply"], after.duals["supply"] - before.duals["supply"]),
         }
         for what, (rate, difference) in pairs.items():
-            errors = np.abs(np.dot(rate, change) - difference / (2 * step)) / np.abs(difference / (2 * step)).max()
-            print(f"{what} by {name}: {np.nanmax(errors):.1e} from solving again; {np.isnan(errors).sum()} lack one")
+            errors = (
+                np.abs(np.dot(rate, change) - difference / (2 * step)) / np.abs(difference / (2 * step)).max()
+            )
+            print(f"{what} by {name}: {np.nanmax(errors):.1e} off, and {np.isnan(errors).sum()} lack one")
+
+
+def sipopt(program: str) -> None:
+    """sIPOPT's own example, by Pyomo's toolbox, when minimised and when its negative is maximised."""
+    import pyomo.environ as pyo
+    from pyomo.contrib.sensitivity_toolbox.sens import SensitivityInterface
+
+    for sign, least in product((1, -1), (0.0, 0.1)):
+        found = []
+        for solver in (
+            pyo.SolverFactory("ipopt_sens", executable=program, solver_io="nl"),
+            pyo.SolverFactory("pennon"),
+        ):
+            model = pyo.ConcreteModel()
+            model.x = x = pyo.Var(
+                range(3), bounds=lambda _, k, least=least: (least * (k == 2), None), initialize=0.15
+            )
+            model.a, model.b, model.new_a, model.new_b = (
+                pyo.Param(initialize=value, mutable=True) for value in (5, 1, 4.5, 1 + least)
+            )
+            model.first = pyo.Constraint(expr=6 * x[0] + 3 * x[1] + 2 * x[2] == model.a)
+            model.second = pyo.Constraint(expr=model.b * x[0] + x[1] - x[2] == 1)
+            model.cost = pyo.Objective(expr=sign * sum(each**2 for each in x.values()))
+            toolbox = SensitivityInterface(model, clone_model=False)
+            toolbox.setup_sensitivity([model.a, model.b])
+            toolbox.perturb_parameters([model.new_a, model.new_b])
+            next(
+                model.component_data_objects(pyo.Objective, active=True)
+            ).sense = sign  # The toolbox drops it.
+            solver.solve(model, options={"run_sens": "yes", "tol": 1e-10})
+            rows = list(model.component_data_objects(pyo.Constraint, active=True))
+            values = [model.sens_sol_state_1.get(each, 0.0) for each in (*x.values(), *rows)]
+            found.append([*values, model.sens_sol_state_1_z_L.get(x[2], 0.0)])
+        print(
+            f"sense {sign}, x[2] >= {least}: they differ by {np.ptp(found, axis=0).max():.1e}",
+            np.round(found, 6),
+            sep="\n",
+        )
+
+
+def sweeps(*paths: str) -> None:
+    """Newton steps of 16 cases, each 3% from the last, without and with the derivatives."""
+    for path, name in (each.split(":") for each in paths):
+        spec = json.loads(Path(path).read_text())
+        values = {name: spec["parameters"][name] * 1.03 ** np.arange(-8, 8)}
+        steps = [
+            sum(each.iterations.newton for each in pennon.sweep(spec, values, sensitivity=asked).results())
+            for asked in ("", name)
+        ]
+        print(f"{path} over {name}: {steps[0]} steps, and {steps[1]} with the derivatives")
 
 
 if __name__ == "__main__":
-    {"nist": nist, "grid": grid}[sys.argv[1]](*sys.argv[2:])
+    {"nist": nist, "grid": grid, "sipopt": sipopt, "sweeps": sweeps}[sys.argv[1]](*sys.argv[2:])

@@ -125,4 +125,14 @@ def _summary(result: dict[str, Any]) -> str:
         "".join(f"{line}\n" for line in lines)
         + value_table("variable", "value", result["variables"], VALUES_SHOWN)
         + value_table("constraint", "dual", result["duals"], VALUES_SHOWN)
+        + value_table("variable", "standard error", result.get("standard_errors", {}), VALUES_SHOWN)
+        + "".join(
+            value_table(
+                "of",
+                f"derivative by {name}",
+                {"(objective)": rates["objective"], **rates["variables"]},
+                VALUES_SHOWN,
+            )
+            for name, rates in result.get("sensitivities", {}).items()
+        )
     )

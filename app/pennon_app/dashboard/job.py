@@ -2,9 +2,11 @@
 
 import asyncio
 from collections.abc import Callable, Iterator
+from itertools import zip_longest
 from operator import attrgetter
 from typing import Annotated, Any
 
+import numpy as np
 from fastapi import HTTPException, Query, Request, Response
 
 from pennon.model.model import Model
@@ -24,6 +26,7 @@ from pennon_app.dashboard.sheets import (
     matrix_rows,
 )
 from pennon_app.dashboard.spreadsheet import csv_download, spreadsheet
+from pennon_app.dashboard.what_if import elements
 from pennon_app.http.access import Service, TheJob, Who
 from pennon_app.http.batches import Batches
 from pennon_app.http.jobs import Offset
@@ -78,6 +81,7 @@ async def job_page(
         sort=sort,
         paging=paging,
         most_findings=MOST_FINDINGS,
+        elements=list(elements(result)) if result else [],
     )
 
 
@@ -99,6 +103,14 @@ async def _answer(service: JobService, job: Job) -> tuple[Model, Point]:
     return metadata, point
 
 
+async def _standard_errors(service: JobService, job: Job) -> list[float]:
+    """Of each element of the variables, if the job has any."""
+    if job.options.get("errors", "none") == "none":
+        return []
+    errors = (await asyncio.to_thread(Result.from_json, await service.result(job))).standard_errors or {}
+    return [float(error) for each in errors.values() for error in np.ravel(each)]
+
+
 async def _sheet(service: JobService, job: Job, kind: SheetKind) -> Sheet:
     return await asyncio.to_thread(Sheet.of, kind, *await _answer(service, job))
 
@@ -106,6 +118,7 @@ async def _sheet(service: JobService, job: Job, kind: SheetKind) -> Sheet:
 @router.get("/jobs/{id}/values.csv", dependencies=[WHOLE_POINT])
 async def get_values(service: Service, job: TheJob) -> Response:
     metadata, point = await _answer(service, job)
+    errors = await _standard_errors(service, job)
 
     def rows() -> Iterator[tuple[Any, ...]]:
         for kind in SheetKind:
@@ -114,7 +127,13 @@ async def get_values(service: Service, job: TheJob) -> Response:
         if metadata.row_names.offsets[-1] > metadata.m:
             yield from (("matrix", *row) for row in matrix_entries(metadata, point))
 
-    return csv_download(job.name, await asyncio.to_thread(spreadsheet, ("kind", *Row._fields), rows()))
+    header, lines = ["kind", *Row._fields], rows()
+    if errors:  # The variables come first.
+        header, lines = (
+            [*header, "standard_error"],
+            ((*row, error) for row, error in zip_longest(lines, errors)),
+        )
+    return csv_download(job.name, await asyncio.to_thread(spreadsheet, header, lines))
 
 
 @router.get("/jobs/{id}/sheets/{kind}", dependencies=[WHOLE_POINT])
@@ -132,12 +151,14 @@ async def get_sheet(
     found = await asyncio.to_thread(sheet.find, search)
     places = await asyncio.to_thread(sheet.ordered, found[show], sort)
     paging = Paging.of(len(places), ROWS_ON_A_PAGE, page)
+    errors = await _standard_errors(service, job) if kind is SheetKind.VARIABLES else []
     return render(
         request,
         "sheet.html",
         None,
         kind=kind,
         rows=list(sheet.rows(places[paging.rows])),
+        errors=errors and [errors[place] for place in places[paging.rows]],
         counts={each: len(places) for each, places in found.items()},
         show=show,
         search=search,

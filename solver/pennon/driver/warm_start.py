@@ -27,6 +27,10 @@ def match_start(model: Model, earlier: Result | Mapping[str, ArrayLike]) -> tupl
     """
     if not isinstance(earlier, Result):
         return model, _given_values(model, earlier)
+    if model.parametric and earlier.sensitivities:
+        from pennon.driver.prediction import predicted
+
+        earlier = predicted(earlier, model.parametric)
     variables, rows = model.variable_names, model.row_names
     if not earlier.variables:
         raise ModelError(f"the start has no point, since its solve ended as {earlier.status}")

@@ -36,13 +36,13 @@ def _line(tag: str, cells: Iterable[object]) -> str:
     return f"<tr>{''.join(f'<{tag}>{escape(text)}</{tag}>' for text in texts)}</tr>"
 
 
-def elements(values: Named, duals: Named) -> Iterator[tuple[str, float, float]]:
-    """Each under a name like x[2,0], with its value and its dual."""
-    for name, value in values.items():
-        own, dual = np.asarray(value), np.asarray(duals[name])
-        for place in np.ndindex(own.shape):
+def elements(*columns: Named) -> Iterator[tuple[str | float, ...]]:
+    """Each under a name like x[2,0], with its number in each column."""
+    for name in columns[0]:
+        arrays = [np.asarray(column[name]) for column in columns]
+        for place in np.ndindex(arrays[0].shape):
             label = f"{name}[{','.join(map(str, place))}]" if place else name
-            yield label, float(own[place]), float(dual[place])
+            yield label, *(float(array[place]) for array in arrays)
 
 
 def frame(rows: Iterable[Any], index: str, columns: Sequence[str] | None = None) -> Any:

@@ -175,6 +175,9 @@ class Result:
         if of not in ("variables", "constraints"):
             raise ValueError(f"a frame is of 'variables', 'constraints' or 'iterations', not of {of!r}")
         named = (self.variables, self.bound_duals) if of == "variables" else (self.constraints, self.duals)
+        if of == "variables" and self.standard_errors:
+            rows = elements(*named, self.standard_errors)
+            return frame(rows, "name", ("name", "value", "dual", "standard_error"))
         return frame(elements(*named), "name", ("name", "value", "dual"))
 
     def plot(self, ax: Any = None) -> Any:
@@ -195,8 +198,14 @@ class Result:
         steps = f"{self.iterations.newton:,} step{'s' * (self.iterations.newton != 1)}"
         caption = f"{self.status.value}{objective}, after {steps} in {self.seconds:.3g} s"
         notes = [self.message, *(found.text for found in self.diagnosis), *self.warnings]
-        rows, count = elements(self.variables, self.bound_duals), sum(map(np.size, self.variables.values()))
-        return html_table(caption, ("variable", "value", "bound's dual"), rows, count, notes)
+        columns = {
+            "value": self.variables,
+            "standard error": self.standard_errors,
+            "bound's dual": self.bound_duals,
+        }
+        shown = {title: column for title, column in columns.items() if column is not None}
+        count = sum(map(np.size, self.variables.values()))
+        return html_table(caption, ("variable", *shown), elements(*shown.values()), count, notes)
 
     def __repr__(self) -> str:
         parts = [self.status.value]

@@ -13,7 +13,7 @@ from pennon.linalg.kkt import WrongInertia
 from pennon.model.problem import Problem
 from pennon.runtime.frozen import cached, frozen
 from pennon.sensitivity.linearisation import Linearisation, Measures, NoDerivative
-from pennon.sensitivity.system import LEAST_SHIFT, Frame, Response, System
+from pennon.sensitivity.system import LEAST_SHIFT, SMALL_SHIFTS, Frame, Response, System, typical
 
 # These are tuned.
 NEAR = 1e-3  # Of its size. A constraint that is further from its bound is first taken for inactive.
@@ -25,9 +25,11 @@ ROUGH = 1e-3  # or this, where rounding allows no better.
 SHORT = 1e-2  # Of a variable's reach. Only so much of a step is trusted to tell which bounds it meets.
 FAR = 0.5  # A longer step has left the solution.
 DAMPING = 1e-6  # The first shift where Newton's method fails, as it may in a flat valley.
+HUGE = 1e4  # Beside the objective's slopes, for forces that cancel.
 ROUNDS = 12  # Factorisations.
 _DAMPED_ROUNDS = 3
-_SHIFTS = (LEAST_SHIFT, 1e-10, 1e-7, 1e-4)
+_TEMPERINGS = 3
+_SHIFTS = (*SMALL_SHIFTS, 1e-7, 1e-4)
 
 Namer = Callable[[Mask], str]
 
@@ -72,7 +74,10 @@ class ActiveSet:
         self._problem, self._held, self._moving = problem, held, moving
         self.lower = np.append(problem.lower, problem.row_lower)
         self.upper = np.append(problem.upper, problem.row_upper)
-        self.first = at = Linearisation.of(problem, problem.evaluate(x), y)
+        self._begin(Linearisation.of(problem, problem.evaluate(x), y))
+
+    def _begin(self, at: Linearisation) -> None:
+        self.first, problem, y = at, self._problem, at.y
         self.measures = measures = Measures.of(problem, at)
         self._weights = measures.weights(at, problem.lower < problem.upper)
         below, above = at.values - self.lower, self.upper - at.values
@@ -84,11 +89,21 @@ class ActiveSet:
         is_active = (gaps < np.minimum(NEAR, shares)) & (shares > WEAK)
         self.guess = np.where(self.lower == self.upper, -1.0, sides * (is_active | self._is_locked))
         self._is_doubtful = ~self._is_locked & (gaps < NEAR)
+        slopes = measures.slopes * (self.guess[: at.n] == 0)
+        self._work = (
+            NEAR * typical(slopes * measures.sizes[: at.n]),
+            largest(slopes * measures.reach) / NEAR or np.inf,
+        )
         self._frame: Frame | None = None
         self._is_interior = np.zeros(len(gaps), np.bool_)  # The model is undefined on the variable's bound.
 
     def settled(self) -> Settled:
         """Raises NoDerivative."""
+        with suppress(_Unsettled, WrongInertia):
+            for _ in range(_TEMPERINGS):
+                if not (at := self._tempered(self.first)):
+                    break
+                self._begin(at)
         try:
             return self._settled(damped_rounds=0)
         except _Unsettled as failure:
@@ -97,11 +112,24 @@ class ActiveSet:
             names = self._held if failure.reason is _UNCLEAR else self._moving
             raise NoDerivative(failure.reason.format(names(failure.culprits))) from None
 
+    def _tempered(self, at: Linearisation) -> Linearisation | None:
+        """With smaller multipliers, if those of dependent rows are huge. Their rounding would swamp H."""
+        spans = self.measures.sizes[: at.n] * (self.guess[: at.n] == 0)
+        forces, own = at.gradient_terms(0 * spans, np.abs(at.y)) * spans, defined(at.point.gradient) * spans
+        if not largest(forces) > HUGE * largest(own) > 0:
+            return None
+        idle = self._factorised(at, self.guess, SMALL_SHIFTS[-1]).idle_multipliers(at.y).multipliers
+        is_falling = (self.guess * idle > 0) & ~self._is_locked
+        share = np.min(0.999 * at.multipliers[is_falling] / idle[is_falling], initial=1.0)
+        y, sizes = at.y - share * idle[at.n :], self.measures.sizes[at.n :]
+        is_better = largest(y * sizes) < largest(at.y * sizes) / 2
+        return Linearisation.of(self._problem, at.point, y) if is_better else None
+
     def _settled(self, damped_rounds: int) -> Settled:
         at, sides, last_drift = self.first, self.guess * ~self._is_interior, np.inf
-        failure = _Unsettled(sides == 0, _SINGULAR)
+        failure, least_shift = _Unsettled(sides == 0, _SINGULAR), LEAST_SHIFT
         for left in range(damped_rounds, -ROUNDS, -1):
-            system = self._factorised(at, sides, DAMPING if left > 0 else LEAST_SHIFT)
+            system = self._factorised(at, sides, DAMPING if left > 0 else least_shift)
             try:
                 new_sides, step = self._newton(system, at, sides)
                 if new_sides is sides:
@@ -114,13 +142,19 @@ class ActiveSet:
                     drifts = system.drift(at, ROUGH)
                     failure = _Unsettled(drifts >= largest(drifts) / 10, _SINGULAR)
                     last_drift, drift = largest(drifts), last_drift
+                    if last_drift > SHORT:
+                        system.frame.scales = np.zeros(system.frame.size)
                     is_rounding = drift / 4 < last_drift <= ROUGH and drift <= ROUGH
-                    if not (last_drift <= SETTLED or is_rounding) or system.shift > _SHIFTS[1]:
+                    if not (last_drift <= SETTLED or is_rounding) or system.shift not in SMALL_SHIFTS:
+                        continue
+                    if not system.is_faithful:
+                        least_shift = _SHIFTS[_SHIFTS.index(system.shift) + 1]
                         continue
                     new_sides = self._flipped(at, sides, None)
             except WrongInertia:
                 raise failure from None
             if new_sides is sides:
+                system.at = at  # Its mixed derivatives have the final multipliers.
                 return Settled(at, system, self.lower, self.upper, sides, self.measures, self._is_interior)
             failure, sides = _Unsettled(new_sides != sides, _UNCLEAR), new_sides
         raise failure
@@ -132,7 +166,7 @@ class ActiveSet:
             raise _Unsettled(wrong, "the model cannot be differentiated twice by {} at the solution")
         if self._frame is None or (used & ~self._frame.kept).any():
             self._frame = Frame(at, used | self._is_doubtful, active)
-        system = System(self._frame, at, active, self.measures.sizes)
+        system = System(self._frame, at, active, self.measures.reach, self._work)
         if not any(
             system.factorise(shift) for shift in sorted({least_shift, *_SHIFTS}) if shift >= least_shift
         ):

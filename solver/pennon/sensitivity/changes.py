@@ -44,16 +44,15 @@ class WeakConstraints:
 
     def influence(self, moved: Mask, rates: Vector | None = None) -> tuple[Mask, Mask]:
         """The values and multipliers that depend on which of these hold. `rates` are those of their gaps."""
-        places, system = np.flatnonzero(moved), self._system
+        places = np.flatnonzero(moved)
         if len(places) > MOST_WEAK:
             raise NoDerivative(f"it moves the weakly active {self._local.constraints(moved)}")
         values, multipliers = moved.copy(), moved.copy()
         compliance = np.zeros((len(places), len(places)))
         for row, push in zip(compliance, map(self._push, places.tolist()), strict=True):
-            own_values, own_multipliers = system.support(push)
-            values |= own_values
-            multipliers |= own_multipliers
-            row[:] = (push.values * own_values)[places]
+            values |= push.values != 0
+            multipliers |= push.multipliers != 0
+            row[:] = push.values[places]
         if rates is not None and len(places) and not _is_in_range(compliance, rates[places]):
             raise NoDerivative(
                 f"more constraints hold than there is freedom, and it parts {self._local.constraints(moved)} "
@@ -67,10 +66,11 @@ class WeakConstraints:
             system, unit = self._system, np.zeros(len(self.all))
             unit[constraint] = 1.0
             gradient = unit[: system.at.n] + system.at.forces(unit[system.at.n :])
+            gradient *= system.depends_on_free(gradient)
             solution = system.solve(system.right_side(gradient, 0 * unit))
             if len(self._pushes) == MOST_WEAK:
                 self._pushes.clear()
-            self._pushes[constraint] = system.response(solution, gradient)
+            self._pushes[constraint] = system.traced(solution, gradient)
         return self._pushes[constraint]
 
 
@@ -110,9 +110,7 @@ class Changes:
             raise NoDerivative("the model cannot be differentiated by it at the solution")
         if not system.is_solvable(right := system.right_side(0.0, targets)):
             raise NoDerivative(self._singularity(right))
-        solution = system.solve(right)
-        solution[np.abs(solution) < NOISE**1.5 * largest(solution)] = 0.0
-        found = system.response(solution, targets=targets)
+        found = system.response(system.solve(right), targets=targets)
 
         noise, moved = system.noise(found), self._weak.all.copy()
         closing = (

@@ -15,7 +15,7 @@ from pennon.sensitivity.changes import MOST_WEAK, WeakConstraints
 from pennon.sensitivity.linearisation import Linearisation, NoDerivative
 from pennon.sensitivity.local import Local, localised
 from pennon.sensitivity.squares import squares_of
-from pennon.sensitivity.system import LEAST_SHIFT, Frame, System
+from pennon.sensitivity.system import SMALL_SHIFTS, Frame, System
 
 
 def covariance(user: Model, point: Point, kind: str, warnings: list[str]) -> Vector:
@@ -59,8 +59,7 @@ def _inverse(local: Local, system: System, weak: Mask, warnings: list[str]) -> V
         poll()
         gradient = np.zeros(at.n)
         gradient[j] = -1.0
-        solution = system.solve(system.right_side(gradient, unmoved))
-        solution[np.abs(solution) < 100 * LEAST_SHIFT * largest(solution)] = 0.0  # Rows may hold it.
+        solution = system.parts(system.right_side(gradient, unmoved))[0]
         inverse[j, places] = (solution * system.scales)[: len(places)]
     inverse = (inverse + inverse.T) / 2
     inverse[lost] = inverse[:, lost] = np.nan
@@ -97,10 +96,15 @@ def _gauss_newton(local: Local, warnings: list[str]) -> tuple[System, Mask, floa
         return np.concatenate((chosen[:n], np.zeros(count, np.bool_), rows, np.full(count, residual_rows)))
 
     active = widened(settled.system.active, residual_rows=True)
-    spans = settled.measures.reach[:n] * ~active[:n]
-    spans = np.append(spans, np.full(count, largest(at.row_terms(np.append(spans, zeros))[m:]) or 1.0))
-    system = System(Frame(at, np.append(~active[: at.n], active[at.n :]), active), at, active, spans)
-    if not any(system.factorise(shift) for shift in (LEAST_SHIFT, 1000 * LEAST_SHIFT)):
+    spans = settled.measures.reach[:n]
+    spans = np.append(
+        spans, np.full(count, largest(at.row_terms(np.append(spans * ~active[:n], zeros))[m:]) or 1.0)
+    )
+    frame = Frame(at, np.append(~active[: at.n], active[at.n :]), active)
+    for shift in SMALL_SHIFTS:
+        if (system := System(frame, at, active, spans)).factorise(shift) and system.is_faithful:
+            break
+    else:
         raise NoDerivative("the residuals' Jacobian is too ill-conditioned to be factorised")
 
     unidentified, dependent = system.nullities()

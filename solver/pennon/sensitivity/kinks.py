@@ -45,6 +45,12 @@ def _owner(model: Model, node: int, rows: int) -> str:
     return "a bound" if rows <= row < model.m else f"constraint {model.row_label(row)}"
 
 
+def _is_live(model: Model, counts: Mask) -> Mask:
+    """The nodes of the objective, of the matrices, and of the rows that count."""
+    roots = model.roots[np.pad(counts, (0, len(model.roots) - model.m), constant_values=True)]
+    return first_users(model.graph, roots) < len(roots)
+
+
 def check_jumps(model: Model, x: Vector, spans: Vector, counts: Mask, rows: int) -> None:
     """Raises NoDerivative if the objective, a matrix, or one of the rows that count, jumps at x."""
     graph = model.graph
@@ -63,10 +69,7 @@ def check_jumps(model: Model, x: Vector, spans: Vector, counts: Mask, rows: int)
         return found
 
     jumps = np.any([levels(near) for near in _nudged(x, spans)] != levels(x), axis=0)
-    roots = np.append(np.int32(model.objective), model.rows_and_entries)
-    roots = roots[np.concatenate(([True], counts, np.ones(len(roots) - 1 - model.m, np.bool_)))]
-    users = first_users(graph, roots)
-    if len(nodes := np.flatnonzero(jumps & (users >= 0) & (users < len(roots)))):
+    if len(nodes := np.flatnonzero(jumps & _is_live(model, counts))):
         raise NoDerivative(
             f"{_owner(model, int(nodes[0]), rows)} has a condition, a sign or a rounding that switches at "
             "the solution"
@@ -78,8 +81,7 @@ class Kinks:
 
     def __init__(self, model: Model, x: Vector, spans: Vector, rows: int) -> None:
         self.model, self._rows, graph, norms = model, rows, model.graph, Norms(model)
-        users = first_users(graph, model.roots)
-        is_used = (users >= 0) & (users < len(model.roots))
+        is_used = _is_live(model, np.ones(model.m, np.bool_))
         scalars = np.flatnonzero(np.isin(graph.ops, list(_WORDS)) & is_used).astype(np.int32)
         lengths = np.diff(norms.starts)
         is_sharp = (norms.constants == 0) & is_used[norms.nodes] & (lengths > 0)
@@ -150,7 +152,6 @@ class OnKinks:
 
     def hold(self, z: Vector, energy: float) -> NDArray[np.intp]:
         """The rows that are to be 0: those of the kinks that the Lagrangian depends on."""
-        self._energy = energy
         self._is_held = np.abs(self._slopes(z)) * self._kinks.sizes > UNUSED * energy
         return self._rows.start + np.flatnonzero(self._is_held[self._kinks.owners[self._in_met]])
 
@@ -163,11 +164,17 @@ class OnKinks:
         by_entry, slopes = np.zeros(len(self._in_met)), self._slopes(z)
         by_entry[self._in_met] = y[self._rows]
         inside = (slopes - self._kinks.norms(by_entry)) / np.abs(slopes)
-        unused = np.where(np.abs(slopes) * self._kinks.sizes > UNUSED * self._energy, 0.0, np.inf)
-        return np.select([self._is_held, self._met], [inside, unused], self._kinks.distances(x))
+        return np.select([self._is_held, self._met], [inside, np.inf], self._kinks.distances(x))
+
+    def check_idle(self, counts: Mask) -> None:
+        """Raises NoDerivative if a kink without a slope is in a function that counts, as in max(x, 0)²."""
+        is_live = _is_live(self._kinks.model, counts)[self._kinks.nodes]
+        if len(loose := np.flatnonzero(self._met & ~self._is_held & is_live)):
+            raise NoDerivative(self.fault(int(loose[0])))
 
     def fault(self, margin: int) -> str:
-        return f"the solution is at {self._kinks.label(margin)}, which does not hold it firmly"
+        kink = self._kinks.label(margin)
+        return f"the solution is at {kink}, which does not hold it firmly or depends on others"
 
     def event(self, margin: int) -> str:
         return f"the solution {'leaves' if self._met[margin] else 'reaches'} {self._kinks.label(margin)}"

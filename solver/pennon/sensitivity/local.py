@@ -37,6 +37,7 @@ class Local:
     """The user's variables and rows come first in `model`, and that model's come first in `settled`."""
 
     settled: Settled
+    is_settled = False
     faces: "OnFaces | None" = None
 
     def __init__(self, user: Model, model: Model, x: Vector, point: Point) -> None:
@@ -73,7 +74,7 @@ class Local:
             rows = kinks.hold(first.multipliers[: first.n] + forces, search.measures.energy)
             problem = _with_zero_rows(problem, rows)
             search = ActiveSet(problem, guess.x, guess.y, self.constraints, self.unknowns)
-        self.settled = search.settled()
+        self.settled, self.is_settled = search.settled(), True
         for surface, _ in self.surfaces:
             margins = self.margins(surface, self.settled.at.x, self.settled.multipliers)
             if not (margins > FIRM).all():
@@ -125,14 +126,15 @@ def localised(user: Model, model: Model, x: Vector, point: Point) -> Local:
         if (met := kinks.distances(x) <= distance).tobytes() in tried:
             continue
         tried.add(met.tobytes())
-        local = Local(user, model, x, point)
+        local, held = Local(user, model, x, point), OnKinks(kinks, met)
         try:
-            local.settle(spans, OnKinks(kinks, met) if len(met) else None)
+            local.settle(spans, held if len(met) else None)
         except NoDerivative as found:
-            failure = failure or found
+            failure = found if failure is None or local.is_settled else failure  # It then names a kink.
             continue
         settled, n = local.settled, local.settled.at.n
         counts = (settled.system.active | settled.weak)[n : n + model.m] | (np.arange(model.m) >= user.m)
+        held.check_idle(counts)
         check_jumps(model, settled.at.x[: model.n].copy(), spans, counts, user.m)
         return local
     check_jumps(model, x, spans, np.ones(model.m, np.bool_), user.m)

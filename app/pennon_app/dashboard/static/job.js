@@ -8,6 +8,7 @@ import { read, send } from "./server.js";
 import { showSheet } from "./sheet.js";
 import { Trace } from "./trace.js";
 import { onChoice } from "./view.js";
+import { showWhatIf } from "./what-if.js";
 
 const heading = document.getElementById("heading");
 const job = heading.dataset.job;
@@ -48,6 +49,8 @@ await follow({
   update: () => Promise.all([updateCharts(), log.update()]),
 });
 for (const card of document.querySelectorAll(".sheet")) showSheet(job, card);
+const whatIf = document.getElementById("what-if");
+if (whatIf) showWhatIf(job, whatIf);
 const matrices = document.getElementById("matrices");
 if (matrices) onChoice(matrices, () => refresh([matrices]));
 watch(() => read(`v1/jobs/${job}`));

@@ -6,11 +6,12 @@ from pennon.linalg.arrays import Indices, Vector
 from pennon.model.constants import finite_or_absent
 from pennon.model.model import Model
 from pennon.model.problem import Problem
+from pennon.search import scans
 from pennon.search.intervals import Intervals
 from pennon.search.propagation import Propagator
 from pennon.search.rows import Rows
+from pennon.search.scans import WHOLE
 
-WHOLE = 1e-6  # A value this close to a whole number needs no branching.
 PROBING_WORK, PROBING_ROUNDS = 5e6, 3  # Tuned.
 
 Box = tuple[Vector, Vector]  # The lower and the upper bounds of all variables.
@@ -37,23 +38,27 @@ class Domain:
     def take(self, rows: Rows) -> None:
         self.rows, self.propagator = rows, Propagator(rows, self.is_integer, self.intervals)
 
-    def narrowed(
-        self, box: Box, variables: Indices | int, lower: Vector | float, upper: Vector | float
-    ) -> Box | None:
+    def narrowed(self, box: Box, variables: Indices, lower: Vector, upper: Vector) -> Box | None:
         """The box within these bounds too, and all that follows from them. None if that is nothing."""
         low, high = box[0].copy(), box[1].copy()
-        low[variables], high[variables] = (
-            np.maximum(low[variables], lower),
-            np.minimum(high[variables], upper),
-        )
-        return (low, high) if self.propagator.propagate(low, high, box) else None
+        return (low, high) if self.propagator.impose(low, high, variables, lower, upper) else None
+
+    def halved(self, box: Box, j: int, lower: float, upper: float) -> Box | None:
+        """The same for one variable."""
+        low, high = box[0].copy(), box[1].copy()
+        return (low, high) if self.propagator.impose_one(low, high, j, lower, upper) else None
+
+    def fixed(self, box: Box, order: Indices, values: Vector) -> Box | None:
+        """With these integers at these values, rounded, or next to them where the rows refuse."""
+        lower, upper = box[0].copy(), box[1].copy()
+        return (lower, upper) if self.propagator.fix_in_turn(lower, upper, order, values) else None
 
     def free(self, box: Box) -> Indices:
         """The integers that it has not fixed."""
-        return np.flatnonzero((box[0] < box[1]) & self.is_integer).astype(np.int32)
+        return scans.free(self.integers, *box)
 
     def fractional(self, x: Vector) -> Indices:
-        return np.flatnonzero((np.abs(x - np.rint(x)) > WHOLE) & self.is_integer).astype(np.int32)
+        return scans.fractional(self.integers, x)
 
     def _presolves(self, lower: Vector, upper: Vector) -> bool:
         if (self.rows.lower > self.rows.upper + WHOLE * np.abs(self.rows.upper)).any():

@@ -9,12 +9,14 @@ from pennon.model.integers import Integers
 from pennon.runtime.frozen import frozen
 from pennon.search.box import Box, Domain
 from pennon.search.relaxations import Guess, Relaxations, Relaxed, Verdict
+from pennon.search.scans import expected_gains
 from pennon.search.tree import Branch
 
 # These are tuned.
 RELIABLE = 1  # Gains seen on each side.
 LOOKAHEAD = 4  # Trials in a row that find no better variable.
 TRIAL_SHARE, FREE_TRIALS = 0.5, 1e8  # Of all work, and beyond that.
+UPWARDS = 0.3  # Without costs to go by, a larger fraction is rounded up first.
 LEAST_GAIN = 1e-6  # In a score's product, relative to the objective.
 
 
@@ -53,55 +55,28 @@ class Brancher:
             )
             self.history[2 + side, branch.variable] += 1
 
-    def gains(self, variables: Indices, x: Vector) -> Vector:
-        """What rounding each down, and up, is expected to cost. The mean stands in for what is unknown."""
-        own, totals = self.history[:, variables], self.history.sum(axis=1)
-        means = (totals[:2] + 1e-9) / np.maximum(totals[2:], 1)
-        gains: Vector = np.where(own[2:] > 0, own[:2] / own[2:], means[:, None])
-        fractions = x[variables] % 1.0
-        gains[0] *= fractions
-        gains[1] *= 1 - fractions
-        return gains
-
     def choose(self, box: Box, found: Relaxed, candidates: Indices, cutoff: float) -> tuple[Side, Side]:
         """The two halves, the more promising last."""
         assert found.guess
         x, relaxations = found.guess.x, self._relaxations
         candidates = self._first_in_rank(candidates)
         least = LEAST_GAIN * max(abs(found.objective), relaxations.floor)
-        gains = self.gains(candidates, x)
-        scores = (
-            np.maximum(gains[0], least)
-            * np.maximum(gains[1], least)
-            * (1 + 1e-3 * np.abs(np.sin(np.pi * x[candidates])))
-        )
-        is_known = self.history[2:, candidates].min(axis=0) >= RELIABLE
-        if len(candidates) == 1 or self._work > TRIAL_SHARE * relaxations.work + FREE_TRIALS:
-            is_known[:] = True
-        place = int(np.where(is_known, scores, -1.0).argmax())
-        best, sides, in_vain = scores[place] if is_known[place] else -1.0, None, 0
-        untried = np.flatnonzero(~is_known)
-        for k in untried[np.argsort(-scores[untried], kind="stable")].tolist():
-            before = relaxations.work
-            down, up = (
-                self._tried(side, found.guess, cutoff)
-                for side in self._halves(box, found, int(candidates[k]))
-            )
+        may_try = len(candidates) > 1 and self._work <= TRIAL_SHARE * relaxations.work + FREE_TRIALS
+        gains, place, untried = expected_gains(self.history, candidates, x, least, RELIABLE * may_try)
+        best, sides, in_vain = gains[2, place] if place >= 0 else -1.0, None, 0
+        for k in sorted(untried, key=gains[2].__getitem__, reverse=True):
+            before, halves = relaxations.work, self._halves(box, found, int(candidates[k]))
+            down, up = (self._tried(side, found.guess, cutoff) for side in halves)
             self._work += relaxations.work - before
             rises = [_rise(side, found, cutoff) for side in (down, up)]
-            score = max(rises[0], least) * max(rises[1], least)
-            in_vain += 1
+            score, in_vain = max(rises[0], least) * max(rises[1], least), in_vain + 1
             if score > best:
-                best, place, sides, in_vain, gains[:, k] = score, k, (down, up), 0, rises
+                best, place, sides, in_vain, gains[:2, k] = score, k, (down, up), 0, rises
             if best == inf or in_vain >= LOOKAHEAD:
                 break
-        down, up = sides or self._halves(box, found, int(candidates[place]))
-        fraction = x[candidates[place]] % 1.0
-        is_up = (
-            fraction > 0.3
-            if cutoff == inf or max(gains[:, place]) <= least
-            else gains[1, place] <= gains[0, place]
-        )
+        j, (if_down, if_up) = int(candidates[place]), gains[:2, place].tolist()
+        down, up = sides or self._halves(box, found, j)
+        is_up = x[j] % 1.0 > UPWARDS if cutoff == inf or max(if_down, if_up) <= least else if_up <= if_down
         return (down, up) if is_up else (up, down)
 
     def split(self, box: Box, x: Vector) -> tuple[Side, Side] | None:
@@ -112,7 +87,7 @@ class Brancher:
         free = self._first_in_rank(bounded if len(bounded) else free)
         j = int(free[np.abs(x[free] - np.rint(x[free])).argmax()])
         last = min(max(floor(x[j]), box[0][j]), box[1][j] - 1)
-        down, up = (Side(self._domain.narrowed(box, j, *ends)) for ends in ((-inf, last), (last + 1, inf)))
+        down, up = (Side(self._domain.halved(box, j, *ends)) for ends in ((-inf, last), (last + 1, inf)))
         return (down, up) if x[j] > last + 0.5 else (up, down)
 
     def _first_in_rank(self, variables: Indices) -> Indices:
@@ -124,10 +99,10 @@ class Brancher:
 
     def _halves(self, box: Box, found: Relaxed, j: int) -> tuple[Side, Side]:
         assert found.guess
-        value, narrowed = float(found.guess.x[j]), self._domain.narrowed
+        value, halved = float(found.guess.x[j]), self._domain.halved
         return (
-            Side(narrowed(box, j, -inf, floor(value)), Branch(j, False, value % 1.0, found.objective)),
-            Side(narrowed(box, j, ceil(value), inf), Branch(j, True, -value % 1.0, found.objective)),
+            Side(halved(box, j, -inf, floor(value)), Branch(j, False, value % 1.0, found.objective)),
+            Side(halved(box, j, ceil(value), inf), Branch(j, True, -value % 1.0, found.objective)),
         )
 
     def _tried(self, side: Side, guess: Guess, cutoff: float) -> Side:

@@ -4,7 +4,6 @@ from itertools import cycle
 
 import numpy as np
 
-from pennon.linalg.arrays import Indices, Vector
 from pennon.search.box import Box, Domain
 from pennon.search.incumbent import Incumbent
 from pennon.search.relaxations import Guess, Relaxations
@@ -35,8 +34,12 @@ class Heuristics:
         order = free[
             np.argsort(np.floor(x[free]) - x[free] - (np.rint(x[free]) > box[0][free]), kind="stable")
         ]
-        if fixed := self._fixed(box, order, x):
+        if fixed := self._domain.fixed(box, order, x):
             self._incumbent.try_once(fixed[0], guess)
+
+    def dive_from(self, box: Box, start: Guess) -> None:
+        if guess := self._relaxations.solve(box, start, self._incumbent.cutoff, insists=False).guess:
+            self._nearest_first(box, guess)
 
     def _largest_first(self, box: Box, guess: Guess) -> None:
         """A yes settles more than a no."""
@@ -49,7 +52,7 @@ class Heuristics:
         """Fixes at once where the node agrees with the best point (Danna, Rothberg and Le Pape, 2005)."""
         if best := self._incumbent.guess:
             free = self._domain.free(box)
-            box = self._fixed(box, free[np.abs(best.x[free] - guess.x[free]) < 0.1], best.x) or box
+            box = self._domain.fixed(box, free[np.abs(best.x[free] - guess.x[free]) < 0.1], best.x) or box
         self._dive(box, guess, upwards=False)
 
     def _dive(self, box: Box, guess: Guess, *, upwards: bool) -> None:
@@ -61,7 +64,7 @@ class Heuristics:
             for variables, values in ((batch, targets), (first, targets), (first, opposite))[
                 len(batch) == 1 :
             ]:
-                if not (narrower := self._fixed(box, variables, values)):
+                if not (narrower := self._domain.fixed(box, variables, values)):
                     continue
                 found = self._relaxations.solve(narrower, guess, self._incumbent.cutoff, insists=False)
                 if found.guess and found.bound < self._incumbent.cutoff:
@@ -70,7 +73,3 @@ class Heuristics:
             else:
                 return
         self._incumbent.try_once(guess.x, guess)
-
-    def _fixed(self, box: Box, order: Indices, values: Vector) -> Box | None:
-        lower, upper = box[0].copy(), box[1].copy()
-        return (lower, upper) if self._domain.propagator.fix_in_turn(lower, upper, order, values) else None

@@ -82,23 +82,36 @@ cdef class Propagator:
         self.column_starts = np.searchsorted(pattern.columns[order], np.arange(self.n + 1)).astype(np.int32)
         self.queue, self.is_queued = np.empty(self.m + 1, np.int32), np.zeros(self.m, np.uint8)
 
-    def propagate(self, double[::1] lower, double[::1] upper, settled=None):
-        """False if the rows cannot hold. `settled` are wider bounds, from which nothing more follows."""
-        cdef const double[::1] old_lower, old_upper
+    def propagate(self, double[::1] lower, double[::1] upper):
+        """False if the rows cannot hold."""
         cdef int k
         self.lower, self.upper = &lower[0], &upper[0]
         for k in range(self.n):
             if lower[k] > upper[k]:
                 return False
-        if settled is None:
-            for k in range(self.m):
-                self._push(k)
-        else:
-            old_lower, old_upper = settled
-            for k in range(self.n):
-                if lower[k] != old_lower[k] or upper[k] != old_upper[k]:
-                    self._push_rows_of(k)
-        return self._settle()
+        for k in range(self.m):
+            self._push(k)
+        return self._settle(True)
+
+    def impose(
+        self,
+        double[::1] lower,
+        double[::1] upper,
+        const int[::1] variables,
+        const double[::1] low,
+        const double[::1] high,
+    ):
+        """The same, for bounds that have been propagated, with these further ones."""
+        cdef bint holds = True
+        cdef int k
+        self.lower, self.upper = &lower[0], &upper[0]
+        for k in range(variables.shape[0]):
+            holds &= self._restrict(variables[k], low[k], high[k])
+        return self._settle(holds)
+
+    def impose_one(self, double[::1] lower, double[::1] upper, int j, double low, double high):
+        self.lower, self.upper = &lower[0], &upper[0]
+        return self._settle(self._restrict(j, low, high))
 
     def needed(self, double[::1] lower, double[::1] upper):
         """The rows that these bounds do not already make hold."""
@@ -208,9 +221,13 @@ cdef class Propagator:
         self.work += self.n / 4.0
 
     cdef bint _fixes(self, int j, double value) noexcept:
-        self.lower[j] = self.upper[j] = value
-        self._push_rows_of(j)
-        return self._settle()
+        return self._settle(self._restrict(j, value, value))
+
+    cdef bint _restrict(self, int j, double low, double high) noexcept:
+        if low > self.lower[j] or high < self.upper[j]:
+            self.lower[j], self.upper[j] = max(low, self.lower[j]), min(high, self.upper[j])
+            self._push_rows_of(j)
+        return self.lower[j] <= self.upper[j]
 
     cdef void _tighten_coefficients(self, int j, int side) noexcept:
         """An inequality with room to spare at this value of the binary gives that room up, there alone."""
@@ -246,9 +263,8 @@ cdef class Propagator:
         for p in range(self.column_starts[j], self.column_starts[j + 1]):
             self._push(self.column_rows[p])
 
-    cdef bint _settle(self) noexcept:
+    cdef bint _settle(self, bint holds) noexcept:
         cdef Py_ssize_t left = VISITS * (<Py_ssize_t>self.m + VISITS)
-        cdef bint holds = True
         cdef int i
         while self.queued:
             i, self.head, self.queued, left = self.queue[self.head], (self.head + 1) % self.m, self.queued - 1, left - 1

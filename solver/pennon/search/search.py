@@ -1,20 +1,23 @@
 """The loop of branch and bound: take a node, solve it, and close it or divide it."""
 
+from collections.abc import Iterator
 from math import inf
 
 import numpy as np
 
 from pennon.linalg.arrays import Vector, defined
-from pennon.linalg.bounds import pushed_into_bounds
 from pennon.model.integers import Integers
 from pennon.model.problem import Problem
 from pennon.options import Options
+from pennon.runtime.frozen import replaced
 from pennon.search.box import Box, Domain
 from pennon.search.branching import Brancher, Side
 from pennon.search.cuts import implied_bounds
 from pennon.search.heuristics import Heuristics
 from pennon.search.incumbent import Incumbent
 from pennon.search.relaxations import Guess, Relaxations, Relaxed, Verdict
+from pennon.search.scans import differences, within_reach
+from pennon.search.second_look import SecondLook
 from pennon.search.tree import Node, Tree
 
 # These are tuned.
@@ -35,19 +38,15 @@ class Search:
         self._brancher = Brancher(problem.n, integers, domain, relaxations)
         self._heuristics = Heuristics(domain, relaxations, self.incumbent)
         self._guess = Guess(problem.start)
-        self._costs = np.ones(problem.n)  # 0 for the variables that f does not depend on.
+        self._costs = _costs(problem, domain.root)
+        self._has_free_of_cost = not self._costs[domain.integers].all()
 
     def begin(self, guess: Guess, saved: Vector | None) -> None:
         """Solve the root. It is the one node, unless an earlier search has `saved` its `to_vector`."""
-        box, relaxations, problem = self._box, self._relaxations, self._problem
+        box, relaxations = self._box, self._relaxations
         none = np.zeros(0)
         self.tree.current = root = Node(none.astype(np.int32), none, none)
-        inside = pushed_into_bounds(guess.x, *box, 1e-2)
-        relaxations.scale_at(box, inside)
-        self._costs = np.abs(defined(problem.evaluate(inside).gradient))
-        hessian = problem.hessian_pattern
-        if not problem.functions.structure.linear_objective:
-            self._costs[hessian.columns] = self._costs[hessian.rows()] = 1.0
+        relaxations.scale_at(box, np.clip(guess.x, *box))
         self._guess = guess
         if saved is not None:
             self._restore(saved)
@@ -57,13 +56,27 @@ class Search:
         self._guess = found.guess or guess
         if saved is None:
             self.tree.current = None
-            self.tree.add(Node(root.variables, none, none, guess=self._guess, solved=found))
+            self.tree.add(
+                Node(
+                    root.variables,
+                    none,
+                    none,
+                    found.bound if found.guess else -inf,
+                    guess=self._guess,
+                    solved=found,
+                )
+            )
+
+    def second_look(self) -> Iterator[bool]:
+        return SecondLook(self._domain, self._relaxations, self.incumbent, self._heuristics).steps(
+            self._box, self._guess
+        )
 
     def advance(self) -> bool:
         """Deal with one node. False if none is left."""
         if self.incumbent.unbounded or self.unbounded or not (node := self.tree.take(self.incumbent.cutoff)):
             return False
-        box = self._domain.narrowed(self._box, node.variables, node.lower, node.upper)
+        box = node.box or self._domain.narrowed(self._box, node.variables, node.lower, node.upper)
         self.tree.finish(self._children(node, box) if box else [])
         return True
 
@@ -109,29 +122,33 @@ class Search:
             self._brancher.learn(node.branch, found, incumbent.cutoff)
         if found.verdict in (Verdict.FAILED, Verdict.UNBOUNDED):
             return self._blindly(node, box, found, guess)
-        bound = incumbent.rounded_up(
-            max(found.bound, node.bound) if self._relaxations.looks_convex else found.bound
-        )
+        inherited = node.bound if self._relaxations.looks_convex else -inf
+        bound = incumbent.rounded_up(max(found.bound, inherited))
         if self._is_cut_off(bound):
             return []
         assert found.guess
-        x = np.clip(found.guess.x, *box)
-        self._domain.propagator.shift_to_whole(*box, x, self._costs)
+        self.tree.current = replaced(node, bound=bound)  # Should the search be stopped from here on.
+        x = np.minimum(np.maximum(found.guess.x, box[0]), box[1])
+        if self._has_free_of_cost:
+            self._domain.propagator.shift_to_whole(*box, x, self._costs)
         if not len(fractional := self._domain.fractional(x)):
-            whole = incumbent.complete(x, found.guess)
-            if self._is_cut_off(bound):
-                return []
-            if whole.objective <= 2 * found.objective - found.bound:  # As near as the node was solved.
-                self.tree.close(bound)
-                return []
-            sides = self._brancher.split(box, found.guess.x)
-            return self._nodes(sides or (), bound, found.guess)
+            return self._at_whole_point(box, x, found, bound)
         self._heuristics.run_if_due(box, found.guess)
         if self._is_cut_off(bound) or not (narrower := self._by_reduced_costs(box, found)):
             return []
-        return self._nodes(
-            self._brancher.choose(narrower, found, fractional, incumbent.cutoff), bound, found.guess
-        )
+        sides = self._brancher.choose(narrower, found, fractional, incumbent.cutoff)
+        return self._nodes(sides, bound, found.guess)
+
+    def _at_whole_point(self, box: Box, x: Vector, found: Relaxed, bound: float) -> list[Node]:
+        """Beside a large coefficient, a value that is all but whole may be far better than the whole one."""
+        assert found.guess
+        whole = self.incumbent.complete(x, found.guess)
+        if self._is_cut_off(bound):
+            return []
+        if whole.objective <= 2 * found.objective - found.bound:  # As near as the node was solved.
+            self.tree.close(bound)
+            return []
+        return self._nodes(self._brancher.split(box, found.guess.x) or (), bound, found.guess)
 
     def _settle(self, node: Node, found: Relaxed) -> None:
         """A node whose integers are all fixed."""
@@ -163,28 +180,26 @@ class Search:
         room = self.incumbent.cutoff - found.tangent
         if found.reduced is None or not (0 < room < inf and self._relaxations.looks_convex):
             return box
-        free = self._domain.free(box)
-        slopes, lower, upper = found.reduced[free], box[0][free], box[1][free]
-        reach = np.floor(room / np.abs(slopes))
-        held = np.flatnonzero((reach < upper - lower) & np.isfinite(np.where(slopes > 0, lower, upper)))
-        if not len(held):
+        if not (held := within_reach(self._domain.integers, *box, found.reduced, room)):
             return box
-        slopes, lower, upper, reach = slopes[held], lower[held], upper[held], reach[held]
-        self.tree.close(
-            self.incumbent.rounded_up(found.tangent + float(((reach + 1) * np.abs(slopes)).min()))
-        )
-        ends = np.where(slopes > 0, lower, upper - reach), np.where(slopes > 0, lower + reach, upper)
-        return self._domain.narrowed(box, free[held], *ends)
+        variables, lower, upper, least = held
+        self.tree.close(self.incumbent.rounded_up(found.tangent + least))
+        return self._domain.narrowed(box, variables, lower, upper)
 
     def _nodes(self, sides: tuple[Side, ...], bound: float, guess: Guess, failures: int = 0) -> list[Node]:
-        nodes, root = [], self._box
+        nodes = []
         for side in sides:
             own = max(bound, side.solved.bound) if side.solved else bound
             if side.box and not self._is_cut_off(own):
-                lower, upper = side.box
-                changed = np.flatnonzero(((lower > root[0]) | (upper < root[1])) & self._domain.is_integer)
-                ends = lower[changed], upper[changed]
-                nodes.append(
-                    Node(changed.astype(np.int32), *ends, own, failures, guess, side.branch, side.solved)
-                )
+                own_bounds = differences(self._domain.integers, *side.box, *self._box)
+                nodes.append(Node(*own_bounds, own, failures, guess, side.branch, side.solved, side.box))
         return nodes
+
+
+def _costs(problem: Problem, box: Box) -> Vector:
+    """0 for just the variables that f does not depend on."""
+    costs = np.abs(defined(problem.evaluate(np.clip(problem.start, *box)).gradient))
+    if not problem.functions.structure.linear_objective:
+        hessian = problem.hessian_pattern
+        costs[hessian.columns] = costs[hessian.rows()] = 1.0
+    return costs

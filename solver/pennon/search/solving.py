@@ -59,7 +59,7 @@ def solve_with_integers(
         )
         search = Search(problem, integers, domain, relaxations, options)
         run = _Run(model, options, search, relaxations, observer, stopwatch)
-        return run.concluded(run.until_it_ends(start), is_proved=known.of_all)
+        return run.concluded(run.until_it_ends(start, is_proved=known.of_all), is_proved=known.of_all)
 
 
 def _without_a_root(relaxed: Solution, model: Model) -> Solution:
@@ -96,26 +96,32 @@ class _Run:
         self._shown: Point | None = None
         self._relaxed: Point | None = None
 
-    def until_it_ends(self, start: Start) -> Ending:
-        search, options = self._search, self._options
+    def until_it_ends(self, start: Start, *, is_proved: bool) -> Ending:
+        search = self._search
         try:
             y = -self._model.sense * start.duals if start.is_warm and start.duals is not None else None
             search.begin(Guess(start.x, y), start.tree)
-            while True:
-                self._record_if_due()
-                if search.tree.open_bound < search.incumbent.cutoff:
-                    if self._observer.cancelled():
-                        return Ending.CANCELLED
-                    if self._stopwatch.seconds > options.timelimit:
-                        return Ending.TIME
-                    if search.tree.nodes >= options.maxnodes:
-                        return Ending.NODES
-                    if self._relaxations.steps >= options.maxsteps:
-                        return Ending.STEPS
+            self._record()
+            while search.tree.open_bound < search.incumbent.cutoff:
+                if limit := self._limit() or (search.tree.nodes >= self._options.maxnodes and Ending.NODES):
+                    return limit
                 if not search.advance():
                     return Ending.EXHAUSTED
+                self._record_if_due()
+            for _ in () if is_proved else search.second_look():
+                self._record_if_due()
+                if limit := self._limit():
+                    return limit
         except Interrupted as interrupted:
             return Ending.CANCELLED if interrupted.cancelled else Ending.TIME
+        return Ending.STEPS if search.tree.losses and self._limit() is Ending.STEPS else Ending.EXHAUSTED
+
+    def _limit(self) -> Ending | None:
+        if self._observer.cancelled():
+            return Ending.CANCELLED
+        if self._stopwatch.seconds > self._options.timelimit:
+            return Ending.TIME
+        return Ending.STEPS if self._relaxations.steps >= self._options.maxsteps else None
 
     def concluded(self, ending: Ending, *, is_proved: bool) -> Solution:
         search, incumbent, tree = self._search, self._search.incumbent, self._search.tree

@@ -9,6 +9,7 @@ import numpy as np
 
 from pennon.linalg.arrays import Indices, Vector
 from pennon.runtime.frozen import frozen, replaced
+from pennon.search.box import Box
 from pennon.search.relaxations import Guess, Relaxed
 
 # These are tuned.
@@ -39,6 +40,7 @@ class Node:
     guess: Guess | None = None
     branch: Branch | None = None
     solved: Relaxed | None = None  # By strong branching.
+    box: Box | None = None  # With all that follows from its bounds. Only a node that is next keeps it.
 
 
 class Tree:
@@ -74,6 +76,7 @@ class Tree:
         return min(self.open_bound, self.closed, self.lost)
 
     def add(self, node: Node) -> None:
+        node = replaced(node, box=None)
         if node.guess and len(self._heap) * 3 * len(node.guess.x) > MOST_NUMBERS:
             node = replaced(node, guess=None, solved=None)
         heappush(self._heap, (node.bound, next(self._numbers), node))

@@ -1,13 +1,14 @@
 """Each example spec, against an answer that was derived without our code."""
 
 import json
+from itertools import combinations
 from pathlib import Path
 
 import jsonschema
 import numpy as np
 import pytest
 from scipy.linalg import eigh
-from scipy.optimize import brentq, curve_fit, minimize
+from scipy.optimize import LinearConstraint, brentq, curve_fit, minimize
 
 import pennon
 from pennon.formats.spec import SCHEMA
@@ -80,6 +81,28 @@ def test_portfolio():
     assert weights.min() > 0
     assert result.variables["weights"] == close(weights)
     assert result.objective == close(returns @ weights)
+
+
+def test_few_assets():
+    """Against SLSQP on every choice of assets."""
+    result, data = solved("few_assets")
+    C = data["loadings"] @ data["loadings"].T + np.diag(data["own_risk"] ** 2)
+
+    def least_variance(held):
+        own, returns, count = C[np.ix_(held, held)], data["returns"][list(held)], len(held)
+        rows = LinearConstraint(np.ones(count), 1, 1), LinearConstraint(returns, data["target"])
+        bounds = [(data["least"], 1)] * count
+        found = minimize(
+            lambda w: w @ own @ w, np.full(count, 1 / count), bounds=bounds, constraints=rows, tol=1e-12
+        )
+        return found.fun if found.success else np.inf
+
+    choices = [held for count in (1, 2, 3) for held in combinations(range(8), count)]
+    choices = [held for held in choices if data["returns"][list(held)].max() >= data["target"]]
+    best = min(choices, key=least_variance)
+    assert tuple(np.flatnonzero(result.variables["held"])) == best
+    assert result.objective == pytest.approx(least_variance(best), rel=1e-6)
+    assert "proved" in result.message
 
 
 def test_trajectory():

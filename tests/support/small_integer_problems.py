@@ -130,6 +130,11 @@ def plants(random):
     return spec, (runs @ fixed + demand**2 / (runs @ (1 / slopes))).min()
 
 
+def endless():
+    """Its optimum is 1, but every relaxation is 0 until half of the variables are fixed."""
+    return {"variables": {"x": {"shape": 60, "binary": True}}, "minimize": "(2 * sum(x) - 61)^2"}
+
+
 CONVEX = (quadratic, curved, subset, linear, knapsack, plants)
 FAMILIES = (*CONVEX, indefinite, wavy)
 
@@ -142,7 +147,7 @@ def fault(family, seed, **options):
         return None if result.status == "infeasible" else f"{result!r} has no point"
     if result.status != "optimal" or abs(result.objective - best) > 1e-5 * abs(best) + 1e-7:
         return f"{result!r} should be {best}"
-    if ("proved" in result.message) != (family in CONVEX) and result.nodes > 1 and family is not indefinite:
+    if family in CONVEX and "proved" not in result.message:
         return result.message
     beyond = (result.bound - best) * (-1 if "maximize" in spec else 1)
     return f"the bound {result.bound} is beyond {best}" if beyond > 1e-5 * abs(best) + 1e-7 else None

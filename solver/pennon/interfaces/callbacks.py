@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from pennon.interfaces.user_code import (
     vector_function,
 )
 from pennon.linalg.arrays import Vector, full_pattern
+from pennon.model.integers import Integers
 from pennon.model.model import Model
 from pennon.options import Options
 from pennon.results.result import Result
@@ -63,6 +63,7 @@ def solve_callbacks(
     options: Mapping[str, object],
     start: Start | Result | Mapping[str, Any] | None = None,
     watcher: Watcher | None = None,
+    integers: Integers | None = None,
 ) -> tuple[Solution, Model | None]:
     refuse_server(options)
     code = UserCode()
@@ -80,7 +81,11 @@ def solve_callbacks(
         )
         return goes_on is not None and not goes_on
 
-    solution, model = code.run(lambda: solve_here(partial(_model, problem, methods), options, start, watch))
+    def read(settings: Options) -> Model:
+        model = _model(problem, methods, settings)
+        return replace(model, integers=integers) if integers else model
+
+    solution, model = code.run(lambda: solve_here(read, options, start, watch))
     counted = ("objective", "gradient", "constraints", "jacobian", "hessian")
     return replace(solution, evaluations={name: code.calls[name] for name in counted}), model
 

@@ -14,6 +14,7 @@ from pennon.interfaces.casadi_graph import NotInGraph, ParametricGraph, translat
 from pennon.interfaces.in_process import solve_here
 from pennon.linalg.arrays import Vector
 from pennon.model.cache import Cache
+from pennon.model.integers import Integers
 from pennon.model.model import Model
 from pennon.model.names import Names
 from pennon.options import check_given
@@ -67,6 +68,8 @@ class Solver:
         own = _flat(options or {})
         expands, self._has_lam_p = own.pop("expand", True), own.pop("calc_lam_p", True)
         self._name, self._raises = name, own.pop("error_on_fail", False)
+        discrete = np.ravel(own.pop("discrete", ()))
+        self._integers = Integers.of(np.flatnonzero(discrete).tolist(), by_default=True)
         self._options, self._function = check_given(own), _function(nlp)
         if self._options.get("server"):
             raise OptionError("the solver for CasADi works in this process, and has no option server")
@@ -75,6 +78,8 @@ class Solver:
             "p": self._function.nnz_in(1),
             "g": self._function.nnz_out(1),
         }
+        if self._integers and len(discrete) != self._sizes["x"]:
+            raise OptionError(f"discrete has {len(discrete):,} elements, but x has {self._sizes['x']:,}")
         self._names = Names(("x",), ((self._sizes["x"],),)), Names(("g",), ((self._sizes["g"],),))
         self._graph: ParametricGraph | None = None
         if expands or self._function.is_a("SXFunction"):
@@ -132,13 +137,17 @@ class Solver:
                 ubx,
                 x0,
                 *self._names,
+                integers=self._integers,
                 cache=self._cache,
             )
             self._last = solve_here(lambda _: model, self._options, start)
         else:
             self._methods.p = p
             self._last = solve_callbacks(
-                Callbacks(self._methods, x0, lbx, ubx, lbg, ubg), self._options, start
+                Callbacks(self._methods, x0, lbx, ubx, lbg, ubg),
+                self._options,
+                start,
+                integers=self._integers,
             )
         solution = self._last[0]
         if self._raises and solution.status not in (Status.OPTIMAL, Status.ACCEPTABLE):
@@ -234,8 +243,6 @@ def _flat(options: Mapping[str, Any]) -> dict[str, Any]:
     for name, value in options.items():
         if name in ("ipopt", "pennon"):
             flat |= value
-        elif name == "discrete" and any(value):
-            raise OptionError("the option discrete is not supported")
-        elif name not in (*_PASSED_OVER.split(), "discrete"):
+        elif name not in _PASSED_OVER.split():
             flat[name.removeprefix("ipopt.").removeprefix("pennon.")] = value
     return flat

@@ -14,6 +14,7 @@ import scipy.sparse
 from pennon.interfaces.graphs import GraphParts
 from pennon.linalg.arrays import Indices, Vector
 from pennon.model.cones import Cones
+from pennon.model.integers import Integers
 from pennon.model.model import MatrixInequality, Model, with_matrices
 from pennon.model.names import Names
 from pennon.model.operations import Op
@@ -42,6 +43,7 @@ class ConicProgram:
     ]  # Their orders. Each has its lower triangle by rows, times √2 off the diagonal.
     exponential: int  # Each has the entries (x, y, z), with y exp(x/y) ≤ z.
     powers: Sequence[float]  # Each has the entries (x, y, z), with |z| ≤ x^a y^(1 − a).
+    integers: Integers | None = None
 
     def relaxed(self) -> "ConicProgram":
         """Minimise t ≥ 0 such that s + t e lies in the cones, for an e inside them. Zeros may be within ±t.
@@ -56,6 +58,7 @@ class ConicProgram:
         return replace(
             self,
             p=None,
+            integers=None,
             c=np.append(np.zeros(len(self.c)), 1.0),
             a=scipy.sparse.hstack(
                 (scipy.sparse.vstack((-a[: self.zero], a)), -np.concatenate(inside)[:, None])
@@ -119,6 +122,7 @@ class ConicForm:
             with_matrices(Names(list(blocks), [(count,) for count in counts]), matrices),
             matrices=matrices,
             cones=cones,
+            integers=program.integers,
         )
 
     def solution(self, point: Point) -> tuple[Vector, Vector]:

@@ -18,6 +18,7 @@ from pennon.interfaces.conic_form import ConicForm, ConicProgram
 from pennon.interfaces.in_process import solve_here
 from pennon.interfaces.user_code import bounds_of
 from pennon.linalg.arrays import Vector
+from pennon.model.integers import Integers
 from pennon.optimality.assessment import FEASIBLE
 from pennon.options import check_given
 from pennon.results.result import Result
@@ -51,7 +52,7 @@ class Solver(_Named, ConicSolver):  # type: ignore[misc]
 
     __module__ = "pennon.cvxpy"
 
-    BOUNDED_VARIABLES = True
+    BOUNDED_VARIABLES = MIP_CAPABLE = True
     SUPPORTED_CONSTRAINTS = (
         *ConicSolver.SUPPORTED_CONSTRAINTS,
         *(constraints.SOC, constraints.SvecPSD, constraints.ExpCone, constraints.PowCone3D),
@@ -63,22 +64,32 @@ class Solver(_Named, ConicSolver):  # type: ignore[misc]
     def supports_quad_obj(self) -> bool:
         return True
 
+    def apply(self, problem: Any) -> tuple[Any, Any]:
+        data, inverse = super().apply(problem)
+        data[settings.BOOL_IDX] = [int(place[0]) for place in problem.x.boolean_idx]
+        data[settings.INT_IDX] = [int(place[0]) for place in problem.x.integer_idx]
+        return data, inverse
+
     def solve_via_data(
         self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
     ) -> dict[str, Any]:
         program, options = _program(data), _options(solver_opts, verbose)
+        if program.integers:
+            options.setdefault("convex", 1)  # CVXPY has shown that, and it makes the bound a proof.
         form, cache, start = ConicForm(program), {} if solver_cache is None else solver_cache, None
         names = form.model.variable_names, form.model.row_names
         if warm_start and cache.get(NAME, (None,))[0] == names:
             start = cache[NAME][1]
         solution, model = solve_here(lambda _: form.model, options, start)
         found, point = _outcome(solution, model), solution.point
-        if solution.status in (Status.INFEASIBLE, Status.FAILED):
+        if solution.status in (Status.INFEASIBLE, Status.FAILED) and not solution.search:
             return found | _certified(program, options, solution)
         if point:
             found["x"], found["z"] = form.solution(point)
             if solution.status is Status.OPTIMAL:
                 cache[NAME] = names, Start(point.x, point.duals, point.bound_duals, point.penalty)
+        if solution.search:  # CVXPY expects no duals of it.
+            found.pop("z", None)
         return found
 
     def invert(self, found: dict[str, Any], inverse: Any) -> Any:
@@ -97,8 +108,12 @@ def _program(data: Mapping[str, Any]) -> ConicProgram:
     dims, c = data[ConicSolver.DIMS], data[settings.C]
     lower, upper = data[settings.LOWER_BOUNDS], data[settings.UPPER_BOUNDS]
     p, a, b = data.get(settings.P), data[settings.A], data[settings.B]
-    bounds = bounds_of("the variables' bounds", lower, upper, len(c))
-    return ConicProgram(p, c, a, b, *bounds, dims.zero, dims.nonneg, dims.soc, dims.psd, dims.exp, dims.p3d)
+    lower, upper = (np.array(side) for side in bounds_of("the variables' bounds", lower, upper, len(c)))
+    binary = data[settings.BOOL_IDX]
+    lower[binary], upper[binary] = np.maximum(lower[binary], 0.0), np.minimum(upper[binary], 1.0)
+    integers = Integers.of({*binary, *data[settings.INT_IDX]}, by_default=True)
+    cones = dims.zero, dims.nonneg, dims.soc, dims.psd, dims.exp, dims.p3d
+    return ConicProgram(p, c, a, b, lower, upper, *cones, integers)
 
 
 def _certified(program: ConicProgram, options: dict[str, Any], first: Solution) -> dict[str, Any]:
@@ -116,8 +131,12 @@ class NonlinearSolver(_Named, NLPsolver):  # type: ignore[misc]
     ) -> dict[str, Any]:
         options = _options(solver_opts, verbose)
         methods = _Methods(data["problem"], has_hessian=options.get("hessian") not in ("bfgs", "lbfgs"))
-        problem = Callbacks(methods, data["x0"], data["lb"], data["ub"], data["cl"], data["cu"])
-        solution, model = solve_callbacks(problem, options)
+        binary, integer = (_marked(data["_bounds"].main_var, kind) for kind in ("boolean", "integer"))
+        lower = np.where(binary, np.maximum(data["lb"], 0.0), data["lb"])
+        upper = np.where(binary, np.minimum(data["ub"], 1.0), data["ub"])
+        problem = Callbacks(methods, data["x0"], lower, upper, data["cl"], data["cu"])
+        integers = Integers.of(np.flatnonzero(binary | integer).tolist(), by_default=True)
+        solution, model = solve_callbacks(problem, options, integers=integers)
         return _outcome(solution, model) | {"x": solution.point and solution.point.x}
 
     def invert(self, found: dict[str, Any], inverse: Any) -> Any:
@@ -130,6 +149,15 @@ class NonlinearSolver(_Named, NLPsolver):  # type: ignore[misc]
             shape = inverse.var_shapes[key]
             values[key] = found["x"][first : first + np.prod(shape, dtype=int)].reshape(shape, order="F")
         return Answer(found["status"], found["value"] + inverse.offset, values, {}, found["stats"])
+
+
+def _marked(variables: list[Any], attribute: str) -> Any:
+    """The elements that have it. It is true for a whole variable, or else lists its places."""
+    marks = [np.zeros(variable.shape, np.bool_) for variable in variables]
+    for mark, variable in zip(marks, variables, strict=True):
+        places = variable.attributes[attribute]
+        mark[places if isinstance(places, bool) else tuple(places)] = True
+    return np.concatenate([mark.ravel("F") for mark in marks])
 
 
 class _Methods:
@@ -177,6 +205,8 @@ def _options(given: Mapping[str, object] | None, verbose: bool) -> dict[str, Any
 
 def _outcome(solution: Solution, model: Any) -> dict[str, Any]:
     status, point = _STATUSES.get(solution.status, settings.SOLVER_ERROR), solution.point
+    if status == settings.USER_LIMIT and solution.search and solution.search.gap == np.inf:
+        status = settings.SOLVER_ERROR  # CVXPY would round the relaxation's point, and take it for an answer.
     stats = {
         settings.SOLVE_TIME: solution.seconds,
         settings.NUM_ITERS: solution.iterations.newton,

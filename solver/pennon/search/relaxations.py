@@ -12,7 +12,7 @@ from pennon.linalg.arrays import Vector
 from pennon.model.model import Model
 from pennon.model.operations import Op
 from pennon.model.problem import Problem
-from pennon.optimality.assessment import ACCEPTABLE, kkt_error
+from pennon.optimality.assessment import ACCEPTABLE, FEASIBLE, kkt_error
 from pennon.options import Options
 from pennon.reformulations.long_sums import long_sums
 from pennon.results.solution import Observer, Point, Record, Solution, Start, Status
@@ -29,7 +29,7 @@ NODE_ATTEMPTS = 3  # Of the driver's strategies: a warm one, a cold one, and one
 TOLERANCE_SHARE = 1e-2  # Of `gap`.
 NEARLY_SOLVED, CLEARLY_ABOVE = 1e-6, 1e-3  # The driver's KKT error and relative excess at a cut-off.
 TRIAL_FAILURES = 10  # After so many, the compiled method goes on only while it settles most nodes.
-STEP_WORK = 5e5  # A step of the driver's, in the compiled method's units.
+STEP_WORK, POINT_WORK = 2e5, 4e4  # A step of the driver's and an evaluation, in the compiled method's units.
 
 _NOT_SMOOTH = frozenset((Op.ABS, Op.MIN, Op.MAX, Op.IF_ELSE, Op.IMPORTED))
 
@@ -131,6 +131,8 @@ class Relaxations:
             if not insists:
                 return Relaxed(Verdict.FAILED, -inf)
             self._unsettled += 1
+        elif not (self._problem.is_conic or self._model.pairs or (box[0] < box[1]).any()):
+            return self._at_point(box[0])
         attempts = inf if exactly and insists else NODE_ATTEMPTS if insists else 1
         return self.by_driver(box, guess, cutoff, attempts)
 
@@ -193,6 +195,15 @@ class Relaxations:
                 self._is_compiled = False
                 break
         return None
+
+    def _at_point(self, x: Vector) -> Relaxed:
+        """Nothing is left to solve for. The KKT test has the last word on a point that all but holds."""
+        problem, values = self._problem, self._problem.functions.values(x)
+        self.work += POINT_WORK
+        excess = np.maximum(problem.row_lower - values.c, values.c - problem.row_upper)
+        if not values.defined or (excess > FEASIBLE * (1 + np.abs(values.c))).any():
+            return Relaxed(Verdict.INFEASIBLE, inf)
+        return Relaxed(Verdict.SOLVED, problem.sense * values.f, problem.sense * values.f, Guess(x))
 
     def _read(self, solution: Solution) -> Relaxed:
         status, point, sense = solution.status, solution.point, self._model.sense

@@ -36,7 +36,7 @@ class SecondLook:
         else:
             tries = self._neighbourhoods(box, root)
         allowed = WORK if are_few or not relaxations.looks_convex else WORK_IF_NEVER_CURVED
-        allowed += SHARE * relaxations.work * (not relaxations.looks_convex)
+        allowed += min(SHARE * relaxations.work, WORK) * (not relaxations.looks_convex)
         last, mark, renewals = relaxations.work + allowed, incumbent.cutoff, 0
         for _ in tries:
             yield True

@@ -103,8 +103,10 @@ class _Run:
             search.begin(Guess(start.x, y), start.tree)
             self._record()
             while search.tree.open_bound < search.incumbent.cutoff:
-                if limit := self._limit() or (search.tree.nodes >= self._options.maxnodes and Ending.NODES):
+                if limit := self._limit():
                     return limit
+                if search.tree.nodes >= self._options.maxnodes:
+                    return Ending.NODES
                 if not search.advance():
                     return Ending.EXHAUSTED
                 self._record_if_due()
@@ -179,7 +181,9 @@ class _Run:
         bound = min(incumbent.rounded_up(tree.bound), incumbent.objective)
         if incumbent.unbounded or self._search.unbounded:
             bound = -inf
-        return SearchSummary(self._model.sense * bound, incumbent.gap_to(bound), tree.nodes)
+        return SearchSummary(
+            self._model.sense * bound, incumbent.gap_to(bound), max(tree.nodes, bool(self._search.root))
+        )
 
     def _point(self) -> Point | None:
         """The best with whole values, or else the root's."""

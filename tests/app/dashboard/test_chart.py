@@ -1,5 +1,6 @@
 """What the charts draw, read back from the picture as a user would: against the labels of its axes."""
 
+import json
 import math
 import re
 
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from pennon_worker.example import EXAMPLE
 from tests.app.dashboard.looking import SETTLE
 
 # A chart of the test's own in a real page, so under the real policy and styles.
@@ -82,6 +84,20 @@ def test_a_jobs_charts_show_its_records(page, server):
     for k, name in enumerate(("feasibility", "stationarity", "penalty")):
         powers = [(each["step"], math.log10(max(each[name], 1e-16))) for each in records]
         assert residuals.strokes(".line", k, log=True) == near(powers)
+
+
+def test_a_search_shows_its_incumbent_bound_and_gap(page, server):
+    job = server.solve(json.loads((EXAMPLE.parent / "few_assets.json").read_text()))
+    records = server.get(job, "/iterations").json()["iterations"]
+    page.goto(f"{server.url}/jobs/{job['id']}")
+    objective, gap = Picture(page, "#objective-chart"), Picture(page, "#residual-chart")
+    expect(objective.chart.locator(".legend span")).to_have_text(["Incumbent", "Bound"])
+    expect(gap.chart.locator(".legend span")).to_have_text(["Gap"])
+    expect(gap.chart.locator(".where")).to_have_text(f"Node {records[-1]['nodes']}")
+    for k, name in enumerate(("incumbent", "bound")):
+        points = [(each["step"], each[name]) for each in records if each[name] is not None]
+        assert objective.strokes(".line", k) == near(points)
+    expect(page.locator("#outcome")).to_contain_text(f"after {records[-1]['nodes']} nodes")
 
 
 def test_what_is_not_finite_is_a_gap(make):

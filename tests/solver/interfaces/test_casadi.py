@@ -94,3 +94,14 @@ def test_failures_and_refusals():
         solver(p=nlp["p"])
     with pytest.raises(pennon.OptionError, match="did you mean max_iter"):
         nlpsol("S", nlp, {"ipopt.max_itr": 3})
+
+
+@pytest.mark.parametrize("expand", [True, False], ids=["as a graph", "by callbacks"])
+def test_discrete_variables(expand):
+    x = ca.MX.sym("x", 2)
+    nlp = {"x": x, "f": (x[0] - 2.4) ** 2 + (x[1] - x[0]) ** 2, "g": x[0] + x[1]}
+    solver = nlpsol("S", nlp, {"discrete": [True, False], "expand": expand})
+    assert solver(lbg=4.6, lbx=-9, ubx=9)["x"].full().ravel() == pytest.approx([3, 3], abs=1e-5)
+    assert ("proved" in solver.stats()["pennon"].message) == expand
+    with pytest.raises(pennon.OptionError, match="discrete has 1 elements, but x has 2"):
+        nlpsol("S", nlp, {"discrete": [True]})

@@ -105,3 +105,21 @@ def test_a_nonlinear_program(options):
     problem = cp.Problem(objective, [cp.prod(x) >= 25, cp.sum(cp.square(x)) == 40])
     assert problem.solve(nlp=True, solver="PENNON", **options) == near(17.0140173)
     assert x.value == near([1, 4.7429994, 3.8211503, 1.3794082])
+
+
+def test_integers_and_booleans_with_each_kind_of_cone():
+    k, b = cp.Variable(2, integer=True), cp.Variable(boolean=True)
+    problem = solved(cp.Maximize(k[0] + 2 * k[1] + b), cp.norm(k) <= 3.7 - b)
+    assert (problem.status, problem.value, k.value, b.value) == ("optimal", near(8), near([2, 3]), near(0))
+    assert "proved" in problem.solver_stats.extra_stats.message
+    assert solved(cp.Minimize(cp.exp(k[0]) - 5 * k[0] + cp.square(k[1] - 0.6))).value == near(np.e**2 - 9.84)
+    assert solved(cp.Minimize(k[0] + k[1]), cp.bmat([[k[0], 2.1], [2.1, k[1]]]) >> 0).value == near(5)
+    assert solved(cp.Minimize(b), b >= 0.2, b <= 0.8).status == "infeasible"
+    assert solved(cp.Minimize(b), b >= 0.2, integers="relax").value == near(0.2)
+
+
+def test_cvxpys_nonlinear_programs_keep_their_integers():
+    k, b = cp.Variable(3, integer=[(0, 1)]), cp.Variable(boolean=True)
+    problem = cp.Problem(cp.Minimize(cp.sum_squares(k - np.array([0.4, 1.7, 0.3])) - b))
+    problem.solve(nlp=True, solver="PENNON")
+    assert (k.value, b.value) == (near([0, 2, 0.3]), near(1))

@@ -173,3 +173,13 @@ def test_complementarity_constraints(make, is_transformed):
     for _ in range(2):
         make().solve(model)
         assert values_of(model, values) == pytest.approx(values, abs=1e-6)
+
+
+@both
+def test_integers_are_relaxed_unless_they_are_enforced(name):
+    model = pyo.ConcreteModel()
+    model.k = pyo.Var(domain=pyo.Integers)
+    model.cost = pyo.Objective(expr=(model.k - 2.4) ** 2)
+    for options, expected in (({}, 2.4), ({"integers": "enforce"}, 2)):
+        pyo.assert_optimal_termination(pyo.SolverFactory(name).solve(model, options=options))
+        assert model.k.value == pytest.approx(expected)

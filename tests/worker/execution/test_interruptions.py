@@ -6,6 +6,7 @@ import time
 
 import pytest
 
+from pennon_worker.store.snapshots import unpack_start
 from tests.support.servers import (
     HS071,
     HS071_OBJECTIVE,
@@ -16,6 +17,7 @@ from tests.support.servers import (
     slow_spec,
     until,
 )
+from tests.support.small_integer_problems import endless
 
 START_OBJECTIVE = 19_999  # Of `slow_spec`: each of its terms is 1 at x = 0.
 
@@ -85,6 +87,27 @@ def test_an_interrupted_job_goes_on_from_its_checkpoint(server, victim):
     assert steps[: len(before)] == before
     assert [step["step"] for step in steps] == list(range(len(steps)))
     assert max(step["objective"] for step in steps[len(before) :]) < START_OBJECTIVE  # It did not start over.
+
+
+def test_a_killed_search_goes_on_from_its_tree_and_a_cancelled_one_keeps_its_point(server):
+    job = server.submit(endless(), options={"outlev": 2})
+
+    def saved_nodes():
+        packed = server.part(job, "iterate")
+        return packed and unpack_start(packed).tree[5 * 60]  # After the point and the pseudo-costs.
+
+    until(lambda: (saved_nodes() or 0) > 100, "a tree")
+    [solver] = server.freeze()
+    nodes = saved_nodes()
+    solver.kill()
+    log = resumed(server, job)
+    job = cancel(server, job)
+    first_row = log.partition("interrupted")[2].partition("seconds\n")[2].split()
+    result = server.get(job, "/result").json()
+    assert result["nodes"] > int(first_row[0]) >= nodes
+    assert (result["status"], result["objective"], float(first_row[1])) == ("cancelled", 1, 1)
+    assert sum(result["variables"]["x"]) in (30, 31)
+    assert result["bound"] < 0.01
 
 
 @pytest.mark.parametrize("role", ["api", "valkey"])

@@ -15,24 +15,41 @@ const job = heading.dataset.job;
 const trace = new Trace(job, 1000);
 const log = new Log(job);
 
-const place = (step, index) => `Step ${step.toLocaleString("en")}, outer ${trace.records[index].outer}`;
-const objective = new Chart(document.getElementById("objective-chart"), {
-  series: [{ label: "Objective", colour: 0 }],
-  place,
-});
-const residuals = new Chart(document.getElementById("residual-chart"), {
-  series: ["Infeasibility", "Stationarity", "Penalty"].map((label, k) => ({ label, colour: k + 1 })),
-  place,
-  log: true,
-});
+// What each chart draws of the records, by field: for a solve, and for a search over integers.
+const SOLVE = {
+  objective: { objective: "Objective" },
+  residuals: { feasibility: "Infeasibility", stationarity: "Stationarity", penalty: "Penalty" },
+  place: ({ step, outer }) => `Step ${step.toLocaleString("en")}, outer ${outer}`,
+};
+const SEARCH = {
+  objective: { incumbent: "Incumbent", bound: "Bound" },
+  residuals: { gap: "Gap" },
+  place: ({ nodes }) => `Node ${nodes.toLocaleString("en")}`,
+};
+let charts;
+
+function makeCharts(kind) {
+  const place = (_, index) => kind.place(trace.records[index]);
+  const make = (id, fields, firstColour, log) => {
+    const series = Object.values(fields).map((label, k) => ({ label, colour: firstColour + k }));
+    return [new Chart(document.getElementById(id), { series, place, log }), Object.keys(fields)];
+  };
+  if (kind === SEARCH) {
+    document.querySelector("#convergence .muted").textContent = "the best point with whole values, and the bound";
+    document.querySelector("#residual-chart [aria-label]")?.setAttribute("aria-label", "The gap as the search goes on");
+  }
+  return [make("objective-chart", kind.objective, 0, false), make("residual-chart", kind.residuals, 1, true)];
+}
 
 async function updateCharts() {
   await trace.update();
   if (!trace.records.length) return;
   document.getElementById("convergence").hidden = false;
-  const columns = (...names) => ["step", ...names].map((name) => trace.column(name));
-  objective.show(columns("objective"), trace.outerSteps());
-  residuals.show(columns("feasibility", "stationarity", "penalty"), trace.outerSteps());
+  charts ??= makeCharts("nodes" in trace.records[0] ? SEARCH : SOLVE);
+  for (const [chart, fields] of charts) {
+    const columns = ["step", ...fields].map((name) => trace.column(name));
+    chart.show(columns, trace.outerSteps());
+  }
 }
 
 onClick("#open-curl", async () => {

@@ -1,6 +1,5 @@
 """The Hessian H of an augmented Lagrangian, in its parts, and Newton systems with it."""
 
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -10,7 +9,7 @@ from pennon.linalg.kkt import ACCURATE, KKTSystem, WrongInertia
 from pennon.methods.minimiser import Context
 from pennon.model.functions import FirstDerivatives
 from pennon.model.problem import Problem
-from pennon.runtime.frozen import frozen
+from pennon.runtime.frozen import cached, frozen
 
 LEAST_CURVATURE = 1e-30  # Of a row's penalty, whose reciprocal enters the Newton system.
 
@@ -46,7 +45,7 @@ class AugmentedSystem:
         self._problem, self._context = problem, context
         self._patterns = hessian, jacobian or problem.jacobian_pattern
 
-    @cached_property
+    @cached
     def _system(self) -> KKTSystem:
         """Conjugate gradients never need it."""
         problem, dense = self._problem, self._context.options.hessianmode == 1

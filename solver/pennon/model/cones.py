@@ -1,11 +1,10 @@
 """Second-order cones ‖u‖ ≤ t, whose entries are rows of a model."""
 
-from functools import cached_property
 
 import numpy as np
 
 from pennon.linalg.arrays import Indices, Vector
-from pennon.runtime.frozen import frozen
+from pennon.runtime.frozen import cached, frozen
 
 
 @frozen
@@ -19,11 +18,11 @@ class Cones:
     sizes: Indices  # With the head.
     are_given: bool = False  # They are constraints of the user's, and no surrogate's form of norms.
 
-    @cached_property
+    @cached
     def rows(self) -> slice:
         return slice(self.first, self.first + int(self.sizes.sum()))
 
-    @cached_property
+    @cached
     def heads(self) -> Indices:
         """Their places among the entries."""
         return np.cumsum(self.sizes, dtype=np.int32) - self.sizes

@@ -2,8 +2,6 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from itertools import accumulate, islice, pairwise, product
 from math import inf, prod
 from typing import TYPE_CHECKING, Any
@@ -13,6 +11,7 @@ import numpy as np
 from pennon.errors import ModelError
 from pennon.linalg.arrays import Indices, Vector
 from pennon.linalg.reductions import absolute_sum
+from pennon.runtime.frozen import cached, frozen
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -22,7 +21,7 @@ Named = dict[str, float | Vector]
 _MOST_LISTED = 10
 
 
-@dataclass(frozen=True)
+@frozen
 class Names:
     """Named arrays that lie one after another in a flat vector, each by rows. A scalar has shape ().
 
@@ -33,7 +32,7 @@ class Names:
     shapes: Sequence[tuple[int, ...]]
     symmetric: frozenset[str] = frozenset()
 
-    @cached_property
+    @cached
     def offsets(self) -> list[int]:
         """Where each array starts in the flat vector, and where the last one ends."""
         sizes = (

@@ -5,7 +5,6 @@ Neither changes what it was given.
 """
 
 from dataclasses import replace
-from functools import cached_property
 from typing import Protocol, Self
 
 import numpy as np
@@ -14,7 +13,7 @@ from pennon.linalg.arrays import Indices, Mask, Vector
 from pennon.model.functions import FirstDerivatives
 from pennon.model.model import Model
 from pennon.model.problem import Problem
-from pennon.runtime.frozen import frozen
+from pennon.runtime.frozen import cached, frozen
 
 
 @frozen
@@ -76,11 +75,11 @@ class Provenance:
         rows = np.pad(rows, (0, len(extended.rows_and_entries) - len(rows)), constant_values=-1)
         return cls(numbers(original.n, original.n, extended.n - original.n), rows)
 
-    @cached_property
+    @cached
     def new_variables(self) -> Mask:
         return self.variables < 0
 
-    @cached_property
+    @cached
     def new_rows(self) -> Mask:
         return self.rows < 0
 

@@ -18,7 +18,7 @@ class Box:
 
 
 def test_fields_come_by_place_by_name_or_by_default():
-    assert vars(Box(1, labels=["a"])) == {"width": 1, "height": 2, "labels": ["a"]}
+    assert dataclasses.asdict(Box(1, labels=["a"])) == {"width": 1, "height": 2, "labels": ["a"]}
     assert Box(1).labels is not Box(1).labels
 
 

@@ -1,6 +1,5 @@
 """The guide's augmented Lagrangian, F = f + Σ uᵢ p φ(gᵢ/p), and with matrices also ⟨U, Φ_q(A)⟩."""
 
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,7 +10,7 @@ from pennon.methods.curvature import Curvature, CurvatureSystem
 from pennon.methods.inequalities import Inequalities
 from pennon.methods.penalty import penalty_derivatives, penalty_value
 from pennon.model.functions import FirstDerivatives, Values
-from pennon.runtime.frozen import frozen
+from pennon.runtime.frozen import cached, frozen
 
 if TYPE_CHECKING:  # Only models with matrices load it.
     from pennon.methods.sdp.reciprocal import MatrixPenalty, Resolvent
@@ -89,7 +88,7 @@ class Expansion:
             self.largest_multiplier = max(self.largest_multiplier, largest(matrices.estimate))
             self.noise += ROUNDING * matrices.terms
 
-    @cached_property
+    @cached
     def _curvature(self) -> Curvature:
         hessian = self._problem.hessian(self.point, self.y)
         w_and_z = self.matrices.w_and_z if self.matrices else None

@@ -8,7 +8,6 @@ I = (1, 0), and log det stands for ½ log(t² - ‖u‖²).
 """
 
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -22,7 +21,7 @@ from pennon.methods.sdp.cone_rows import ConeRows
 from pennon.methods.sdp.constraints import MatrixConstraints
 from pennon.methods.sdp.system import MatrixSystem
 from pennon.model.functions import FirstDerivatives, Values
-from pennon.runtime.frozen import frozen
+from pennon.runtime.frozen import cached, frozen
 
 
 class Cone:
@@ -89,7 +88,7 @@ class Primal:
         factor = cone.blocks.cholesky(shift - a)
         return None if factor is None else Primal(cone, values, a, shift, factor)
 
-    @cached_property
+    @cached
     def z(self) -> Vector:
         """S⁻¹"""
         return self.cone.blocks.inverse(self.factor)

@@ -3,11 +3,12 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import field, fields
 from numbers import Real
 from typing import Any, TypeVar
 
 from pennon.errors import OptionError
+from pennon.runtime.frozen import frozen, replaced
 
 Value = bool | int | float | str
 Given = dict[str, Value]  # Checked values of the options that a user set. Strict JSON as it stands.
@@ -24,7 +25,7 @@ _ELSEWHERE = {
 }
 
 
-@dataclass(frozen=True, slots=True)
+@frozen
 class Option:
     """One row of the table. It has `choices` (each value with its meaning), a range, or takes any text."""
 
@@ -111,7 +112,7 @@ def _choice(default: int, meaning: str, *choices: str) -> int:
     return _option(default, meaning, choices=dict(enumerate(choices)))
 
 
-@dataclass(frozen=True, slots=True)
+@frozen
 class Options:
     """The guide's 22 options with its names, values and defaults, and those of our own."""
 
@@ -252,7 +253,7 @@ class Options:
 
 
 TABLE: dict[str, Option] = {
-    f.name: replace(f.metadata["option"], name=f.name) for f in fields(Options) if f.metadata
+    f.name: replaced(f.metadata["option"], name=f.name) for f in fields(Options) if f.metadata
 }
 
 
@@ -354,7 +355,7 @@ def _from_ipopt(name: str, raw: object) -> tuple[str, Value | None]:
         theirs = Option(name, next(iter(values)), "", choices=dict.fromkeys(values, ""))
         return own, None if raw is None else values[theirs.convert(raw)]  # type: ignore[index]
     if name in ipopt.RENAMED or name in ipopt.TOLERANCES:
-        like = replace(TABLE[ipopt.RENAMED.get(name, "precision")], name=name)
+        like = replaced(TABLE[ipopt.RENAMED.get(name, "precision")], name=name)
         return ipopt.RENAMED.get(name, name), None if raw is None else like.convert(raw)
     number = _to_float(raw)
     if name == "obj_scaling_factor" and number < 0:

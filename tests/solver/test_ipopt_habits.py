@@ -1,5 +1,7 @@
 """Ipopt's options and suffixes, and `maxsteps`."""
 
+from dataclasses import asdict
+
 import pytest
 
 import pennon
@@ -36,7 +38,7 @@ ROSENBROCK = {
 )
 def test_those_with_a_meaning_become_ours(text, own):
     assert parse_given(text) == own
-    assert parse_options(text) == Options(**own)
+    assert asdict(parse_options(text)) == asdict(Options(**own))
 
 
 def test_the_rest_survive_being_stored_and_give_one_warning():

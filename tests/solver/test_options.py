@@ -2,6 +2,7 @@ import json
 import math
 import subprocess
 import sys
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -43,7 +44,7 @@ def test_defaults_are_the_guides():
     ],
 )
 def test_forms_of_assignment(texts):
-    assert parse_options(*texts) == Options(convex=1, outlev=2)
+    assert asdict(parse_options(*texts)) == asdict(Options(convex=1, outlev=2))
     assert type(parse_options(*texts).outlev) is int
 
 
@@ -94,7 +95,7 @@ def test_question_mark_reports_the_value_so_far():
 
 def test_python_values():
     values = {"Convex": True, "maxit": np.int64(5), "alpha": 1, "method": "Classic", "timelimit": None}
-    assert make_options(values) == Options(convex=1, maxit=5, alpha=1.0, method="classic")
+    assert asdict(make_options(values)) == asdict(Options(convex=1, maxit=5, alpha=1.0, method="classic"))
     for bad in ({"maxit": [1]}, {"method": 1}, {"alpha": 10**400}):
         with pytest.raises(OptionError, match="must be"):
             make_options(bad)
@@ -115,4 +116,6 @@ def test_the_docs_page_is_current():
 
 
 def test_numpys_booleans_count_as_pythons_do():
-    assert make_options({"convex": np.True_, "outlev": np.False_}) == Options(convex=1, outlev=0)
+    assert asdict(make_options({"convex": np.True_, "outlev": np.False_})) == asdict(
+        Options(convex=1, outlev=0)
+    )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -104,14 +104,9 @@ def _planned(pipeline: Pipeline, options: Options, start: Start) -> Iterator[Str
 
 def _warm(cold: Strategy, start: Start) -> Strategy:
     options = cold.options
-    warm = replaced(cold, origin=Origin.WARM, options=_beginning_at(options, start.penalty or options.peps))
+    warm = replaced(cold, origin=Origin.WARM, options=replaced(options, pinit=start.penalty or options.peps))
     # An unfinished solve may have any number of steps still to go.
     return _making_way(warm, STEPS if (start.penalty or 0.0) > options.peps else WARM_STEPS)
-
-
-@lru_cache(maxsize=1)  # A copy of the options takes as long as a small model's step.
-def _beginning_at(options: Options, penalty: float) -> Options:
-    return replace(options, pinit=penalty)
 
 
 def is_classic(options: Options, *, has_matrices: bool) -> bool:

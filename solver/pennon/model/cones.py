@@ -1,6 +1,5 @@
 """Second-order cones ‖u‖ ≤ t, whose entries are rows of a model."""
 
-
 import numpy as np
 
 from pennon.linalg.arrays import Indices, Vector

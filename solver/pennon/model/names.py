@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import accumulate, islice, pairwise, product
 from math import inf, prod
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,7 @@ import numpy as np
 from pennon.errors import ModelError
 from pennon.linalg.arrays import Indices, Vector
 from pennon.linalg.reductions import absolute_sum
-from pennon.runtime.frozen import cached, frozen
+from pennon.runtime.frozen import cached
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -21,7 +22,7 @@ Named = dict[str, float | Vector]
 _MOST_LISTED = 10
 
 
-@frozen
+@dataclass(frozen=True)
 class Names:
     """Named arrays that lie one after another in a flat vector, each by rows. A scalar has shape ().
 

@@ -228,6 +228,23 @@ def test_cournots_duopoly_with_a_third_firm_that_stays_out(unit):
     assert solved(model).variables["q"] / unit == close([8 / 3, 4 / 3, 0])
 
 
+def test_billups_problem_whose_residual_has_a_local_minimum_at_the_start():
+    model = {"variables": {"x": {}}, "constraints": ["complements(x >= 0, (x - 1)^2 >= 1.01)"]}
+    assert solved(model).variables["x"] == close(1 + np.sqrt(1.01))
+
+
+def test_a_pair_in_large_units_holds_to_many_more_digits_than_its_terms():
+    model = {"variables": {"x": {"start": 1}}, "constraints": ["complements(x >= 0, 1e4 * x^3 >= 3e4)"]}
+    assert abs(1e4 * solved(model).variables["x"] ** 3 - 3e4) < 1e-7
+
+
+def test_pairs_that_leave_no_choice():
+    fixed = {"x": {"lower": 0, "upper": 0}, "y": {"lower": 1, "upper": 1}, "z": {}}
+    assert solved(spec(None, "complements(z >= 0, z >= 1)", **fixed)).variables["z"] == close(1)
+    empty = {"variables": {"x": {"shape": 2}}, "constraints": ["x == 1", "complements(x[0:0] >= 0, x[0:0])"]}
+    assert solved(empty).variables["x"] == close([1, 1])
+
+
 def test_a_string_comes_to_rest_on_a_floor():
     """Its forces are far smaller than their terms. Away from the floor its slope s has s/√(1 + s²) linear."""
     n = 150

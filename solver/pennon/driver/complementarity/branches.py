@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import partial
 from math import inf
 
+import numpy as np
+
 from pennon.driver.complementarity.runs import Runs
 from pennon.driver.conclusion import conclude, explain
 from pennon.driver.history import History
@@ -14,12 +16,15 @@ from pennon.driver.strategies import BLOCKS, SQUARE
 from pennon.driver.strategy import Origin, Strategy
 from pennon.optimality import diagnosis
 from pennon.optimality.kkt_test import KKTTest
+from pennon.options import Options
 from pennon.reformulations.complementarity.corners import Choices, Corners
 from pennon.reformulations.presolve import Contradiction
 from pennon.results.solution import Point, Start, Status
 from pennon.runtime.frozen import frozen
 
-TRIAL_STEPS = 300  # Tuned.
+# These are tuned.
+TRIAL_STEPS = 300
+POLISHED, POLISHING_STEPS = 1e-3, 8  # Times `precision`.
 
 
 @frozen
@@ -44,7 +49,44 @@ def solve_choices(
     corners: Corners, choices: Choices, start: Start, runs: Runs, *, thorough: bool = False
 ) -> Outcome:
     """Unless it is `thorough`, it is a trial: it has few strategies, and one conflict makes it infeasible."""
-    model, options = corners.restricted(choices), runs.options
+    return _solved(corners, choices, start, runs, runs.options, inf if thorough else TRIAL_STEPS)
+
+
+def polished(corners: Corners, branch: Outcome, runs: Runs) -> Outcome:
+    """A row is tested against its terms, but users hold a pair against 0. A step or two closes the rest."""
+    precision, point = POLISHED * runs.options.precision, branch.point
+    if (
+        not point
+        or branch.status is not Status.OPTIMAL
+        or (error := _pairs_error(corners, branch.choices, point)) <= precision
+    ):
+        return branch
+    closer = _solved(
+        corners,
+        branch.choices,
+        warm(point),
+        runs,
+        replace(runs.options, precision=precision),
+        POLISHING_STEPS,
+    )
+    is_closer = (
+        closer.status is Status.OPTIMAL
+        and closer.point
+        and _pairs_error(corners, branch.choices, closer.point) < error
+    )
+    return replace(closer, value=min(closer.value, branch.value)) if is_closer else branch
+
+
+def _pairs_error(corners: Corners, choices: Choices, point: Point) -> float:
+    _, _, lower, upper = corners.bounds_for(choices)
+    c = point.constraints[: len(lower)]
+    return float(np.maximum(lower - c, c - upper)[corners.pairs.rows].max(initial=0.0))
+
+
+def _solved(
+    corners: Corners, choices: Choices, start: Start, runs: Runs, options: Options, most_steps: float
+) -> Outcome:
+    model, thorough = corners.restricted(choices), most_steps == inf
     try:
         kinks, pipeline, strategies = plan_model(model, options, start, runs.stopwatch)
     except Contradiction as found:
@@ -52,7 +94,7 @@ def solve_choices(
     test = KKTTest(pipeline.original, telling_point(model.start, start), (pipeline.lower, pipeline.upper))
     if not (thorough or kinks):
         strategies = _for_trial(strategies)
-    history = runs.run(test, start, strategies, inf if thorough else TRIAL_STEPS)
+    history = runs.run(test, start, strategies, most_steps)
     conclusion = conclude(history, options.precision, has_freedom=pipeline.problem.n > 0)
     status, assessed = conclusion.status, conclusion.found
     if not thorough and status in (Status.FAILED, Status.ITERATION_LIMIT) and _is_in_conflict(history):

@@ -20,6 +20,7 @@ from pennon.reformulations.complementarity.equations import Equations
 from pennon.reformulations.complementarity.products import Products
 from pennon.reformulations.nonsmooth import may_have_kinks
 from pennon.reformulations.pipeline import Pipeline, Rewriter, build_pipeline
+from pennon.reformulations.presolve import Contradiction
 from pennon.reformulations.reformulation import Rewrite
 from pennon.runtime.stopwatch import Stopwatch
 
@@ -96,7 +97,14 @@ class Homotopy:
     def _stages(self, until: float) -> Iterator[Pipeline]:
         while not self.is_over:
             weight, self._weight = self._weight, self._weight * GROWTH
-            yield build_pipeline(self._relaxed, self._stopwatch, self._rewriters(weight), self._test.problem)
+            try:
+                pipeline = build_pipeline(
+                    self._relaxed, self._stopwatch, self._rewriters(weight), self._test.problem
+                )
+            except Contradiction:  # In a pair whose sides are fixed. A branch will show if it is the model's.
+                self._weight = np.inf
+                return
+            yield pipeline
             assert self._last
             x, c = self._last.point.x, self._last.point.constraints
             if self._path is Path.RELAXATION and self._last.surrogate_error <= STAGE_ERROR:

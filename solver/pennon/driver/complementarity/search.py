@@ -1,16 +1,18 @@
 """Finds a branch, goes down from branch to branch, and then spends some effort on a better one."""
 
 from collections.abc import Iterator
+from itertools import product, takewhile
 from math import inf
 
 import numpy as np
 
-from pennon.driver.complementarity.branches import Outcome, solve_choices, warm
+from pennon.driver.complementarity.branches import Outcome, polished, solve_choices, warm
 from pennon.driver.complementarity.homotopy import RUNS_AWAY, Homotopy, Path, is_square
 from pennon.driver.complementarity.runs import Runs
 from pennon.driver.complementarity.tree import Tree
 from pennon.driver.history import StopReason
 from pennon.driver.initial_point import perturbed
+from pennon.driver.multistart import drawn_start
 from pennon.driver.strategy import Origin
 from pennon.model.model import Model
 from pennon.optimality.assessment import LEEWAY
@@ -24,11 +26,10 @@ FINISH_AT = 1e-4  # The violation of the pairs at which a homotopy's nearest bra
 CLOSER, FINISHES = 30, 3  # If that fails, the homotopy goes this much closer, so many times.
 CONFIRMED = 2  # Relaxations that must end in a conflict, for the other tries to be left out.
 # Effort is counted, not timed, so a solve always ends at the same point. Its unit is a derivative's entry.
-STEP_EFFORT, STEPS_PER_SOLVE = (
-    1000,
-    3,
-)  # What a step costs besides its entries, and a solve besides its steps.
+STEP_EFFORT = 1000  # What a step costs besides its entries,
+STEPS_PER_SOLVE = 3  # and a solve besides its steps.
 SECOND_PATH_EFFORT, DESCENT_EFFORT, SEARCH_EFFORT = 5e6, 4e6, 2e6
+DRAWS_EFFORT, MOST_DRAWS = 5e5, 20  # For random starts, which are the last resort.
 WARM_SHARE = 0.1  # Of the search's effort, after a warm start has led to a branch.
 FEWEST_STEPS = 100  # A search that can afford no more is left out.
 NEGLIGIBLE = 1e-9  # Of the objective's first size, or of 1.
@@ -75,8 +76,7 @@ class Search:
             return
         if start.is_warm and not self.examined:
             self._descend()
-        is_affordable = effort > FEWEST_STEPS * self._step_effort or self._most_nodes < inf
-        if not self._is_settled and (is_affordable or not self.best):
+        if not self._is_settled and (self._is_affordable(effort) or self._most_nodes < inf or not self.best):
             self._search(start, effort)
         if not self.best and (branch := self.unfinished) and branch.point:
             self.unfinished = self._solve(branch.choices, Start(branch.point.x), thorough=True)
@@ -89,28 +89,29 @@ class Search:
             paths = paths[::-1] if is_square(self._test) else [Path.PENALTY, Path.SMOOTHING, Path.RELAXATION]
         yield paths[0], cold
         if not self.best:
-            self.root = self._solve(self._term.corners.all_open(), cold)
-            if self.root.status is Status.INFEASIBLE:
-                self.root = self._solve(self.root.choices, cold, thorough=True)
-            if self.root.status is Status.INFEASIBLE:
-                return
-        if not self._is_settled and not (self.best and self._effort > SECOND_PATH_EFFORT):
+            yield from takewhile(lambda _: not self.best, self._further_tries(paths, cold))
+        elif not self._is_settled and self._effort <= SECOND_PATH_EFFORT:
             yield paths[1], cold
-        for each in self._other_starts(cold):
-            for path in paths[2:] if each is cold else paths:
-                if self.best or self.is_in_conflict:
-                    return
-                yield path, each
 
-    def _other_starts(self, cold: Start) -> Iterator[Start]:
-        yield cold
-        if self.best or not self.root:
-            return
-        if not self.root.is_solved:
-            self.root = self._solve(self.root.choices, cold, thorough=True)
-        if self.root.is_solved and self.root.point:
-            yield Start(self.root.point.x)
-        yield Start(perturbed(cold.x, self._test.yardsticks.typical))
+    def _further_tries(self, paths: list[Path], cold: Start) -> Iterator[tuple[Path, Start]]:
+        everything = self._term.corners.all_open()
+        self.root = self._solve(everything, cold)
+        if self.root.status is Status.INFEASIBLE:
+            self.root = self._solve(everything, cold, thorough=True)
+        if self.root.status is not Status.INFEASIBLE:
+            yield from ((path, cold) for path in paths[1:])
+            if not (self.root.is_solved or self.best):
+                self.root = self._solve(everything, cold, thorough=True)
+            starts = [self.root.point.x] if self.root.is_solved and self.root.point else []
+            for x, path in product((*starts, perturbed(cold.x, self._test.yardsticks.typical)), paths):
+                if not self.is_in_conflict:
+                    yield path, Start(x)
+        if not self._test.problem.functions.structure.has_linear_rows_alone and self._is_affordable(
+            DRAWS_EFFORT
+        ):
+            end = self._effort + DRAWS_EFFORT
+            for number in takewhile(lambda _: self._effort < end, range(MOST_DRAWS)):
+                yield paths[0], Start(drawn_start(self._relaxed, 0, number))
 
     def _follow(self, path: Path, start: Start) -> None:
         """Follow the path until the branch that is nearest to it can be solved."""
@@ -181,7 +182,8 @@ class Search:
         """Among all branches."""
         self._runs.announce("Searching the other branches." if self.best else "Searching all branches.")
         before, end = self.best, self._effort + effort
-        tree = Tree(self._term, self._solve, self._cutoff, self._term.corners.all_open(), start, self.root)
+        root = self.root if self.root and self.root.is_solved else None
+        tree = Tree(self._term, self._solve, self._cutoff, self._term.corners.all_open(), start, root)
         for count, _ in enumerate(tree.nodes(), 1):
             is_spent = self._effort > end if self._most_nodes == inf else count >= self._most_nodes
             if is_spent or self._is_settled:
@@ -194,10 +196,15 @@ class Search:
         self._solves += 1
         outcome = solve_choices(self._term.corners, choices, start, self._runs, thorough=thorough)
         if outcome.value < self._cutoff() and not (choices == OPEN).any():
+            self.best, self._runs.best = outcome, outcome.point  # A limit may come in polishing it.
+            outcome = polished(self._term.corners, outcome, self._runs)
             self.best, self._runs.best = outcome, outcome.point
             if outcome.point and outcome.is_solved and self.has_objective:
                 self._runs.announce(f"A branch has the objective {outcome.point.objective:.9g}.")
         return outcome
+
+    def _is_affordable(self, effort: float) -> bool:
+        return effort > FEWEST_STEPS * self._step_effort
 
     def _sides(self, point: Point) -> Sides:
         return self._term.sides(point.x, point.constraints)
@@ -206,7 +213,7 @@ class Search:
         """The value below which a branch is better than the best."""
         if not (best := self.best):
             return inf
-        least = NEGLIGIBLE * min(1.0, self._test.yardsticks.first_objective)
+        least = NEGLIGIBLE * min(1.0, self._test.yardsticks.first_objective, self._term.objective_size)
         return best.value - max(LEEWAY * self._runs.options.precision * best.objective_size, least)
 
     @property

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate, islice, pairwise, product
 from math import inf, prod
 from typing import TYPE_CHECKING, Any
@@ -12,7 +13,6 @@ import numpy as np
 from pennon.errors import ModelError
 from pennon.linalg.arrays import Indices, Vector
 from pennon.linalg.reductions import absolute_sum
-from pennon.runtime.frozen import cached
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -33,7 +33,7 @@ class Names:
     shapes: Sequence[tuple[int, ...]]
     symmetric: frozenset[str] = frozenset()
 
-    @cached
+    @cached_property
     def offsets(self) -> list[int]:
         """Where each array starts in the flat vector, and where the last one ends."""
         sizes = (

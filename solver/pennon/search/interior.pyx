@@ -31,6 +31,7 @@ cdef double TO_BOUNDARY = 0.995, SHORT = 1e-3
 cdef double BLOCKED = 0.1  # A predictor that is shorter says little of the corrector.
 cdef double COST_SHARE = 0.1, ERROR_SHARE = 1e-3  # Of the residuals' cost and the dual error, for the least barrier.
 cdef double CAREFUL_CUT = 0.1, CAREFUL_ERROR = 10
+cdef double FIRST_PROXIMAL = 3e-9, PROXIMAL_GROWTH = 10, LAST_PROXIMAL = 1e-6
 cdef double LEAST_SHIFT = 1e-7, CURVED_SHIFT = 1e-5, CAREFUL_SHIFT = 1e-3, LARGEST_SHIFT = 1e12
 cdef int BOLD_STEPS = 30, MOST_STEPS = 100, MOST_SHORT = 8, BOLD_TRIES = 3, CAREFUL_TRIES = 12
 
@@ -47,7 +48,7 @@ cdef class Interior:
     cdef NodeProblem node
     cdef Iterate it
     cdef bint is_convex, has_convex_rows, is_careful
-    cdef double barrier, shift, last_shift, first_residual, length
+    cdef double barrier, proximal, shift, last_shift, first_residual, length
 
     def __init__(self, NodeProblem node, bint is_convex, bint has_convex_rows):
         self.node, self.it, self.is_convex, self.has_convex_rows = node, Iterate(node), is_convex, has_convex_rows
@@ -61,6 +62,7 @@ cdef class Interior:
         cdef double mu = COLD_MU if y is None else CURVED_WARM_MU if self.is_curved else WARM_MU
         self.steps, self.is_careful, self.bound, self.work = 0, is_careful, -INFINITY, 0
         self.shift, self.last_shift, self.length, self.first_residual, self.barrier = 0, 0, 1, -1, INFINITY
+        self.proximal = FIRST_PROXIMAL
         if not node.restrict(lower, upper, needed):
             return ENDINGS[<int>TOO_LARGE]
         if not self.it.begin(x, y, COLD_MARGIN if y is None else WARM_MARGIN, mu, FIRST_NU):
@@ -123,7 +125,7 @@ cdef class Interior:
             return it.violation > ROUGH * FEASIBLE
         if it.certificate > 0 and (self.has_convex_rows or (is_trusted and it.largest_y > 0.5 * FIRST_NU)):
             return True
-        cdef bint is_clear = it.certificate > 0 or (it.violation > 1e-5 and not is_trusted)
+        cdef bint is_clear = it.certificate > 0 or (it.violation > 1e-5 and (it.nu >= LAST_NU or not is_trusted))
         return is_clear and it.nu >= CONVINCING_NU and self._is_stuck(1e-2)
 
     cdef bint _is_stuck(self, double share) noexcept:
@@ -138,7 +140,9 @@ cdef class Interior:
 
     cdef bint _factorise(self) except -1:
         """With a shift that gives the right inertia. After one, only every third step tries none."""
-        self.it.load_system()
+        if self.length < BLOCKED and self.it.primal_error < 10 * FEASIBLE:  # Rounding may have spoilt the factors.
+            self.proximal = min(PROXIMAL_GROWTH * self.proximal, LAST_PROXIMAL)
+        self.it.load_system(self.proximal)
         self.shift = 0 if self.shift < CURVED_SHIFT or self.steps % 3 == 0 else self.shift / 4
         while not self.node.factorise(&self.it.diagonal[0], self.shift, self.is_convex):
             if self.shift > LARGEST_SHIFT or self.is_convex:

@@ -30,7 +30,7 @@ cdef class Iterate:
     cdef void measure(self) noexcept
     cdef double _fall(self, int k, double slope) noexcept
     cdef void raise_nu(self, double factor) noexcept
-    cdef int load_system(self) except -1
+    cdef int load_system(self, double proximal) except -1
     cdef void find_direction(self) noexcept
     cdef bint tries(self, double length) except -1
     cdef double trial_residual(self, double length) noexcept

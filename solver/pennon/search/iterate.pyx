@@ -13,7 +13,7 @@ from pennon.search.node_problem cimport NodeProblem
 import numpy as np
 
 # These are tuned, on MINLPLib.
-cdef double REGULARISATION = 1e-9  # Of the variables and of the rows, so that no pivot needs a choice.
+cdef double REGULARISATION = 1e-9  # Of the rows. With a proximal term for the variables, no pivot needs a choice.
 cdef double REACH = 1e3  # How far a variable without a bound is taken to go, in multiples of its size.
 cdef double NEAR = 0.5  # A bound so close takes its part of a warm start's multipliers.
 cdef double FIRST_SHARE = 0.1  # Of ν, the most that a first multiplier has.
@@ -146,11 +146,11 @@ cdef class Iterate:
             self.z[k] += rise
         self.nu += rise
 
-    cdef int load_system(self) except -1:
+    cdef int load_system(self, double proximal) except -1:
         """∇²L, and the `diagonal` that is left of the pairs and the slacks once they are eliminated."""
         cdef int k, n = self.n
         for k in range(n + self.m):
-            self.diagonal[k], self.weights[k] = REGULARISATION if k < n else -REGULARISATION, 0
+            self.diagonal[k], self.weights[k] = proximal if k < n else -REGULARISATION, 0
         for k in range(self.bounds):
             self.weights[self.owners[k]] += self.z[k] / self.d[k]
         for k in range(self.bounds, self.pairs):

@@ -8,6 +8,7 @@ from pennon.linalg.ldl.static cimport StaticFactors
 import numpy as np
 
 cdef double MOST_WORK = 4e7  # Tuned. Beyond so many products, the driver's factorisation repays its overhead.
+cdef double MOST_CONCAVE = 10  # Tuned. A term such as x^0.6 near 0 would ask for a shift that stops all variables.
 cdef double LEAST_PIVOT = 1e-11
 
 
@@ -151,9 +152,10 @@ cdef class NodeProblem:
 
     cdef bint factorise(self, const double* diagonal, double shift, bint is_convex) noexcept:
         """[[∇²L + shift I, Jᵀ], [J, 0]] + diag(diagonal). Says whether its inertia is right."""
+        cdef double least = -MOST_CONCAVE if shift else -INFINITY
         cdef int k
         for k in range(self.n + self.m):
-            self.ordered[self.positions[k]] = diagonal[k] + (self.curvature[k] + shift if k < self.n else 0)
+            self.ordered[self.positions[k]] = diagonal[k] + (max(self.curvature[k], least) + shift if k < self.n else 0)
         return self.factors.factorise(&self.matrix[0], &self.ordered[0], &self.least[0] if is_convex else NULL) == self.n
 
     cdef void solve(self, double* x) noexcept:

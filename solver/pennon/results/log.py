@@ -1,6 +1,7 @@
 """The text log of a solve, as `outlev` and `timing` ask for it."""
 
 from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -8,7 +9,10 @@ from pennon import __version__
 from pennon.model.model import Model
 from pennon.options import Options, Value, format_given
 from pennon.results.expressions import expression_values
-from pennon.results.solution import Observer, Point, Record, SearchRecord, Solution
+from pennon.results.solution import Observer, Point, Record, Solution
+
+if TYPE_CHECKING:
+    from pennon.results.search_record import SearchRecord
 
 Write = Callable[[str], object]
 
@@ -80,11 +84,11 @@ class TextLog(Observer):
             self._say("", f"Method: {record.method}")
             last, self._rows = None, 0
         if self._rows % _ROWS_BETWEEN_TITLES == 0:
-            self._say(_SEARCH_TITLES if isinstance(record, SearchRecord) else _TITLES)
+            self._say(_TITLES if type(record) is Record else _SEARCH_TITLES)
             last = None
         self._rows += 1
-        if isinstance(record, SearchRecord):
-            self._say(_search_row(record))
+        if type(record) is not Record:
+            self._say(_search_row(cast("SearchRecord", record)))
             return
         # The outer iteration and its penalty show only where they change, so each inner loop is a block.
         self._say(
@@ -137,7 +141,7 @@ class TextLog(Observer):
             self._write("".join(f"{line}\n" for line in lines))
 
 
-def _search_row(record: SearchRecord) -> str:
+def _search_row(record: "SearchRecord") -> str:
     incumbent, gap = (
         ("none", "") if record.incumbent is None else (f"{record.incumbent:.9e}", f"{record.gap:.2e}")
     )

@@ -136,16 +136,6 @@ class Record:
     seconds: float
 
 
-@dataclass(frozen=True, slots=True)
-class SearchRecord(Record):
-    """A step of a search over integers. The point is the best with whole values, or else a relaxation's."""
-
-    nodes: int
-    incumbent: float | None  # The objective of that best point.
-    bound: float
-    gap: float
-
-
 class Observer:
     """Follows a solve. This one ignores it; logs, checkpoints and cancelling override what they need."""
 

@@ -109,6 +109,10 @@ class Relaxations:
         """Its bounds have given no cause for doubt."""
         return self._convexity.of_all or bool(self._interior and not self._interior.is_curved)
 
+    def distrust(self) -> None:
+        """Leave all further nodes to the driver."""
+        self._is_compiled = False
+
     def scale_at(self, box: Box, x: Vector) -> None:
         """Also whenever the domain's rows have changed. `floor` is the least that |f| is taken to be."""
         if self._is_compiled:

@@ -18,7 +18,7 @@ from pennon.search.incumbent import Incumbent
 from pennon.search.relaxations import Guess, Relaxations, Relaxed, Verdict
 from pennon.search.scans import differences, within_reach
 from pennon.search.second_look import SecondLook
-from pennon.search.tree import Node, Tree
+from pennon.search.tree import ROOT, Node, Tree
 
 # These are tuned.
 CUT_ROUNDS = 5
@@ -44,8 +44,7 @@ class Search:
     def begin(self, guess: Guess, saved: Vector | None) -> None:
         """Solve the root. It is the one node, unless an earlier search has `saved` its `to_vector`."""
         box, relaxations = self._box, self._relaxations
-        none = np.zeros(0)
-        self.tree.current = root = Node(none.astype(np.int32), none, none)
+        self.tree.current = ROOT
         relaxations.scale_at(box, np.clip(guess.x, *box))
         self._guess = guess
         if saved is not None:
@@ -57,15 +56,15 @@ class Search:
         if saved is None:
             self.tree.current = None
             self.tree.add(
-                Node(
-                    root.variables,
-                    none,
-                    none,
-                    found.bound if found.guess else -inf,
-                    guess=self._guess,
-                    solved=found,
-                )
+                replaced(ROOT, bound=found.bound if found.guess else -inf, guess=self._guess, solved=found)
             )
+
+    def begin_again(self) -> None:
+        """With the driver alone, once the compiled method has been shown wrong."""
+        nodes, self.tree = self.tree.nodes, Tree()
+        self.tree.nodes = nodes
+        self.tree.add(ROOT)
+        self._relaxations.distrust()
 
     def second_look(self) -> Iterator[bool]:
         return SecondLook(self._domain, self._relaxations, self.incumbent, self._heuristics).steps(
@@ -96,7 +95,10 @@ class Search:
         domain, relaxations, box = self._domain, self._relaxations, self._box
         found = relaxations.solve(box, guess, inf)
         if not found.guess and not (found.solution and found.verdict is not Verdict.FAILED):
+            was_infeasible = found.verdict is Verdict.INFEASIBLE
             found = relaxations.by_driver(box, Guess(guess.x), inf, inf)
+            if was_infeasible and found.guess and relaxations.looks_convex:
+                relaxations.distrust()
         for _ in range(CUT_ROUNDS if relaxations.is_compiled else 0):
             if not (found.guess and domain.implications):
                 break

@@ -4,15 +4,16 @@ from dataclasses import replace
 from math import inf
 
 from pennon.derivatives.compiled import compile_model
+from pennon.linalg.arrays import Vector
 from pennon.model.cache import Cache
 from pennon.model.model import Model
 from pennon.options import Options
 from pennon.reformulations.long_sums import long_sums
+from pennon.results.search_record import SearchRecord
 from pennon.results.solution import (
     Iterations,
     Observer,
     Point,
-    SearchRecord,
     SearchSummary,
     Solution,
     Start,
@@ -31,6 +32,7 @@ METHOD = "branch and bound"
 GROWTH = 1.1  # A record follows each new point, and each such growth of the tree,
 LONGEST_SILENCE = 0.25  # or of so many seconds.
 POLISHING_ATTEMPTS = 3
+SAME_OBJECTIVE = 1e-5
 
 
 def solve_with_integers(
@@ -93,6 +95,7 @@ class _Run:
         self._model, self._options, self._search, self._relaxations = model, options, search, relaxations
         self._observer, self._stopwatch = observer, stopwatch
         self._last: SearchRecord | None = None
+        self._polished: Solution | None = None
         self._shown: Point | None = None
         self._relaxed: Point | None = None
 
@@ -102,20 +105,32 @@ class _Run:
             y = -self._model.sense * start.duals if start.is_warm and start.duals is not None else None
             search.begin(Guess(start.x, y), start.tree)
             self._record()
-            while search.tree.open_bound < search.incumbent.cutoff:
-                if limit := self._limit():
-                    return limit
-                if search.tree.nodes >= self._options.maxnodes:
-                    return Ending.NODES
-                if not search.advance():
-                    return Ending.EXHAUSTED
-                self._record_if_due()
-            for _ in () if is_proved else search.second_look():
-                self._record_if_due()
-                if limit := self._limit():
-                    return limit
+            while (ending := self._explored(is_proved=is_proved)) in (Ending.EXHAUSTED, Ending.NODES):
+                least = min(search.tree.bound, search.incumbent.objective)
+                self._polish(start.x)
+                is_refuted = is_proved and search.incumbent.objective < least - self._slack
+                if not (is_refuted and self._relaxations.is_compiled and ending is Ending.EXHAUSTED):
+                    break
+                self._observer.note("A point is below the bound, so the search begins again with more care.")
+                search.begin_again()
         except Interrupted as interrupted:
             return Ending.CANCELLED if interrupted.cancelled else Ending.TIME
+        return ending
+
+    def _explored(self, *, is_proved: bool) -> Ending:
+        search = self._search
+        while search.tree.open_bound < search.incumbent.cutoff:
+            if limit := self._limit():
+                return limit
+            if search.tree.nodes >= self._options.maxnodes:
+                return Ending.NODES
+            if not search.advance():
+                return Ending.EXHAUSTED
+            self._record_if_due()
+        for _ in () if is_proved else search.second_look():
+            self._record_if_due()
+            if limit := self._limit():
+                return limit
         return Ending.STEPS if search.tree.losses and self._limit() is Ending.STEPS else Ending.EXHAUSTED
 
     def _limit(self) -> Ending | None:
@@ -127,7 +142,7 @@ class _Run:
 
     def concluded(self, ending: Ending, *, is_proved: bool) -> Solution:
         search, incumbent, tree = self._search, self._search.incumbent, self._search.tree
-        polished = self._polished() if ending in (Ending.EXHAUSTED, Ending.NODES) else None
+        polished = self._polished if self._polished and self._polished.point is incumbent.point else None
         losing = tree.losses if tree.lost < incumbent.cutoff else 0
         unbounded, root = incumbent.unbounded or search.unbounded, search.root and search.root.solution
         if unbounded and unbounded.solution:
@@ -158,23 +173,31 @@ class _Run:
             search=self._summary(),
         )
 
-    def _polished(self) -> Solution | None:
-        """The best point, solved by the driver with its integers fixed, for its duals and the KKT test."""
-        incumbent = self._search.incumbent
+    def _polish(self, own_start: Vector) -> None:
+        """Have the driver solve the best point with its integers fixed, for its duals and the KKT test."""
+        incumbent, self._polished = self._search.incumbent, None
         if not (guess := incumbent.guess):
-            return None
-        allowed = incumbent.objective + 1e-5 * max(abs(incumbent.objective), self._relaxations.floor)
-        for start in (guess, Guess(guess.x)):
-            try:
-                found = self._relaxations.by_driver(
-                    (guess.x, guess.x), start, inf, POLISHING_ATTEMPTS, is_last=True
-                )
-            except Interrupted:
-                return None
-            if found.guess and found.solution and found.solution.point and found.objective <= allowed:
-                incumbent.point, incumbent.objective = found.solution.point, found.objective
-                return found.solution
-        return None
+            return
+        for start in (guess, Guess(guess.x), Guess(own_start)):
+            found = self._relaxations.by_driver(
+                (guess.x, guess.x), start, inf, POLISHING_ATTEMPTS, is_last=True
+            )
+            solution = found.solution
+            if (
+                found.guess
+                and solution
+                and solution.point
+                and found.objective <= incumbent.objective + self._slack
+            ):
+                incumbent.keep(solution.point, found.guess)
+                self._polished = solution
+                if solution.status is Status.OPTIMAL:
+                    return
+
+    @property
+    def _slack(self) -> float:
+        """What two solves of one problem may differ by."""
+        return SAME_OBJECTIVE * max(abs(self._search.incumbent.objective), self._relaxations.floor)
 
     def _summary(self) -> SearchSummary:
         incumbent, tree = self._search.incumbent, self._search.tree

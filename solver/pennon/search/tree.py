@@ -43,6 +43,9 @@ class Node:
     box: Box | None = None  # With all that follows from its bounds. Only a node that is next keeps it.
 
 
+ROOT = Node(np.zeros(0, np.int32), np.zeros(0), np.zeros(0))
+
+
 class Tree:
     """`closed` is the least bound of all that was cut off, and `lost` of all that could not be solved."""
 

@@ -1,6 +1,8 @@
 """What a search reports, how it stops and goes on, and what it does with nodes that it cannot solve."""
 
 import json
+import subprocess
+import sys
 from itertools import pairwise
 from pathlib import Path
 
@@ -184,3 +186,22 @@ def test_the_guides_example():
     guide = (Path(__file__).parents[3] / "docs/guides/integers.md").read_text("utf-8")
     exec(guide.partition("```python")[2].partition("```")[0], names := {})
     assert names["result"].objective == pytest.approx(9 + 4**2)
+
+
+def test_a_feasible_point_far_beyond_the_start_is_not_called_infeasible():
+    """x doubles 40 times, so the last is 2^40 whatever k is."""
+    spec = whole("x[40] + k", "x[0] == 1", "x[1:] == 2 * x[:-1] + u", k={"binary": True})
+    spec["variables"] |= {"x": {"shape": 41}, "u": {"shape": 40, "lower": 0, "upper": 0.3}}
+    result = pennon.solve(spec)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(2.0**40))
+
+
+def test_a_continuous_solve_loads_nothing_of_the_search():
+    script = (
+        "import sys, pennon; pennon.solve({'variables': {'x': {}}, 'minimize': 'x^2'}); print(*sys.modules)"
+    )
+    loaded = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    ).stdout.split()
+    assert "pennon.solver" in loaded
+    assert not [name for name in loaded if name.startswith(("pennon.search", "pennon.results.search"))]

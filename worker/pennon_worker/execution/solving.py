@@ -16,7 +16,8 @@ from pennon.model.model import Model
 from pennon.options import Options
 from pennon.results.log import TextLog
 from pennon.results.result import Result
-from pennon.results.solution import Iterations, Observer, Point, Record, SearchRecord, Solution, Status
+from pennon.results.search_record import SearchRecord
+from pennon.results.solution import Iterations, Observer, Point, Record, Solution, Status
 from pennon.solver import solve_model
 from pennon_worker.execution.channel import MessageKind, Sender
 from pennon_worker.execution.checkpoints import Checkpoints

@@ -97,7 +97,7 @@ class Search:
         if not found.guess and not (found.solution and found.verdict is not Verdict.FAILED):
             was_infeasible = found.verdict is Verdict.INFEASIBLE
             found = relaxations.by_driver(box, Guess(guess.x), inf, inf)
-            if was_infeasible and found.guess and relaxations.looks_convex:
+            if was_infeasible and found.verdict is not Verdict.INFEASIBLE and relaxations.looks_convex:
                 relaxations.distrust()
         for _ in range(CUT_ROUNDS if relaxations.is_compiled else 0):
             if not (found.guess and domain.implications):

@@ -1,5 +1,6 @@
-"""Standard errors against NIST's, derivatives against sIPOPT's, and what ten parameters add to a large solve.
+"""Whether derivatives and standard errors are right, and what they cost.
 
+python -m benchmarks.sensitivity agreement
 python -m benchmarks.sensitivity nist FOLDER          NAME-1.nl.gz, NAME-2.nl.gz and certified.csv
 python -m benchmarks.sensitivity grid FOLDER [CASE]   PGLib-OPF's cases
 python -m benchmarks.sensitivity sipopt PROGRAM       the path of ipopt_sens
@@ -10,7 +11,7 @@ import csv
 import json
 import sys
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from itertools import product
 from pathlib import Path
 from statistics import median
@@ -21,10 +22,78 @@ from scipy.sparse import coo_array
 
 import pennon
 from benchmarks.models.power import Grid, read_case
+from tests.support.planted import FAMILIES, generate
 
 ZONES = 8
 PARAMETERS = "load,fuel,rating"  # The demand in each zone, and two scalars.
-REPEATS = 7
+REPEATS = 11
+SEEDS = 10
+AGREES = 1e-4
+
+
+def _difference(spec: dict[str, Any], name: str, unit: float = 1.0) -> float:
+    """From central differences along a seeded direction, with the step that suits them best.
+
+    It is of the objective and the variables that have a derivative, and NaN if none has. `unit` is the
+    objective's, which may be 0 at the solution.
+    """
+    result, value = pennon.solve(spec, sensitivity=name), np.array(spec["parameters"][name], float)
+    direction = np.random.default_rng(0).uniform(0.5, 1, value.shape) * np.abs(value)
+    if value.ndim > 1 and value.shape[-1] == value.shape[-2] and np.allclose(value, value.mT):
+        direction = (direction + direction.mT) / 2
+    if not result.sensitivities:
+        return np.nan
+    rates = result.sensitivities[name]
+    along = [np.tensordot(each, direction, value.ndim) for each in rates["variables"].values()]
+    ours = np.concatenate(along, axis=None), np.tensordot(rates["objective"], direction, value.ndim)
+    least = np.nan
+    for step in (1e-4, 1e-3, 1e-5, 1e-2, 1e-6) if np.isfinite(ours[1]) else ():
+        ends = [
+            pennon.solve(
+                spec, parameters={name: value + h * direction}, start=result.variables, precision=1e-12
+            )
+            for h in (step, -step)
+        ]
+        pairs = (
+            [np.concatenate([*end.variables.values()], axis=None) for end in ends],
+            [end.objective for end in ends],
+        )
+        errors = []
+        for rate, (after, before) in zip(ours, pairs, strict=True):
+            theirs = (after - before) / (2 * step)
+            size = max(
+                np.max(np.abs(theirs)),
+                0.01 * np.max(np.abs(after)),
+                1e-3 * unit * (np.ndim(rate) == 0),
+                1e-12,
+            )
+            errors.append(np.max(np.nan_to_num(np.abs(rate - theirs))) / size)
+        if (least := np.fmin(least, max(errors))) < AGREES:
+            break
+    return float(least)
+
+
+def agreement() -> None:
+    for path in sorted((Path(__file__).parents[1] / "examples").glob("*.json")):
+        spec = json.loads(path.read_text())
+        for name in spec.get("parameters", ()):
+            try:
+                print(f"{path.stem} by {name}: {_difference(spec, name):.0e}")
+            except pennon.ModelError:
+                print(f"{path.stem} by {name}: refused")
+    verdicts: Counter[str] = Counter()
+    for family, seed in product(FAMILIES, range(SEEDS)):
+        spec = (problem := generate(family, seed)).spec
+        small = [name for name, value in spec["parameters"].items() if np.size(value) <= 60 and np.any(value)]
+        if small and not any(word in family for word in ("infeasible", "unbounded", "disjoint")):
+            try:
+                error = _difference(spec, name := small[seed % len(small)], getattr(problem, "unit", 1.0))
+            except pennon.ModelError:  # The change makes a matrix unsymmetric.
+                continue
+            verdicts["have none" if np.isnan(error) else "agree" if error < AGREES else "differ"] += 1
+            if error >= AGREES:
+                print(f"{family} {seed} by {name}: {error:.0e}")
+    print("Planted problems:", dict(verdicts))
 
 
 def nist(folder: str) -> None:
@@ -124,8 +193,17 @@ def grid(folder: str, case: str = "2869_pegase") -> None:
     plain, more = map(median, seconds.values())
     print(result.status, result.objective, f"in {result.iterations.newton} steps", *result.warnings, sep="\n")
     print(f"{plain:.3f} s alone, and {more:.3f} s with ten parameters: {more / plain - 1:+.1%}")
+    model, began = pennon.compile(spec), time.process_time()
+    for name, value in [
+        *(("load", 1 + 1e-4 * unit) for unit in np.eye(ZONES)),
+        ("fuel", 1.0001),
+        ("rating", 1.0001),
+    ]:
+        model.solve(parameters={name: value}, start=result)
+    print(f"Ten warm solves of the compiled model take {time.process_time() - began:.3f} s")
     for name, change in ("load", np.linspace(-1, 1, ZONES)), ("fuel", 1.0), ("rating", 1.0):
-        step, rates = 1e-6, result.sensitivities[name]
+        rates, limits = result.sensitivities[name], result.sensitivity_ranges[name]
+        step = min(4e-5, np.min([1 - limits["lower"], limits["upper"] - 1]) / 2)
         after, before = (
             pennon.solve(spec, parameters={name: 1 + side * step * change}, start=result, precision=1e-12)
             for side in (1, -1)
@@ -193,4 +271,6 @@ def sweeps(*paths: str) -> None:
 
 
 if __name__ == "__main__":
-    {"nist": nist, "grid": grid, "sipopt": sipopt, "sweeps": sweeps}[sys.argv[1]](*sys.argv[2:])
+    {"agreement": agreement, "nist": nist, "grid": grid, "sipopt": sipopt, "sweeps": sweeps}[sys.argv[1]](
+        *sys.argv[2:]
+    )

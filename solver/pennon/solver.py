@@ -57,6 +57,7 @@ def solve_model(
         from pennon.sensitivity.request import Request  # Other solves never load it.
 
         request = Request(model, options)
+        model = request.model
     if options.hessian in ("bfgs", "lbfgs"):
         model = replace(model, first_order=True)
     if model.matrices:

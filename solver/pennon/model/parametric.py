@@ -1,5 +1,6 @@
 """What the derivatives by parameters need beside the model itself."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from pennon.linalg.arrays import Indices, Vector
@@ -25,3 +26,5 @@ class Parametric:
     values: Vector
     lower_rows: Indices
     upper_rows: Indices
+    # With this, each function that the parameters do not reach is 0 in `model`. It builds one with all.
+    whole: "Callable[[], Model] | None" = None

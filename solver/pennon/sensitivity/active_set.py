@@ -142,7 +142,7 @@ class ActiveSet:
                     drifts = system.drift(at, ROUGH)
                     failure = _Unsettled(drifts >= largest(drifts) / 10, _SINGULAR)
                     last_drift, drift = largest(drifts), last_drift
-                    if last_drift > SHORT:
+                    if last_drift > 1:
                         system.frame.scales = np.zeros(system.frame.size)
                     is_rounding = drift / 4 < last_drift <= ROUGH and drift <= ROUGH
                     if not (last_drift <= SETTLED or is_rounding) or system.shift not in SMALL_SHIFTS:
@@ -228,7 +228,9 @@ class ActiveSet:
         if largest(lengths) <= FAR:
             moved = Linearisation.of(problem, problem.evaluate(x), y)
             arrived = (x != at.x) & ((x == problem.lower) | (x == problem.upper)) & ~self._is_interior[:n]
-            if (arrived := arrived & moved.steep(sides[n:] != 0)).any():
+            arrived &= moved.steep(sides[n:] != 0)
+            self._is_locked[:n] |= arrived & (at.diagonal < 0)  # A root holds its variable at 0.
+            if (arrived := arrived & ~self._is_locked[:n]).any():
                 self._is_interior[:n] |= arrived
                 return None
             if moved.point.values.defined:

@@ -87,7 +87,7 @@ class Changes:
         self._local, self._settled, self._system = local, local.settled, local.settled.system
         self._weak = WeakConstraints(local, self._system, self._settled.weak)
         settled, (no_values, no_multipliers) = self._settled, self._system.undetermined
-        self._is_equality = settled.lower == settled.upper
+        self._is_equality, self._is_upper = settled.lower == settled.upper, settled.sides > 0
         # The margins that must stay positive: the gaps to either bound, and the inequalities' multipliers.
         is_open = ~(self._is_equality | no_values | settled.weak | settled.is_interior)
         self._watched = (
@@ -98,19 +98,19 @@ class Changes:
         margins = settled.gaps[0], -settled.gaps[1], settled.multipliers
         self._margins = [each[places] for each, places in zip(margins, self._watched, strict=True)]
 
-    def of(self, lower: Vector, upper: Vector) -> Change:
-        """For these rates of the bounds. Raises NoDerivative if nothing has one."""
+    def of(self, lower: Vector, upper: Vector, gradient: Vector | float = 0.0) -> Change:
+        """For these rates of the bounds, and of the Lagrangian's gradient. Raises NoDerivative."""
         local, settled, system, n = self._local, self._settled, self._system, self._settled.at.n
         if not (is_finite := np.isfinite(lower + upper)).all():
             raise NoDerivative(f"a bound cannot be differentiated by it, at {local.constraints(~is_finite)}")
         if (parted := self._is_equality & (lower != upper)).any():
             raise NoDerivative(f"it parts two bounds that are equal, at {local.constraints(parted)}")
-        targets = np.where(settled.sides > 0, upper, lower) * system.active
+        targets = np.where(self._is_upper, upper, lower) * system.active
         if settled.at.undefined(~system.active[:n] | (targets[:n] != 0), system.active[n:]).any():
             raise NoDerivative("the model cannot be differentiated by it at the solution")
-        if not system.is_solvable(right := system.right_side(0.0, targets)):
+        if not system.is_solvable(right := system.right_side(gradient, targets)):
             raise NoDerivative(self._singularity(right))
-        found = system.response(system.solve(right), targets=targets)
+        found = system.response(system.solve(right), gradient, targets)
 
         noise, moved = system.noise(found), self._weak.all.copy()
         closing = (

@@ -54,17 +54,17 @@ def _is_live(model: Model, counts: Mask) -> Mask:
 def check_jumps(model: Model, x: Vector, spans: Vector, counts: Mask, rows: int) -> None:
     """Raises NoDerivative if the objective, a matrix, or one of the rows that count, jumps at x."""
     graph = model.graph
-    if graph.operations.isdisjoint((*STEPS, Op.IF_ELSE, Op.REMAINDER)):
+    if graph.operations.isdisjoint((*STEPS, Op.IF_ELSE)):
         return
     first, last = (
         graph.operands.take(places, mode="clip") for places in (graph.starts[:-1], graph.starts[1:] - 1)
     )
-    kinds = [np.isin(graph.ops, list(STEPS)), graph.ops == Op.IF_ELSE, graph.ops == Op.REMAINDER]
+    kinds = [graph.ops == Op.REMAINDER, graph.ops == Op.IF_ELSE, np.isin(graph.ops, list(STEPS))]
 
     def levels(point: Vector) -> Vector:
         values = node_values(graph, point)
         found: Vector = np.nan_to_num(
-            np.select(kinds, [values, values[first] != 0, np.trunc(values[first] / values[last])])
+            np.select(kinds, [np.trunc(values[first] / values[last]), values[first] != 0, values])
         )
         return found
 

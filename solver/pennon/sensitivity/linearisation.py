@@ -55,6 +55,14 @@ class Linearisation:
         return defined(self.raw_hessian)
 
     @cached
+    def diagonal(self) -> Vector:
+        """The Hessian's."""
+        diagonal, rows = np.zeros(self.n), entry_rows(self.hessian_pattern)
+        is_diagonal = rows == self.hessian_pattern.columns
+        diagonal[rows[is_diagonal]] = self.hessian[is_diagonal]
+        return diagonal
+
+    @cached
     def jacobian(self) -> Vector:
         return defined(self.point.jacobian)
 
@@ -126,16 +134,14 @@ class Measures:
         magnitudes, gradient = np.abs(at.x), np.abs(defined(at.point.gradient))
         reach = reaches(problem, at.x)
         # Where the curvature is sharp, as of x log x at a trace, a typical size is far too long.
-        diagonal, rows = np.zeros(at.n), entry_rows(at.hessian_pattern)
-        is_diagonal = rows == at.hessian_pattern.columns
-        diagonal[rows[is_diagonal]] = np.abs(at.hessian[is_diagonal])
-        lengths = (gradient + at.gradient_terms(magnitudes, np.abs(at.y))) / diagonal
+        lengths = (gradient + at.gradient_terms(magnitudes, np.abs(at.y))) / np.abs(at.diagonal)
         spans = np.maximum(magnitudes, np.where(lengths > 0, np.minimum(reach, lengths), reach))
         is_fixed = problem.lower == problem.upper
         own = np.where(is_fixed, magnitudes, spans)
         rows_sizes = at.row_terms(own) + np.abs(defined(at.point.values.c))
         slopes = gradient + at.gradient_terms(own, np.abs(at.y))
-        sizes = np.append(spans, np.where(rows_sizes > 0, rows_sizes, 1.0))
+        # A root curves as sharply beside its bound, but the other way, and so reaches it.
+        sizes = np.append(np.where(at.diagonal < 0, reach, spans), np.where(rows_sizes > 0, rows_sizes, 1.0))
         return cls(reach, sizes, slopes, largest(slopes * spans * ~is_fixed) or 1.0)
 
     def weights(self, at: Linearisation, free: Mask) -> Vector:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pennon.derivatives.compiled import compile_model
+from pennon.derivatives.variation import STEPS
 from pennon.linalg.arrays import Mask, Vector
 from pennon.model.model import Model
-from pennon.model.operations import Op
 from pennon.model.problem import Problem
 from pennon.model.sizes import Sizes
 from pennon.reformulations.long_sums import long_sums
@@ -28,9 +28,6 @@ if TYPE_CHECKING:  # Only the models that need them load them.
 TOUCHING = (1e-6, 1e-4, 1e-9)  # How near a kink is taken for on it. Each is tried until one proves right.
 FIRM = 1e-7  # The least margin.
 _MOST_NAMED = 6
-_JUMPS = frozenset(
-    (Op.SIGN, Op.FLOOR, Op.CEIL, Op.ROUND, Op.TRUNCATE, Op.PRECISION, Op.REMAINDER, Op.QUOTIENT)
-)
 
 
 class Local:
@@ -112,14 +109,14 @@ class Local:
 
 def localised(user: Model, model: Model, x: Vector, point: Point) -> Local:
     """Raises NoDerivative. `model` is the user's own, or its parametric form, and x is its whole point."""
-    model = replace(model, cache=None, first_order=False, expressions=None)
-    has_kinks = may_have_kinks(model.graph)
-    if not (has_kinks or model.matrices or model.graph.operations & _JUMPS or _compares(model)):
+    model = replace(model, first_order=False)
+    if is_smooth(model):
         (local := Local(user, model, x, point)).settle()
         return local
     from pennon.sensitivity.kinks import Kinks, OnKinks, check_jumps, with_plain_kinks
 
-    model = with_plain_kinks(model) if has_kinks else model
+    model = replace(model, cache=None)
+    model = with_plain_kinks(model) if may_have_kinks(model.graph) else model
     spans = reaches(compile_model(model, second_order=False), x)
     kinks, tried, failure = Kinks(model, x, spans, user.m), set(), None
     for distance in TOUCHING:
@@ -142,8 +139,9 @@ def localised(user: Model, model: Model, x: Vector, point: Point) -> Local:
     raise failure
 
 
-def _compares(model: Model) -> bool:
-    return not model.graph.operations.isdisjoint((Op.LESS, Op.LESS_EQUAL, Op.EQUAL, Op.NOT_EQUAL))
+def is_smooth(model: Model) -> bool:
+    """By its operations alone."""
+    return not (may_have_kinks(model.graph) or model.matrices or model.graph.operations & STEPS)
 
 
 def _with_zero_rows(problem: Problem, rows: np.ndarray) -> Problem:

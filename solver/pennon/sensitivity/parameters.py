@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from pennon.linalg.arrays import Mask, Vector
+from pennon.linalg.arrays import Vector
 from pennon.model.model import Model
 from pennon.model.names import Names, triangle_places
 from pennon.model.parametric import Parametric
 from pennon.results.analysis import ByParameter
 from pennon.results.solution import Point
 from pennon.runtime.interruption import poll
-from pennon.sensitivity.changes import Changes, Limit, singularity_warnings
+from pennon.sensitivity.changes import Limit, singularity_warnings
+from pennon.sensitivity.directions import Directions
 from pennon.sensitivity.linearisation import NoDerivative
 from pennon.sensitivity.local import Local, localised
 
@@ -36,7 +37,10 @@ def by_parameters(
     """The derivatives, and the ranges in which they hold."""
     names, table = parametric.names, _Table(user, len(parametric.values))
     try:
-        local = localised(user, parametric.model, np.append(point.x, parametric.values), point)
+        if parametric.whole:
+            local = localised(user, user, point.x, point)
+        else:
+            local = localised(user, parametric.model, np.append(point.x, parametric.values), point)
     except NoDerivative as reason:
         warnings.append(f"No derivatives by {', '.join(names.names)}: {reason}.")
     else:
@@ -64,23 +68,13 @@ def by_parameters(
 
 def _fill(table: _Table, local: Local, parametric: Parametric) -> list[str]:
     """Returns the warnings."""
-    user, at, changes = local.user, local.settled.at, Changes(local)
-    owners = np.append(np.arange(user.n), at.n + np.arange(user.m))
-    bounds = [(owners[rows >= 0], rows[rows >= 0]) for rows in (parametric.lower_rows, parametric.upper_rows)]
+    user, at, directions = local.user, local.settled.at, Directions(local, parametric)
     reasons: dict[str, list[int]] = defaultdict(list)
     one_sided, weak, lost = [], np.zeros(len(at.values), np.bool_), np.zeros(len(at.values), np.bool_)
     for k in range(len(parametric.values)):
         poll()
-        lower, upper = rates = np.zeros((2, len(at.values)))
-        rates[:, user.n + k] = 1.0
-        if parametric.model.m > user.m:
-            by_row = at.rates(lower[: at.n])
-            if not at.point.defined:
-                by_row[_undefined_rows(local, user.n + k)] = np.nan
-            for side, (places, rows) in zip(rates, bounds, strict=True):
-                side[places] = by_row[rows]
         try:
-            change = changes.of(lower, upper)
+            change = directions.change(k)
         except NoDerivative as reason:
             reasons[str(reason)].append(k)
             continue
@@ -110,12 +104,6 @@ def _fill(table: _Table, local: Local, parametric: Parametric) -> list[str]:
             "active."
         )
     return warnings
-
-
-def _undefined_rows(local: Local, variable: int) -> Mask:
-    at = local.settled.at
-    is_wrong = ~np.isfinite(at.point.jacobian) & (at.jacobian_pattern.columns == variable)
-    return np.bincount(at.jacobian_pattern.rows()[is_wrong], minlength=len(at.y)) > 0
 
 
 def _shaped(flat: Vector, shape: tuple[int, ...]) -> Any:

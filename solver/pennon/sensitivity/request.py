@@ -8,6 +8,7 @@ import numpy as np
 from pennon.derivatives.compiled import TooLarge
 from pennon.errors import OptionError
 from pennon.linalg.kkt import WrongInertia
+from pennon.model.cache import Cache
 from pennon.model.model import Model
 from pennon.model.parametric import MOST_NUMBERS
 from pennon.options import Options, listed
@@ -18,6 +19,7 @@ from pennon.runtime.frozen import replaced
 from pennon.runtime.heap import keep_large_blocks
 from pennon.runtime.interruption import Interrupted, Watch
 from pennon.sensitivity import sipopt
+from pennon.sensitivity.directions import completed
 from pennon.sensitivity.parameters import by_parameters
 
 
@@ -25,7 +27,8 @@ class Request:
     """Raises OptionError for what the model cannot give."""
 
     def __init__(self, model: Model, options: Options) -> None:
-        self._model, self._options = model, options
+        # With a cache, the functions that the solve compiles serve afterwards too.
+        self.model, self._options = replace(model, cache=model.cache or Cache()), options
         self._has_steps = options.run_sens == "yes" and bool(sipopt.steps(model))
         asked = {
             "option sensitivity": bool(listed(options.sensitivity)),
@@ -86,7 +89,7 @@ class Request:
         return analysis
 
     def _with_fixed_integers(self, point: Point, warnings: list[str]) -> Model:
-        model = self._model
+        model = completed(self.model)
         if not (model.integers and model.integers.are_enforced(self._options.integers)):
             return model
         whole = model.integers.variables

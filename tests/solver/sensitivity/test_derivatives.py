@@ -151,6 +151,12 @@ def test_a_trace_has_the_derivative_of_its_true_value():
     assert rates["variables"]["x"] == pytest.approx(np.exp(-34.5), rel=1e-5, abs=0)
 
 
+@pytest.mark.parametrize("cost", ["sqrt(x)", "x^0.6", "x^1.5 + x"])
+def test_a_bound_may_hold_a_variable_where_it_has_no_derivative(cost):
+    rates, _ = by_p(2, f"{cost} + (y - p)^2 + 1", x=(0, None, 1), y=0)
+    assert rates["variables"] == pytest.approx({"x": 0, "y": 1})
+
+
 @pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
 def test_the_lasso_stays_on_its_kinks(unit):
     """Soft thresholding: x = sign(c) max(|c| − k, 0)."""

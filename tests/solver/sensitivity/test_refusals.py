@@ -8,7 +8,6 @@ import pytest
 import pennon
 from tests.solver.sensitivity.checking import by_p, example
 from tests.support.planted import generate
-from tests.support.solving import scalars
 
 
 def numbers(rates):
@@ -175,17 +174,6 @@ def test_what_cannot_be_asked_is_refused_before_the_solve(tmp_path):
     (tmp_path / "one.dat-s").write_text("1\n1\n1\n1\n1 1 1 1 1\n")
     with pytest.raises(pennon.OptionError, match="only a JSON spec has"):
         pennon.solve(tmp_path / "one.dat-s", sensitivity="c")
-
-
-@pytest.mark.parametrize("option", [{"sensitivity": "p"}, {"errors": "likelihood"}])
-def test_complementarity_is_refused(option):
-    spec = scalars("(x - p)^2 + (y - 1)^2", "complements(x >= 0, y >= 0)", x=1, y=1) | {
-        "parameters": {"p": 2}
-    }
-    with pytest.raises(
-        pennon.OptionError, match=f"{next(iter(option))}.* cannot be used with complementarity"
-    ):
-        pennon.solve(spec, **option)
 
 
 def test_a_solve_without_an_optimum_has_none():

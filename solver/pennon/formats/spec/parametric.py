@@ -6,11 +6,13 @@ itself. Only in expanding do they get nodes.
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from math import inf
 from typing import Any
 
 import numpy as np
 
+from pennon.errors import OptionError
 from pennon.formats.spec import algebra, data
 from pennon.formats.spec.building import finished, unfinished_model
 from pennon.formats.spec.checking import Spec, declare, overridden
@@ -48,7 +50,11 @@ def with_parametric(model: Model, spec: Spec, parameters: Spec | None, asked: Se
     terms = {name: data.parameter_term(given[name], name) for name in declared_parameters(asked, given)}
     _check_size(model, terms)
     try:
-        return replace(model, parametric=_parametric(model, spec, parameters, terms))
+        if model.matrices or model.pairs:
+            return replace(model, parametric=_parametric(model, spec, parameters, terms))
+        part = _parametric(model, spec, parameters, terms, only_reached=True)
+        whole = partial(_whole, model, spec, parameters, terms)
+        return replace(model, parametric=replace(part, whole=whole))
     except SpecError as error:
         fault, blamed = error, list(terms)
     for name, term in terms.items() if len(terms) > 1 else ():
@@ -83,10 +89,20 @@ def _check_size(model: Model, terms: dict[str, Term]) -> None:
         )
 
 
-def _parametric(model: Model, spec: Spec, parameters: Spec | None, terms: dict[str, Term]) -> Parametric:
+def _whole(model: Model, spec: Spec, parameters: Spec | None, terms: dict[str, Term]) -> Model:
+    try:
+        return _parametric(model, spec, parameters, terms).model
+    except SpecError as error:  # What is left of it was built before, so only the two together are too large.
+        raise OptionError(f"option sensitivity: {error}") from None
+
+
+def _parametric(
+    model: Model, spec: Spec, parameters: Spec | None, terms: dict[str, Term], *, only_reached: bool = False
+) -> Parametric:
     declared = declare(spec, parameters, (), keep=True, unknown=terms)
     bounds = [formula for formula in declared.settings if formula.path[-1] in ("lower", "upper")]
     formulas = [*bounds, *declared.expressions, *(row.formula for row in declared.constraints)]
+    formulas += declared.objective[:1] if declared.objective else ()
     reached = _reached(declared.parameters.values(), formulas)
     lower_rows, upper_rows, bound_rows = _bounds_as_rows(declared, model, reached)
 
@@ -98,8 +114,15 @@ def _parametric(model: Model, spec: Spec, parameters: Spec | None, terms: dict[s
     variables = [replace(variable, **own[variable.name]) for variable in declared.variables]
     variables += (Variable(name, declared.parameters[name], False, **added[name]) for name in terms)
     rows = [replace(row, lower=_NO_LOWER, upper=_NO_UPPER) for row in declared.constraints]
+    objective = declared.objective
+    if only_reached:
+        rows = [row if row.body in reached else replace(row, body=ZERO) for row in rows]
+        objective = objective if objective and objective[1] in reached else None
+        roots = [*(row.body for row in (*rows, *bound_rows)), *(objective[1:] if objective else ())]
+        _keep_steps(formulas, {*roots, *reached})
     changed = replace(
         declared,
+        objective=objective,
         settings=[],
         variables=variables,
         expressions=[*bounds, *declared.expressions],
@@ -131,6 +154,15 @@ def _reached(sources: Iterable[Term], formulas: list[Formula]) -> set[Term]:
             if not reached.isdisjoint(operands):
                 reached.add(term)
     return reached
+
+
+def _keep_steps(formulas: list[Formula], needed: set[Term]) -> None:
+    """Only those that these terms depend on."""
+    for formula in reversed(formulas):
+        for term, _, operands, _ in reversed(formula.steps):
+            if term in needed:
+                needed.update(operands)
+        formula.steps = [step for step in formula.steps if step[0] in needed]
 
 
 def _bounds_as_rows(

@@ -16,6 +16,7 @@ LAST_CUTS, LAST_CUT = 10, 1e-2  # Below the τ that should have been small enoug
 # After a quick loop, a cut that comes within the first factor of that τ goes on to the second times it, so
 # that the last step takes the active constraints to within rounding of their bounds.
 LAST_STEP, TIGHT = 30, 1e-3
+DRAGGING = 15  # Steps at that τ or below. The arki models of MINLPLib move with it.
 BLOCKED = 0.1  # An α_max below this,
 BLOCKED_STEPS = 2  # so many times in a row, may raise τ.
 CLEARLY_LOWER = 0.7
@@ -33,7 +34,7 @@ class BarrierUpdate:
         self.unit = min(max(size, SMALLEST_UNIT), LARGEST_UNIT) if size and terms else 1.0
         self.tau = self.tau_for(options.pinit)
         self._cut, self._ceiling = 1.0, np.inf
-        self._blocked = self._last_cuts = 0
+        self._blocked = self._last_cuts = self._late_steps = 0
 
     def tau_for(self, p: float) -> float:
         return TAU_PER_P * self.unit * p
@@ -78,6 +79,22 @@ class BarrierUpdate:
 
     def is_above_final(self, f: float) -> bool:
         return self.tau > 1.5 * self.final_tau(f)
+
+    def begins_to_drag(self, f: float) -> bool:
+        """Take in a step, and say whether `quadratic_weight` has just fallen to τ."""
+        if self.is_above_final(f):
+            return False
+        self._late_steps += 1
+        return self._late_steps == DRAGGING
+
+    def quadratic_weight(self, p: float) -> float:
+        """For the terms on φ's quadratic branch. It stops at `peps`, and then u closes their violation.
+
+        On degenerate rows that may take an outer iteration for each digit, so in the end it follows τ again.
+        """
+        if self._late_steps >= DRAGGING:
+            return self.tau
+        return max(self.tau, self.tau_for(min(p, self._options.peps)))
 
     def is_blocked(self, alpha_max: float) -> bool:
         """Take in a step's α_max, and say whether the steps keep hitting bounds."""

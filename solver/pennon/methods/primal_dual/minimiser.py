@@ -121,6 +121,8 @@ class PrimalDual:
             self._begins_again(None)
         update, idle, self._steps = self._barrier_update, 0, 0
         while not self._converged:
+            if update.begins_to_drag(self._state.point.values.f):
+                self._begin_subproblem()
             self._raise_outgrown_multipliers()
             complementary = self._has_small_complementarity()
             search, direction, step = self._step()
@@ -219,10 +221,10 @@ class PrimalDual:
         """Each shifted term takes the pᵢ that gives its barrier branch the weight τ = uᵢ pᵢ / 4.
 
         τ has no multiplier to help it, so it goes on falling when p is at `peps`. The pᵢ of the terms that
-        are on φ's quadratic branch stop there.
+        are on φ's quadratic branch stop there, unless the end drags on.
         """
         here, tau, u = self._state.position, self._barrier_update.tau, self._u
-        floor = max(tau, self._barrier_update.tau_for(min(self._p, self._options.peps)))
+        floor = self._barrier_update.quadratic_weight(self._p)
         barrier = self._subproblem.barrier.with_parameters(u, penalties(u, self._shifted_w, tau, floor), tau)
         self._subproblem = subproblem = replaced(self._subproblem, barrier=barrier)
         e = here.e if subproblem.is_elastic else np.zeros(len(here.e))

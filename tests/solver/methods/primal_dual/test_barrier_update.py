@@ -70,3 +70,12 @@ def test_it_stays_below_a_value_that_was_solved_for():
     assert not barrier.increase(100, 0)
     barrier.reopen(violation=3)
     assert (barrier.tau, barrier.increase(100, 0), barrier.tau) == (3, True, 30)
+
+
+def test_the_quadratic_branch_waits_at_peps_until_the_end_drags():
+    """p = 1e-6 is the weight 1e-7, and the final τ is 1e-9."""
+    barrier = update()
+    assert not any(barrier.begins_to_drag(0.0) for _ in range(50))
+    barrier.tau = 1e-12
+    steps = [(barrier.begins_to_drag(0.0), barrier.quadratic_weight(1e-6)) for _ in range(16)]
+    assert steps == [(False, pytest.approx(1e-7))] * 14 + [(True, 1e-12), (False, 1e-12)]

@@ -17,7 +17,7 @@ def units(random, count, decades):
     return 10 ** (random.uniform(-decades, decades) + random.uniform(-decades, decades, count) / 3)
 
 
-def linear(seed, decades=0, pairs=5, free=3):
+def linear(seed, decades=0, pairs=5, free=3, whole=False):
     """A linear program with one-sided pairs. Gives the spec, the unit of f, and the best of all branches."""
     random = np.random.default_rng(seed)
     rows, constants = random.integers(-4, 5, (pairs, free + pairs)), random.integers(-4, 6, pairs)
@@ -25,13 +25,14 @@ def linear(seed, decades=0, pairs=5, free=3):
     for choice in product((False, True), repeat=pairs):
         moves = np.array(choice)
         bounds = [(0, 5)] * free + [(0, 10 * each) for each in moves]
-        found = linprog(costs, -rows[~moves], constants[~moves], rows[moves], -constants[moves], bounds)
+        sides = -rows[~moves], constants[~moves], rows[moves], -constants[moves]
+        found = linprog(costs, *sides, bounds, integrality=[whole] * free + [False] * pairs)
         best = min(best, found.fun if found.status == 0 else np.inf)
     u, r, (unit,) = (units(random, count, decades) for count in (free + pairs, pairs, 1))
     spec = {
         "parameters": {"A": r[:, None] * rows / u, "b": r * constants, "c": unit * costs / u},
         "variables": {
-            "x": {"shape": free, "lower": 0, "upper": 5 * u[:free]},
+            "x": {"shape": free, "lower": 0, "upper": 5 * u[:free], "integer": whole},
             "y": {"shape": pairs, "upper": 10 * u[free:]},
         },
         "expressions": {"z": "concatenate([x, y])"},
@@ -39,6 +40,10 @@ def linear(seed, decades=0, pairs=5, free=3):
         "constraints": ["complements(y >= 0, A @ z + b >= 0)"],
     }
     return spec, unit, best
+
+
+def with_integers(seed, decades=0):
+    return linear(seed, decades, pairs=4, free=2, whole=True)
 
 
 def mixed(seed, decades=0, pairs=4):
@@ -76,7 +81,7 @@ def is_right(spec, unit, best):
 
 if __name__ == "__main__":
     count = int(sys.argv[1])
-    for kind, decades in product((linear, mixed), (0, 4)):
+    for kind, decades in (*product((linear, mixed), (0, 4)), (with_integers, 0)):
         wrong = [seed for seed in range(count) if not is_right(*kind(seed, decades))]
         print(
             f"{kind.__name__}, units within 1e{decades}: {count - len(wrong)} of {count} right", wrong or ""

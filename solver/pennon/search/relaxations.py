@@ -154,6 +154,8 @@ class Relaxations:
             maxnodes=inf,
             maxsteps=max(options.maxsteps - self.steps, 0),
         )
+        if model.pairs:  # One branch above the cut-off says nothing of the others.
+            cutoff = inf
         watch = _Cutoff(model.sense, cutoff, self.floor, self._cancelled)
         solution = self._solver(
             replaced(model, lower=lower, upper=upper), left, start, watch, attempts=attempts

@@ -26,10 +26,12 @@ from pennon.runtime.stopwatch import Stopwatch
 
 # These are tuned, on MacMPEC, MCPLIB and generated models in other units.
 GROWTH = 10  # Of the weight, from one stage to the next.
-LEAP, LAST_WEIGHT = 1e4, 1e16
+LEAP = 1e4  # The most by which a relaxation that cuts nothing off is tightened.
+LAST_WEIGHT, LAST_PENALTY = 1e16, 1e10
 SMOOTHING_SHARE = 0.1  # Of the products at the start: the first of a smoothing,
 SMOOTHEST, SHARPEST = 1e-2, 1e-12  # within these limits.
 NEWTON_GOES_ON = 1e-5  # A stage of Newton's method costs far less than a wrong branch.
+NEWTON_STALLED = 1.0  # The KKT error of a stage that Newton's method has come nowhere near solving.
 STAGE_ERROR = 1e-4  # The KKT error at which a stage makes way for the next.
 STAGE_STEPS = 150
 RUNAWAY = 1e8  # Times the larger of 1 and its first value: an infeasibility that shows a penalty to be weak.
@@ -64,7 +66,11 @@ class Homotopy:
 
     @property
     def is_over(self) -> bool:
-        return self._weight > LAST_WEIGHT
+        return self._weight > (LAST_PENALTY if self._path is Path.PENALTY else LAST_WEIGHT)
+
+    def has_failed(self, last: Assessment) -> bool:
+        """Newton's method has stalled far from its equations. It would again, and no branch is near."""
+        return self._by_newton and last.surrogate_error > NEWTON_STALLED
 
     def strategies(self, origin: Origin, until: float) -> Iterable[Strategy]:
         """Just one. It ends after a stage that leaves no pair violated by more than `until`."""

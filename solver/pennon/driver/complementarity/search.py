@@ -30,6 +30,7 @@ STEP_EFFORT = 1000  # What a step costs besides its entries,
 STEPS_PER_SOLVE = 3  # and a solve besides its steps.
 SECOND_PATH_EFFORT, DESCENT_EFFORT, SEARCH_EFFORT = 5e6, 4e6, 2e6
 DRAWS_EFFORT, MOST_DRAWS = 5e5, 20  # For random starts, which are the last resort.
+FEW = 12  # With no more corners and linear rows, the search is quicker than further paths.
 WARM_SHARE = 0.1  # Of the search's effort, after a warm start has led to a branch.
 FEWEST_STEPS = 100  # A search that can afford no more is left out.
 NEGLIGIBLE = 1e-9  # Of the objective's first size, or of 1.
@@ -72,7 +73,7 @@ class Search:
             self._follow(path, x)
             if self.best is not before:
                 self._descend()
-        if not self.best and self.root and self.root.status is Status.INFEASIBLE:
+        if self.is_exhaustive or (not self.best and self.root and self.root.status is Status.INFEASIBLE):
             return
         if start.is_warm and not self.examined:
             self._descend()
@@ -98,6 +99,11 @@ class Search:
         self.root = self._solve(everything, cold)
         if self.root.status is Status.INFEASIBLE:
             self.root = self._solve(everything, cold, thorough=True)
+        is_linear = self._test.problem.functions.structure.has_linear_rows_alone
+        if is_linear and self.root.is_solved and len(everything) <= FEW:
+            self._search(cold, SEARCH_EFFORT)
+            if self.best or self.is_exhaustive:
+                return
         if self.root.status is not Status.INFEASIBLE:
             yield from ((path, cold) for path in paths[1:])
             if not (self.root.is_solved or self.best):
@@ -106,9 +112,7 @@ class Search:
             for x, path in product((*starts, perturbed(cold.x, self._test.yardsticks.typical)), paths):
                 if not self.is_in_conflict:
                     yield path, Start(x)
-        if not self._test.problem.functions.structure.has_linear_rows_alone and self._is_affordable(
-            DRAWS_EFFORT
-        ):
+        if not is_linear and self._is_affordable(DRAWS_EFFORT):
             end = self._effort + DRAWS_EFFORT
             for number in takewhile(lambda _: self._effort < end, range(MOST_DRAWS)):
                 yield paths[0], Start(drawn_start(self._relaxed, 0, number))
@@ -124,6 +128,8 @@ class Search:
             history = self._runs.run(self._test, start, homotopy.strategies(origin, until))
             stop = history.stops[-1]
             if not history.last or stop.reason is StopReason.INFEASIBLE:
+                return
+            if homotopy.has_failed(history.last):
                 return
             if stop is RUNS_AWAY:  # It begins again, with the next weight.
                 failures += 1

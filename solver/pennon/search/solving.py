@@ -44,7 +44,7 @@ def solve_with_integers(
     model = replaced(model, cache=model.cache or Cache(), warnings=())
     # Sensitivities are taken afterwards, at the answer.
     continuous = replaced(model, integers=None, suffixes={})
-    options = replace(options, sensitivity="", errors="none")
+    options = replace(options, sensitivity="", errors="none", run_sens="no")
     with Watch(options.timelimit, observer.cancelled):
         with stopwatch.timing("derivatives"):
             problem = replaced(compile_model(model, second_order=not long_sums(model)), cones=model.cones)

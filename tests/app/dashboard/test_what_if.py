@@ -35,6 +35,7 @@ def test_values_have_errors_and_a_prediction_leads_to_a_solve(page, server):
     value.fill("7,5")
     expect(status).to_contain_text("Type a number")
     value.fill("12")
+    value.press("Enter")
     expect(status).to_contain_text("At about data[2] = 9, constraint <b>roof reaches its upper bound.")
     assert [cells(row)[:3] for row in card.locator("tbody tr").all()[:2]] == [
         ["Objective", "28", "100"],

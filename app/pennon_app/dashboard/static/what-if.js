@@ -30,6 +30,11 @@ export function showWhatIf(job, form) {
     clearTimeout(timer);
     timer = setTimeout(load, 200);
   });
+  value.addEventListener("keydown", (event) => {
+    if (event.key !== "Enter") return;
+    event.preventDefault(); // Only the button makes a job.
+    load();
+  });
   onSend(form, async (fields, key) => {
     const parameters = await load(); // What is shown may be a keystroke behind.
     if (!parameters) throw new Error("There is no value to solve for.");

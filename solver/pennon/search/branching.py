@@ -8,7 +8,7 @@ from pennon.linalg.arrays import Indices, Vector
 from pennon.model.integers import Integers
 from pennon.runtime.frozen import frozen
 from pennon.search.box import Box, Domain
-from pennon.search.relaxations import Guess, Relaxations, Relaxed, Verdict
+from pennon.search.relaxations import NodeStart, Relaxations, Relaxed, Verdict
 from pennon.search.scans import expected_gains
 from pennon.search.tree import Branch
 
@@ -105,7 +105,7 @@ class Brancher:
             Side(halved(box, j, ceil(value), inf), Branch(j, True, -value % 1.0, found.objective)),
         )
 
-    def _tried(self, side: Side, guess: Guess, cutoff: float) -> Side:
+    def _tried(self, side: Side, guess: NodeStart, cutoff: float) -> Side:
         assert side.branch
         found = Relaxed(Verdict.INFEASIBLE, inf)
         if side.box:

@@ -13,9 +13,10 @@ from pennon.reformulations.reformulation import Estimate
 from pennon.results.solution import Point
 from pennon.runtime.frozen import replaced
 from pennon.search.box import Box, Domain
-from pennon.search.relaxations import Guess, Relaxations, Relaxed, Verdict
+from pennon.search.relaxations import NodeStart, Relaxations, Relaxed, Verdict
 
 DECIMALS = 1000  # A linear objective's coefficients may be whole multiples of one over this.
+NEAR_ZERO = 1e-2  # A gap is relative to at least this share of f's slopes, or of 1 if that is less.
 BOUND_ERROR = 1e-5  # What a bound may be too high by, relatively, where it is rounded up.
 
 
@@ -26,7 +27,7 @@ class Incumbent:
         self._problem, self._domain, self._relaxations, self._options = problem, domain, relaxations, options
         self.objective = self.cutoff = inf
         self.point: Point | None = None
-        self.guess: Guess | None = None
+        self.guess: NodeStart | None = None
         self.unbounded: Relaxed | None = None  # With all integers fixed.
         self._tried: set[int] = set()
         self._step, self._offset = _steps_of_objective(problem, domain)
@@ -39,17 +40,17 @@ class Incumbent:
         return max(bound, self._offset + self._step * ceil((lowered - self._offset) / self._step))
 
     def gap_to(self, bound: float) -> float:
-        size = max(abs(self.objective), LEEWAY * self._options.precision * self._relaxations.floor / 1e-4)
+        size = max(abs(self.objective), NEAR_ZERO * self._relaxations.floor)
         return max(self.objective - bound, 0.0) / size if self.point else inf
 
-    def try_once(self, x: Vector, guess: Guess) -> None:
+    def try_once(self, x: Vector, guess: NodeStart) -> None:
         """For heuristics, which often come back to the same values."""
         key = hash((np.rint(x[self._domain.integers]) + 0.0).tobytes())
         if key not in self._tried:
             self._tried.add(key)
             self.complete(x, guess, insists=False)
 
-    def complete(self, x: Vector, guess: Guess, *, insists: bool = True) -> Relaxed:
+    def complete(self, x: Vector, guess: NodeStart, *, insists: bool = True) -> Relaxed:
         """Fix the integers at x, rounded, and solve for the other variables. A better point is kept."""
         domain, relaxations = self._domain, self._relaxations
         assert domain.root
@@ -65,7 +66,15 @@ class Incumbent:
             self.unbounded = found
         return found
 
-    def assessed(self, guess: Guess, box: Box | None = None) -> Point:
+    def restores(self, x: Vector) -> bool:
+        """Take an earlier search's best point. Only a solve can assess one with matrices or cones."""
+        if not self._problem.is_conic:
+            self.keep(self.assessed(NodeStart(x), (x, x)), NodeStart(x))
+            return True
+        self.complete(x, NodeStart(x))
+        return bool(self.point) and self.cutoff <= self._problem.sense * self._problem.functions.values(x).f
+
+    def assessed(self, guess: NodeStart, box: Box | None = None) -> Point:
         """By the KKT test on the user's model, with the integers within the box. Fractions violate it."""
         problem, is_integer, x = self._problem, self._domain.is_integer, guess.x
         if box:
@@ -89,7 +98,7 @@ class Incumbent:
             ),
         )
 
-    def keep(self, point: Point, guess: Guess) -> None:
+    def keep(self, point: Point, guess: NodeStart) -> None:
         options, f = self._options, self._problem.sense * point.objective
         self.point, self.guess, self.objective = point, guess, f
         least = LEEWAY * options.precision * max(abs(f), self._relaxations.floor)

@@ -8,7 +8,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs, isfinite
 
 from pennon.runtime.interruption cimport poll
-from pennon.search.iterate cimport Iterate
+from pennon.search.iterate cimport NodeIterate
 from pennon.search.node_problem cimport NodeProblem
 
 import numpy as np
@@ -46,12 +46,12 @@ cdef class Interior:
     cdef public bint is_curved
 
     cdef NodeProblem node
-    cdef Iterate it
+    cdef NodeIterate it
     cdef bint is_convex, has_convex_rows, is_careful
     cdef double barrier, proximal, shift, last_shift, first_residual, length
 
     def __init__(self, NodeProblem node, bint is_convex, bint has_convex_rows):
-        self.node, self.it, self.is_convex, self.has_convex_rows = node, Iterate(node), is_convex, has_convex_rows
+        self.node, self.it, self.is_convex, self.has_convex_rows = node, NodeIterate(node), is_convex, has_convex_rows
 
     def solve(self, lower, upper, needed, x, y, double cutoff, double tolerance, double floor, bint is_careful):
         """One of ENDINGS. It starts at x, and warm with y, and ends with a gap of tolerance · max(|f|, floor).
@@ -75,7 +75,7 @@ cdef class Interior:
         return ENDINGS[<int>ending]
 
     cdef Ending _iterate(self, double cutoff, double tolerance, double floor) except *:
-        cdef Iterate it = self.it
+        cdef NodeIterate it = self.it
         cdef double allowed, f
         cdef bint is_settled, is_trusted, is_last = False
         cdef int short_steps = 0
@@ -111,7 +111,7 @@ cdef class Interior:
 
     cdef bint _has_converged(self, double allowed, double tolerance, double leeway) noexcept:
         """A small slope may still lead far down, which the tangent shows."""
-        cdef Iterate it = self.it
+        cdef NodeIterate it = self.it
         return (
             it.gap <= leeway * allowed
             and it.violation <= leeway * max(FEASIBLE, 0.1 * tolerance)
@@ -120,7 +120,7 @@ cdef class Interior:
         )
 
     cdef bint _is_infeasible(self, bint is_trusted) noexcept:
-        cdef Iterate it = self.it
+        cdef NodeIterate it = self.it
         if not it.n:
             return it.violation > ROUGH * FEASIBLE
         if it.certificate > 0 and (self.has_convex_rows or (is_trusted and it.largest_y > 0.5 * FIRST_NU)):
@@ -130,7 +130,7 @@ cdef class Interior:
 
     cdef bint _is_stuck(self, double share) noexcept:
         """To within this share, the violation is at a minimum that no multiplier up to ν can move."""
-        cdef Iterate it = self.it
+        cdef NodeIterate it = self.it
         return (
             it.largest_y > (1 - share) * it.nu
             and it.dual_error <= share
@@ -162,7 +162,7 @@ cdef class Interior:
         return self.node.evaluate(&self.it.v[0]) and self._careful_step(least_barrier)
 
     cdef bint _bold_step(self, double least) except -1:
-        cdef Iterate it = self.it
+        cdef NodeIterate it = self.it
         cdef double reached = 0, a, b, barrier
         cdef int k
         for k in range(it.pairs):
@@ -181,7 +181,7 @@ cdef class Interior:
         return self._search(barrier, BOLD_TRIES)
 
     cdef bint _careful_step(self, double least) except -1:
-        cdef Iterate it = self.it
+        cdef NodeIterate it = self.it
         cdef bint is_solved = max(it.dual_error, it.primal_error) <= CAREFUL_ERROR * self.barrier
         cdef int k
         if self.barrier == INFINITY:
@@ -196,7 +196,7 @@ cdef class Interior:
 
     cdef bint _search(self, double barrier, int tries) except -1:
         """A step must lower the residuals or the barrier function."""
-        cdef Iterate it = self.it
+        cdef NodeIterate it = self.it
         cdef double fraction = min(max(TO_BOUNDARY, 1 - it.mu), 0.99999), f = self.node.f, residual = 0, slope = 0
         cdef double length = min(1, fraction * it.primal_reach), dual_length = min(1, fraction * it.dual_reach)
         cdef int k
@@ -217,7 +217,7 @@ cdef class Interior:
         return False
 
     cdef bint _accepts(self, double length, double barrier, double f, double slope, double residual) noexcept:
-        cdef Iterate it = self.it
+        cdef NodeIterate it = self.it
         cdef double left = it.trial_residual(length), change = self.node.f - f, rounding = 1e-13 * (1 + fabs(f))
         # f's own curvature must not undo what its slope and the barrier gain.
         if change - length * slope > (100 if left < residual else 1) * length * (fabs(slope) + it.gap) + rounding:

@@ -4,7 +4,7 @@ from pennon.search.node_problem cimport NodeProblem
 
 
 @cython.final
-cdef class Iterate:
+cdef class NodeIterate:
     cdef NodeProblem node
     cdef int n, m, bounds, pairs  # The pairs of the bounds come first, then the elastic ones.
     cdef int[::1] owners  # Each pair's place in v.

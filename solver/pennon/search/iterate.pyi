@@ -5,5 +5,5 @@ from typing import final
 from pennon.search.node_problem import NodeProblem
 
 @final
-class Iterate:
+class NodeIterate:
     def __init__(self, node: NodeProblem) -> None: ...

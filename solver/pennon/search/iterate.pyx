@@ -21,7 +21,7 @@ cdef double FOLLOWS = 0.3  # A slack follows its row for as long as that leaves 
 
 
 @cython.final
-cdef class Iterate:
+cdef class NodeIterate:
     def __init__(self, NodeProblem node):
         cdef int size = node.lower.shape[0] + 1
         self.node, self.owners = node, np.empty(4 * size, np.int32)

@@ -43,6 +43,7 @@ cdef inline void add_term(Activity* sums, double low, double high) noexcept:
 
 
 @cython.final
+@cython.internal
 cdef class Implications:
     cdef Ints binaries, variables
     cdef Reals at_zero, at_one

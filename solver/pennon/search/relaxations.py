@@ -49,7 +49,7 @@ class Verdict(Enum):
 
 
 @frozen
-class Guess:
+class NodeStart:
     """y has the signs of a problem to minimise."""
 
     x: Vector
@@ -64,7 +64,7 @@ class Relaxed:
     verdict: Verdict
     bound: float
     objective: float = inf
-    guess: Guess | None = None
+    guess: NodeStart | None = None
     # No point of the box is below `tangent` plus |reduced| times each distance from the better bound.
     tangent: float = -inf
     reduced: Vector | None = None
@@ -125,7 +125,7 @@ class Relaxations:
         self.floor = min(1.0, size)
 
     def solve(
-        self, box: Box, guess: Guess, cutoff: float, *, exactly: bool = False, insists: bool = True
+        self, box: Box, guess: NodeStart, cutoff: float, *, exactly: bool = False, insists: bool = True
     ) -> Relaxed:
         """Unless it `insists`, it gives up after one try. `exactly` is for a point that may be the answer."""
         if self._interior and self.is_compiled:
@@ -141,7 +141,7 @@ class Relaxations:
         return self.by_driver(box, guess, cutoff, attempts)
 
     def by_driver(
-        self, box: Box, guess: Guess, cutoff: float, attempts: float, *, is_last: bool = False
+        self, box: Box, guess: NodeStart, cutoff: float, attempts: float, *, is_last: bool = False
     ) -> Relaxed:
         """It gets only the integers' bounds, so that the others keep their duals."""
         model, options, is_integer = self._model, self._options, self._domain.is_integer
@@ -169,7 +169,7 @@ class Relaxations:
         return self._read(solution)
 
     def _by_interior(
-        self, interior: Interior, box: Box, guess: Guess, cutoff: float, exactly: bool, insists: bool
+        self, interior: Interior, box: Box, guess: NodeStart, cutoff: float, exactly: bool, insists: bool
     ) -> Relaxed | None:
         options, needed = self._options, self._domain.propagator.needed(*box)
         tolerance = (
@@ -184,7 +184,7 @@ class Relaxations:
             )
             self.steps, self.work = self.steps + interior.steps, self.work + interior.work
             if ending == "solved":
-                found = Guess(interior.x, interior.y)
+                found = NodeStart(interior.x, interior.y)
                 return Relaxed(
                     Verdict.SOLVED,
                     interior.bound,
@@ -209,7 +209,7 @@ class Relaxations:
         excess = np.maximum(problem.row_lower - values.c, values.c - problem.row_upper)
         if not values.defined or (excess > FEASIBLE * (1 + np.abs(values.c))).any():
             return Relaxed(Verdict.INFEASIBLE, inf)
-        return Relaxed(Verdict.SOLVED, problem.sense * values.f, problem.sense * values.f, Guess(x))
+        return Relaxed(Verdict.SOLVED, problem.sense * values.f, problem.sense * values.f, NodeStart(x))
 
     def _read(self, solution: Solution) -> Relaxed:
         status, point, sense = solution.status, solution.point, self._model.sense
@@ -221,7 +221,7 @@ class Relaxations:
             return Relaxed(Verdict.UNBOUNDED, -inf, solution=solution)
         if not (point and status in (Status.OPTIMAL, Status.ACCEPTABLE)):
             return Relaxed(Verdict.FAILED, -inf, solution=solution)
-        f, guess = sense * point.objective, Guess(point.x, -sense * point.duals, point.penalty)
+        f, guess = sense * point.objective, NodeStart(point.x, -sense * point.duals, point.penalty)
         error = (
             self._options.precision
             if status is Status.OPTIMAL

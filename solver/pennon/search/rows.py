@@ -40,9 +40,3 @@ class Rows:
             np.append(self.upper, upper),
             np.append(self.is_linear, np.ones(len(upper), np.bool_)),
         )
-
-    def kept(self, mask: Mask) -> "Rows":
-        lengths = np.diff(self.pattern.starts)
-        entries, starts = np.repeat(mask, lengths), np.append(0, np.cumsum(lengths[mask])).astype(np.int32)
-        pattern = Pattern(starts, self.pattern.columns[entries], self.pattern.width)
-        return Rows(pattern, self.values[entries], self.lower[mask], self.upper[mask], self.is_linear[mask])

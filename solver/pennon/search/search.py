@@ -15,7 +15,7 @@ from pennon.search.branching import Brancher, Side
 from pennon.search.cuts import implied_bounds
 from pennon.search.heuristics import Heuristics
 from pennon.search.incumbent import Incumbent
-from pennon.search.relaxations import Guess, Relaxations, Relaxed, Verdict
+from pennon.search.relaxations import NodeStart, Relaxations, Relaxed, Verdict
 from pennon.search.scans import differences, within_reach
 from pennon.search.second_look import SecondLook
 from pennon.search.tree import ROOT, Node, Tree
@@ -25,7 +25,7 @@ CUT_ROUNDS = 5
 MOST_FAILURES = 6  # In a row, down one branch, which is then given up.
 
 
-class Search:
+class BranchAndBound:
     def __init__(
         self, problem: Problem, integers: Integers, domain: Domain, relaxations: Relaxations, options: Options
     ) -> None:
@@ -37,11 +37,11 @@ class Search:
         self.unbounded: Relaxed | None = None  # A relaxation that no branching can make finite.
         self._brancher = Brancher(problem.n, integers, domain, relaxations)
         self._heuristics = Heuristics(domain, relaxations, self.incumbent)
-        self._guess = Guess(problem.start)
+        self._guess = NodeStart(problem.start)
         self._costs = _costs(problem, domain.root)
         self._has_free_of_cost = not self._costs[domain.integers].all()
 
-    def begin(self, guess: Guess, saved: Vector | None) -> None:
+    def begin(self, guess: NodeStart, saved: Vector | None) -> None:
         """Solve the root. It is the one node, unless an earlier search has `saved` its `to_vector`."""
         box, relaxations = self._box, self._relaxations
         self.tree.current = ROOT
@@ -88,15 +88,17 @@ class Search:
         x, history, tree = np.split(saved, (self._problem.n, 5 * self._problem.n))
         self._brancher.history, self.tree.current = history.reshape(4, -1).copy(), None
         self.tree.restore(tree)
-        if not np.isnan(x).any():
-            self.incumbent.complete(x, Guess(x))
+        if not (
+            np.isnan(x).any() or self.incumbent.restores(x)
+        ):  # What it has cut off must be searched again.
+            self.tree.add(replaced(ROOT, bound=self.tree.bound))
 
-    def _solve_root(self, guess: Guess) -> Relaxed:
+    def _solve_root(self, guess: NodeStart) -> Relaxed:
         domain, relaxations, box = self._domain, self._relaxations, self._box
         found = relaxations.solve(box, guess, inf)
         if not found.guess and not (found.solution and found.verdict is not Verdict.FAILED):
             was_infeasible = found.verdict is Verdict.INFEASIBLE
-            found = relaxations.by_driver(box, Guess(guess.x), inf, inf)
+            found = relaxations.by_driver(box, NodeStart(guess.x), inf, inf)
             if was_infeasible and found.verdict is not Verdict.INFEASIBLE and relaxations.looks_convex:
                 relaxations.distrust()
         for _ in range(CUT_ROUNDS if relaxations.is_compiled else 0):
@@ -159,7 +161,7 @@ class Search:
         else:
             self.tree.close(max(found.objective if found.guess else found.bound, node.bound))
 
-    def _blindly(self, node: Node, box: Box, found: Relaxed, guess: Guess) -> list[Node]:
+    def _blindly(self, node: Node, box: Box, found: Relaxed, guess: NodeStart) -> list[Node]:
         """A box that could not be solved keeps its parent's bound. Its halves may be easier."""
         free = self._domain.free(box)
         if found.verdict is Verdict.UNBOUNDED:
@@ -188,7 +190,9 @@ class Search:
         self.tree.close(self.incumbent.rounded_up(found.tangent + least))
         return self._domain.narrowed(box, variables, lower, upper)
 
-    def _nodes(self, sides: tuple[Side, ...], bound: float, guess: Guess, failures: int = 0) -> list[Node]:
+    def _nodes(
+        self, sides: tuple[Side, ...], bound: float, guess: NodeStart, failures: int = 0
+    ) -> list[Node]:
         nodes = []
         for side in sides:
             own = max(bound, side.solved.bound) if side.solved else bound

@@ -9,7 +9,7 @@ from pennon.linalg.arrays import Vector
 from pennon.search.box import Box, Domain
 from pennon.search.heuristics import Heuristics
 from pennon.search.incumbent import Incumbent
-from pennon.search.relaxations import Guess, Relaxations
+from pennon.search.relaxations import NodeStart, Relaxations
 
 # These are tuned. The work is about a quarter of a second's, and each better point renews it.
 WORK, WORK_IF_NEVER_CURVED, SHARE = 1.5e8, 3e7, 0.25
@@ -27,7 +27,7 @@ class SecondLook:
         self._incumbent, self._heuristics = incumbent, heuristics
         self._draws = count(1)
 
-    def steps(self, box: Box, root: Guess) -> Iterator[bool]:
+    def steps(self, box: Box, root: NodeStart) -> Iterator[bool]:
         """It yields after each try, so that a limit can end it."""
         relaxations, incumbent, free = self._relaxations, self._incumbent, self._domain.free(box)
         sizes = box[1][free] - box[0][free] + 1
@@ -45,7 +45,7 @@ class SecondLook:
             if relaxations.work > last:
                 return
 
-    def _every_point(self, box: Box, root: Guess) -> Iterator[None]:
+    def _every_point(self, box: Box, root: NodeStart) -> Iterator[None]:
         """The nearest to the best point first."""
         free, guess = self._domain.free(box), self._incumbent.guess or root
         shape = (box[1][free] - box[0][free] + 1).astype(int)
@@ -53,10 +53,10 @@ class SecondLook:
         x = box[0].copy()
         for point in points[np.argsort(np.abs(points - guess.x[free]).sum(axis=1), kind="stable")]:
             x[free] = point
-            self._incumbent.try_once(x, Guess(guess.x))
+            self._incumbent.try_once(x, NodeStart(guess.x))
             yield
 
-    def _neighbourhoods(self, box: Box, root: Guess) -> Iterator[None]:
+    def _neighbourhoods(self, box: Box, root: NodeStart) -> Iterator[None]:
         """Each moves one integer off its best value, keeps some others, and dives from a random start."""
         domain, free = self._domain, self._domain.free(box)
         for turn in count():
@@ -77,7 +77,7 @@ class SecondLook:
                 x = np.where(
                     domain.is_integer | bool(turn % 3 == 0), low + (high - low) * self._uniform(len(x)), x
                 )
-                self._heuristics.dive_from(near, Guess(x, None if best.y is None else 0 * best.y))
+                self._heuristics.dive_from(near, NodeStart(x, None if best.y is None else 0 * best.y))
             yield
 
     def _uniform(self, size: int) -> Vector:

@@ -25,8 +25,8 @@ from pennon.runtime.stopwatch import Stopwatch
 from pennon.search.box import Domain
 from pennon.search.convexity import Convexity, convexity
 from pennon.search.messages import NO_WHOLE_POINT, RELAXATION_UNBOUNDED, Ending, described, losses
-from pennon.search.relaxations import Guess, Relaxations, Solver
-from pennon.search.search import Search
+from pennon.search.relaxations import NodeStart, Relaxations, Solver
+from pennon.search.search import BranchAndBound
 
 METHOD = "branch and bound"
 GROWTH = 1.1  # A record follows each new point, and each such growth of the tree,
@@ -59,7 +59,7 @@ def solve_with_integers(
         relaxations = Relaxations(
             continuous, problem, domain, known, options, solver, stopwatch, observer.cancelled
         )
-        search = Search(problem, integers, domain, relaxations, options)
+        search = BranchAndBound(problem, integers, domain, relaxations, options)
         run = _Run(model, options, search, relaxations, observer, stopwatch)
         return run.concluded(run.until_it_ends(start, is_proved=known.of_all), is_proved=known.of_all)
 
@@ -87,7 +87,7 @@ class _Run:
         self,
         model: Model,
         options: Options,
-        search: Search,
+        search: BranchAndBound,
         relaxations: Relaxations,
         observer: Observer,
         stopwatch: Stopwatch,
@@ -103,7 +103,7 @@ class _Run:
         search = self._search
         try:
             y = -self._model.sense * start.duals if start.is_warm and start.duals is not None else None
-            search.begin(Guess(start.x, y), start.tree)
+            search.begin(NodeStart(start.x, y), start.tree)
             self._record()
             while (ending := self._explored(is_proved=is_proved)) in (Ending.EXHAUSTED, Ending.NODES):
                 least = min(search.tree.bound, search.incumbent.objective)
@@ -178,7 +178,7 @@ class _Run:
         incumbent, self._polished = self._search.incumbent, None
         if not (guess := incumbent.guess):
             return
-        for start in (guess, Guess(guess.x), Guess(own_start)):
+        for start in (guess, NodeStart(guess.x), NodeStart(own_start)):
             found = self._relaxations.by_driver(
                 (guess.x, guess.x), start, inf, POLISHING_ATTEMPTS, is_last=True
             )

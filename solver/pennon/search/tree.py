@@ -10,7 +10,7 @@ import numpy as np
 from pennon.linalg.arrays import Indices, Vector
 from pennon.runtime.frozen import frozen, replaced
 from pennon.search.box import Box
-from pennon.search.relaxations import Guess, Relaxed
+from pennon.search.relaxations import NodeStart, Relaxed
 
 # These are tuned.
 PLUNGE = 0.5  # A child is taken next while its bound is within this share of the gap.
@@ -37,7 +37,7 @@ class Node:
     upper: Vector
     bound: float = -inf
     failures: int = 0  # Of the solves of its nearest ancestors, in a row.
-    guess: Guess | None = None
+    guess: NodeStart | None = None
     branch: Branch | None = None
     solved: Relaxed | None = None  # By strong branching.
     box: Box | None = None  # With all that follows from its bounds. Only a node that is next keeps it.

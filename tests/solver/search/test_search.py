@@ -83,14 +83,15 @@ def test_a_wider_gap_ends_sooner_and_is_kept():
     assert 1e-3 < rough.gap <= 0.5
 
 
-@pytest.mark.parametrize("records", [1, 2, 5, 9])
-def test_a_search_goes_on_from_its_tree(records):
+@pytest.mark.parametrize(("records", "has_matrix"), [(1, False), (2, False), (9, False), (4, True)])
+def test_a_search_goes_on_from_its_tree(records, has_matrix):
     class Saving(Witness):
         def branched(self, tree):
             if len(self.records) == records:
                 self.tree = tree()
 
     spec, best = plants(np.random.default_rng(2))
+    spec["constraints"] += ["[[100, made[0]], [made[0], 100]] >> 0"] * has_matrix  # It never binds.
     model, first, second = build_model(spec), Saving(cancel_after=records), Witness()
     assert solve_model(model, Options(), None, first).status == "cancelled"
     resumed = solve_model(model, Options(), Start(model.start, tree=first.tree), second)

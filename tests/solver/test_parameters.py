@@ -265,6 +265,17 @@ def test_an_array_that_is_changed_in_place_is_seen():
         assert model.solve(parameters={"a": a}).variables["x"] == pytest.approx(a, abs=1e-6)
 
 
+@pytest.mark.parametrize("again", [{}, {"a": [1, 2, 3]}])
+def test_an_array_of_an_earlier_solve_may_be_changed(again):
+    parameters = {"a": [1, 2, 3], "b": 1}
+    model = pennon.compile({"variables": X, "parameters": parameters, "minimize": "sum((x - a * b)^2)"})
+    a = np.array([1.0, 2.0, 3.0])
+    model.solve(parameters={"a": a, "b": 0.25})
+    a[:] = 0
+    result = model.solve(parameters={"b": 0.5, **again})
+    assert result.variables["x"] == pytest.approx([0.5, 1, 1.5], abs=1e-6)
+
+
 @pytest.mark.parametrize(
     ("case", "good", "bad"),
     [

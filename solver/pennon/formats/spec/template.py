@@ -56,10 +56,8 @@ class Template:
                 earlier, form = expansion.values, expansion.model.graph.form
                 del expansion
                 expansion = self._expanded(parameters, values, earlier)
-                if not are_equal(
-                    form, expansion.model.graph.form
-                ):  # Or a sweep over sizes would keep them all.
-                    self._cache.clear()
+                if not are_equal(form, expansion.model.graph.form):
+                    self._cache.clear()  # Or a sweep over sizes would keep them all.
         self._expansion = expansion
         if self._has_labels or any(hasattr(value, "axes") for value in parameters.values()):
             return with_label_warnings(expansion.model, self._spec, parameters)
@@ -79,6 +77,8 @@ class Template:
             name for name, term in values.items() if not _is_same(term, earlier.get(name, self._own[name]))
         }
         self._open |= changed - self._shaping
+        # The kept steps hold on to parameters that are not open too, so none may be the caller's own array.
+        parameters = {name: _copy_or_given(values[name], given) for name, given in parameters.items()}
         try:
             return self._expansion_of(parameters, values, self._open)
         except SpecError:
@@ -229,6 +229,11 @@ class _Expansion:
                 own = slice(offsets[k], offsets[k + 1])
                 lower[own].reshape(row.shape)[...], upper[own].reshape(row.shape)[...] = row_bounds(row)
         return model if lower is model.row_lower else replaced(model, row_lower=lower, row_upper=upper)
+
+
+def _copy_or_given(term: Term, given: object) -> object:
+    """The copy that `_read` has made. Reading a mask, a number or a sparse matrix makes a new one anyway."""
+    return term.value if isinstance(term.value, np.ndarray) and not term.is_mask else given
 
 
 def _is_alike(a: Term, b: Term) -> bool:

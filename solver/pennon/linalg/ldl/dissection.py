@@ -18,7 +18,7 @@ SHRINKING = 0.9  # A coarser graph has at most this share of the nodes.
 SEEDS = 4  # First separators, of which the best is kept.
 
 
-class Graph:
+class WeightedGraph:
     """Each edge is listed at both its ends. Repeated edges add up, and loops are dropped."""
 
     def __init__(self, weights: Indices, ends: Indices, neighbours: Indices, strengths: Indices) -> None:
@@ -31,17 +31,17 @@ class Graph:
         self.strengths = np.add.reduceat(strengths[kept][order], firsts).astype(np.int32)
         self.starts = np.searchsorted(self.ends, np.arange(self.size + 1)).astype(np.int32)
 
-    def merged(self, numbers: Indices) -> "Graph":
+    def merged(self, numbers: Indices) -> "WeightedGraph":
         """With one node for those that have the same number."""
         weights = np.bincount(numbers, self.weights).astype(np.int32)
-        return Graph(weights, numbers[self.ends], numbers[self.neighbours], self.strengths)
+        return WeightedGraph(weights, numbers[self.ends], numbers[self.neighbours], self.strengths)
 
-    def part(self, nodes: Indices) -> "Graph":
+    def part(self, nodes: Indices) -> "WeightedGraph":
         numbers = np.full(self.size, -1, np.int32)
         numbers[nodes] = np.arange(len(nodes))
         ends, neighbours = numbers[self.ends], numbers[self.neighbours]
         kept = (ends >= 0) & (neighbours >= 0)
-        return Graph(self.weights[nodes], ends[kept], neighbours[kept], self.strengths[kept])
+        return WeightedGraph(self.weights[nodes], ends[kept], neighbours[kept], self.strengths[kept])
 
 
 def dissection_stages(matrix: ScaledMatrix, partners: Indices) -> Indices:
@@ -49,13 +49,13 @@ def dissection_stages(matrix: ScaledMatrix, partners: Indices) -> Indices:
     labels = np.arange(matrix.size, dtype=np.int32)
     rows, columns = np.repeat(labels, np.diff(matrix.starts)), np.asarray(matrix.columns)
     ones = np.ones(2 * len(rows), np.int32)
-    graph = Graph(np.ones_like(labels), np.append(rows, columns), np.append(columns, rows), ones)
+    graph = WeightedGraph(np.ones_like(labels), np.append(rows, columns), np.append(columns, rows), ones)
     is_first = (partners < 0) | (partners > labels)
     nodes = (np.cumsum(is_first) - 1)[np.where(is_first, labels, partners)].astype(np.int32)
     return _stages(graph.merged(nodes), DEPTH)[nodes]
 
 
-def _stages(graph: Graph, depth: int) -> Indices:
+def _stages(graph: WeightedGraph, depth: int) -> Indices:
     stages = np.zeros(graph.size, np.int32)
     if depth == 0 or graph.size <= COARSEST:
         return stages
@@ -67,7 +67,7 @@ def _stages(graph: Graph, depth: int) -> Indices:
     return stages
 
 
-def _separated(graph: Graph) -> Indices:
+def _separated(graph: WeightedGraph) -> Indices:
     """Each node's side, from the separator of a coarser graph if there is one."""
     poll()
     scattered = np.sin((1.0 + np.arange(graph.size)) ** 2)  # Any order without a pattern.

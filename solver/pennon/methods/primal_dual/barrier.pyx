@@ -80,6 +80,8 @@ cdef class Barrier:
                 self.add_terms(self.n + k, row_lower[k], row_upper[k])
         self.dampings = np.empty(self.count)
         self.dampings[:] = DAMPING
+        self.u = self.p = zeros(self.count - self.logarithmic)  # Until `with_parameters`.
+        self.us = self.ps = read(self.u)
         if x is not None:
             self.hold_near(problem, x)
 

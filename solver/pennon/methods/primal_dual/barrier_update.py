@@ -44,7 +44,7 @@ class BarrierUpdate:
         return self.tau / (TAU_PER_P * self.unit)
 
     @property
-    def is_final(self) -> bool:
+    def is_in_last_cuts(self) -> bool:
         return self._last_cuts > 0
 
     def final_tau(self, f: float) -> float:

@@ -1,8 +1,5 @@
 """How far to go along a direction: a filter line search with second-order corrections."""
 
-import numpy as np
-
-from pennon.linalg.arrays import largest
 from pennon.linalg.reductions import absolute_dot, absolute_sum, dot
 from pennon.methods.primal_dual.directions import Direction, Directions
 from pennon.methods.primal_dual.filter import Filter
@@ -29,10 +26,10 @@ class FilterLineSearch:
     """One search from one state."""
 
     def __init__(self, subproblem: Subproblem, state: PrimalDualState, directions: Directions) -> None:
-        self._subproblem, self._state, self._directions = subproblem, state, directions
+        self.subproblem, self.state, self.directions = subproblem, state, directions
         self._here = here = state.position
         sensitivity = absolute_dot(state.point.gradient, here.values.x)
-        self._noise = 10 * EPSILON * (abs(here.entry.objective) + sensitivity)
+        self.noise = 10 * EPSILON * (abs(here.entry.objective) + sensitivity)
         self._noise_known = False
 
     def along(self, direction: Direction, filter_: Filter) -> Step | None:
@@ -40,7 +37,7 @@ class FilterLineSearch:
         alpha_max = length = direction.alpha_max
         size = relative_size(direction.z, here.values.x, here.s)
         for _ in range(HALVINGS):
-            trial = self._subproblem.moved(here, direction.z, direction.e, length)
+            trial = self.subproblem.moved(here, direction.z, direction.e, length)
             if trial is not None and trial.entry.objective < here.entry.objective + 1e5 * max(
                 10, abs(here.entry.objective)
             ):
@@ -62,18 +59,18 @@ class FilterLineSearch:
 
     def full_step(self, direction: Direction, filter_: Filter) -> Step | None:
         """As far as the bounds allow, whatever becomes of the objective."""
-        trial = self._subproblem.moved(self._here, direction.z, direction.e, direction.alpha_max)
+        trial = self.subproblem.moved(self._here, direction.z, direction.e, direction.alpha_max)
         if trial is None or trial.entry.theta >= filter_.largest_theta:
             return None
         return self._step(trial, direction, direction.alpha_max, idle=False)
 
     def improves_on(self, origin: Position, direction: Direction, trial: Position, filter_: Filter) -> bool:
         """Whether the trial would do as the end of a full step from the origin."""
-        return filter_.accepts(origin.entry, trial.entry, direction.slope, direction.alpha_max, self._noise)
+        return filter_.accepts(origin.entry, trial.entry, direction.slope, direction.alpha_max, self.noise)
 
     def _accepts(self, trial: Position, slope: float, length: float, filter_: Filter) -> bool:
         return not self._has_strayed(trial, slope * length) and filter_.accepts(
-            self._here.entry, trial.entry, slope, length, self._noise
+            self._here.entry, trial.entry, slope, length, self.noise
         )
 
     def _has_strayed(self, trial: Position, change: float) -> bool:
@@ -81,26 +78,23 @@ class FilterLineSearch:
 
         A shift that is barely large enough gives such steps. `change` is what the slope promised.
         """
-        here, structure = self._here, self._subproblem.problem.functions.structure
+        here, structure = self._here, self.subproblem.problem.functions.structure
         if trial.entry.theta <= STRAYED * here.entry.theta or structure.constant_objective:
             return False
-        if change < 0 and not self._directions.is_shifted:  # In a curved valley such steps are the quick way.
+        if change < 0 and not self.directions.is_shifted:  # In a curved valley such steps are the quick way.
             return False
         rise = (
-            trial.entry.objective - here.entry.objective + dot(self._state.y, trial.residual - here.residual)
+            trial.entry.objective - here.entry.objective + dot(self.state.y, trial.residual - here.residual)
         )
-        return rise > STRAYED * (abs(change) + self._state.infeasibility_cost) + 1e3 * self._noise
+        return rise > STRAYED * (abs(change) + self.state.infeasibility_cost) + 1e3 * self.noise
 
     def _within_rounding(self, trial: Position, slope: float) -> bool:
         here = self._here
         if 0 < trial.entry.objective - here.entry.objective < 1e-6 and not self._noise_known:
             # Terms that cancel leave more rounding error than f shows. Measuring it costs an evaluation.
-            self._noise += 10 * EPSILON * self._subproblem.problem.functions.objective_size(here.values)
+            self.noise += 10 * EPSILON * self.subproblem.problem.functions.objective_size(here.values)
             self._noise_known = True
-        if (
-            abs(slope) >= 100 * self._noise
-            or trial.entry.objective > here.entry.objective + 1e3 * self._noise
-        ):
+        if abs(slope) >= 100 * self.noise or trial.entry.objective > here.entry.objective + 1e3 * self.noise:
             return False
         residual_noise = 1e-13 * (len(here.s) + absolute_sum(here.values.c))
         return trial.entry.theta <= max(here.entry.theta, residual_noise)
@@ -115,9 +109,9 @@ class FilterLineSearch:
             return None
         for _ in range(CORRECTIONS):
             residual = reach * residual + trial.residual
-            direction = self._directions.newton(residual, first.corrector)
+            direction = self.directions.newton(residual, first.corrector)
             reach = direction.alpha_max
-            better = self._subproblem.moved(here, direction.z, direction.e, reach)
+            better = self.subproblem.moved(here, direction.z, direction.e, reach)
             if better is None:
                 break
             if self._accepts(better, first.slope, length, filter_):
@@ -127,58 +121,13 @@ class FilterLineSearch:
             trial = better
         return None
 
-    def off_saddle(self) -> Step | None:
-        """A step along negative curvature that lowers the Lagrangian as promised, if there is one."""
-        here, y = self._here, self._state.y
-        direction, curvature = self._directions.most_curved()
-        lagrangian = here.entry.objective + float(y @ here.residual)
-        worthwhile = 1e-9 * max(1.0, abs(here.values.f)) + 1e3 * self._noise
-        length = min(max(1.0, largest(here.values.x)), 1e100)
-        while (promise := -curvature * length * length / 8) > worthwhile:
-            for dz, de in (
-                (length * direction.z, length * direction.e),
-                (-length * direction.z, -length * direction.e),
-            ):
-                if self._subproblem.barrier.max_step(here.d, dz, 0.9) < 1:
-                    continue
-                trial = self._subproblem.moved(here, dz, de, 1.0)
-                if (
-                    trial is not None
-                    and trial.entry.theta <= here.entry.theta + 0.1 * length
-                    and trial.entry.objective + float(y @ trial.residual) <= lagrangian - promise
-                    and (point := self._subproblem.problem.derivatives(trial.values)) is not None
-                ):
-                    return Step(PrimalDualState(trial, point, y, self._state.w), 1.0, idle=False)
-            length /= 2
-        return self._along_valley(direction)
-
-    def _along_valley(self, direction: Direction) -> Step | None:
-        """The shift may also hide a descent so flat that its curvature is lost in rounding."""
-        here, state, subproblem = self._here, self._state, self._subproblem
-        slope = float(
-            (state.point.gradient + subproblem.constraint_gradient(state)) @ direction.z[: len(here.values.x)]
-        )
-        best, gain = here, 1e-6 * abs(here.values.f) + 1e3 * self._noise
-        length = -2 * gain / slope if slope else np.inf
-        while abs(length) < 1e15 and subproblem.barrier.max_step(here.d, length * direction.z, 0.9) == 1:
-            trial = subproblem.moved(here, length * direction.z, length * direction.e, 1.0)
-            if (
-                not trial
-                or trial.entry.theta > 2 * here.entry.theta
-                or not trial.entry.objective < best.entry.objective - gain
-            ):
-                break
-            best, length = trial, 2 * length
-        point = None if best is here else subproblem.problem.derivatives(best.values)
-        return Step(PrimalDualState(best, point, state.y, state.w), 1.0, idle=False) if point else None
-
     def _step(self, trial: Position, direction: Direction, length: float, idle: bool) -> Step | None:
-        subproblem, state = self._subproblem, self._state
+        subproblem, state = self.subproblem, self.state
         point = subproblem.problem.derivatives(trial.values)
         if point is None:
             return None
         w = subproblem.barrier.next_multipliers(
-            self._here.d, state.w, direction.z, direction.corrector, trial.d, self._directions.fraction
+            self._here.d, state.w, direction.z, direction.corrector, trial.d, self.directions.fraction
         )
         y = subproblem.row_multipliers(state.y + length * direction.y, w)
         return Step(PrimalDualState(trial, point, y, w), length, idle)

@@ -180,7 +180,9 @@ class PrimalDual:
 
     def _escapes(self, search: FilterLineSearch) -> bool:
         """Leave a saddle, if this is one."""
-        if escape := search.off_saddle():
+        from pennon.methods.primal_dual.saddles import Escape  # Most solves never load it.
+
+        if escape := Escape(search).off_saddle():
             self._state = escape.state
             self._begin_subproblem()
         return escape is not None
@@ -363,7 +365,7 @@ class PrimalDual:
         own = (pattern := self._problem.jacobian_pattern).entries(row)
         terms = float(np.abs(self._state.point.jacobian[own]) @ np.abs(here.values.x[pattern.columns[own]]))
         is_tiny = terms < TINY_TERMS and not self._problem.functions.structure.linear_rows[row]
-        if (is_tiny or self._barrier_update.is_final) and residual > ROUNDING * terms:
+        if (is_tiny or self._barrier_update.is_in_last_cuts) and residual > ROUNDING * terms:
             self._subproblem = replaced(subproblem, pe=max(subproblem.pe / 100, LEAST_REGULARISATION))
 
     def _is_inconsistent(self, direction: Direction) -> bool:

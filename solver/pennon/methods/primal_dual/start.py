@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pennon.linalg.arrays import Vector, largest
+from pennon.linalg.arrays import ROUNDING, Vector, largest
 from pennon.linalg.bounds import clipped, pushed_into_bounds
 from pennon.linalg.products import add_transposed_product
 from pennon.methods.minimiser import NEAR
@@ -57,8 +57,12 @@ class Warm:
         subproblem, problem, point, s = self._subproblem, self._subproblem.problem, self._point, self._s
         dz, d, w = self._barrier.centred(self._d, self._w, tau)
         x, s = stepped(problem, point.values.x, s, dz, 1.0)
-        if largest(dz[: problem.n]) and (values := problem.values(x)):
-            point = problem.derivatives(values) or point
+        if largest(dz[: problem.n]):
+            if moved := (values := problem.values(x)) and problem.derivatives(values):
+                point = moved
+            else:  # x stays, and so do its distances, but for what keeps them positive.
+                own = slice(self._barrier.logarithmic)
+                d[own] = np.maximum(self._d[own], ROUNDING * d[own])
         position = subproblem.position(point.values, s, np.zeros(problem.m), d)
         return PrimalDualState(position, point, subproblem.row_multipliers(self._y, w), w)
 

@@ -10,6 +10,7 @@ from pennon.methods.primal_dual.directions import Directions
 from pennon.methods.primal_dual.filter import Filter
 from pennon.methods.primal_dual.line_search import FilterLineSearch
 from pennon.methods.primal_dual.newton import NewtonSystem
+from pennon.methods.primal_dual.saddles import Escape
 from tests.solver.methods.primal_dual.states import first_state
 from tests.support.problems import context
 from tests.support.solving import scalars
@@ -72,11 +73,11 @@ def test_a_second_order_correction_saves_the_full_step_from_the_maratos_effect()
 def test_a_saddle_is_left_along_its_negative_curvature():
     search, _, system = prepared(scalars("x^2 - y^2 / 4", x=0, y=0))
     assert system.shift == pytest.approx(1)  # The first of 1e-4, 1e-2, 1, … above 1/2.
-    assert abs(search.off_saddle().state.point.values.x) == pytest.approx([0, 1], abs=1e-9)
+    assert abs(Escape(search).off_saddle().state.point.values.x) == pytest.approx([0, 1], abs=1e-9)
 
 
 def test_a_minimum_is_not():
-    assert prepared(scalars("x^2 + y^2", x=0, y=0))[0].off_saddle() is None
+    assert Escape(prepared(scalars("x^2 + y^2", x=0, y=0))[0]).off_saddle() is None
 
 
 def test_an_uphill_step_may_not_lower_the_objective_by_leaving_the_rows():

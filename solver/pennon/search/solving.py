@@ -7,6 +7,7 @@ from pennon.derivatives.compiled import compile_model
 from pennon.linalg.arrays import Vector
 from pennon.model.cache import Cache
 from pennon.model.model import Model
+from pennon.optimality.assessment import FEASIBLE, LEEWAY
 from pennon.options import Options
 from pennon.reformulations.long_sums import long_sums
 from pennon.results.search_record import SearchRecord
@@ -25,7 +26,7 @@ from pennon.runtime.stopwatch import Stopwatch
 from pennon.search.box import Domain
 from pennon.search.convexity import Convexity, convexity
 from pennon.search.messages import NO_WHOLE_POINT, RELAXATION_UNBOUNDED, Ending, described, losses
-from pennon.search.relaxations import NodeStart, Relaxations, Solver
+from pennon.search.relaxations import NodeStart, Relaxations, Solver, Verdict
 from pennon.search.search import BranchAndBound
 
 METHOD = "branch and bound"
@@ -107,7 +108,7 @@ class _Run:
             self._record()
             while (ending := self._explored(is_proved=is_proved)) in (Ending.EXHAUSTED, Ending.NODES):
                 least = min(search.tree.bound, search.incumbent.objective)
-                self._polish(start.x)
+                self._polish(start.x, is_proved=is_proved)
                 is_refuted = is_proved and search.incumbent.objective < least - self._slack
                 if not (is_refuted and self._relaxations.is_compiled and ending is Ending.EXHAUSTED):
                     break
@@ -173,26 +174,39 @@ class _Run:
             search=self._summary(),
         )
 
-    def _polish(self, own_start: Vector) -> None:
-        """Have the driver solve the best point with its integers fixed, for its duals and the KKT test."""
-        incumbent, self._polished = self._search.incumbent, None
-        if not (guess := incumbent.guess):
+    def _polish(self, own_start: Vector, *, is_proved: bool) -> None:
+        """Have the driver solve the best point with its integers fixed, for its duals and the KKT test.
+
+        Unless the model is convex, the user's own start may lead to a better optimum, so that is tried too.
+        """
+        guess, self._polished = self._search.incumbent.guess, None
+        if not guess:
             return
-        for start in (guess, NodeStart(guess.x), NodeStart(own_start)):
-            found = self._relaxations.by_driver(
-                (guess.x, guess.x), start, inf, POLISHING_ATTEMPTS, is_last=True
-            )
-            solution = found.solution
-            if (
-                found.guess
-                and solution
-                and solution.point
-                and found.objective <= incumbent.objective + self._slack
-            ):
-                incumbent.keep(solution.point, found.guess)
-                self._polished = solution
-                if solution.status is Status.OPTIMAL:
-                    return
+        is_optimal = any(self._polishes(guess.x, start) for start in (guess, NodeStart(guess.x)))
+        if not (is_optimal and is_proved):
+            self._polishes(guess.x, NodeStart(own_start), only_if_better=is_optimal)
+
+    def _polishes(self, x: Vector, start: NodeStart, *, only_if_better: bool = False) -> bool:
+        """Says whether it has kept an optimal point. One of an unfinished solve counts if it is better."""
+        incumbent, attempts = self._search.incumbent, 1 if only_if_better else POLISHING_ATTEMPTS
+        found = self._relaxations.by_driver((x, x), start, inf, attempts, is_last=True)
+        solution = found.solution
+        if not (solution and (point := solution.point) and point.residuals.feasibility <= self._feasible):
+            return False
+        gain = incumbent.objective - self._model.sense * point.objective
+        if found.guess and not only_if_better:
+            is_kept = gain >= -self._slack
+        else:
+            is_fit = found.verdict is (Verdict.SOLVED if only_if_better else Verdict.FAILED)
+            is_kept = is_fit and gain > SAME_OBJECTIVE * abs(incumbent.objective)
+        if is_kept:
+            incumbent.keep(point, found.guess or NodeStart(point.x))
+            self._polished = solution
+        return is_kept and solution.status is Status.OPTIMAL
+
+    @property
+    def _feasible(self) -> float:
+        return max(FEASIBLE, LEEWAY * self._options.precision)
 
     @property
     def _slack(self) -> float:

@@ -20,6 +20,7 @@ from pennon_app.dashboard.listing import natural, ordered
 
 AT_BOUND = 1e-6  # Relative to the bound, as in the solver's test of feasibility.
 NEAR_BOUND = 1e-4  # This near counts too if the dual exceeds the gap: a barrier stops short of its bounds.
+INTERIOR = 1e-2  # Of the distance between two bounds. A value further inside is at neither.
 ROUNDING = 1e-9  # A plot never magnifies less than this.
 MOST_POINTS = 2000
 
@@ -84,6 +85,12 @@ class Sheet:
         above, below = self._gaps
         gap = np.fmin(above, below)
         active = (abs(gap) <= AT_BOUND) | (abs(gap) <= np.minimum(NEAR_BOUND, np.abs(self.duals)))
+        with np.errstate(invalid="ignore"):  # In small units, all that lies between two bounds is that near.
+            width, inside = (
+                self.upper - self.lower,
+                np.minimum(self.values - self.lower, self.upper - self.values),
+            )
+        active &= ~((inside > 0) & (inside > INTERIOR * width))
         cases = {
             "violated": (gap < -AT_BOUND) & (not self.feasible),
             "fixed" if self.kind is SheetKind.VARIABLES else "equality": active & (self.lower == self.upper),

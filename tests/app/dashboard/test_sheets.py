@@ -28,6 +28,12 @@ def test_where_each_value_stands():
     assert sheet(feasible=False).standings.tolist() == [case[-1] for case in CASES]
 
 
+def test_a_value_well_between_two_close_bounds_is_at_neither():
+    columns = np.array([[0, 2e-9, 9e-9], [0, 0, 0], [9e-9] * 3, [4e-9, 0, -4e-9]])
+    tiny = Sheet(SheetKind.VARIABLES, ["a", "b", "c"], *columns, True)
+    assert tiny.standings.tolist() == ["at lower", "", "at upper"]
+
+
 def test_nothing_is_violated_at_a_point_that_the_solver_found_feasible():
     assert len(sheet(feasible=True).find()[Show.VIOLATED]) == 0
     assert sheet(feasible=True).standings[6:8].tolist() == ["above upper", "below lower"]

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from pennon.options import format_given, format_value
+from pennon.results.analysis import digits_beside
 from pennon.results.solution import Status
 from pennon_worker.records.batch import SOLVED, Case
 from pennon_worker.records.job import Job, State
@@ -106,6 +107,7 @@ FILTERS: dict[str, Callable[..., Any]] = {
         has_drawn_start,
         answer,
         number,
+        digits_beside,
         parameter,
         count,
         counted,

@@ -1,7 +1,7 @@
 """The derivatives and standard errors of an answer, and their forms in JSON and in the log."""
 
 from collections.abc import Iterator, Mapping
-from math import inf
+from math import floor, inf, log10
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from pennon.runtime.frozen import frozen
 ByParameter = dict[str, dict[str, Any]]
 
 FIELDS = ("sensitivities", "sensitivity_ranges", "standard_errors", "covariance")  # Of a Result.
+_MOST_DIGITS = 15  # That a double always holds.
 _MOST_SHOWN = 6  # Elements of an array,
 _MOST_LINES = 20  # and names, in the log.
 
@@ -41,7 +42,9 @@ class Analysis:
         errors = list((self.standard_errors or {}).items())
         for name, error in errors[:_MOST_LINES]:
             pairs = zip(np.ravel(variables[name])[:_MOST_SHOWN], np.ravel(error), strict=False)
-            texts = [f"{value:.9g} +/- {_number(each, 4)}" for value, each in pairs]
+            texts = [
+                f"{value:.{digits_beside(value, each, 9)}g} +/- {_number(each, 4)}" for value, each in pairs
+            ]
             yield f"Estimate    {name} = {_some(texts, np.size(error))}"
         if len(errors) > _MOST_LINES:
             yield f"            and {len(errors) - _MOST_LINES:,} more"
@@ -50,6 +53,13 @@ class Analysis:
             for name, rates in [("objective", found["objective"]), *found["variables"].items()][:_MOST_SHOWN]:
                 texts = [_number(rate, 7) for rate in np.ravel(rates)[:_MOST_SHOWN]]
                 yield f"            {name}: {_some(texts, np.size(rates))}"
+
+
+def digits_beside(value: float, error: float, least: int) -> int:
+    """Enough significant digits for a value to reach the second of its standard error."""
+    if not 0 < error < abs(value) < inf:
+        return least
+    return max(least, min(floor(log10(abs(value))) - floor(log10(error)) + 2, _MOST_DIGITS))
 
 
 def _number(value: float, digits: int) -> str:

@@ -114,6 +114,11 @@ def _gauss_newton(local: Local, warnings: list[str]) -> tuple[System, Mask, floa
             f"{fitted:,} values are fitted to {count:,} residuals, which leaves none to show the noise"
         )
     residuals = point.values.c[m:]
+    if squares.zeros:
+        warnings.append(
+            f"The standard errors count {count:,} squares as observations, though {squares.zeros:,} of "
+            "them can only be 0. To leave data out, put weights of 0 outside the square, as in sum(w * r^2)."
+        )
     if squares.constant:
         warnings.append(
             f"The standard errors rest on the objective's {count:,} squares, without its constant "

@@ -24,6 +24,7 @@ class Squares:
     nodes: Indices
     weights: Vector
     constant: float
+    zeros: int  # How many of the nodes are the constant 0.
 
 
 def squares_of(model: Model, x: Vector) -> Squares:
@@ -43,7 +44,7 @@ def squares_of(model: Model, x: Vector) -> Squares:
         raise OptionError(
             f"errors=least_squares needs a sum of squares, but the objective {fault}; {_ADVICE}"
         )
-    return Squares(first, weights, constant)
+    return Squares(first, weights, constant, int(np.sum(is_constant[first] & (values[first] == 0))))
 
 
 def _ends(graph: Graph, nodes: Indices) -> tuple[Indices, Indices]:

@@ -49,3 +49,10 @@ def test_values_have_errors_and_a_prediction_leads_to_a_solve(page, server):
     assert (again["parameters"], again["start_from"]) == ({"weight": 2, "data": [1, 2, 12]}, job["id"])
     assert again["objective"] == pytest.approx(2 * (9 + 4 + 64))
     expect(status).to_contain_text("for cap from −∞ to 5")
+
+
+def test_a_value_is_shown_as_finely_as_its_error(page, server):
+    spec = {"variables": {"f": {"start": 9e9}}, "minimize": "sum((f - [9192631770, 9192631770.5])^2)"}
+    job = server.solve(spec, options={"errors": "least_squares"})
+    page.goto(f"{server.url}/jobs/{job['id']}")
+    expect(page.locator("#variables tbody td.number").first).to_have_text("9192631770.25 ± 0.25")

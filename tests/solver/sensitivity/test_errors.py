@@ -102,6 +102,21 @@ def test_an_estimate_that_only_just_meets_its_bound_has_none():
     assert "the bound of a weakly active" in result.warnings[0]
 
 
+def test_data_that_are_masked_inside_the_square_still_count_and_get_a_warning():
+    spec = {"variables": {"m": {}}, "parameters": {"y": [1, 2, 6, 50, 70], "w": [1, 1, 1, 0, 0]}}
+    outside = pennon.solve(spec | {"minimize": "sum(w * (m - y)^2)"}, errors="least_squares")
+    assert (outside.standard_errors["m"], outside.warnings) == (pytest.approx((14 / 2 / 3) ** 0.5), [])
+    inside = pennon.solve(spec | {"minimize": "sum((w * (m - y))^2)"}, errors="least_squares")
+    assert inside.standard_errors["m"] == pytest.approx((14 / 4 / 3) ** 0.5)
+    assert "count 5 squares as observations, though 2 of them can only be 0" in inside.warnings[0]
+
+
+def test_the_log_shows_a_value_as_finely_as_its_error(capsys):
+    spec = {"variables": {"f": {"start": 9e9}}, "minimize": "sum((f - [9192631770, 9192631770.5])^2)"}
+    pennon.solve(spec, errors="least_squares", outlev=1)
+    assert "f = 9192631770.25 +/- 0.25" in capsys.readouterr().out
+
+
 def test_an_exact_fit_shows_no_noise():
     spec = {"variables": {"x": {"shape": 2}}, "minimize": "sum((x - [1, 2])^2)"}
     assert "2 values are fitted to 2 residuals" in pennon.solve(spec, errors="least_squares").warnings[0]

@@ -210,17 +210,17 @@ def test_a_continuous_solve_loads_nothing_of_the_search():
 
 @pytest.mark.parametrize("height", [2e-6, 2.0])
 def test_a_fit_is_no_worse_for_having_an_integer(height):
-    """The data lie on a peak at 5, of width 0.5, so the least sum of squares is 0."""
+    """The data lie on a peak at 3, of width 0.5, so the least sum of squares is 0."""
     t = np.linspace(0, 10, 30)
     spec = {
         "variables": {
             "a": {"lower": 0, "start": 0.75 * height},
-            "at": {"start": 5.3},
+            "at": {"start": 3.3},
             "width": {"lower": 0, "start": 0.7},
             "extra": {"binary": True},
         },
-        "parameters": {"t": t, "y": height / (1 + ((t - 5) / 0.5) ** 2)},
+        "parameters": {"t": t, "y": height / (1 + ((t - 3) / 0.5) ** 2)},
         "minimize": "sum((a / (1 + ((t - at) / width)^2) - y)^2)",
     }
     found = pennon.solve(spec).variables
-    assert (found["a"], found["at"], found["width"]) == pytest.approx((height, 5, 0.5), rel=1e-5)
+    assert (found["a"], found["at"], found["width"]) == pytest.approx((height, 3, 0.5), rel=1e-5)

@@ -222,5 +222,7 @@ def test_a_fit_is_no_worse_for_having_an_integer(height):
         "parameters": {"t": t, "y": height / (1 + ((t - 3) / 0.5) ** 2)},
         "minimize": "sum((a / (1 + ((t - at) / width)^2) - y)^2)",
     }
-    found = pennon.solve(spec).variables
+    result = pennon.solve(spec)
+    assert result.history[0].objective < 1e-4 * height**2  # The root's.
+    found = result.variables
     assert (found["a"], found["at"], found["width"]) == pytest.approx((height, 3, 0.5), rel=1e-5)

@@ -98,6 +98,9 @@ class Incumbent:
             ),
         )
 
+    def is_feasible(self, point: Point) -> bool:
+        return point.residuals.feasibility <= max(FEASIBLE, LEEWAY * self._options.precision)
+
     def keep(self, point: Point, guess: NodeStart) -> None:
         options, f = self._options, self._problem.sense * point.objective
         self.point, self.guess, self.objective = point, guess, f
@@ -109,7 +112,7 @@ class Incumbent:
     def _takes(self, found: Relaxed, box: Box) -> bool:
         assert found.guess
         point = (found.solution and found.solution.point) or self.assessed(found.guess, box)
-        if is_feasible := point.residuals.feasibility <= max(FEASIBLE, LEEWAY * self._options.precision):
+        if is_feasible := self.is_feasible(point):
             self.keep(point, found.guess)
         return is_feasible
 

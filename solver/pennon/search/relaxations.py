@@ -34,7 +34,7 @@ STEP_WORK, POINT_WORK = 2e5, 4e4  # A step of the driver's and an evaluation, in
 _NOT_SMOOTH = frozenset((Op.ABS, Op.MIN, Op.MAX, Op.IF_ELSE, Op.IMPORTED))
 
 
-class Solver(Protocol):
+class ContinuousSolver(Protocol):
     def __call__(
         self, model: Model, options: Options, start: Start, observer: Observer, *, attempts: float = ...
     ) -> Solution: ...
@@ -81,7 +81,7 @@ class Relaxations:
         domain: Domain,
         convexity: Convexity,
         options: Options,
-        solver: Solver,
+        solver: ContinuousSolver,
         stopwatch: Stopwatch,
         cancelled: Callable[[], bool],
     ) -> None:

@@ -84,13 +84,15 @@ class BranchAndBound:
         x = best.x if best else np.full(self._problem.n, np.nan)
         return np.concatenate((x, self._brancher.history.ravel(), self.tree.to_vector()))
 
+    def can_restore(self, saved: Vector) -> bool:
+        return Tree.is_stored_in(saved[5 * self._problem.n :], self._domain.is_integer)
+
     def _restore(self, saved: Vector) -> None:
         x, history, tree = np.split(saved, (self._problem.n, 5 * self._problem.n))
         self._brancher.history, self.tree.current = history.reshape(4, -1).copy(), None
         self.tree.restore(tree)
-        if not (
-            np.isnan(x).any() or self.incumbent.restores(x)
-        ):  # What it has cut off must be searched again.
+        if not (np.isnan(x).any() or self.incumbent.restores(x)):
+            # What the point has cut off must be searched again.
             self.tree.add(replaced(ROOT, bound=self.tree.bound))
 
     def _solve_root(self, guess: NodeStart) -> Relaxed:

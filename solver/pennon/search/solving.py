@@ -7,7 +7,6 @@ from pennon.derivatives.compiled import compile_model
 from pennon.linalg.arrays import Vector
 from pennon.model.cache import Cache
 from pennon.model.model import Model
-from pennon.optimality.assessment import FEASIBLE, LEEWAY
 from pennon.options import Options
 from pennon.reformulations.long_sums import long_sums
 from pennon.results.search_record import SearchRecord
@@ -25,8 +24,8 @@ from pennon.runtime.interruption import Interrupted, Watch
 from pennon.runtime.stopwatch import Stopwatch
 from pennon.search.box import Domain
 from pennon.search.convexity import Convexity, convexity
-from pennon.search.messages import NO_WHOLE_POINT, RELAXATION_UNBOUNDED, Ending, described, losses
-from pennon.search.relaxations import NodeStart, Relaxations, Solver, Verdict
+from pennon.search.messages import NO_WHOLE_POINT, RELAXATION_UNBOUNDED, SearchEnd, described, losses
+from pennon.search.relaxations import ContinuousSolver, NodeStart, Relaxations, Verdict
 from pennon.search.search import BranchAndBound
 
 METHOD = "branch and bound"
@@ -37,7 +36,12 @@ SAME_OBJECTIVE = 1e-5
 
 
 def solve_with_integers(
-    model: Model, options: Options, start: Start, observer: Observer, stopwatch: Stopwatch, solver: Solver
+    model: Model,
+    options: Options,
+    start: Start,
+    observer: Observer,
+    stopwatch: Stopwatch,
+    solver: ContinuousSolver,
 ) -> Solution:
     """`solver` solves a continuous model. Raises Interrupted if that comes before the search begins."""
     integers = model.integers
@@ -61,7 +65,7 @@ def solve_with_integers(
             continuous, problem, domain, known, options, solver, stopwatch, observer.cancelled
         )
         search = BranchAndBound(problem, integers, domain, relaxations, options)
-        run = _Run(model, options, search, relaxations, observer, stopwatch)
+        run = _SearchRun(model, options, search, relaxations, observer, stopwatch)
         return run.concluded(run.until_it_ends(start, is_proved=known.of_all), is_proved=known.of_all)
 
 
@@ -83,7 +87,7 @@ class _Quiet(Observer):
         return self._observer.cancelled()
 
 
-class _Run:
+class _SearchRun:
     def __init__(
         self,
         model: Model,
@@ -99,49 +103,58 @@ class _Run:
         self._polished: Solution | None = None
         self._shown: Point | None = None
         self._relaxed: Point | None = None
+        self._is_refuted = False  # A point has turned up below the bound that was to be a proof.
 
-    def until_it_ends(self, start: Start, *, is_proved: bool) -> Ending:
-        search = self._search
+    def until_it_ends(self, start: Start, *, is_proved: bool) -> SearchEnd:
+        search, saved = self._search, start.tree
+        if saved is not None and not search.can_restore(saved):
+            self._observer.note("The saved tree does not fit this model, so the search begins afresh.")
+            saved = None
         try:
             y = -self._model.sense * start.duals if start.is_warm and start.duals is not None else None
-            search.begin(NodeStart(start.x, y), start.tree)
+            search.begin(NodeStart(start.x, y), saved)
             self._record()
-            while (ending := self._explored(is_proved=is_proved)) in (Ending.EXHAUSTED, Ending.NODES):
+            while (ending := self._explored(is_proved=is_proved)) in (SearchEnd.EXHAUSTED, SearchEnd.NODES):
                 least = min(search.tree.bound, search.incumbent.objective)
                 self._polish(start.x, is_proved=is_proved)
-                is_refuted = is_proved and search.incumbent.objective < least - self._slack
-                if not (is_refuted and self._relaxations.is_compiled and ending is Ending.EXHAUSTED):
+                self._is_refuted = is_proved and search.incumbent.objective < least - self._slack
+                if not (self._is_refuted and self._relaxations.is_compiled and ending is SearchEnd.EXHAUSTED):
                     break
                 self._observer.note("A point is below the bound, so the search begins again with more care.")
                 search.begin_again()
+                self._is_refuted = False
         except Interrupted as interrupted:
-            return Ending.CANCELLED if interrupted.cancelled else Ending.TIME
+            return SearchEnd.CANCELLED if interrupted.cancelled else SearchEnd.TIME
         return ending
 
-    def _explored(self, *, is_proved: bool) -> Ending:
+    def _explored(self, *, is_proved: bool) -> SearchEnd:
         search = self._search
         while search.tree.open_bound < search.incumbent.cutoff:
             if limit := self._limit():
                 return limit
             if search.tree.nodes >= self._options.maxnodes:
-                return Ending.NODES
+                return SearchEnd.NODES
             if not search.advance():
-                return Ending.EXHAUSTED
+                return SearchEnd.EXHAUSTED
             self._record_if_due()
         for _ in () if is_proved else search.second_look():
             self._record_if_due()
             if limit := self._limit():
                 return limit
-        return Ending.STEPS if search.tree.losses and self._limit() is Ending.STEPS else Ending.EXHAUSTED
+        return (
+            SearchEnd.STEPS
+            if search.tree.losses and self._limit() is SearchEnd.STEPS
+            else SearchEnd.EXHAUSTED
+        )
 
-    def _limit(self) -> Ending | None:
+    def _limit(self) -> SearchEnd | None:
         if self._observer.cancelled():
-            return Ending.CANCELLED
+            return SearchEnd.CANCELLED
         if self._stopwatch.seconds > self._options.timelimit:
-            return Ending.TIME
-        return Ending.STEPS if self._relaxations.steps >= self._options.maxsteps else None
+            return SearchEnd.TIME
+        return SearchEnd.STEPS if self._relaxations.steps >= self._options.maxsteps else None
 
-    def concluded(self, ending: Ending, *, is_proved: bool) -> Solution:
+    def concluded(self, ending: SearchEnd, *, is_proved: bool) -> Solution:
         search, incumbent, tree = self._search, self._search.incumbent, self._search.tree
         polished = self._polished if self._polished and self._polished.point is incumbent.point else None
         losing = tree.losses if tree.lost < incumbent.cutoff else 0
@@ -158,6 +171,7 @@ class _Run:
                 has_point=bool(incumbent.point),
                 is_proved=is_proved,
                 is_promised=bool(self._options.convex),
+                is_refuted=self._is_refuted,
                 is_complete=not losing,
                 is_polished=bool(polished and polished.status is Status.OPTIMAL),
             )
@@ -191,7 +205,7 @@ class _Run:
         incumbent, attempts = self._search.incumbent, 1 if only_if_better else POLISHING_ATTEMPTS
         found = self._relaxations.by_driver((x, x), start, inf, attempts, is_last=True)
         solution = found.solution
-        if not (solution and (point := solution.point) and point.residuals.feasibility <= self._feasible):
+        if not (solution and (point := solution.point) and incumbent.is_feasible(point)):
             return False
         gain = incumbent.objective - self._model.sense * point.objective
         if found.guess and not only_if_better:
@@ -203,10 +217,6 @@ class _Run:
             incumbent.keep(point, found.guess or NodeStart(point.x))
             self._polished = solution
         return is_kept and solution.status is Status.OPTIMAL
-
-    @property
-    def _feasible(self) -> float:
-        return max(FEASIBLE, LEEWAY * self._options.precision)
 
     @property
     def _slack(self) -> float:

@@ -7,7 +7,7 @@ from math import inf
 
 import numpy as np
 
-from pennon.linalg.arrays import Indices, Vector
+from pennon.linalg.arrays import Indices, Mask, Vector
 from pennon.runtime.frozen import frozen, replaced
 from pennon.search.box import Box
 from pennon.search.relaxations import NodeStart, Relaxed
@@ -123,6 +123,17 @@ class Tree:
         parts = (getattr(node, key) for key in ("variables", "lower", "upper") for node in nodes)
         return np.concatenate([head, bounds, lengths, *parts], dtype=np.float64)
 
+    @staticmethod
+    def is_stored_in(numbers: Vector, is_integer: Mask) -> bool:
+        """Whether `to_vector` can have given them for these integers. The kernels check no index."""
+        if len(numbers) < 5 or np.isnan(numbers).any() or not _are_counts(numbers[[0, 1, 4]]):
+            return False
+        size = int(numbers[4])
+        lengths, rest = numbers[5 + size : 5 + 2 * size], numbers[5 + 2 * size :]
+        if not (len(lengths) == size and _are_counts(lengths) and 3 * lengths.sum() == len(rest)):
+            return False
+        return bool(np.isin(rest[: len(rest) // 3], np.flatnonzero(is_integer)).all())
+
     def restore(self, numbers: Vector) -> None:
         self.nodes, self.losses, size = int(numbers[0]), int(numbers[1]), int(numbers[4])
         self.closed, self.lost = float(numbers[2]), float(numbers[3])
@@ -130,3 +141,7 @@ class Tree:
         ends, (variables, lower, upper) = np.cumsum(lengths).astype(int), rest.reshape(3, len(rest) // 3)
         for bound, first, end in zip(bounds.tolist(), ends - lengths.astype(int), ends, strict=True):
             self.add(Node(variables[first:end].astype(np.int32), lower[first:end], upper[first:end], bound))
+
+
+def _are_counts(numbers: Vector) -> bool:
+    return bool(((numbers >= 0) & (numbers < 2.0**53) & (numbers == np.rint(numbers))).all())

@@ -16,7 +16,7 @@ from pennon.model.model import Model
 from pennon.optimality.assessment import Assessment
 from pennon.optimality.kkt_test import KKTTest
 from pennon.options import Options
-from pennon.reformulations.complementarity.equations import Equations
+from pennon.reformulations.complementarity.equations import SmoothedPairs
 from pennon.reformulations.complementarity.products import Products
 from pennon.reformulations.nonsmooth import may_have_kinks
 from pennon.reformulations.pipeline import Pipeline, Rewriter, build_pipeline
@@ -135,7 +135,7 @@ class Homotopy:
         corners, gap_sizes, force_sizes = self._term.corners, self._gap_sizes, self._force_sizes
         if self._path is Path.SMOOTHING:
             model = replace(model, first_order=True) if self._by_newton else model
-            return Equations(model, corners, weight, gap_sizes, force_sizes)
+            return SmoothedPairs(model, corners, weight, gap_sizes, force_sizes)
         weights, is_penalty = weight / (gap_sizes * force_sizes), self._path is Path.PENALTY
         if is_penalty and np.isfinite(size := self._term.objective_size):
             weights *= size

@@ -9,7 +9,7 @@ import numpy as np
 from pennon.driver.complementarity.branches import Outcome, polished, solve_choices, warm
 from pennon.driver.complementarity.homotopy import RUNS_AWAY, Homotopy, Path, is_square
 from pennon.driver.complementarity.runs import Runs
-from pennon.driver.complementarity.tree import Tree
+from pennon.driver.complementarity.tree import BranchTree
 from pennon.driver.history import StopReason
 from pennon.driver.initial_point import perturbed
 from pennon.driver.multistart import drawn_start
@@ -37,7 +37,7 @@ NEGLIGIBLE = 1e-9  # Of the objective's first size, or of 1.
 ON_BRANCH, STRAYED = 1e-8, 1e-3  # A point's distance from a node, and that node's rise in the objective.
 
 
-class Search:
+class BranchSearch:
     """`relaxed` is the model with all corners open, and `test` is its test with the pairs' term."""
 
     def __init__(self, relaxed: Model, test: KKTTest, runs: Runs, most_nodes: float) -> None:
@@ -172,7 +172,9 @@ class Search:
         """Whether all branches through its point are shown to be no lower. A lower one becomes the best."""
         assert best.point
         start, through = warm(best.point), np.where(sides.biactive, OPEN, best.choices).astype(np.int8)
-        tree = Tree(self._term, lambda choices, _: self._solve(choices, start), self._cutoff, through, start)
+        tree = BranchTree(
+            self._term, lambda choices, _: self._solve(choices, start), self._cutoff, through, start
+        )
         highest, has_strayed = best.value + STRAYED * max(abs(best.value), best.objective_size), False
         for node in tree.nodes():
             if self.best is not best or self._effort > end:
@@ -189,7 +191,7 @@ class Search:
         self._runs.announce("Searching the other branches." if self.best else "Searching all branches.")
         before, end = self.best, self._effort + effort
         root = self.root if self.root and self.root.is_solved else None
-        tree = Tree(self._term, self._solve, self._cutoff, self._term.corners.all_open(), start, root)
+        tree = BranchTree(self._term, self._solve, self._cutoff, self._term.corners.all_open(), start, root)
         for count, _ in enumerate(tree.nodes(), 1):
             is_spent = self._effort > end if self._most_nodes == inf else count >= self._most_nodes
             if is_spent or self._is_settled:

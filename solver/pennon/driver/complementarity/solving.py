@@ -6,7 +6,7 @@ import numpy as np
 
 from pennon.driver.complementarity.branches import Outcome
 from pennon.driver.complementarity.runs import LimitReached, Runs
-from pennon.driver.complementarity.search import Search
+from pennon.driver.complementarity.search import BranchSearch
 from pennon.driver.initial_point import telling_point
 from pennon.linalg.bounds import at_real_bounds
 from pennon.model.cache import Cache
@@ -48,7 +48,7 @@ def solve_pairs(
     test = KKTTest(pipeline.original, telling_point(model.start, start), bounds, corners)
     assert test.pairs
     runs = Runs(options, observer, stopwatch, test.pairs.violation_by_sizes_at(test.start))
-    search, limit = Search(relaxed, test, runs, options.maxnodes), None
+    search, limit = BranchSearch(relaxed, test, runs, options.maxnodes), None
     try:
         search.run(start)
     except LimitReached as reached:
@@ -68,7 +68,7 @@ def solve_pairs(
     return replace(solution, point=point, warnings=warnings, iterations=runs.iterations)
 
 
-def _with_branch(search: Search, best: Outcome, term: PairsTerm) -> Solution:
+def _with_branch(search: BranchSearch, best: Outcome, term: PairsTerm) -> Solution:
     status, point = best.status, best.point
     assert point
     message, findings = best.explanation()
@@ -91,7 +91,7 @@ def _with_branch(search: Search, best: Outcome, term: PairsTerm) -> Solution:
 
 
 def _without_optimum(
-    search: Search, runs: Runs, limit: Status | None, relaxed: Model, test: KKTTest
+    search: BranchSearch, runs: Runs, limit: Status | None, relaxed: Model, test: KKTTest
 ) -> Solution:
     assert test.pairs
     point, root, branch = runs.best or runs.last, search.root, search.unfinished

@@ -15,7 +15,7 @@ from pennon.results.solution import Start, Status
 NEARLY = 1e-3  # Tuned. With no larger violation of a pair, a node's nearest branch is tried at once.
 
 
-class Tree:
+class BranchTree:
     """It dives to the nearer side of the most violated corner, and then takes up the node of the least bound.
 
     `solve` solves a node, and `cutoff` gives the value below which a branch would count as better.

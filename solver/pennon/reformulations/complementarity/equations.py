@@ -14,7 +14,7 @@ from pennon.reformulations.complementarity.products import with_sides_as_equatio
 from pennon.reformulations.reformulation import Estimate, Guess, Provenance, Surrogate
 
 
-class Equations:
+class SmoothedPairs:
     """A Rewrite of the model with all corners open. It is exact only in the limit of a large `weight`.
 
     ψ(a, b) = a + b − √(a² + b² + 2/weight) is 0 where a and b are positive and their product is 1/weight.

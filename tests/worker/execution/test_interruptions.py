@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from pennon_worker.store.snapshots import unpack_start
+from pennon_worker.store.snapshots import unpack_metadata, unpack_start
 from tests.support.servers import (
     HS071,
     HS071_OBJECTIVE,
@@ -108,6 +108,14 @@ def test_a_killed_search_goes_on_from_its_tree_and_a_cancelled_one_keeps_its_poi
     assert (result["status"], result["objective"], float(first_row[1])) == ("cancelled", 1, 1)
     assert sum(result["variables"]["x"]) in (30, 31)
     assert result["bound"] < 0.01
+
+
+def test_what_a_killed_job_is_concluded_from_says_that_its_integers_were_relaxed(server):
+    spec = {"variables": {"k": {"integer": True}}, "minimize": "(k - 0.5)^2"}
+    job = server.done(server.submit(spec, options={"integers": "relax"}))
+    [warning] = unpack_metadata(server.part(job, "outline")).warnings
+    assert "treated as continuous: k" in warning
+    assert server.get(job, "/result").json()["warnings"] == [warning]
 
 
 @pytest.mark.parametrize("role", ["api", "valkey"])

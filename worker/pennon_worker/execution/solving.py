@@ -143,7 +143,9 @@ def solve_task(task: Task, sender: Sender, cancelled: Callable[[], bool]) -> Non
         constraints = model.m + len(model.matrices)
         sizes = stored_fields(variables=model.n, constraints=constraints, maximize=model.maximize)
         sender.send(MessageKind.SIZES, json.dumps(sizes).encode())
-        sender.send(MessageKind.METADATA, pack_metadata(model))
+        relaxed = model.integers.warnings(options.integers, model.variable_names) if model.integers else ()
+        # A job that is killed gets its result, warnings included, from this.
+        sender.send(MessageKind.METADATA, pack_metadata(replace(model, warnings=(*model.warnings, *relaxed))))
         log.describe(model)
         if task.checkpoint:
             start = resumed_start(task.checkpoint, model, options)

@@ -73,7 +73,7 @@ def nlcheck(*arguments: str | Path) -> dict[str, Any]:
 @cache
 def solver_digest() -> str:
     """Changes with the source of the local solve command."""
-    paths = [path for part in ("solver", "app/cli") for path in sorted((ROOT / part).rglob("*"))]
+    paths = [path for part in ("solver", "app/pennon_app/cli") for path in sorted((ROOT / part).rglob("*"))]
     sources = (path.read_bytes() for path in paths if path.suffix in (".py", ".pyx", ".pxd", ".h"))
     return hashlib.sha256(b"".join(sources)).hexdigest()
 

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from pennon.linalg.arrays import Mask, Vector, largest
+from pennon.linalg.arrays import ROUNDING, Mask, Vector, largest
 from pennon.runtime.frozen import frozen
 from pennon.sensitivity.linearisation import NoDerivative
 from pennon.sensitivity.local import Local
@@ -86,16 +86,19 @@ class Changes:
     def __init__(self, local: Local) -> None:
         self._local, self._settled, self._system = local, local.settled, local.settled.system
         self._weak = WeakConstraints(local, self._system, self._settled.weak)
-        settled, (no_values, no_multipliers) = self._settled, self._system.undetermined
+        settled = self._settled
         self._is_equality, self._is_upper = settled.lower == settled.upper, settled.sides > 0
         # The margins that must stay positive: the gaps to either bound, and the inequalities' multipliers.
-        is_open = ~(self._is_equality | no_values | settled.weak | settled.is_interior)
+        # Where the solution is one of many, these are that one's, so the true range may be wider.
+        nearer = np.where(settled.gaps[0] <= settled.gaps[1], -1.0, 1.0)
+        beside = np.where(self._weak.all | settled.is_interior, nearer, settled.sides)
         self._watched = (
-            np.flatnonzero(is_open & (settled.sides >= 0) & np.isfinite(settled.lower)),
-            np.flatnonzero(is_open & (settled.sides <= 0) & np.isfinite(settled.upper)),
-            np.flatnonzero(self._system.active & ~self._is_equality & ~no_multipliers),
+            np.flatnonzero(~self._is_equality & (beside >= 0) & np.isfinite(settled.lower)),
+            np.flatnonzero(~self._is_equality & (beside <= 0) & np.isfinite(settled.upper)),
+            np.flatnonzero(self._system.active & ~self._is_equality),
         )
-        margins = settled.gaps[0], -settled.gaps[1], settled.multipliers
+        below, above = (np.maximum(gaps, ROUNDING * settled.measures.sizes) for gaps in settled.gaps)
+        margins = below, -above, settled.multipliers
         self._margins = [each[places] for each, places in zip(margins, self._watched, strict=True)]
 
     def of(self, lower: Vector, upper: Vector, gradient: Vector | float = 0.0) -> Change:
@@ -182,10 +185,12 @@ class Changes:
             )
 
     def _event(self, kind: int, margin: int) -> str:
-        name = self._local.label(int(self._watched[kind][margin]))
+        constraint = int(self._watched[kind][margin])
+        name, is_unsure = self._local.label(constraint), self._system.undetermined[kind // 2][constraint]
         if kind == 2:
-            return f"{name} ceases to be active"
-        return f"{name.removeprefix('the bound of ')} reaches its {('lower', 'upper')[kind]} bound"
+            return f"{name} {'may cease' if is_unsure else 'ceases'} to be active"
+        verb = "may reach" if is_unsure else "reaches"
+        return f"{name.removeprefix('the bound of ')} {verb} its {('lower', 'upper')[kind]} bound"
 
 
 def _is_real(rates: Vector, noise: Vector, terms: Vector) -> Mask:

@@ -136,6 +136,27 @@ def test_a_range_ends_where_a_constraint_changes_its_standing():
     }
 
 
+def test_the_range_of_a_tied_linear_program_holds_only_feasible_values():
+    """The objective is −p for any p ≥ 0, and there is no point below that."""
+    _, result = by_p(1, "-x - y", "x + y <= p", x=(0, None), y=(0, None))
+    limits = result.sensitivity_ranges["p"]
+    assert -1e-9 <= limits["lower"] < 1 < limits["upper"]
+    assert limits["at_lower"].endswith("may reach its lower bound")
+
+
+def test_the_range_of_dependent_rows_ends_before_they_let_go():
+    """Both hold until p = 6."""
+    _, result = by_p(2, "(x - 3)^2 + (y - 3)^2", "a: x + y <= p", "b: 2 * x + 2 * y <= 2 * p", x=0, y=0)
+    limits = result.sensitivity_ranges["p"]
+    assert 2 < limits["upper"] <= 6 + 1e-9
+    assert limits["at_upper"].endswith("may cease to be active")
+
+
+def test_the_range_of_a_weakly_active_row_ends_at_its_other_bound():
+    _, result = by_p(1, "x^2 + (y - p)^2", "both: 0 <= x + x^3 <= p", x=0.2, y=0)
+    assert result.sensitivity_ranges["p"]["lower"] == pytest.approx(0, abs=1e-9)
+
+
 def test_long_sums_are_followed_back():
     """Each x is c − k Σx, so Σx = Σc / (1 + n k)."""
     n = 900

@@ -21,6 +21,8 @@ from pennon_app.dashboard.listing import natural, ordered
 AT_BOUND = 1e-6  # Relative to the bound, as in the solver's test of feasibility.
 NEAR_BOUND = 1e-4  # This near counts too if the dual exceeds the gap: a barrier stops short of its bounds.
 INTERIOR = 1e-2  # Of the distance between two bounds. A value further inside is at neither.
+NO_DUAL = 1e-6  # Of the gap. With a smaller dual no bound holds a value, unless it is on one:
+ON_ZERO = 1e-12  # within AT_BOUND of the bound's own size, or within this of a bound of 0.
 ROUNDING = 1e-9  # A plot never magnifies less than this.
 MOST_POINTS = 2000
 
@@ -85,12 +87,7 @@ class Sheet:
         above, below = self._gaps
         gap = np.fmin(above, below)
         active = (abs(gap) <= AT_BOUND) | (abs(gap) <= np.minimum(NEAR_BOUND, np.abs(self.duals)))
-        with np.errstate(invalid="ignore"):  # In small units, all that lies between two bounds is that near.
-            width, inside = (
-                self.upper - self.lower,
-                np.minimum(self.values - self.lower, self.upper - self.values),
-            )
-        active &= ~((inside > 0) & (inside > INTERIOR * width))
+        active &= ~self._is_interior()
         cases = {
             "violated": (gap < -AT_BOUND) & (not self.feasible),
             "fixed" if self.kind is SheetKind.VARIABLES else "equality": active & (self.lower == self.upper),
@@ -100,6 +97,16 @@ class Sheet:
             "above upper": below < 0,
         }
         return np.select(list(cases.values()), list(cases), "")
+
+    def _is_interior(self) -> NDArray[np.bool_]:
+        """In small units every value is near its bounds, so these tests do not measure against 1."""
+        with np.errstate(invalid="ignore"):
+            above, below, width = self.values - self.lower, self.upper - self.values, self.upper - self.lower
+            inside, size = np.minimum(above, below), np.abs(np.where(above <= below, self.lower, self.upper))
+            is_off = inside > np.where(size > 0, AT_BOUND * size, ON_ZERO)
+            is_free = is_off & (np.abs(self.duals) < NO_DUAL * inside)
+            found: NDArray[np.bool_] = is_free | (inside > np.maximum(INTERIOR * width, 0.0))
+        return found
 
     def find(self, search: str = "") -> dict[Show, Places]:
         """All in the model's order, the active ones by the size of their duals, the violated worst first."""

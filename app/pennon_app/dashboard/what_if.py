@@ -12,6 +12,7 @@ from fastapi import HTTPException, Request, Response
 
 from pennon.linalg.arrays import Vector
 from pennon.model.names import Named, Names
+from pennon.results.analysis import digits_beside
 from pennon.results.result import Result
 from pennon_app.dashboard.pages import page_router, render
 from pennon_app.http.access import Service, TheJob
@@ -38,25 +39,37 @@ def elements(result: Result) -> Iterator[Element]:
             )
 
 
-class Move(NamedTuple):
+class PredictedValue(NamedTuple):
     name: str
     now: float
     predicted: float  # NaN without a derivative.
     rate: float
 
+    @property
+    def digits(self) -> int:
+        return _digits(self.now, self.predicted, 7)
+
+
+def _digits(value: float, other: float, least: int) -> int:
+    """Enough significant ones to show three of the difference."""
+    return digits_beside(value, abs(other - value) / 10, least)
+
 
 @dataclass(frozen=True)
-class Prediction:
+class WhatIf:
     element: Element
     value: float
     lower: float  # Between these two, no constraint changes its standing.
     upper: float
     event: str  # What happens on the way to `value`, if anything.
-    objective: Move
-    variables: list[Move]
-    duals: list[Move]
+    objective: PredictedValue
+    variables: list[PredictedValue]
+    duals: list[PredictedValue]
     left_out: int
     changed: dict[str, Any]  # The whole parameter with that value, as JSON has it.
+
+    def digits(self, limit: float) -> int:
+        return _digits(limit, self.element.value, 5)
 
     @classmethod
     def of(cls, result: Result, element: Element, value: float) -> Self:
@@ -83,7 +96,9 @@ class Prediction:
             float(lower),
             float(upper),
             str(at_lower) if value < lower else str(at_upper) if value > upper else "",
-            Move("Objective", result.objective, result.objective + float(rate) * change, float(rate)),
+            PredictedValue(
+                "Objective", result.objective, result.objective + float(rate) * change, float(rate)
+            ),
             variables,
             duals,
             more + more_duals,
@@ -91,7 +106,9 @@ class Prediction:
         )
 
 
-def _moves(values: Named, rates: Named, place: tuple[int, ...], change: float) -> tuple[list[Move], int]:
+def _moves(
+    values: Named, rates: Named, place: tuple[int, ...], change: float
+) -> tuple[list[PredictedValue], int]:
     """Those that move most, and how many others there are."""
 
     def flat(parts: list[Any]) -> Vector:
@@ -103,7 +120,7 @@ def _moves(values: Named, rates: Named, place: tuple[int, ...], change: float) -
     )
     names = Names(list(values), [np.shape(value) for value in values.values()])
     shown = np.sort(np.argsort(-np.abs(own), kind="stable")[:MOST_ROWS]).tolist()
-    moves = [Move(names.label(k), now[k], now[k] + own[k] * change, own[k]) for k in shown]
+    moves = [PredictedValue(names.label(k), now[k], now[k] + own[k] * change, own[k]) for k in shown]
     return moves, len(now) - len(shown)
 
 
@@ -127,6 +144,6 @@ async def get_prediction(
     if not (result and chosen):
         raise HTTPException(404, "This job has no derivatives by that parameter.")
     number = _number(value) if value.strip() else chosen.value
-    found = None if number is None else await asyncio.to_thread(Prediction.of, result, chosen, number)
+    found = None if number is None else await asyncio.to_thread(WhatIf.of, result, chosen, number)
     parameters = json.dumps(job.parameters | found.changed) if found else ""
     return render(request, "what_if.html", None, job=job, found=found, parameters=parameters)

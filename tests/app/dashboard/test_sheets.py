@@ -34,6 +34,21 @@ def test_a_value_well_between_two_close_bounds_is_at_neither():
     assert tiny.standings.tolist() == ["at lower", "", "at upper"]
 
 
+@pytest.mark.parametrize(
+    ("value", "lower", "dual", "standing"),
+    [
+        (5.4e-7, 0, 6e-17, ""),  # The radius of a can of 1e-18 m³.
+        (3e-18, 1e-18, 0, ""),
+        (5.4e-7, 0, 1e-7, "at lower"),
+        (1e-16, 0, 0, "at lower"),
+        (1 + 1e-9, 1, 0, "at lower"),
+    ],
+)
+def test_a_small_value_without_a_dual_is_not_at_its_bound(value, lower, dual, standing):
+    one = Sheet(SheetKind.VARIABLES, ["r"], *np.array([[value], [lower], [INF], [dual]]), True)
+    assert one.standings.tolist() == [standing]
+
+
 def test_nothing_is_violated_at_a_point_that_the_solver_found_feasible():
     assert len(sheet(feasible=True).find()[Show.VIOLATED]) == 0
     assert sheet(feasible=True).standings[6:8].tolist() == ["above upper", "below lower"]

@@ -56,3 +56,16 @@ def test_a_value_is_shown_as_finely_as_its_error(page, server):
     job = server.solve(spec, options={"errors": "least_squares"})
     page.goto(f"{server.url}/jobs/{job['id']}")
     expect(page.locator("#variables tbody td.number").first).to_have_text("9192631770.25 ± 0.25")
+
+
+def test_a_prediction_has_the_digits_that_move(server):
+    """f is the mean of y."""
+    spec = {
+        "variables": {"f": {"start": 9e9}},
+        "parameters": {"y": [9192631770, 9192631771]},
+        "minimize": "sum((f - y)^2)",
+    }
+    job = server.solve(spec, options="sensitivity=y")
+    text = server.http.get(f"/jobs/{job['id']}/what-if", params={"value": "9192631770.5"}).text
+    assert ">9192631770.5<" in text
+    assert ">9192631770.75<" in text

@@ -11,3 +11,7 @@ class OptionError(ValueError):
     """An unknown option, or a value outside its range."""
 
     __module__ = "pennon"
+
+
+class AnalysisRefused(OptionError):
+    """The model cannot give the derivatives or the standard errors that are asked of it."""

@@ -54,9 +54,9 @@ def solve_model(
         start = Start(np.zeros(model.n)) if options.ignoreinit else _own_start(model)
     request, observer = None, observer or Observer()
     if options.sensitivity or options.errors != "none" or model.suffixes:
-        from pennon.sensitivity.request import Request  # Other solves never load it.
+        from pennon.sensitivity.request import AnalysisRequest  # Other solves never load it.
 
-        request = Request(model, options)
+        request = AnalysisRequest(model, options)
         model = request.model
     if options.hessian in ("bfgs", "lbfgs"):
         model = replace(model, first_order=True)

@@ -20,7 +20,7 @@ _KEYWORDS = {
 }
 
 
-class Derivatives(BaseModel):
+class Sensitivity(BaseModel):
     """By one parameter. Each has its value's shape and then the parameter's, and null where there is none."""
 
     objective: float | list[Any] | None
@@ -58,7 +58,7 @@ class Result(BaseModel):
     bound: float | None = Field(None, description="On the objective, from a search over integers.")
     gap: float | None = Field(None, description="Between the objective and that bound, relatively.")
     nodes: int | None = Field(None, description="Of that search.")
-    sensitivities: dict[str, Derivatives] | None = Field(
+    sensitivities: dict[str, Sensitivity] | None = Field(
         None, description="By those that `sensitivity` names."
     )
     sensitivity_ranges: dict[str, SensitivityRange] | None = None

@@ -87,9 +87,9 @@ class ActiveSet:
         # A root or a logarithm is infinitely steep at the bound that keeps it defined.
         self._is_locked[: at.n] |= at.steep(y != 0) & (gaps[: at.n] <= WEAK)
         is_active = (gaps < np.minimum(NEAR, shares)) & (shares > WEAK)
-        self.guess = np.where(self.lower == self.upper, -1.0, sides * (is_active | self._is_locked))
+        self.first_sides = np.where(self.lower == self.upper, -1.0, sides * (is_active | self._is_locked))
         self._is_doubtful = ~self._is_locked & (gaps < NEAR)
-        slopes = measures.slopes * (self.guess[: at.n] == 0)
+        slopes = measures.slopes * (self.first_sides[: at.n] == 0)
         self._work = (
             NEAR * typical(slopes * measures.sizes[: at.n]),
             largest(slopes * measures.reach) / NEAR or np.inf,
@@ -114,19 +114,19 @@ class ActiveSet:
 
     def _tempered(self, at: Linearisation) -> Linearisation | None:
         """With smaller multipliers, if those of dependent rows are huge. Their rounding would swamp H."""
-        spans = self.measures.sizes[: at.n] * (self.guess[: at.n] == 0)
+        spans = self.measures.sizes[: at.n] * (self.first_sides[: at.n] == 0)
         forces, own = at.gradient_terms(0 * spans, np.abs(at.y)) * spans, defined(at.point.gradient) * spans
         if not largest(forces) > HUGE * largest(own) > 0:
             return None
-        idle = self._factorised(at, self.guess, SMALL_SHIFTS[-1]).idle_multipliers(at.y).multipliers
-        is_falling = (self.guess * idle > 0) & ~self._is_locked
+        idle = self._factorised(at, self.first_sides, SMALL_SHIFTS[-1]).idle_multipliers(at.y).multipliers
+        is_falling = (self.first_sides * idle > 0) & ~self._is_locked
         share = np.min(0.999 * at.multipliers[is_falling] / idle[is_falling], initial=1.0)
         y, sizes = at.y - share * idle[at.n :], self.measures.sizes[at.n :]
         is_better = largest(y * sizes) < largest(at.y * sizes) / 2
         return Linearisation.of(self._problem, at.point, y) if is_better else None
 
     def _settled(self, damped_rounds: int) -> Settled:
-        at, sides, last_drift = self.first, self.guess * ~self._is_interior, np.inf
+        at, sides, last_drift = self.first, self.first_sides * ~self._is_interior, np.inf
         failure, least_shift = _Unsettled(sides == 0, _SINGULAR), LEAST_SHIFT
         for left in range(damped_rounds, -ROUNDS, -1):
             system = self._factorised(at, sides, DAMPING if left > 0 else least_shift)

@@ -76,8 +76,8 @@ def check_jumps(model: Model, x: Vector, spans: Vector, counts: Mask, rows: int)
         )
 
 
-class Kinks:
-    """Those of a model with plain kinks. Entry k is weights[k] · (firsts[k] − seconds[k] · is_pair[k])."""
+class KinkDistances:
+    """Of plain kinks. Entry k is weights[k] · (firsts[k] − seconds[k] · is_pair[k])."""
 
     def __init__(self, model: Model, x: Vector, spans: Vector, rows: int) -> None:
         self.model, self._rows, graph, norms = model, rows, model.graph, Norms(model)
@@ -122,7 +122,7 @@ class Kinks:
 class OnKinks:
     """A Surface, for the kinks that are `met`. Their rows have no bounds until `hold` has chosen them."""
 
-    def __init__(self, kinks: Kinks, met: Mask) -> None:
+    def __init__(self, kinks: KinkDistances, met: Mask) -> None:
         self._kinks, self._met, original = kinks, met, kinks.model
         self._in_met, nodes = met[kinks.owners], kinks.nodes[met]
         self._variables = slice(original.n, original.n + len(nodes))

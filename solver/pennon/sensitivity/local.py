@@ -67,7 +67,7 @@ class Local:
         self._n = problem.n
         search = ActiveSet(problem, guess.x, guess.y, self.constraints, self.unknowns)
         if kinks and (first := search.first):
-            forces = first.forces(np.where(search.guess[first.n :] == 0, first.y, 0.0))
+            forces = first.forces(np.where(search.first_sides[first.n :] == 0, first.y, 0.0))
             rows = kinks.hold(first.multipliers[: first.n] + forces, search.measures.energy)
             problem = _with_zero_rows(problem, rows)
             search = ActiveSet(problem, guess.x, guess.y, self.constraints, self.unknowns)
@@ -113,12 +113,12 @@ def localised(user: Model, model: Model, x: Vector, point: Point) -> Local:
     if is_smooth(model):
         (local := Local(user, model, x, point)).settle()
         return local
-    from pennon.sensitivity.kinks import Kinks, OnKinks, check_jumps, with_plain_kinks
+    from pennon.sensitivity.kinks import KinkDistances, OnKinks, check_jumps, with_plain_kinks
 
     model = replace(model, cache=None)
     model = with_plain_kinks(model) if may_have_kinks(model.graph) else model
     spans = reaches(compile_model(model, second_order=False), x)
-    kinks, tried, failure = Kinks(model, x, spans, user.m), set(), None
+    kinks, tried, failure = KinkDistances(model, x, spans, user.m), set(), None
     for distance in TOUCHING:
         if (met := kinks.distances(x) <= distance).tobytes() in tried:
             continue

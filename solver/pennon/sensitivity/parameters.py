@@ -14,9 +14,9 @@ from pennon.results.analysis import ByParameter
 from pennon.results.solution import Point
 from pennon.runtime.interruption import poll
 from pennon.sensitivity.changes import Limit, singularity_warnings
-from pennon.sensitivity.directions import Directions
 from pennon.sensitivity.linearisation import NoDerivative
 from pennon.sensitivity.local import Local, localised
+from pennon.sensitivity.parameter_changes import ParameterChanges
 
 _MOST_REASONS = 10
 
@@ -68,13 +68,13 @@ def by_parameters(
 
 def _fill(table: _Table, local: Local, parametric: Parametric) -> list[str]:
     """Returns the warnings."""
-    user, at, directions = local.user, local.settled.at, Directions(local, parametric)
+    user, at, changes = local.user, local.settled.at, ParameterChanges(local, parametric)
     reasons: dict[str, list[int]] = defaultdict(list)
     one_sided, weak, lost = [], np.zeros(len(at.values), np.bool_), np.zeros(len(at.values), np.bool_)
     for k in range(len(parametric.values)):
         poll()
         try:
-            change = directions.change(k)
+            change = changes.of(k)
         except NoDerivative as reason:
             reasons[str(reason)].append(k)
             continue

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pennon.derivatives.compiled import TooLarge
-from pennon.errors import OptionError
+from pennon.errors import AnalysisRefused
 from pennon.linalg.kkt import WrongInertia
 from pennon.model.cache import Cache
 from pennon.model.model import Model
@@ -19,12 +19,12 @@ from pennon.runtime.frozen import replaced
 from pennon.runtime.heap import keep_large_blocks
 from pennon.runtime.interruption import Interrupted, Watch
 from pennon.sensitivity import sipopt
-from pennon.sensitivity.directions import completed
+from pennon.sensitivity.parameter_changes import completed
 from pennon.sensitivity.parameters import by_parameters
 
 
-class Request:
-    """Raises OptionError for what the model cannot give."""
+class AnalysisRequest:
+    """Raises AnalysisRefused for what the model cannot give."""
 
     def __init__(self, model: Model, options: Options) -> None:
         # With a cache, the functions that the solve compiles serve afterwards too.
@@ -39,9 +39,11 @@ class Request:
         if not self._names:
             return
         if model.cones:
-            raise OptionError(f"{self._names} cannot be used with cones in this form; write norms in a spec")
+            raise AnalysisRefused(
+                f"{self._names} cannot be used with cones in this form; write norms in a spec"
+            )
         if asked["option sensitivity"] and not model.parametric:
-            raise OptionError(
+            raise AnalysisRefused(
                 "option sensitivity names parameters, which only a JSON spec has; an .nl file takes sIPOPT's "
                 "suffixes"
             )
@@ -62,6 +64,8 @@ class Request:
             cause = "the solve found no optimum"
         except Interrupted as interrupted:
             cause = "the solve was cancelled first" if interrupted.cancelled else "the time ran out first"
+        except AnalysisRefused as refusal:  # Only the solution has shown it, and that is not to be lost.
+            cause = str(refusal)
         except TooLarge:
             cause = "the second derivatives would not fit in memory"
         except WrongInertia:
@@ -114,17 +118,17 @@ class Request:
 
 def _check_errors(model: Model, kind: str) -> None:
     if (count := len(model.variable_names.unfold(model.lower))) ** 2 > MOST_NUMBERS:
-        raise OptionError(
+        raise AnalysisRefused(
             f"errors={kind} asks for the covariance of {count:,} variables, which has {count**2:,} numbers "
             f"({8e-6 * count**2:,.0f} MB). The limit is {MOST_NUMBERS:,}"
         )
     if model.functions and kind == "least_squares":
-        raise OptionError(
+        raise AnalysisRefused(
             "errors=least_squares needs the residuals, which callbacks do not show. With a Hessian, they can "
             "have errors=likelihood"
         )
     if model.functions and model.first_order:
-        raise OptionError("errors=likelihood needs the exact Hessian, which these callbacks do not give")
+        raise AnalysisRefused("errors=likelihood needs the exact Hessian, which these callbacks do not give")
     if kind == "least_squares":
         from pennon.sensitivity.squares import squares_of
 

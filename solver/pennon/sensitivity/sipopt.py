@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pennon.errors import OptionError
+from pennon.errors import AnalysisRefused
 from pennon.linalg.arrays import Mask, Vector
 from pennon.model.model import Model
 from pennon.results.analysis import Suffix
@@ -16,12 +16,12 @@ from pennon.sensitivity.local import Local, localised
 
 
 def steps(model: Model) -> list[str]:
-    """The numbers k for which `sens_state_k` marks parameters. Raises OptionError if no row pins them."""
+    """The numbers k for which `sens_state_k` marks parameters. Raises AnalysisRefused if no row pins them."""
     found = [
         match[1] for name in model.suffixes if (match := re.fullmatch(r"sens_state_([1-9]\d{0,5})", name))
     ]
     if found and "sens_init_constr" not in model.suffixes:
-        raise OptionError(
+        raise AnalysisRefused(
             f"the suffix sens_state_{found[0]} needs sens_init_constr, on the rows that pin them"
         )
     return sorted(found, key=int)

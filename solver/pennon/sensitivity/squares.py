@@ -4,7 +4,7 @@ import numpy as np
 
 from pennon.derivatives.arithmetic import node_values
 from pennon.derivatives.variation import CONSTANT, variation
-from pennon.errors import OptionError
+from pennon.errors import AnalysisRefused
 from pennon.linalg.arrays import Indices, Vector, patternless
 from pennon.model.graph import Graph
 from pennon.model.model import Model
@@ -28,7 +28,7 @@ class Squares:
 
 
 def squares_of(model: Model, x: Vector) -> Squares:
-    """Raises OptionError if it is no such sum. The factors of a product are compared near x."""
+    """Raises AnalysisRefused if it is no such sum. The factors of a product are compared near x."""
     graph, values = model.graph, node_values(model.graph, x.copy())
     is_constant = variation(graph) == CONSTANT
     nodes, weights, constant = _terms(graph, model.objective, model.sense, values, is_constant)
@@ -41,7 +41,7 @@ def squares_of(model: Model, x: Vector) -> Squares:
     if not len(nodes) or not (weights > 0).all():
         term = "a square with the wrong sign" if (weights < 0).any() else "a term that is no square"
         fault = f"has {term}" if len(nodes) else "is constant"
-        raise OptionError(
+        raise AnalysisRefused(
             f"errors=least_squares needs a sum of squares, but the objective {fault}; {_ADVICE}"
         )
     return Squares(first, weights, constant, int(np.sum(is_constant[first] & (values[first] == 0))))
@@ -75,7 +75,7 @@ def _terms(
         constant += float(weights[is_sum] @ graph.values[nodes[is_sum]])
         starts, counts = graph.starts[nodes[is_sum]], np.diff(graph.starts)[nodes[is_sum]]
         if (room := room - counts.sum() / MOST_USES) < 0:
-            raise OptionError(f"errors=least_squares cannot follow the sums of the objective; {_ADVICE}")
+            raise AnalysisRefused(f"errors=least_squares cannot follow the sums of the objective; {_ADVICE}")
         places = np.arange(counts.sum()) + np.repeat(starts + counts - np.cumsum(counts), counts)
         factors = np.where(ops == Op.DIVIDE, 1 / values[last], values[last])
         nodes = np.concatenate((graph.operands[places], first[by_last], last[by_first]))

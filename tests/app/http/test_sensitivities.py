@@ -47,6 +47,12 @@ def test_a_wrong_name_is_refused_at_once_and_a_shape_by_the_job(server):
     assert server.http.get(f"/jobs/{job['id']}/what-if").status_code == 404
 
 
+def test_refused_errors_end_a_job_as_refused_derivatives_do(server):
+    job = server.solve(MEAN | {"minimize": "exp(x) - x"}, options="errors=least_squares")
+    assert job["status"] == "invalid_model"
+    assert "needs a sum of squares" in job["message"]
+
+
 def test_the_commands_print_them(server, tmp_path, capsys):
     (path := tmp_path / "mean.json").write_text(json.dumps(MEAN))
     assert main([str(path), "sensitivity=data", "errors=least_squares"]) == 0

@@ -182,3 +182,11 @@ def test_a_solve_without_an_optimum_has_none():
     assert result.warnings == [
         "Nothing came of option sensitivity and errors=likelihood: the solve found no optimum."
     ]
+
+
+def test_a_refusal_that_only_the_solution_shows_keeps_the_answer():
+    """It is x² to rounding near the start, and has its least value at the bound."""
+    spec = {"variables": {"x": {"lower": 0.5, "start": 100}}, "minimize": "x * (x + exp(-x))"}
+    result = pennon.solve(spec, errors="least_squares")
+    assert (result.variables["x"], result.standard_errors) == (pytest.approx(0.5), None)
+    assert "needs a sum of squares" in result.warnings[-1]

@@ -10,7 +10,7 @@ from itertools import count
 import numpy as np
 
 from pennon.driver.multistart import sketch
-from pennon.errors import ModelError, OptionError
+from pennon.errors import AnalysisRefused, ModelError, OptionError
 from pennon.linalg.arrays import Vector
 from pennon.model.model import Model
 from pennon.options import Options
@@ -153,6 +153,8 @@ def solve_task(task: Task, sender: Sender, cancelled: Callable[[], bool]) -> Non
         reporter = _Reporter(task, log, Checkpoints(sender, earlier, model.maximize), cancelled)
         try:
             solution = reporter.in_total(solve_model(model, options, start, reporter))
+        except AnalysisRefused as error:  # As for those that show in reading the model.
+            solution = Solution(Status.INVALID_MODEL, str(error))
         except OptionError as error:  # Only the model's size shows that the option does not suit it.
             solution = Solution(Status.FAILED, str(error))
         if task.job.seed is not None and solution.point:

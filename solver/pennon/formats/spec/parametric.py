@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from pennon.errors import OptionError
+from pennon.errors import AnalysisRefused
 from pennon.formats.spec import algebra, data
 from pennon.formats.spec.building import finished, unfinished_model
 from pennon.formats.spec.checking import Spec, declare, overridden
@@ -93,7 +93,7 @@ def _whole(model: Model, spec: Spec, parameters: Spec | None, terms: dict[str, T
     try:
         return _parametric(model, spec, parameters, terms).model
     except SpecError as error:  # What is left of it was built before, so only the two together are too large.
-        raise OptionError(f"option sensitivity: {error}") from None
+        raise AnalysisRefused(f"option sensitivity: {error}") from None
 
 
 def _parametric(

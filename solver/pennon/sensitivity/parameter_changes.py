@@ -24,7 +24,7 @@ def completed(model: Model) -> Model:
     return replace(model, parametric=replace(parametric, model=parametric.whole(), whole=None))
 
 
-class Directions:
+class ParameterChanges:
     """The parameters are among the variables of `local` if the parametric form is whole.
 
     Otherwise `local` is of the user's own model, and the parts that they reach are differentiated here.
@@ -50,7 +50,7 @@ class Directions:
             pattern.columns[self._entries], np.arange(user.n, parametric.model.n + 1)
         )
 
-    def change(self, element: int) -> Change:
+    def of(self, element: int) -> Change:
         """Raises NoDerivative."""
         user, settled, at = self._local.user, self._local.settled, self._at
         lower, upper = rates = np.zeros((2, len(settled.sides)))

@@ -110,13 +110,19 @@ cdef class Interior:
             short_steps = short_steps + 1 if self.length < SHORT else 0
 
     cdef bint _has_converged(self, double allowed, double tolerance, double leeway) noexcept:
-        """A small slope may still lead far down, which the tangent shows."""
+        """A small slope may still lead far down, which the tangent shows.
+
+        One that is all but 0 in the node's units may be so only because f was scaled where it is steep.
+        """
         cdef NodeIterate it = self.it
+        cdef double fall = self.node.f - it.tangent
+        if it.dual_error <= 1e-3 * leeway * STATIONARY:
+            fall = min(fall, it.dual_cost)
         return (
             it.gap <= leeway * allowed
             and it.violation <= leeway * max(FEASIBLE, 0.1 * tolerance)
             and it.dual_error <= leeway * max(STATIONARY, tolerance)
-            and (self.node.f - it.tangent <= ROUGH * leeway * allowed or it.dual_error <= 1e-3 * leeway * STATIONARY)
+            and fall <= ROUGH * leeway * allowed
         )
 
     cdef bint _is_infeasible(self, bint is_trusted) noexcept:

@@ -14,7 +14,7 @@ cdef class NodeIterate:
     # As `measure` leaves them.
     cdef double[::1] pull, residuals, dual  # Jᵀy; c − s ∓ e; ∇L.
     cdef double mu, primal_error, dual_error, violation, largest_y
-    cdef double gap, residual_cost  # How far f may be from the optimum; |y|ᵀ|residuals|.
+    cdef double gap, residual_cost, dual_cost  # How far f may be from the optimum; |y|ᵀ|residuals|.
     cdef double tangent, certificate
 
     # The Newton system and its direction.

@@ -92,13 +92,14 @@ cdef class NodeIterate:
         """`tangent` is the least of the Lagrangian's tangent within the bounds, so no convex node is below it.
 
         `certificate` is the same without f. If it is positive, convex rows cannot hold.
+        `dual_cost` is what the dual residuals would gain if each variable moved by its own size.
         """
         cdef NodeProblem node = self.node
         cdef double total = 0, rows = 0, size = 0, cost = 0, y, c, bound
         cdef int k, n = self.n
         self._find_pull()
         self.largest_y = self.violation = self.primal_error = self.dual_error = self.residual_cost = 0
-        self.tangent = self.certificate = 0
+        self.tangent = self.certificate = self.dual_cost = 0
         for k in range(n):
             self.dual[k] = node.gradient[k] + self.pull[k]
             self.tangent += self._fall(k, self.dual[k])
@@ -124,6 +125,7 @@ cdef class NodeIterate:
             self.primal_error = max(self.primal_error, fabs(self.residuals[k]))
             self.residual_cost += fabs(self.y[k] * self.residuals[k])
         for k in range(n):
+            self.dual_cost += fabs(self.dual[k]) * max(1, fabs(self.v[k]))
             if fabs(self.dual[k]) > self.dual_error:
                 c = fabs(self.dual[k]) / max(1, fabs(node.gradient[k]), 1e-3 * self.largest_y)
                 self.dual_error = max(self.dual_error, c)

@@ -129,7 +129,9 @@ cdef class Interior:
         cdef NodeIterate it = self.it
         if not it.n:
             return it.violation > ROUGH * FEASIBLE
-        if it.certificate > 0 and (self.has_convex_rows or (is_trusted and it.largest_y > 0.5 * FIRST_NU)):
+        if self.has_convex_rows:  # It may be stuck only because a variable's unit is far too small.
+            return it.certificate > 0
+        if it.certificate > 0 and is_trusted and it.largest_y > 0.5 * FIRST_NU:
             return True
         cdef bint is_clear = it.certificate > 0 or (it.violation > 1e-5 and (it.nu >= LAST_NU or not is_trusted))
         return is_clear and it.nu >= CONVINCING_NU and self._is_stuck(1e-2)

@@ -9,6 +9,7 @@ cdef class NodeIterate:
     cdef int n, m, bounds, pairs  # The pairs of the bounds come first, then the elastic ones.
     cdef int[::1] owners  # Each pair's place in v.
     cdef double[::1] v, y, signs, d, z
+    cdef double[::1] spans  # How far the model suggests that each variable can go.
     cdef double nu
 
     # As `measure` leaves them.
@@ -26,6 +27,7 @@ cdef class NodeIterate:
     cdef double _inside(self, int k, double value, double margin) noexcept
     cdef double _add_bound(self, int k, double sign, double distance, double mu) noexcept
     cdef void _add_pair(self, int k, double sign, double d, double z) noexcept
+    cdef void _find_spans(self) noexcept
     cdef void _find_pull(self) noexcept
     cdef void measure(self) noexcept
     cdef double _fall(self, int k, double slope) noexcept

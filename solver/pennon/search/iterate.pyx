@@ -27,7 +27,7 @@ cdef class NodeIterate:
         self.node, self.owners = node, np.empty(4 * size, np.int32)
         self.signs, self.d, self.z, self.dd, self.dz, self.targets = np.empty((6, 4 * size))
         self.v, self.y, self.pull, self.residuals, self.dual, self.diagonal = np.empty((6, size))
-        self.weights, self.solution, self.dv, self.trial, self.bodies, self.resets = np.empty((6, size))
+        self.weights, self.solution, self.dv, self.trial, self.bodies, self.resets, self.spans = np.empty((7, size))
 
     cdef bint begin(self, const double[::1] x, const double[::1] y, double margin, double mu, double nu) except -1:
         """Inside the bounds, with each d z at mu, plus what y asks of it. False if the functions are undefined."""
@@ -43,6 +43,7 @@ cdef class NodeIterate:
             self.v[n + k] = self._inside(n + k, node.c[k], margin)
             force = 0 if y is None else y[node.rows[k]] * node.objective_scale / node.row_scales[node.rows[k]]
             self.y[k] = self.dual[n + k] = min(max(force, -FIRST_SHARE * nu), FIRST_SHARE * nu)
+        self._find_spans()
         self._find_pull()
         for k in range(n):
             self.dual[k] = 0 if y is None else -node.gradient[k] - self.pull[k]
@@ -79,6 +80,27 @@ cdef class NodeIterate:
         self.owners[self.pairs], self.signs[self.pairs], self.d[self.pairs], self.z[self.pairs] = k, sign, d, z
         self.pairs += 1
 
+    cdef void _find_spans(self) noexcept:
+        """A variable's width. Without one, how far it must go to match the rest of a linear row, such as a large M."""
+        cdef NodeProblem node = self.node
+        cdef double size, bound
+        cdef int i, k, p
+        for k in range(self.n):
+            self.spans[k] = 0
+        for i in range(self.m):
+            if not node.is_linear[i]:
+                continue
+            bound = node.upper[self.n + i] if node.upper[self.n + i] < INFINITY else node.lower[self.n + i]
+            size = fabs(bound - node.constants[i])
+            for p in range(node.starts[i], node.starts[i + 1]):
+                size = max(size, fabs(node.matrix[p]))
+            for p in range(node.starts[i], node.starts[i + 1]):
+                if node.matrix[p]:
+                    self.spans[node.columns[p]] = max(self.spans[node.columns[p]], size / fabs(node.matrix[p]))
+        for k in range(self.n):
+            if node.upper[k] - node.lower[k] < INFINITY:
+                self.spans[k] = node.upper[k] - node.lower[k]
+
     cdef void _find_pull(self) noexcept:
         cdef NodeProblem node = self.node
         cdef int i, p
@@ -92,7 +114,7 @@ cdef class NodeIterate:
         """`tangent` is the least of the Lagrangian's tangent within the bounds, so no convex node is below it.
 
         `certificate` is the same without f. If it is positive, convex rows cannot hold.
-        `dual_cost` is what the dual residuals would gain if each variable moved by its own size.
+        `dual_cost` is what the dual residuals would gain if each variable moved by its own size, or its span.
         """
         cdef NodeProblem node = self.node
         cdef double total = 0, rows = 0, size = 0, cost = 0, y, c, bound
@@ -125,7 +147,7 @@ cdef class NodeIterate:
             self.primal_error = max(self.primal_error, fabs(self.residuals[k]))
             self.residual_cost += fabs(self.y[k] * self.residuals[k])
         for k in range(n):
-            self.dual_cost += fabs(self.dual[k]) * max(1, fabs(self.v[k]))
+            self.dual_cost += fabs(self.dual[k]) * max(1, fabs(self.v[k]), self.spans[k])
             if fabs(self.dual[k]) > self.dual_error:
                 c = fabs(self.dual[k]) / max(1, fabs(node.gradient[k]), 1e-3 * self.largest_y)
                 self.dual_error = max(self.dual_error, c)
@@ -136,7 +158,7 @@ cdef class NodeIterate:
     cdef double _fall(self, int k, double slope) noexcept:
         """The least of slope · (x′ − x) within the bounds."""
         cdef double room = self.v[k] - self.node.lower[k] if slope > 0 else self.node.upper[k] - self.v[k]
-        return -fabs(slope) * (room if room < INFINITY else REACH * max(1, fabs(self.v[k])))
+        return -fabs(slope) * (room if room < INFINITY else max(REACH * max(1, fabs(self.v[k])), self.spans[k]))
 
     cdef void raise_nu(self, double factor) noexcept:
         """An e that is not in use keeps its product with z."""

@@ -1,5 +1,8 @@
-"""A slope that is tiny beside the one at the start is no sign of an optimum."""
+"""A slope that is tiny in a node's units is no sign of an optimum, nor of a conflict."""
 
+from itertools import combinations
+
+import numpy as np
 import pytest
 
 import pennon
@@ -23,12 +26,35 @@ def test_an_objective_that_is_steep_at_the_start(objective, bounds, best):
     assert result.bound <= best * (1 + 1e-6)
 
 
-def test_a_fixed_cost_that_dwarfs_the_gain_from_each_unit():
-    """Open, it sells 1e9 units at 1 each, and pays half of that."""
+@pytest.mark.parametrize("upper", [None, 1e12])
+@pytest.mark.parametrize("most", [1e9, 1e12])
+@pytest.mark.parametrize("other_income", [0, 1e9])
+def test_a_fixed_cost_that_dwarfs_the_gain_from_each_unit(most, upper, other_income):
+    """Open, it sells the most at 1 each, and pays half of that."""
     spec = {
-        "variables": {"sold": {"lower": 0}, "open": {"binary": True}},
-        "maximize": "sold - 5e8 * open",
-        "constraints": ["sold <= 1e9 * open"],
+        "variables": {"sold": {"lower": 0, "upper": upper}, "open": {"binary": True}},
+        "maximize": f"{other_income} + sold - {most / 2} * open",
+        "constraints": [f"sold <= {most} * open"],
     }
     result = pennon.solve(spec, timelimit=20)
-    assert (result.status, result.objective) == ("optimal", pytest.approx(5e8, rel=1e-6))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(other_income + most / 2, rel=1e-6))
+
+
+@pytest.mark.parametrize("seed", [2, 3])
+def test_flows_in_billions_from_a_site_that_the_root_leaves_idle(seed):
+    random = np.random.default_rng(seed)
+    fixed, costs, demand = (
+        random.integers(20, 60, 3),
+        random.integers(1, 12, (3, 3)),
+        random.integers(1, 9, 3),
+    )
+    choices = [list(sites) for count in (1, 2, 3) for sites in combinations(range(3), count)]
+    best = min(fixed[sites].sum() + costs[sites].min(axis=0) @ demand for sites in choices)
+    spec = {
+        "variables": {"flow": {"shape": [3, 3], "lower": 0}, "open": {"shape": 3, "binary": True}},
+        "parameters": {"fixed": fixed, "costs": costs / 1e9, "demand": demand * 1e9},
+        "minimize": "fixed @ open + sum(costs * flow)",
+        "constraints": ["sum(flow, axis=0) >= demand", "sum(flow, axis=1) <= 1e12 * open"],
+    }
+    result = pennon.solve(spec, timelimit=20)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(best, rel=1e-4))

@@ -1,10 +1,11 @@
 """The best point with whole values so far, and the cut-off that it sets."""
 
+from dataclasses import replace
 from math import ceil, inf, isfinite
 
 import numpy as np
 
-from pennon.linalg.arrays import Vector, largest
+from pennon.linalg.arrays import Indices, Vector, largest
 from pennon.model.problem import Problem
 from pennon.optimality.assessment import FEASIBLE, LEEWAY
 from pennon.optimality.kkt_test import KKTTest
@@ -86,17 +87,7 @@ class Incumbent:
         y = np.zeros(problem.m) if guess.y is None else guess.y[: problem.m]
         point = problem.evaluate(x)
         estimate = Estimate(problem, point, y, None, self._options.peps, differentiable=point.defined)
-        return self.with_fractions(KKTTest(problem, x).assess(estimate).point)
-
-    def with_fractions(self, point: Point) -> Point:
-        own = point.x[self._domain.integers]
-        violation = max(point.residuals.feasibility, largest(own - np.rint(own)))
-        return replaced(
-            point,
-            residuals=type(point.residuals)(
-                violation, point.residuals.stationarity, point.residuals.complementarity
-            ),
-        )
+        return with_fractions(KKTTest(problem, x).assess(estimate).point, self._domain.integers)
 
     def is_feasible(self, point: Point) -> bool:
         return point.residuals.feasibility <= max(FEASIBLE, LEEWAY * self._options.precision)
@@ -115,6 +106,13 @@ class Incumbent:
         if is_feasible := self.is_feasible(point):
             self.keep(point, found.guess)
         return is_feasible
+
+
+def with_fractions(point: Point, integers: Indices) -> Point:
+    """They count as violations."""
+    own = point.x[integers]
+    violation = max(point.residuals.feasibility, largest(own - np.rint(own)))
+    return replaced(point, residuals=replace(point.residuals, feasibility=violation))
 
 
 def _steps_of_objective(problem: Problem, domain: Domain) -> tuple[float, float]:

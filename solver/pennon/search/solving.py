@@ -24,6 +24,7 @@ from pennon.runtime.interruption import Interrupted, Watch
 from pennon.runtime.stopwatch import Stopwatch
 from pennon.search.box import Domain
 from pennon.search.convexity import Convexity, convexity
+from pennon.search.incumbent import with_fractions
 from pennon.search.messages import NO_WHOLE_POINT, RELAXATION_UNBOUNDED, SearchEnd, described, losses
 from pennon.search.relaxations import ContinuousSolver, NodeStart, Relaxations, Verdict
 from pennon.search.search import BranchAndBound
@@ -74,9 +75,9 @@ def _without_a_root(relaxed: Solution, model: Model) -> Solution:
     summary = SearchSummary(model.sense * inf, inf, 0)
     if relaxed.status is Status.INFEASIBLE:
         return replaced(relaxed, search=summary)
-    return Solution(
-        Status.INFEASIBLE, NO_WHOLE_POINT, relaxed.point, iterations=relaxed.iterations, search=summary
-    )
+    assert model.integers
+    point = relaxed.point and with_fractions(relaxed.point, model.integers.variables)
+    return Solution(Status.INFEASIBLE, NO_WHOLE_POINT, point, iterations=relaxed.iterations, search=summary)
 
 
 class _Quiet(Observer):
@@ -236,8 +237,9 @@ class _SearchRun:
         """The best with whole values, or else the root's."""
         incumbent, root = self._search.incumbent, self._search.root
         if not (incumbent.point or self._relaxed) and root:
+            assert self._model.integers
             if root.solution and root.solution.point:
-                self._relaxed = incumbent.with_fractions(root.solution.point)
+                self._relaxed = with_fractions(root.solution.point, self._model.integers.variables)
             elif root.guess:
                 self._relaxed = incumbent.assessed(root.guess)
         return incumbent.point or self._relaxed

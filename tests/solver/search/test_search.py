@@ -151,6 +151,10 @@ def test_infeasible(spec, words):
     assert words in result.message + "".join(finding.name for finding in result.diagnosis)
 
 
+def test_the_point_of_a_model_without_whole_values_is_not_called_feasible():
+    assert pennon.solve(whole("k", "0.2 <= k <= 0.8")).residuals.feasibility == pytest.approx(0.2, abs=1e-5)
+
+
 def test_unbounded():
     assert "integers relaxed" in pennon.solve(whole("k")).message
     assert pennon.solve(whole("k * x", k={"binary": True}, x={})).status == "unbounded"

@@ -230,7 +230,7 @@ class _SearchRun:
         if incumbent.unbounded or self._search.unbounded:
             bound = -inf
         return SearchSummary(
-            self._model.sense * bound, incumbent.gap_to(bound), max(tree.nodes, bool(self._search.root))
+            self._model.sense * bound, incumbent.gap_to(bound), max(tree.nodes, int(bool(self._search.root)))
         )
 
     def _point(self) -> Point | None:

@@ -230,3 +230,7 @@ def test_a_fit_is_no_worse_for_having_an_integer(height):
     assert result.history[0].objective < 1e-4 * height**2  # The root's.
     found = result.variables
     assert (found["a"], found["at"], found["width"]) == pytest.approx((height, 3, 0.5), rel=1e-5)
+
+
+def test_a_search_without_steps_counts_its_nodes_as_a_number():
+    assert type(pennon.solve(endless(), maxsteps=0).nodes) is int

@@ -4,7 +4,6 @@ from dataclasses import replace
 from math import inf
 
 from pennon.derivatives.compiled import compile_model
-from pennon.linalg.arrays import Vector
 from pennon.model.cache import Cache
 from pennon.model.model import Model
 from pennon.options import Options
@@ -26,14 +25,13 @@ from pennon.search.box import Domain
 from pennon.search.convexity import Convexity, convexity
 from pennon.search.incumbent import with_fractions
 from pennon.search.messages import NO_WHOLE_POINT, RELAXATION_UNBOUNDED, SearchEnd, described, losses
-from pennon.search.relaxations import ContinuousSolver, NodeStart, Relaxations, Verdict
+from pennon.search.polishing import Polishing
+from pennon.search.relaxations import ContinuousSolver, NodeStart, Relaxations
 from pennon.search.search import BranchAndBound
 
 METHOD = "branch and bound"
 GROWTH = 1.1  # A record follows each new point, and each such growth of the tree,
 LONGEST_SILENCE = 0.25  # or of so many seconds.
-POLISHING_ATTEMPTS = 3
-SAME_OBJECTIVE = 1e-5
 
 
 def solve_with_integers(
@@ -101,7 +99,7 @@ class _SearchRun:
         self._model, self._options, self._search, self._relaxations = model, options, search, relaxations
         self._observer, self._stopwatch = observer, stopwatch
         self._last: SearchRecord | None = None
-        self._polished: Solution | None = None
+        self._polishing = Polishing(model, options, search, relaxations)
         self._shown: Point | None = None
         self._relaxed: Point | None = None
         self._is_refuted = False  # A point has turned up below the bound that was to be a proof.
@@ -117,8 +115,8 @@ class _SearchRun:
             self._record()
             while (ending := self._explored(is_proved=is_proved)) in (SearchEnd.EXHAUSTED, SearchEnd.NODES):
                 least = min(search.tree.bound, search.incumbent.objective)
-                self._polish(start.x, is_proved=is_proved)
-                self._is_refuted = is_proved and search.incumbent.objective < least - self._slack
+                self._polishing.run(start.x, is_proved=is_proved)
+                self._is_refuted = is_proved and search.incumbent.objective < least - self._polishing.slack
                 if not (self._is_refuted and self._relaxations.is_compiled and ending is SearchEnd.EXHAUSTED):
                     break
                 self._observer.note("A point is below the bound, so the search begins again with more care.")
@@ -157,7 +155,8 @@ class _SearchRun:
 
     def concluded(self, ending: SearchEnd, *, is_proved: bool) -> Solution:
         search, incumbent, tree = self._search, self._search.incumbent, self._search.tree
-        polished = self._polished if self._polished and self._polished.point is incumbent.point else None
+        last = self._polishing.solution
+        polished = last if last and last.point is incumbent.point else None
         losing = tree.losses if tree.lost < incumbent.cutoff else 0
         unbounded, root = incumbent.unbounded or search.unbounded, search.root and search.root.solution
         if unbounded and unbounded.solution:
@@ -188,41 +187,6 @@ class _SearchRun:
             iterations=Iterations(solution.iterations.outer, self._relaxations.steps),
             search=self._summary(),
         )
-
-    def _polish(self, own_start: Vector, *, is_proved: bool) -> None:
-        """Have the driver solve the best point with its integers fixed, for its duals and the KKT test.
-
-        Unless the model is convex, the user's own start may lead to a better optimum, so that is tried too.
-        """
-        guess, self._polished = self._search.incumbent.guess, None
-        if not guess:
-            return
-        is_optimal = any(self._polishes(guess.x, start) for start in (guess, NodeStart(guess.x)))
-        if not (is_optimal and is_proved):
-            self._polishes(guess.x, NodeStart(own_start), only_if_better=is_optimal)
-
-    def _polishes(self, x: Vector, start: NodeStart, *, only_if_better: bool = False) -> bool:
-        """Says whether it has kept an optimal point. One of an unfinished solve counts if it is better."""
-        incumbent, attempts = self._search.incumbent, 1 if only_if_better else POLISHING_ATTEMPTS
-        found = self._relaxations.by_driver((x, x), start, inf, attempts, is_last=True)
-        solution = found.solution
-        if not (solution and (point := solution.point) and incumbent.is_feasible(point)):
-            return False
-        gain = incumbent.objective - self._model.sense * point.objective
-        if found.guess and not only_if_better:
-            is_kept = gain >= -self._slack
-        else:
-            is_fit = found.verdict is (Verdict.SOLVED if only_if_better else Verdict.FAILED)
-            is_kept = is_fit and gain > SAME_OBJECTIVE * abs(incumbent.objective)
-        if is_kept:
-            incumbent.keep(point, found.guess or NodeStart(point.x))
-            self._polished = solution
-        return is_kept and solution.status is Status.OPTIMAL
-
-    @property
-    def _slack(self) -> float:
-        """What two solves of one problem may differ by."""
-        return SAME_OBJECTIVE * max(abs(self._search.incumbent.objective), self._relaxations.floor)
 
     def _summary(self) -> SearchSummary:
         incumbent, tree = self._search.incumbent, self._search.tree

@@ -9,8 +9,9 @@ from pennon.formats.spec import build_model
 from pennon.options import Options
 from pennon.results.solution import Record, Start
 from pennon.runtime.stopwatch import Stopwatch
+from pennon.search.polishing import POLISHING_ATTEMPTS
 from pennon.search.relaxations import Relaxations
-from pennon.search.solving import POLISHING_ATTEMPTS, solve_with_integers
+from pennon.search.solving import solve_with_integers
 from pennon.solver import solve_model
 from tests.support.solving import Witness
 

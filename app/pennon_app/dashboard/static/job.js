@@ -35,7 +35,7 @@ function makeCharts(kind) {
     return [new Chart(document.getElementById(id), { series, place, log }), Object.keys(fields)];
   };
   if (kind === SEARCH) {
-    document.querySelector("#convergence .muted").textContent = "the best point with whole values, and the bound";
+    document.querySelector("#convergence .muted").textContent = "the best point with whole values and the bound, by record";
     document.querySelector("#residual-chart [aria-label]")?.setAttribute("aria-label", "The gap as the search goes on");
   }
   return [make("objective-chart", kind.objective, 0, false), make("residual-chart", kind.residuals, 1, true)];

@@ -1,13 +1,11 @@
 """Sets up the compiled interior method for a model: its units, and the order of its Newton systems."""
 
-import math
-
 import numpy as np
 
 from pennon.linalg.arrays import Vector, defined, largest
 from pennon.linalg.bounds import clipped, pushed_into_bounds
 from pennon.linalg.ldl.ordering import minimum_degree_order
-from pennon.linalg.ldl.sparse import DENSE_DEGREE, LEAST_DENSE_DEGREE
+from pennon.linalg.ldl.sparse import dense_degree_of
 from pennon.linalg.matrix import ScaledMatrix
 from pennon.model.problem import Problem
 from pennon.reformulations.scaling import Units, variable_units
@@ -50,6 +48,5 @@ def node_problem(problem: Problem, domain: Domain, box: Box, x: Vector) -> tuple
     size = size or 1.0
 
     matrix = ScaledMatrix(hessian, pattern)
-    dense = max(LEAST_DENSE_DEGREE, int(DENSE_DEGREE * math.sqrt(matrix.size)))
-    order = minimum_degree_order(matrix, np.full(matrix.size, -1, np.int32), dense)
+    order = minimum_degree_order(matrix, np.full(matrix.size, -1, np.int32), dense_degree_of(matrix))
     return NodeProblem(problem.functions, problem.sense, rows, order, units, 1 / terms, 1 / size), size

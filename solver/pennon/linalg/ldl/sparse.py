@@ -71,7 +71,7 @@ class SparseFactors:
 
     def _analyse(self) -> None:
         matrix = self._matrix
-        dense_degree = max(LEAST_DENSE_DEGREE, int(DENSE_DEGREE * math.sqrt(matrix.size)))
+        dense_degree = dense_degree_of(matrix)
         weak = np.asarray(matrix.diagonal)[matrix.variables :] > -WEAK_DIAGONAL / GROWTHS[self._strictness]
         partners = match_rows(matrix, (self._equalities | weak).view(np.uint8), dense_degree)
         if (key := partners.tobytes()) != self._partners:
@@ -83,6 +83,11 @@ class SparseFactors:
         # Doubling it bounds the loss where a new plan does not help.
         self._delay_budget = ANALYSIS_COST * (matrix.size + len(matrix.values)) * 2.0**self.analyses
         self.analyses += 1
+
+
+def dense_degree_of(matrix: ScaledMatrix) -> int:
+    """A row with more entries than this is dense."""
+    return max(LEAST_DENSE_DEGREE, int(DENSE_DEGREE * math.sqrt(matrix.size)))
 
 
 def _plan(matrix: ScaledMatrix, partners: Indices, dense_degree: int) -> tuple[AssemblyTree, TaskPartition]:
